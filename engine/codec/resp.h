@@ -1,0 +1,34 @@
+// A command as RESP: an array of bulk strings. This is the form of effects in the log.
+#pragma once
+
+#include <stdint.h>
+
+#include "engine/base/buffer.h"
+
+// A growing list of borrowed arguments. Zeroed, it is empty.
+struct argument_list {
+    struct slice *items;
+    size_t count;
+    size_t capacity;
+};
+
+void argument_list_add(struct argument_list *list, struct slice argument);
+void argument_list_release(struct argument_list *list);
+
+// Copies the arguments and their bytes into one allocation, for memory_free.
+struct slice *arguments_duplicate(size_t count, const struct slice *arguments);
+
+// A type byte, a number and CRLF.
+void resp_append_header(struct buffer *buffer, char type, int64_t number);
+void resp_append_bulk(struct buffer *buffer, struct slice bytes);
+void resp_append_command(struct buffer *buffer, size_t count, const struct slice *arguments);
+
+enum resp_result {
+    RESP_COMPLETE,
+    RESP_INCOMPLETE,
+    RESP_MALFORMED,
+};
+
+// Reads one command of at least one argument from the front of stored bytes, strictly, and moves
+// `input` past it if it is complete. The arguments point into the input.
+enum resp_result resp_read_command(struct slice *input, struct argument_list *arguments);

@@ -1,0 +1,125 @@
+#include "engine/commands/call.h"
+
+#include <inttypes.h>
+
+#include "engine/base/text.h"
+
+bool call_fail(struct call *call, const char *text) {
+    reply_error(call->reply, "%s", text);
+    return false;
+}
+
+bool call_fail_arity(struct call *call) {
+    reply_error(call->reply, ERROR_FORMAT_ARITY, call->command->row->name);
+    return false;
+}
+
+bool call_fail_subcommand_syntax(struct call *call) {
+    const struct command *holder =
+        call->command->parent != NULL ? call->command->parent : call->command;
+    reply_error(call->reply,
+                "ERR unknown subcommand or wrong number of arguments for '%.*s'. Try %s HELP.",
+                SLICE_FORMAT(call->arguments[1], 128), command_title(holder).text);
+    return false;
+}
+
+bool call_check_type(struct call *call, const struct entry *entry, enum value_type type) {
+    return entry == NULL || entry_type(entry) == type || call_fail(call, ERROR_TEXT_WRONG_TYPE);
+}
+
+bool call_read(struct call *call, struct slice key, enum value_type type, struct entry **entry) {
+    *entry = database_read(call->database, key);
+    return call_check_type(call, *entry, type);
+}
+
+bool call_find(struct call *call, struct slice key, enum value_type type, struct entry **entry) {
+    *entry = database_find(call->database, key);
+    return call_check_type(call, *entry, type);
+}
+
+bool call_parse_integer(struct call *call, struct slice text, const char *error, int64_t *value) {
+    return number_parse_integer(text, value) ||
+           call_fail(call, error != NULL ? error : ERROR_TEXT_NOT_INTEGER);
+}
+
+bool call_parse_range(struct call *call, struct slice text, int64_t minimum, int64_t maximum,
+                      const char *error, int64_t *value) {
+    if (!call_parse_integer(call, text, error, value)) {
+        return false;
+    }
+    if (*value >= minimum && *value <= maximum) {
+        return true;
+    }
+    if (error != NULL) {
+        return call_fail(call, error);
+    }
+    reply_error(call->reply,
+                "ERR value is out of range, value must between %" PRId64 " and %" PRId64, minimum,
+                maximum);
+    return false;
+}
+
+bool call_parse_count(struct call *call, struct slice text, const char *error, int64_t *value) {
+    return call_parse_range(call, text, 0, INT64_MAX,
+                            error != NULL ? error : "ERR value is out of range, must be positive",
+                            value);
+}
+
+bool call_parse_double(struct call *call, struct slice text, const char *error, double *value) {
+    return number_parse_double(text, value) ||
+           call_fail(call, error != NULL ? error : ERROR_TEXT_NOT_FLOAT);
+}
+
+bool call_check_string_length(struct call *call, uint64_t length) {
+    bool allowed =
+        call->engine->replaying || length <= (uint64_t)call->engine->settings.max_string_length;
+    return (allowed && length <= TEXT_MAX_LENGTH) ||
+           call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+}
+
+void call_changed(struct call *call, struct slice key, enum event_class event_class,
+                  const char *event) {
+    call->changed = true;
+    database_changed(call->database, key, event_class, event);
+}
+
+static void delete_and_announce(struct call *call, struct slice key) {
+    if (database_delete(call->database, key)) {
+        call_changed(call, key, EVENT_GENERIC, "del");
+    }
+}
+
+void call_shrank(struct call *call, struct slice key, size_t remaining,
+                 enum event_class event_class, const char *event) {
+    call_changed(call, key, event_class, event);
+    if (remaining == 0) {
+        delete_and_announce(call, key);
+    }
+}
+
+void call_store(struct call *call, struct slice key, enum value_type type, void *object,
+                size_t length, enum event_class event_class, const char *event) {
+    if (length > 0) {
+        database_put(call->database, entry_new_object(key, type, object, NO_EXPIRY));
+        call_changed(call, key, event_class, event);
+    } else {
+        value_class_of(type)->destroy(object);
+        delete_and_announce(call, key);
+    }
+    reply_count(call->reply, length);
+}
+
+void call_log(struct call *call, size_t count, const struct slice *arguments) {
+    call->logged = true;
+    engine_log(call->engine, call->database->number, count, arguments);
+}
+
+size_t index_range_resolve(int64_t start, int64_t stop, size_t length, size_t *first) {
+    int64_t count = (int64_t)length;
+    start = start < 0 ? start + count : start;
+    stop = stop < 0 ? stop + count : stop;
+    start = start < 0 ? 0 : start;
+    stop = stop >= count ? count - 1 : stop;
+    *first = start > stop ? 0 : (size_t)start;
+    return start > stop ? 0 : (size_t)(stop - start + 1);
+}

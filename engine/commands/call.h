@@ -1,0 +1,73 @@
+// One command being run, and what handlers share. A handler checks everything first, then changes
+// the data, announces each changed key, and writes exactly one reply.
+//
+// A command that announced a change is logged as it was sent. That is right only if replaying it on
+// the same data gives the same data at any time, in any hash order, encoding and configuration.
+// Every other command must log what it did with call_log.
+//
+// The functions that return bool reply with Redis's error when they return false.
+#pragma once
+
+#include "engine/engine.h"
+#include "engine/session.h"
+
+struct call {
+    struct engine *engine;
+    struct session *session;
+    struct database *database;
+    struct reply *reply;
+    struct command *command;
+    size_t count; // of arguments, with the command's name
+    const struct slice *arguments;
+    const struct call *parent; // the EXEC that runs this call, or NULL
+    size_t reply_start;        // where its reply begins in `reply->bytes`
+    int64_t started_at;        // free for the listener's use
+    bool changed;
+    bool logged;
+};
+
+static inline const struct encoding_rules *call_rules(const struct call *call) {
+    return &call->engine->settings.rules;
+}
+
+// Replies with an error, which starts with its code, and returns false.
+bool call_fail(struct call *call, const char *text);
+bool call_fail_arity(struct call *call);
+// The error for a subcommand whose arguments make no sense.
+bool call_fail_subcommand_syntax(struct call *call);
+
+// Passes for a missing entry too.
+bool call_check_type(struct call *call, const struct entry *entry, enum value_type type);
+// database_read and database_find, with the type checked. A missing key gives true and NULL.
+bool call_read(struct call *call, struct slice key, enum value_type type, struct entry **entry);
+bool call_find(struct call *call, struct slice key, enum value_type type, struct entry **entry);
+
+// `error` replaces the usual text unless it is NULL.
+bool call_parse_integer(struct call *call, struct slice text, const char *error, int64_t *value);
+bool call_parse_range(struct call *call, struct slice text, int64_t minimum, int64_t maximum,
+                      const char *error, int64_t *value);
+bool call_parse_count(struct call *call, struct slice text, const char *error, int64_t *value);
+bool call_parse_double(struct call *call, struct slice text, const char *error, double *value);
+// Whether a string may grow to `length` bytes.
+bool call_check_string_length(struct call *call, uint64_t length);
+
+// Announces a change of `key` in the call's database; see database_changed.
+void call_changed(struct call *call, struct slice key, enum event_class event_class,
+                  const char *event);
+// The same for a collection that has `remaining` elements left. Deletes the key if that is none.
+void call_shrank(struct call *call, struct slice key, size_t remaining,
+                 enum event_class event_class, const char *event);
+// Ends a command like SUNIONSTORE: puts a collection of `length` elements at `key`, whatever was
+// there, announces it and replies with the length. An empty one is destroyed, and deletes the key.
+void call_store(struct call *call, struct slice key, enum value_type type, void *object,
+                size_t length, enum event_class event_class, const char *event);
+
+// Logs an effect in the call's database, in place of the command itself. It may be called often.
+void call_log(struct call *call, size_t count, const struct slice *arguments);
+#define CALL_LOG(call, ...)                                                                        \
+    call_log(call, sizeof((struct slice[]){__VA_ARGS__}) / sizeof(struct slice),                   \
+             (struct slice[]){__VA_ARGS__})
+
+// Turns Redis's inclusive indexes, which count from the end if negative, into a run inside `length`
+// elements. Returns its size, which is 0 if no element is in it.
+size_t index_range_resolve(int64_t start, int64_t stop, size_t length, size_t *first);

@@ -1,0 +1,21 @@
+// The command families of the engine. Each is defined in the file of its name.
+#pragma once
+
+#include "engine/commands/table.h"
+
+extern const struct command_family string_family;
+extern const struct command_family key_family;
+extern const struct command_family expire_family;
+extern const struct command_family database_family;
+extern const struct command_family scan_family;
+extern const struct command_family dump_family;
+extern const struct command_family list_family;
+extern const struct command_family hash_family;
+extern const struct command_family set_family;
+extern const struct command_family set_algebra_family;
+extern const struct command_family zset_family;
+extern const struct command_family zset_range_family;
+extern const struct command_family zset_algebra_family;
+extern const struct command_family transaction_family;
+
+void families_register(struct command_table *table);

@@ -1,0 +1,105 @@
+#include "engine/commands/table.h"
+
+#include <assert.h>
+
+#include "engine/base/memory.h"
+
+// Open addressing in a table that stays sparse. Its names are fixed, so a weak hash is safe.
+enum {
+    SLOT_COUNT = 2048,
+    MAX_COMMANDS = SLOT_COUNT / 2,
+    MAX_NAME_LENGTH = 64
+};
+
+struct command_table {
+    size_t count;
+    struct command commands[MAX_COMMANDS];
+    struct command *slots[SLOT_COUNT];
+};
+
+struct command_table *command_table_create(void) {
+    return memory_allocate_zeroed(1, sizeof(struct command_table));
+}
+
+void command_table_destroy(struct command_table *table) {
+    memory_free(table);
+}
+
+// The slot that holds `name`, or the free one where it belongs.
+static size_t slot_for(const struct command_table *table, struct slice name) {
+    size_t hash = 0;
+    for (size_t index = 0; index < size_min(name.length, MAX_NAME_LENGTH); index++) {
+        hash = hash * 31 + ((unsigned char)name.data[index] | ('a' - 'A'));
+    }
+    size_t slot = hash % SLOT_COUNT;
+    while (table->slots[slot] != NULL && !slice_is(name, table->slots[slot]->row->name)) {
+        slot = (slot + 1) % SLOT_COUNT;
+    }
+    return slot;
+}
+
+static struct command *find_top_level(const struct command_table *table, struct slice name) {
+    return table->slots[slot_for(table, name)];
+}
+
+static struct command *find_subcommand(const struct command *holder, struct slice name) {
+    size_t prefix = strlen(holder->row->name) + 1;
+    struct command *command = holder->first_subcommand;
+    while (command != NULL && !slice_is(name, command->row->name + prefix)) {
+        command = command->next_subcommand;
+    }
+    return command;
+}
+
+static void add_subcommand(struct command *holder, struct command *command) {
+    assert(holder != NULL);
+    struct command **link = &holder->first_subcommand;
+    while (*link != NULL) {
+        link = &(*link)->next_subcommand;
+    }
+    *link = command;
+    command->parent = holder;
+}
+
+void command_table_add(struct command_table *table, const struct command_family *family) {
+    for (size_t index = 0; index < family->count; index++) {
+        const struct command_row *row = &family->rows[index];
+        struct slice name = slice_of_text(row->name);
+        assert(table->count < MAX_COMMANDS && command_table_find_name(table, name) == NULL);
+        struct command *command = &table->commands[table->count];
+        *command = (struct command){.row = row, .group = family->group, .index = table->count++};
+        size_t holder_length = strcspn(row->name, "|");
+        if (holder_length < name.length) {
+            add_subcommand(find_top_level(table, slice_of(row->name, holder_length)), command);
+        } else {
+            table->slots[slot_for(table, name)] = command;
+        }
+    }
+}
+
+struct command *command_table_find(const struct command_table *table, size_t count,
+                                   const struct slice *arguments) {
+    struct command *command = find_top_level(table, arguments[0]);
+    if (command == NULL || command->first_subcommand == NULL || count < 2) {
+        return command;
+    }
+    return find_subcommand(command, arguments[1]);
+}
+
+struct command *command_table_find_name(const struct command_table *table, struct slice name) {
+    const char *bar = memchr(name.data, '|', name.length);
+    if (bar == NULL) {
+        return find_top_level(table, name);
+    }
+    size_t holder_length = (size_t)(bar - name.data);
+    const struct command *holder = find_top_level(table, slice_of(name.data, holder_length));
+    return holder != NULL ? find_subcommand(holder, slice_skip(name, holder_length + 1)) : NULL;
+}
+
+size_t command_table_count(const struct command_table *table) {
+    return table->count;
+}
+
+struct command *command_table_at(const struct command_table *table, size_t index) {
+    return (struct command *)&table->commands[index];
+}

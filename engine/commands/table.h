@@ -1,0 +1,20 @@
+// The commands that one engine knows, by name.
+#pragma once
+
+#include "engine/commands/command.h"
+
+struct command_table;
+
+struct command_table *command_table_create(void);
+void command_table_destroy(struct command_table *table);
+// A family may add subcommands to a holder of an earlier one.
+void command_table_add(struct command_table *table, const struct command_family *family);
+
+// The command or subcommand that a request names, in any case. NULL if there is none.
+struct command *command_table_find(const struct command_table *table, size_t count,
+                                   const struct slice *arguments);
+// By the name of its row, such as "get" or "object|encoding", in any case.
+struct command *command_table_find_name(const struct command_table *table, struct slice name);
+// All commands and subcommands.
+size_t command_table_count(const struct command_table *table);
+struct command *command_table_at(const struct command_table *table, size_t index);

@@ -1,0 +1,80 @@
+// An engine: the databases, and the commands that work on them. It has no global state and does no
+// I/O, so a process can run several, each on one thread at a time. See ports.h for its outside.
+#pragma once
+
+#include "engine/commands/table.h"
+#include "engine/keyspace/database.h"
+#include "engine/keyspace/usage.h"
+#include "engine/ports.h"
+
+struct engine_settings {
+    int64_t database_count;
+    int64_t max_string_length; // proto-max-bulk-len
+    struct encoding_rules rules;
+    struct usage_rules usage;
+};
+
+struct engine_statistics {
+    uint64_t changes; // announced changes of keys; never reset
+    uint64_t hits;
+    uint64_t misses;
+    uint64_t expired_keys;
+};
+
+// Code outside engine/ may read the fields and set the ports; it changes the rest by functions.
+struct engine {
+    struct engine_settings settings;
+    struct database *databases;
+    struct command_table *commands;
+    struct effect_sink effects;
+    struct key_source source;
+    struct engine_listener listener;
+    struct engine_statistics statistics;
+    struct random random;
+    int64_t now; // Unix milliseconds, as last handed in
+    // Effects from the log are being applied: nothing expires, is logged or meets a limit.
+    bool replaying;
+    bool unit_open;           // effects await their commit
+    int next_database_to_age; // where expiry_step goes on
+};
+
+// Redis's defaults. The caller fills in `rules.seed` with secret random bytes.
+struct engine_settings engine_settings_default(void);
+
+struct engine *engine_create(const struct engine_settings *settings);
+// Its sessions must have been released.
+void engine_destroy(struct engine *engine);
+// Takes new settings, except for the number of databases and the seed.
+void engine_configure(struct engine *engine, const struct engine_settings *settings);
+
+// Call it between commands only: within a command or a transaction the clock stands still.
+void engine_set_time(struct engine *engine, int64_t now);
+void engine_set_replaying(struct engine *engine, bool replaying);
+
+// Whether a key with this expiry is gone. Never in a replay.
+static inline bool engine_has_expired(const struct engine *engine, int64_t expiry) {
+    return expiry != NO_EXPIRY && expiry < engine->now && !engine->replaying;
+}
+
+// Whether setting this deadline deletes the key at once. Never in a replay.
+static inline bool engine_is_due(const struct engine *engine, int64_t deadline) {
+    return deadline <= engine->now && !engine->replaying;
+}
+
+// Adds an effect to the open unit. Commands use call_log instead.
+void engine_log(struct engine *engine, int database, size_t count, const struct slice *arguments);
+// Closes the open unit, if there is one.
+void engine_commit(struct engine *engine);
+
+// Tell the effect sink about a key, or about WHOLE_KEYSPACE.
+void engine_note_read(struct engine *engine, uint64_t fingerprint);
+void engine_note_write(struct engine *engine, uint64_t fingerprint);
+
+// Destroys `garbage`, which is about `allocations` allocations, through the listener if it is
+// large.
+void engine_dispose(struct engine *engine, void (*destroy)(void *garbage), void *garbage,
+                    size_t allocations);
+
+// Moves a few buckets of a key table that is being resized. Returns whether more is left. Like
+// expiry_step, it is background work to do between commands.
+bool engine_rehash_step(struct engine *engine);

@@ -1,0 +1,176 @@
+#include "engine/keyspace/backing.h"
+
+#include "engine/base/memory.h"
+#include "engine/base/text.h"
+#include "engine/engine.h"
+
+// How many entries ahead adoption asks for the bucket, to overlap the cache misses.
+enum {
+    PREFETCH_DISTANCE = 8
+};
+
+void backing_init(struct backing *backing, const struct hash_seed *seed) {
+    *backing = (struct backing){.origin = NO_ORIGIN};
+    dict_init(&backing->tombstones, text_dict_key, seed);
+    dict_init(&backing->unchecked, text_dict_key, seed);
+}
+
+void backing_release(struct backing *backing) {
+    dict_clear(&backing->tombstones, memory_free);
+    dict_clear(&backing->unchecked, memory_free);
+    backing->origin = NO_ORIGIN;
+    backing->unloaded = (struct key_counts){0};
+}
+
+static bool remove_name(struct dict *names, struct slice key, uint64_t hash) {
+    struct text *name = dict_remove(names, key, hash);
+    bool removed = name != NULL;
+    memory_free(name);
+    return removed;
+}
+
+static bool is_buried(const struct backing *backing, struct slice key, uint64_t hash) {
+    return dict_find_slot(&backing->tombstones, key, hash) != NULL;
+}
+
+static void account_for(struct backing *backing, int64_t expiry) {
+    backing->unloaded.keys--;
+    backing->unloaded.expiring -= expiry != NO_EXPIRY;
+}
+
+static void install(struct database *database, struct entry *entry, uint64_t hash) {
+    account_for(&database->contents.backing, entry_expiry(entry));
+    entry_set_pristine(entry, true);
+    usage_start(database->engine, entry);
+    contents_insert(&database->contents, entry, hash);
+}
+
+struct entry *backing_fetch(struct database *database, struct slice key, uint64_t hash) {
+    const struct backing *backing = &database->contents.backing;
+    const struct key_source *source = &database->engine->source;
+    if (backing->origin == NO_ORIGIN || is_buried(backing, key, hash)) {
+        return NULL;
+    }
+    struct entry *entry = source->fetch(source->context, backing->origin, key);
+    if (entry != NULL) {
+        install(database, entry, hash);
+    }
+    return entry;
+}
+
+void backing_overwrite(struct database *database, struct slice key, uint64_t hash) {
+    struct backing *backing = &database->contents.backing;
+    if (backing->origin == NO_ORIGIN || remove_name(&backing->tombstones, key, hash)) {
+        return;
+    }
+    // Outside a replay the source has just been asked, and did not have the key.
+    if (database->engine->replaying && database->engine->source.probe != NULL) {
+        dict_insert(&backing->unchecked, text_new(key), hash);
+    }
+}
+
+void backing_bury(struct database *database, struct slice key, uint64_t hash) {
+    struct backing *backing = &database->contents.backing;
+    if (backing->origin != NO_ORIGIN) {
+        dict_insert(&backing->tombstones, text_new(key), hash);
+    }
+}
+
+struct key_counts backing_count(struct database *database) {
+    struct backing *backing = &database->contents.backing;
+    const struct key_source *source = &database->engine->source;
+    struct dict_iterator iterator = dict_iterate(&backing->unchecked);
+    for (const struct text *name; (name = dict_next(&iterator)) != NULL;) {
+        int64_t expiry = NO_EXPIRY;
+        if (source->probe(source->context, backing->origin, text_slice(name), &expiry)) {
+            account_for(backing, expiry);
+        }
+    }
+    dict_clear(&backing->unchecked, memory_free);
+    return backing->unloaded;
+}
+
+void backing_attach(struct engine *engine, const struct key_source *source,
+                    const struct key_counts *counts) {
+    engine->source = *source;
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        struct backing *backing = &engine->databases[number].contents.backing;
+        backing->origin = counts[number].keys > 0 ? number : NO_ORIGIN;
+        backing->unloaded = counts[number];
+    }
+}
+
+void backing_reserve(struct engine *engine) {
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        struct contents *contents = &engine->databases[number].contents;
+        struct key_counts unloaded = contents->backing.unloaded;
+        dict_reserve(&contents->keys, dict_count(&contents->keys) + unloaded.keys);
+        dict_reserve(&contents->expiring, dict_count(&contents->expiring) + unloaded.expiring);
+    }
+}
+
+// NULL if that database has been flushed.
+static struct database *database_with_origin(struct engine *engine, int origin) {
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        if (engine->databases[number].contents.backing.origin == origin) {
+            return &engine->databases[number];
+        }
+    }
+    return NULL;
+}
+
+static bool adopt(struct database *database, struct entry *entry, uint64_t hash) {
+    struct backing *backing = &database->contents.backing;
+    struct slice key = entry_key(entry);
+    if (contents_find(&database->contents, key, hash) != NULL || is_buried(backing, key, hash)) {
+        if (remove_name(&backing->unchecked, key, hash)) {
+            account_for(backing, entry_expiry(entry));
+        }
+        return false;
+    }
+    install(database, entry, hash);
+    if (engine_has_expired(database->engine, entry_expiry(entry))) {
+        database_expire(database, entry);
+    }
+    return true;
+}
+
+void backing_adopt(struct engine *engine, int origin, const struct loaded_entry *entries,
+                   size_t count) {
+    struct database *database = database_with_origin(engine, origin);
+    for (size_t index = 0; index < count; index++) {
+        struct entry *entry = entries[index].entry;
+        if (database != NULL && index + PREFETCH_DISTANCE < count) {
+            const struct loaded_entry *ahead = &entries[index + PREFETCH_DISTANCE];
+            dict_prefetch(&database->contents.keys, ahead->hash);
+            __builtin_prefetch(ahead->entry);
+        }
+        if (database == NULL || !adopt(database, entry, entries[index].hash)) {
+            engine_dispose(engine, entry_dict_free, entry, entry_allocation_count(entry));
+        }
+    }
+}
+
+void backing_detach(struct engine *engine) {
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        struct contents *contents = &engine->databases[number].contents;
+        backing_release(&contents->backing);
+        dict_reserve(&contents->keys, 0);
+        dict_reserve(&contents->expiring, 0);
+    }
+    engine->source = (struct key_source){0};
+}
+
+void backing_visit_changes(const struct database *database, backing_change_function *visit,
+                           void *context) {
+    struct dict_iterator iterator = dict_iterate(&database->contents.keys);
+    for (const struct entry *entry; (entry = dict_next(&iterator)) != NULL;) {
+        if (!entry_is_pristine(entry)) {
+            visit(context, entry_key(entry), entry);
+        }
+    }
+    iterator = dict_iterate(&database->contents.backing.tombstones);
+    for (const struct text *name; (name = dict_next(&iterator)) != NULL;) {
+        visit(context, text_slice(name), NULL);
+    }
+}

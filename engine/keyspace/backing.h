@@ -1,0 +1,54 @@
+// The part of a database that is still in the key source, and not in memory.
+//
+// Invariants, while a database has an origin:
+//  1. A key in memory overrides the source's key of that name, and so does a tombstone.
+//  2. Every record of the source is subtracted from `unloaded` exactly once: when it is fetched or
+//     adopted, or, if its key was overwritten unseen, when that name leaves `unchecked`.
+#pragma once
+
+#include "engine/encodings/dict.h"
+#include "engine/ports.h"
+
+enum {
+    NO_ORIGIN = -1
+};
+
+struct database;
+
+struct backing {
+    int origin; // the source's number for this database, which SWAPDB does not change
+    struct key_counts unloaded;
+    struct dict tombstones; // names deleted from memory
+    struct dict unchecked;  // names overwritten without asking whether the source has them
+};
+
+void backing_init(struct backing *backing, const struct hash_seed *seed);
+void backing_release(struct backing *backing);
+
+// For database.c, about a key that is not in memory. All do nothing without an origin.
+struct entry *backing_fetch(struct database *database, struct slice key, uint64_t hash);
+void backing_overwrite(struct database *database, struct slice key, uint64_t hash);
+void backing_bury(struct database *database, struct slice key, uint64_t hash);
+struct key_counts backing_count(struct database *database);
+
+// Puts `source` behind an empty engine. `counts` has one element for each database.
+void backing_attach(struct engine *engine, const struct key_source *source,
+                    const struct key_counts *counts);
+// Makes room for all keys of the source at once, before they are adopted.
+void backing_reserve(struct engine *engine);
+
+struct loaded_entry {
+    struct entry *entry;
+    uint64_t hash; // of the key, under the engine's seed
+};
+// Takes over entries of the source's database `origin`, and keeps those that nothing overrides. An
+// entry may be offered twice. Call it between commands, or from the source's load_all.
+void backing_adopt(struct engine *engine, int origin, const struct loaded_entry *entries,
+                   size_t count);
+// Ends the use of the source, once every entry of it has been offered.
+void backing_detach(struct engine *engine);
+
+// Visits what differs from the source: a changed key with its entry, a deleted one with NULL.
+typedef void backing_change_function(void *context, struct slice key, const struct entry *entry);
+void backing_visit_changes(const struct database *database, backing_change_function *visit,
+                           void *context);

@@ -1,0 +1,50 @@
+#include "engine/keyspace/contents.h"
+
+void contents_init(struct contents *contents, const struct hash_seed *seed) {
+    *contents = (struct contents){0};
+    dict_init(&contents->keys, entry_dict_key, seed);
+    dict_init(&contents->expiring, entry_dict_key, seed);
+    backing_init(&contents->backing, seed);
+}
+
+void contents_release(struct contents *contents) {
+    dict_clear(&contents->expiring, NULL);
+    dict_clear(&contents->keys, entry_dict_free);
+    backing_release(&contents->backing);
+}
+
+static bool expires(const struct entry *entry) {
+    return entry_expiry(entry) != NO_EXPIRY;
+}
+
+struct entry *contents_find(const struct contents *contents, struct slice key, uint64_t hash) {
+    void **slot = dict_find_slot(&contents->keys, key, hash);
+    return slot != NULL ? *slot : NULL;
+}
+
+void contents_insert(struct contents *contents, struct entry *entry, uint64_t hash) {
+    dict_insert(&contents->keys, entry, hash);
+    if (expires(entry)) {
+        dict_insert(&contents->expiring, entry, hash);
+    }
+}
+
+void contents_remove(struct contents *contents, const struct entry *entry, uint64_t hash) {
+    dict_remove(&contents->keys, entry_key(entry), hash);
+    if (expires(entry)) {
+        dict_remove(&contents->expiring, entry_key(entry), hash);
+    }
+}
+
+void contents_replace(struct contents *contents, const struct entry *old, struct entry *entry,
+                      uint64_t hash) {
+    struct slice key = entry_key(entry);
+    *dict_find_slot(&contents->keys, key, hash) = entry;
+    if (expires(old) && expires(entry)) {
+        *dict_find_slot(&contents->expiring, key, hash) = entry;
+    } else if (expires(old)) {
+        dict_remove(&contents->expiring, key, hash);
+    } else if (expires(entry)) {
+        dict_insert(&contents->expiring, entry, hash);
+    }
+}

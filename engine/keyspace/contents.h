@@ -1,0 +1,27 @@
+// The keys of one database that are in memory, with the index of those that expire. This is what
+// SWAPDB exchanges. It keeps the two dicts in step and knows nothing of logs, clocks or watchers.
+#pragma once
+
+#include "engine/encodings/dict.h"
+#include "engine/keyspace/backing.h"
+#include "engine/keyspace/entry.h"
+
+struct contents {
+    struct dict keys;     // owns its entries
+    struct dict expiring; // the entries of `keys` that have an expiry
+    struct backing backing;
+    uint64_t expiry_cursor;
+    int64_t average_ttl; // milliseconds, estimated by active expiry
+};
+
+void contents_init(struct contents *contents, const struct hash_seed *seed);
+void contents_release(struct contents *contents);
+
+// `hash` is the key's, by dict_hash of `keys`.
+struct entry *contents_find(const struct contents *contents, struct slice key, uint64_t hash);
+// The key must be absent.
+void contents_insert(struct contents *contents, struct entry *entry, uint64_t hash);
+// Neither of these two frees the entry that leaves.
+void contents_remove(struct contents *contents, const struct entry *entry, uint64_t hash);
+void contents_replace(struct contents *contents, const struct entry *old, struct entry *entry,
+                      uint64_t hash);

@@ -1,0 +1,233 @@
+#include "engine/keyspace/database.h"
+
+#include "engine/base/memory.h"
+#include "engine/engine.h"
+#include "engine/keyspace/watch.h"
+
+void database_init(struct database *database, struct engine *engine, int number) {
+    *database = (struct database){.engine = engine, .number = number};
+    contents_init(&database->contents, &engine->settings.rules.seed);
+    dict_init(&database->watched, watched_key_name, &engine->settings.rules.seed);
+}
+
+void database_release(struct database *database) {
+    contents_release(&database->contents);
+    dict_clear(&database->watched, NULL);
+}
+
+static uint64_t hash_of(const struct database *database, struct slice key) {
+    return dict_hash(&database->contents.keys, key);
+}
+
+static uint64_t fingerprint_of(const struct database *database, uint64_t hash) {
+    uint64_t fingerprint = hash + (uint64_t)database->number * UINT64_C(0x9e3779b97f4a7c15);
+    return fingerprint != WHOLE_KEYSPACE ? fingerprint : 1;
+}
+
+static void emit(struct database *database, struct slice key, enum event_class event_class,
+                 const char *event) {
+    const struct engine_listener *listener = &database->engine->listener;
+    if (listener->key_event != NULL) {
+        listener->key_event(listener->context, database->number, key, event_class, event);
+    }
+}
+
+static void dispose(struct database *database, struct entry *entry) {
+    engine_dispose(database->engine, entry_dict_free, entry, entry_allocation_count(entry));
+}
+
+static struct entry *locate(struct database *database, struct slice key, uint64_t hash) {
+    engine_note_read(database->engine, fingerprint_of(database, hash));
+    struct entry *entry = contents_find(&database->contents, key, hash);
+    return entry != NULL ? entry : backing_fetch(database, key, hash);
+}
+
+static struct entry *locate_alive(struct database *database, struct slice key, uint64_t hash) {
+    struct entry *entry = locate(database, key, hash);
+    if (entry != NULL && engine_has_expired(database->engine, entry_expiry(entry))) {
+        database_expire(database, entry);
+        return NULL;
+    }
+    return entry;
+}
+
+// The entry in memory that an overwrite or a deletion removes. A replay has no reply to give and
+// nothing to expire, so it saves the fetch.
+static struct entry *locate_doomed(struct database *database, struct slice key, uint64_t hash) {
+    if (!database->engine->replaying) {
+        return locate_alive(database, key, hash);
+    }
+    return contents_find(&database->contents, key, hash);
+}
+
+struct entry *database_locate(struct database *database, struct slice key) {
+    return locate(database, key, hash_of(database, key));
+}
+
+struct entry *database_peek(struct database *database, struct slice key) {
+    struct entry *entry = locate_alive(database, key, hash_of(database, key));
+    if (entry != NULL) {
+        database->engine->statistics.hits++;
+    } else {
+        database->engine->statistics.misses++;
+        emit(database, key, EVENT_KEY_MISS, "keymiss");
+    }
+    return entry;
+}
+
+static struct entry *record_use(struct database *database, struct entry *entry) {
+    if (entry != NULL) {
+        usage_record(database->engine, entry);
+    }
+    return entry;
+}
+
+struct entry *database_read(struct database *database, struct slice key) {
+    return record_use(database, database_peek(database, key));
+}
+
+struct entry *database_find(struct database *database, struct slice key) {
+    return record_use(database, locate_alive(database, key, hash_of(database, key)));
+}
+
+void database_put(struct database *database, struct entry *entry) {
+    struct slice key = entry_key(entry);
+    uint64_t hash = hash_of(database, key);
+    struct entry *old = locate_doomed(database, key, hash);
+    entry_set_pristine(entry, false);
+    if (old != NULL) {
+        entry_set_usage(entry, entry_usage(old));
+        usage_record(database->engine, entry);
+        contents_replace(&database->contents, old, entry, hash);
+        dispose(database, old);
+        return;
+    }
+    usage_start(database->engine, entry);
+    backing_overwrite(database, key, hash);
+    contents_insert(&database->contents, entry, hash);
+    emit(database, key, EVENT_NEW, "new");
+}
+
+static struct entry *take(struct database *database, struct entry *entry, uint64_t hash) {
+    contents_remove(&database->contents, entry, hash);
+    backing_bury(database, entry_key(entry), hash);
+    return entry;
+}
+
+struct entry *database_take(struct database *database, struct entry *entry) {
+    return take(database, entry, hash_of(database, entry_key(entry)));
+}
+
+bool database_delete(struct database *database, struct slice key) {
+    uint64_t hash = hash_of(database, key);
+    struct entry *entry = locate_doomed(database, key, hash);
+    if (entry != NULL) {
+        dispose(database, take(database, entry, hash));
+    } else if (database->engine->replaying) {
+        backing_overwrite(database, key, hash);
+        backing_bury(database, key, hash);
+    }
+    return entry != NULL || database->engine->replaying;
+}
+
+struct entry *database_set_expiry(struct database *database, struct entry *entry, int64_t expiry) {
+    struct contents *contents = &database->contents;
+    struct slice key = entry_key(entry);
+    uint64_t hash = hash_of(database, key);
+    // The old entry goes away in the rebuild, so both dicts are searched before it.
+    void **slot = dict_find_slot(&contents->keys, key, hash);
+    dict_remove(&contents->expiring, key, hash);
+    *slot = entry = entry_rebuild(entry, key, expiry);
+    if (expiry != NO_EXPIRY) {
+        dict_insert(&contents->expiring, entry, hash);
+    }
+    return entry;
+}
+
+struct entry *database_make_editable(struct database *database, struct entry *entry) {
+    if (entry_is_editable(entry)) {
+        return entry;
+    }
+    struct digits digits;
+    struct slice key = entry_key(entry);
+    struct entry *editable =
+        entry_new_editable(key, entry_string(entry, &digits), entry_expiry(entry));
+    entry_set_usage(editable, entry_usage(entry));
+    contents_replace(&database->contents, entry, editable, hash_of(database, key));
+    entry_free(entry);
+    return editable;
+}
+
+void database_changed(struct database *database, struct slice key, enum event_class event_class,
+                      const char *event) {
+    struct engine *engine = database->engine;
+    uint64_t hash = hash_of(database, key);
+    engine->statistics.changes++;
+    engine_note_write(engine, fingerprint_of(database, hash));
+    if (database->contents.backing.origin != NO_ORIGIN) {
+        struct entry *entry = contents_find(&database->contents, key, hash);
+        if (entry != NULL) {
+            entry_set_pristine(entry, false);
+        }
+    }
+    watch_disturb_key(database, key);
+    if (event != NULL) {
+        emit(database, key, event_class, event);
+    }
+}
+
+void database_expire(struct database *database, struct entry *entry) {
+    struct slice key = entry_key(database_take(database, entry));
+    engine_log(database->engine, database->number, 2, (struct slice[]){SLICE("DEL"), key});
+    database->engine->statistics.expired_keys++;
+    database_changed(database, key, EVENT_EXPIRED, "expired");
+    dispose(database, entry);
+}
+
+static void destroy_contents(void *contents) {
+    contents_release(contents);
+    memory_free(contents);
+}
+
+void database_flush(struct database *database) {
+    struct engine *engine = database->engine;
+    watch_disturb_existing(database, database);
+    struct contents *old = memory_duplicate(&database->contents, sizeof *old);
+    contents_init(&database->contents, &engine->settings.rules.seed);
+    engine->statistics.changes += dict_count(&old->keys) + old->backing.unloaded.keys;
+    engine_note_write(engine, WHOLE_KEYSPACE);
+    // Even one key may be a large collection.
+    engine_dispose(engine, destroy_contents, old, dict_count(&old->keys) > 0 ? SIZE_MAX : 0);
+}
+
+void database_swap(struct database *first, struct database *second) {
+    if (first == second) {
+        return;
+    }
+    watch_disturb_existing(first, first);
+    watch_disturb_existing(first, second);
+    watch_disturb_existing(second, first);
+    watch_disturb_existing(second, second);
+    struct contents held = first->contents;
+    first->contents = second->contents;
+    second->contents = held;
+    first->engine->statistics.changes++;
+    engine_note_write(first->engine, WHOLE_KEYSPACE);
+}
+
+struct key_counts database_count(struct database *database) {
+    engine_note_read(database->engine, WHOLE_KEYSPACE);
+    struct key_counts counts = backing_count(database);
+    counts.keys += dict_count(&database->contents.keys);
+    counts.expiring += dict_count(&database->contents.expiring);
+    return counts;
+}
+
+const struct dict *database_all_keys(struct database *database) {
+    const struct key_source *source = &database->engine->source;
+    engine_note_read(database->engine, WHOLE_KEYSPACE);
+    if (database->contents.backing.origin != NO_ORIGIN && source->load_all != NULL) {
+        source->load_all(source->context);
+    }
+    return &database->contents.keys;
+}

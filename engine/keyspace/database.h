@@ -1,0 +1,62 @@
+// One numbered database: its keys, their expiries, and the keys that are watched.
+//
+// Every lookup by name gives the right answer whether or not the key is in memory yet (see
+// backing.h), and deletes and logs a key that has expired. An entry stays valid until its key is
+// replaced, deleted or given another expiry: the clock stands still during a command, so a second
+// lookup does not expire it.
+//
+// Changing a key takes two steps: change it, then announce it with database_changed.
+#pragma once
+
+#include "engine/keyspace/contents.h"
+#include "engine/ports.h"
+
+struct database {
+    struct engine *engine;
+    int number;
+    struct contents contents;
+    struct dict watched; // see watch.h
+};
+
+void database_init(struct database *database, struct engine *engine, int number);
+void database_release(struct database *database);
+
+// The three lookups return NULL for a missing key. They differ only in bookkeeping.
+// For a command that reads: counts a hit or a miss, and a use of the key.
+struct entry *database_read(struct database *database, struct slice key);
+// For a command that writes: counts a use of the key.
+struct entry *database_find(struct database *database, struct slice key);
+// For TYPE, TTL, EXISTS and OBJECT: counts a hit or a miss, but no use.
+struct entry *database_peek(struct database *database, struct slice key);
+
+// For the keyspace's own use: no bookkeeping, and an expired key is returned like any other.
+struct entry *database_locate(struct database *database, struct slice key);
+
+// Takes over `entry`, with its expiry, in place of whatever its key held. In a replay it does not
+// ask the key source, so a command that only overwrites should not look the key up first.
+void database_put(struct database *database, struct entry *entry);
+// Returns whether the key was there. In a replay it does not ask the key source, and says true.
+bool database_delete(struct database *database, struct slice key);
+// Removes an entry that a lookup returned, and hands it to the caller.
+struct entry *database_take(struct database *database, struct entry *entry);
+// These two return the entry that replaces `entry`.
+struct entry *database_set_expiry(struct database *database, struct entry *entry, int64_t expiry);
+struct entry *database_make_editable(struct database *database, struct entry *entry);
+
+// Announces a change: to WATCH, to the log's readers, and as the keyspace event `event` unless that
+// is NULL. `key` must not point into an entry that the change freed.
+void database_changed(struct database *database, struct slice key, enum event_class event_class,
+                      const char *event);
+// Deletes an entry whose time has come, logs the DEL and announces it.
+void database_expire(struct database *database, struct entry *entry);
+
+// These two announce themselves.
+void database_flush(struct database *database);
+void database_swap(struct database *first, struct database *second);
+
+// Exact at any time. As in Redis, a key that has expired counts until it is deleted.
+struct key_counts database_count(struct database *database);
+
+// All entries, expired ones too, for a command flagged COMMAND_WHOLE_KEYSPACE to iterate, scan or
+// sample. Loads whatever is not in memory yet.
+const struct dict *database_all_keys(struct database *database);

@@ -1,0 +1,74 @@
+// How an engine meets the outside. Any function may be NULL unless it says otherwise, and all are
+// called on the engine's thread, in the middle of a command: none may run another command.
+#pragma once
+
+#include <stdint.h>
+
+#include "engine/base/slice.h"
+
+struct call;
+struct engine;
+struct entry;
+
+// Stands for every key of every database, in place of one key's fingerprint.
+#define WHOLE_KEYSPACE UINT64_C(0)
+
+// Takes every change to the data, as commands that replay to the same result anywhere.
+struct effect_sink {
+    void *context;
+    void (*append)(void *context, int database, size_t count, const struct slice *arguments);
+    // What was appended since the last commit is one atomic unit. There is at least one effect.
+    void (*commit)(void *context);
+    // These two tell which replies depend on which units. A fingerprint stands for one key.
+    void (*wrote)(void *context, uint64_t fingerprint);
+    void (*read)(void *context, uint64_t fingerprint);
+};
+
+struct key_counts {
+    uint64_t keys;
+    uint64_t expiring;
+};
+
+// Holds the keys that are not in memory yet, as they were at one moment. A source that fails must
+// say "missing", and see to it that nothing the engine does from then on is used.
+struct key_source {
+    void *context;
+    // A new entry, or NULL. Required.
+    struct entry *(*fetch)(void *context, int origin, struct slice key);
+    // Whether the key is there, and its expiry, without decoding the value. Only
+    // database_count needs it.
+    bool (*probe)(void *context, int origin, struct slice key, int64_t *expiry);
+    // Offers every entry with backing_adopt, then calls backing_detach.
+    void (*load_all)(void *context);
+};
+
+// The classes of notify-keyspace-events.
+enum event_class {
+    EVENT_GENERIC = 1 << 0,
+    EVENT_STRING = 1 << 1,
+    EVENT_LIST = 1 << 2,
+    EVENT_SET = 1 << 3,
+    EVENT_HASH = 1 << 4,
+    EVENT_ZSET = 1 << 5,
+    EVENT_EXPIRED = 1 << 6,
+    EVENT_EVICTED = 1 << 7,
+    EVENT_STREAM = 1 << 8,
+    EVENT_KEY_MISS = 1 << 9,
+    EVENT_MODULE = 1 << 10,
+    EVENT_NEW = 1 << 11,
+};
+
+// The program that serves from the engine.
+struct engine_listener {
+    void *context;
+    // Asked before a command is queued or run, also inside a transaction. Returns NULL, or the
+    // text of the error to refuse it with.
+    const char *(*admit)(void *context, const struct call *call);
+    // Before and after each command that runs, also inside a transaction.
+    void (*started)(void *context, struct call *call);
+    void (*finished)(void *context, const struct call *call);
+    void (*key_event)(void *context, int database, struct slice key, enum event_class event_class,
+                      const char *event);
+    // Takes over something large, to call `destroy` on it on any thread.
+    void (*dispose)(void *context, void (*destroy)(void *garbage), void *garbage);
+};

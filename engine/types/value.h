@@ -1,0 +1,48 @@
+// The value types, and what all collections have in common.
+#pragma once
+
+#include "engine/base/siphash.h"
+
+enum value_type {
+    VALUE_STRING,
+    VALUE_LIST,
+    VALUE_SET,
+    VALUE_ZSET,
+    VALUE_HASH,
+};
+
+// Decides the encoding of a collection. It never changes what a collection holds.
+struct encoding_rules {
+    int64_t hash_max_listpack_entries;
+    int64_t hash_max_listpack_value;
+    int64_t set_max_intset_entries;
+    int64_t zset_max_listpack_entries;
+    int64_t zset_max_listpack_value;
+    int64_t list_max_listpack_size; // elements in a node, or -1 to -5 for 4 to 64 KB
+    int64_t list_compress_depth;
+    struct hash_seed seed;
+};
+
+// What the keyspace needs of every type but the string, which lives in its entry.
+struct value_class {
+    const char *name; // as TYPE gives it
+    void (*destroy)(void *object);
+    void *(*copy)(const void *object);
+    const char *(*encoding_name)(const void *object);
+    // About how many allocations `destroy` frees.
+    size_t (*allocation_count)(const void *object);
+    // The bytes in use, extrapolated from `samples` elements, or from all if that is 0.
+    size_t (*memory)(const void *object, size_t samples);
+};
+
+extern const struct value_class list_class;
+extern const struct value_class set_class;
+extern const struct value_class zset_class;
+extern const struct value_class hash_class;
+
+// NULL for VALUE_STRING.
+const struct value_class *value_class_of(enum value_type type);
+const char *value_type_name(enum value_type type);
+
+// Redis's defaults, with a zero seed.
+struct encoding_rules encoding_rules_default(void);
