@@ -1,0 +1,47 @@
+#include "storage/clock.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/random.h>
+#include <time.h>
+
+static int64_t read_microseconds(clockid_t clock) {
+    struct timespec now;
+    if (clock_gettime(clock, &now) != 0) {
+        abort(); // only for a clock that does not exist
+    }
+    return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
+}
+
+int64_t clock_unix_microseconds(void) {
+    return read_microseconds(CLOCK_REALTIME);
+}
+
+int64_t clock_unix_milliseconds(void) {
+    return clock_unix_microseconds() / 1000;
+}
+
+int64_t clock_steady_microseconds(void) {
+    return read_microseconds(CLOCK_MONOTONIC);
+}
+
+int64_t clock_steady_milliseconds(void) {
+    return clock_steady_microseconds() / 1000;
+}
+
+void clock_sleep_microseconds(int64_t duration) {
+    struct timespec remaining = {duration / 1000000, duration % 1000000 * 1000};
+    while (nanosleep(&remaining, &remaining) != 0 && errno == EINTR) {
+    }
+}
+
+bool entropy_fill(void *bytes, size_t length, struct error *error) {
+    for (size_t filled = 0; filled < length;) {
+        ssize_t count = getrandom((char *)bytes + filled, length - filled, 0);
+        if (count < 0 && errno != EINTR) {
+            return error_system(error, errno, "cannot get random bytes");
+        }
+        filled += count > 0 ? (size_t)count : 0;
+    }
+    return true;
+}

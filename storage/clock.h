@@ -1,0 +1,16 @@
+// The clocks and the entropy that the engine does not reach for itself.
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "engine/base/error.h"
+
+int64_t clock_unix_microseconds(void);
+int64_t clock_unix_milliseconds(void);
+// These two never jump, so they measure durations.
+int64_t clock_steady_microseconds(void);
+int64_t clock_steady_milliseconds(void);
+void clock_sleep_microseconds(int64_t duration);
+
+bool entropy_fill(void *bytes, size_t length, struct error *error);

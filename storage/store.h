@@ -1,0 +1,156 @@
+// A store is a serving engine joined to a data folder: it recovers the engine, logs its effects,
+// and runs checkpoints, rewrites and saves in the background.
+//
+// Call every function on the engine's thread. A host's loop looks like this:
+//
+//   for each request:  store_admit_write, if it may write;  session_execute;
+//                      hold the reply back until store_released_lsn >= store_take_dependency
+//   before sleeping:   store_flush
+//   when woken, and ten times a second:  store_poll, then send the replies that are released
+#pragma once
+
+#include "engine/base/error.h"
+#include "engine/engine.h"
+#include "storage/logger.h"
+
+enum sync_policy {
+    SYNC_ALWAYS,
+    SYNC_EVERY_SECOND,
+    SYNC_NEVER,
+};
+
+// Save once `changes` keys have changed and `seconds` have passed since the last save.
+struct save_rule {
+    int64_t seconds;
+    int64_t changes;
+};
+
+enum {
+    STORE_MAX_SAVE_RULES = 16,
+    STORE_MAX_DATABASES = 4096
+};
+
+// Sizes are in bytes and times in seconds. The store copies the texts.
+struct store_settings {
+    const char *directory; // created if it is missing
+    const char *dump_name; // dbfilename
+    bool memory_only;      // no log and no snapshot; the dump is loaded at the start
+    bool eager_load;       // load and verify the whole snapshot before store_open returns
+    enum sync_policy sync_policy;
+    int64_t segment_size;        // wal-segment-size
+    int64_t max_tail;            // wal-max-tail; 0 for no limit
+    int64_t retain_generations;  // wal-retain-generations
+    int64_t retain_time;         // wal-retain-time
+    int64_t checkpoint_log_size; // 0 for no such trigger
+    int64_t checkpoint_interval; // 0 for no such trigger
+    int64_t checkpoint_memory;   // 0 for the larger of 256 MB and a tenth of the data
+    int64_t rewrite_percentage;  // auto-aof-rewrite-percentage; 0 for never
+    int64_t rewrite_min_size;    // auto-aof-rewrite-min-size
+    int64_t shutdown_timeout;    // for the last checkpoint; 0 skips it
+    // Microseconds to wait for each key that warm-up loads, so that tests can act during it.
+    int64_t key_load_delay;
+    size_t save_rule_count;
+    struct save_rule save_rules[STORE_MAX_SAVE_RULES];
+};
+
+struct store_host {
+    struct logger logger;
+    void *context;
+    // Asks for a store_poll soon. Called from any thread.
+    void (*wake)(void *context);
+};
+
+struct store;
+
+struct store_settings store_settings_default(void);
+
+// Locks the folder and recovers it; at the first start, imports its dump or begins empty. It picks
+// the engine's hash seed. Returns NULL on failure.
+struct store *store_open(const struct store_settings *settings,
+                         const struct engine_settings *engine_settings,
+                         const struct store_host *host, struct error *error);
+// Syncs the log, so that every reply is released, and checkpoints within the shutdown timeout. No
+// command may run afterwards. False means that the log could not be synced.
+bool store_stop(struct store *store, struct error *error);
+// Frees the store and its engine, whose sessions must have been released.
+void store_close(struct store *store);
+
+struct engine *store_engine(struct store *store);
+// Takes new settings, except for `directory`, `memory_only` and `eager_load`.
+void store_configure(struct store *store, const struct store_settings *settings);
+
+enum store_admission {
+    STORE_ADMITTED,
+    STORE_WAIT,    // the disk or the checkpoints are behind: ask again after the next store_poll
+    STORE_REFUSED, // store_refusal has the error to reply with
+};
+// Whether a request of about `bytes` bytes may write now.
+enum store_admission store_admit_write(struct store *store, size_t bytes);
+const char *store_refusal(const struct store *store);
+
+// The newest unit that the engine has written or read from since the last call. Nothing that the
+// engine produced meanwhile may leave the process before that LSN is released.
+uint64_t store_take_dependency(struct store *store);
+// The same, without starting afresh.
+uint64_t store_peek_dependency(const struct store *store);
+// Units up to here are as safe as the sync policy promises. Only store_poll and store_stop move it.
+uint64_t store_released_lsn(const struct store *store);
+
+// Hands the units so far to the log's writer thread.
+void store_flush(struct store *store);
+// Takes in what the background threads have done, and starts what is due; about a millisecond at
+// most. False means that the store has failed for good: send nothing more, and exit.
+bool store_poll(struct store *store, struct error *error);
+// Whether keys are still being loaded. A COMMAND_WHOLE_KEYSPACE command would stall the thread.
+bool store_is_warming_up(const struct store *store);
+
+enum store_job {
+    STORE_CHECKPOINT,
+    STORE_REWRITE,
+    STORE_SAVE,
+    STORE_JOB_COUNT,
+};
+
+enum store_outcome {
+    STORE_PENDING,
+    STORE_SUCCEEDED,
+    STORE_FAILED,
+};
+
+// Asks for a run of the job that covers every write so far, and returns a ticket for it.
+uint64_t store_request(struct store *store, enum store_job job);
+// What became of a request. It changes only in store_poll. A failure fills `error`.
+enum store_outcome store_outcome(const struct store *store, enum store_job job, uint64_t ticket,
+                                 struct error *error);
+// Requests the job and polls until it is over, for a host with nothing else to do.
+bool store_run(struct store *store, enum store_job job, struct error *error);
+
+struct store_job_status {
+    bool in_progress; // requested or running
+    bool last_failed;
+    uint64_t successes;
+    uint64_t consecutive_failures;
+    int64_t last_success_time; // Unix seconds; at first, when the store was opened
+    int64_t last_duration;     // milliseconds, or -1
+    int64_t current_duration;  // milliseconds, or -1
+};
+
+struct store_status {
+    uint64_t lsn;
+    uint64_t durable_lsn;
+    uint64_t checkpoint_lsn;
+    uint64_t base_lsn;
+    uint64_t tail_bytes;    // effects that are not in the snapshot yet
+    uint64_t pending_bytes; // effects that are not written yet
+    uint64_t base_bytes;    // the newest base
+    uint64_t log_bytes;     // that base and the frames after it
+    uint64_t syncs;
+    uint64_t changes_since_save;
+    uint64_t keys_loaded; // from the snapshot or the dump, since the start
+    uint64_t keys_expired_at_load;
+    bool writes_refused;
+    bool warming_up;
+    struct store_job_status jobs[STORE_JOB_COUNT];
+};
+
+struct store_status store_status(const struct store *store);
