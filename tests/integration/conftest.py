@@ -1,0 +1,57 @@
+import itertools
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from harness.pair import Pair
+from harness.servers import Holdfast, Redis
+
+
+@pytest.fixture
+def make_server(tmp_path):
+    """Makes servers that are not started yet, each with its own folder, and ends them."""
+    numbers = itertools.count()
+    with ExitStack() as stack:
+        def make(kind=Holdfast, directory=None, **settings):
+            server = kind(directory or tmp_path / f"server{next(numbers)}", **settings)
+            stack.callback(server.close)
+            return server
+        yield make
+
+
+@pytest.fixture
+def server(make_server):
+    return make_server().start()
+
+
+@pytest.fixture
+def client(server):
+    return server.connect()
+
+
+@pytest.fixture
+def redis_server(make_server):
+    return make_server(Redis).start()
+
+
+@pytest.fixture
+def make_pair(make_server):
+    """Starts Holdfast and Redis with the same settings; `holdfast` has those for it alone."""
+    def make(protocol=2, holdfast=None, **settings):
+        subject = make_server(**{"appendfsync": "everysec", **settings, **(holdfast or {})})
+        return Pair(subject.start(), make_server(Redis, **settings).start(), protocol)
+    return make
+
+
+@pytest.fixture(params=[2, 3], ids=["resp2", "resp3"])
+def pair(request, make_pair):
+    return make_pair(request.param)
+
+
+@pytest.fixture
+def corpus():
+    if not os.environ.get("HOLDFAST_CORPUS"):
+        pytest.skip("HOLDFAST_CORPUS does not name the public test data")
+    return Path(os.environ["HOLDFAST_CORPUS"])

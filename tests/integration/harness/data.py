@@ -1,0 +1,52 @@
+"""Reads all the data of a server through ordinary commands, in a form that compares."""
+
+from .client import Aggregate, Client, items_of
+
+
+def unordered(reply):
+    """For a reply whose elements come in hash order."""
+    if isinstance(reply, Aggregate):
+        return Aggregate(reply.kind, sorted(reply.items, key=repr))
+    return sorted(reply, key=repr) if isinstance(reply, list) else reply
+
+
+def unordered_pairs(reply):
+    """The same for a map, or for the flat array that stands for one."""
+    items = items_of(reply)
+    if not isinstance(items, list):
+        return reply
+    assert len(items) % 2 == 0
+    pairs = sorted(zip(items[::2], items[1::2]), key=repr)
+    return Aggregate(reply.kind, pairs) if isinstance(reply, Aggregate) else pairs
+
+
+READERS = {
+    "string": lambda client, key: client("GET", key),
+    "list": lambda client, key: client("LRANGE", key, 0, -1),
+    "set": lambda client, key: unordered(client("SMEMBERS", key)),
+    "hash": lambda client, key: unordered_pairs(client("HGETALL", key)),
+    "zset": lambda client, key: client("ZRANGE", key, 0, -1, "WITHSCORES"),
+}
+
+
+def read_key(client, key):
+    """(type, expiry, value), or None for a missing key."""
+    kind, expiry = client.pipeline([("TYPE", key), ("PEXPIRETIME", key)])
+    return None if kind.text == "none" else (kind.text, expiry, READERS[kind.text](client, key))
+
+
+def read_all(server, databases=16):
+    """{(database, key): (type, expiry, value)}"""
+    data = {}
+    with Client(server.address) as client:
+        for database in range(databases):
+            client("SELECT", database)
+            for key in client("KEYS", "*"):
+                data[database, key] = read_key(client, key)
+    return data
+
+
+def assert_same_data(actual, expected):
+    different = [name for name in {*actual, *expected} if actual.get(name) != expected.get(name)]
+    assert not different, "%d keys differ, such as %r:\n%.2000r\nis not\n%.2000r" % (
+        len(different), different[0], actual.get(different[0]), expected.get(different[0]))
