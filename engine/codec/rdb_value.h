@@ -1,0 +1,17 @@
+// A value to and from its RDB bytes, without the type byte and without the key.
+#pragma once
+
+#include "engine/base/buffer.h"
+#include "engine/base/error.h"
+#include "engine/keyspace/entry.h"
+
+// Appends the value in RDB 10 form, without LZF, and returns its RDB type.
+uint8_t rdb_value_encode(const struct entry *entry, struct buffer *payload);
+// The same, with LZF for each string that gains by it.
+uint8_t rdb_value_encode_compressed(const struct entry *entry, struct buffer *payload);
+
+// Trusts nothing in `payload`, which must be exactly one value of one of Redis's types, and not an
+// empty collection. Returns NULL with ERROR_DAMAGED or ERROR_UNSUPPORTED otherwise. `rules` decide
+// the encoding, and never whether the payload is accepted.
+struct entry *rdb_value_decode(uint8_t type, struct slice payload, struct slice key, int64_t expiry,
+                               const struct encoding_rules *rules, struct error *error);
