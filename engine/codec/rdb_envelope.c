@@ -1,0 +1,28 @@
+#include "engine/codec/rdb_envelope.h"
+
+#include "engine/base/byte_order.h"
+#include "engine/base/checksum.h"
+#include "engine/codec/rdb_output.h"
+
+enum {
+    VERSION_WIDTH = 2
+};
+
+void rdb_envelope_seal(struct buffer *bytes) {
+    store_little(buffer_extend(bytes, VERSION_WIDTH), VERSION_WIDTH, RDB_WRITTEN_VERSION);
+    rdb_append_fixed(bytes, checksum_crc64(0, buffer_slice(bytes)));
+}
+
+bool rdb_envelope_open(struct slice payload, struct rdb_envelope *envelope) {
+    if (payload.length < VERSION_WIDTH + RDB_CHECKSUM_WIDTH) {
+        return false;
+    }
+    struct slice covered = slice_of(payload.data, payload.length - RDB_CHECKSUM_WIDTH);
+    envelope->body = slice_of(payload.data, covered.length - VERSION_WIDTH);
+    envelope->version = load_little(payload.data + envelope->body.length, VERSION_WIDTH);
+    // A payload has no magic, so only Valkey's own range of numbers tells it apart.
+    envelope->flavour =
+        envelope->version >= RDB_VALKEY_VERSION ? RDB_FLAVOUR_VALKEY : RDB_FLAVOUR_REDIS;
+    return load_little(payload.data + covered.length, RDB_CHECKSUM_WIDTH) ==
+           checksum_crc64(0, covered);
+}

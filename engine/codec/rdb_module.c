@@ -1,0 +1,63 @@
+#include "engine/codec/rdb_module.h"
+
+#include <inttypes.h>
+
+// An id is nine letters of 6 bits each, from the top, and then the version.
+enum {
+    LETTER_BITS = 6,
+    VERSION_BITS = 10,
+};
+
+bool rdb_module_read_id(struct rdb_input *input, struct rdb_module *module) {
+    static const char letters[] =
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+    uint64_t id = 0;
+    if (!rdb_read_length(input, &id)) {
+        return false;
+    }
+    *module = (struct rdb_module){.version = id % (1 << VERSION_BITS)};
+    for (size_t index = 0; index < sizeof module->name - 1; index++, id <<= LETTER_BITS) {
+        module->name[index] = letters[id >> (64 - LETTER_BITS)];
+    }
+    return true;
+}
+
+static bool read_field(struct rdb_input *input, uint64_t tag, struct rdb_module_field *field,
+                       struct rdb_string *scratch) {
+    *field = (struct rdb_module_field){.tag = (enum rdb_module_tag)tag};
+    switch (tag) {
+    case RDB_MODULE_SIGNED:
+    case RDB_MODULE_UNSIGNED:
+        return rdb_read_length(input, &field->integer);
+    case RDB_MODULE_FLOAT:
+        return rdb_read_float(input, sizeof(float), &field->real);
+    case RDB_MODULE_DOUBLE:
+        return rdb_read_float(input, sizeof(double), &field->real);
+    case RDB_MODULE_STRING:
+        if (!rdb_read_string(input, scratch)) {
+            return false;
+        }
+        field->string = scratch->bytes;
+        return true;
+    default:
+        return error_set(input->error, ERROR_DAMAGED,
+                         "a module's field has the unknown tag %" PRIu64, tag);
+    }
+}
+
+bool rdb_module_read_fields(struct rdb_input *input, const struct rdb_visitor *visitor,
+                            struct rdb_string *scratch) {
+    uint64_t tag = 0;
+    while (rdb_read_length(input, &tag)) {
+        if (tag == RDB_MODULE_END) {
+            return true;
+        }
+        struct rdb_module_field field;
+        if (!read_field(input, tag, &field, scratch) ||
+            (visitor->module_field != NULL &&
+             !visitor->module_field(visitor->context, &field, input->error))) {
+            return false;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,11 @@
+// A module's value or aux data. It is an id and then tagged fields, so it can be walked without the
+// module that wrote it.
+#pragma once
+
+#include "engine/codec/rdb_input.h"
+#include "engine/codec/rdb_visitor.h"
+
+bool rdb_module_read_id(struct rdb_input *input, struct rdb_module *module);
+// Reads up to and including the end tag. `scratch` holds each string in turn.
+bool rdb_module_read_fields(struct rdb_input *input, const struct rdb_visitor *visitor,
+                            struct rdb_string *scratch);
