@@ -57,6 +57,7 @@ static void settle_ends(const struct quicklist *list) {
     struct quicklist_node *front = list->head;
     struct quicklist_node *back = list->tail;
     for (size_t step = 0; step < depth && 2 * step < list->node_count; step++) {
+        assert(front != NULL && back != NULL);
         quicklist_node_expand(front);
         quicklist_node_expand(back);
         front = front->next;
