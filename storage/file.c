@@ -10,6 +10,8 @@
 
 #include "engine/base/memory.h"
 
+#define TEMPORARY_SUFFIX ".tmp"
+
 static struct path concatenate(const char *first, const char *second, const char *third) {
     struct path path;
     int length = snprintf(path.text, sizeof path.text, "%s%s%s", first, second, third);
@@ -20,23 +22,32 @@ static struct path concatenate(const char *first, const char *second, const char
     return path;
 }
 
+struct path path_of(const char *text) {
+    return concatenate(text, "", "");
+}
+
 struct path path_join(const char *directory, const char *name) {
     return concatenate(directory, "/", name);
 }
 
 struct path path_temporary(const char *path) {
-    return concatenate(path, ".tmp", "");
+    return concatenate(path, TEMPORARY_SUFFIX, "");
+}
+
+bool path_is_temporary(const char *path) {
+    const char *suffix = strrchr(path, '.');
+    return suffix != NULL && strcmp(suffix, TEMPORARY_SUFFIX) == 0;
 }
 
 static struct path parent_of(const char *path) {
-    struct path parent = concatenate(path, "", "");
+    struct path parent = path_of(path);
     size_t length = strlen(parent.text);
     while (length > 1 && parent.text[length - 1] == '/') {
         parent.text[--length] = '\0';
     }
     char *slash = strrchr(parent.text, '/');
     if (slash == NULL) {
-        return concatenate(".", "", "");
+        return path_of(".");
     }
     slash[slash == parent.text ? 1 : 0] = '\0';
     return parent;

@@ -1,0 +1,26 @@
+// What every file of a store carries: the version of the formats, and the store's random id.
+#pragma once
+
+#include <stdint.h>
+
+#include "engine/base/error.h"
+
+enum {
+    FORMAT_VERSION = 1
+};
+
+struct store_id {
+    uint8_t bytes[16];
+};
+
+struct store_id_text {
+    char text[2 * sizeof(struct store_id) + 1];
+};
+
+struct store_id_text store_id_format(const struct store_id *id);
+
+// Both fail with ERROR_UNSUPPORTED, not ERROR_DAMAGED: such a file is sound, and must not be
+// repaired away.
+bool identity_check_version(uint64_t version, struct error *error);
+bool identity_check_id(const struct store_id *found, const struct store_id *expected,
+                       struct error *error);

@@ -1,0 +1,35 @@
+// Threads, and a lock with its condition. Locking fails only when it is misused, so it aborts.
+#pragma once
+
+#include <pthread.h>
+#include <stdint.h>
+
+#include "engine/base/error.h"
+
+// Asks the thread that owns the store to poll it. Safe from any thread; `wake` may be NULL.
+struct waker {
+    void *context;
+    void (*wake)(void *context);
+};
+
+void waker_wake(const struct waker *waker);
+
+// The thread takes none of the signals that are sent to the process. `name` has at most 15 bytes.
+bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argument), void *argument,
+                  struct error *error);
+void thread_join(pthread_t thread);
+
+struct monitor {
+    pthread_mutex_t mutex;
+    pthread_cond_t changed;
+};
+
+void monitor_init(struct monitor *monitor);
+void monitor_destroy(struct monitor *monitor);
+void monitor_enter(struct monitor *monitor);
+void monitor_leave(struct monitor *monitor);
+// Wakes all that wait. It is cheapest right after monitor_leave.
+void monitor_notify(struct monitor *monitor);
+// Both may return early, so call them in a loop. The deadline is in steady milliseconds.
+void monitor_wait(struct monitor *monitor);
+void monitor_wait_until(struct monitor *monitor, int64_t deadline);

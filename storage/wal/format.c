@@ -1,0 +1,103 @@
+#include "storage/wal/format.h"
+
+#include "engine/base/checksum.h"
+#include "engine/base/fields.h"
+
+#define SEGMENT_MAGIC SLICE("HOLDFWAL")
+
+enum {
+    CRC_SIZE = 4,
+    SEGMENT_CRC_END = 12
+};
+
+static uint32_t segment_crc(const char *bytes) {
+    return checksum_crc32c(
+        0, slice_of(bytes + SEGMENT_CRC_END, SEGMENT_HEADER_SIZE - SEGMENT_CRC_END));
+}
+
+void segment_header_encode(const struct segment_header *header, char *bytes, uint32_t *seed) {
+    char *cursor = bytes + SEGMENT_CRC_END;
+    field_put(&cursor, 4, FORMAT_VERSION);
+    field_put_bytes(&cursor, slice_of(&header->id, sizeof header->id));
+    field_put(&cursor, 8, header->sequence);
+    field_put(&cursor, 8, header->first_lsn);
+    field_put(&cursor, 8, (uint64_t)header->time);
+    field_put(&cursor, 8, header->salt);
+    *seed = segment_crc(bytes);
+    field_put_bytes(&bytes, SEGMENT_MAGIC);
+    field_put(&bytes, CRC_SIZE, *seed);
+}
+
+bool segment_header_decode(struct slice bytes, struct segment_header *header, uint32_t *seed,
+                           struct error *error) {
+    struct fields fields = {.rest = bytes};
+    if (!slice_equal(field_take_bytes(&fields, SEGMENT_MAGIC.length), SEGMENT_MAGIC)) {
+        return error_set(error, ERROR_DAMAGED, "it does not start like a log segment");
+    }
+    *seed = (uint32_t)field_take(&fields, CRC_SIZE);
+    if (bytes.length < SEGMENT_HEADER_SIZE || *seed != segment_crc(bytes.data)) {
+        return error_set(error, ERROR_DAMAGED, "its header fails its checksum");
+    }
+    uint64_t version = field_take(&fields, 4);
+    field_copy(&fields, &header->id, sizeof header->id);
+    header->sequence = field_take(&fields, 8);
+    header->first_lsn = field_take(&fields, 8);
+    header->time = (int64_t)field_take(&fields, 8);
+    header->salt = field_take(&fields, 8);
+    return identity_check_version(version, error);
+}
+
+static uint32_t frame_crc(const char *bytes, uint32_t seed, uint64_t offset) {
+    char place[8];
+    store_little(place, sizeof place, offset);
+    return checksum_crc32c(checksum_crc32c(seed, slice_of(place, sizeof place)),
+                           slice_of(bytes + CRC_SIZE, FRAME_HEADER_SIZE - CRC_SIZE));
+}
+
+void frame_header_encode(const struct frame_header *header, uint32_t seed, uint64_t offset,
+                         char *bytes) {
+    char *cursor = bytes + FRAME_MARK_OFFSET;
+    field_put_bytes(&cursor, SLICE(FRAME_MARK));
+    field_put(&cursor, 2, header->flags);
+    field_put(&cursor, 4, header->stored_length);
+    field_put(&cursor, 4, header->raw_length);
+    field_put(&cursor, 8, header->first_lsn);
+    field_put(&cursor, 8, header->synced_lsn);
+    field_put(&cursor, 8, (uint64_t)header->time);
+    field_put(&cursor, 4, header->unit_count);
+    field_put(&cursor, 4, header->payload_crc);
+    store_little(bytes, CRC_SIZE, frame_crc(bytes, seed, offset));
+}
+
+bool frame_header_decode(const char *bytes, uint32_t seed, uint64_t offset,
+                         struct frame_header *header) {
+    struct fields fields = {.rest = slice_of(bytes, FRAME_HEADER_SIZE)};
+    uint64_t crc = field_take(&fields, CRC_SIZE);
+    if (!slice_equal(field_take_bytes(&fields, 2), SLICE(FRAME_MARK)) ||
+        crc != frame_crc(bytes, seed, offset)) {
+        return false;
+    }
+    header->flags = (uint32_t)field_take(&fields, 2);
+    header->stored_length = (uint32_t)field_take(&fields, 4);
+    header->raw_length = (uint32_t)field_take(&fields, 4);
+    header->first_lsn = field_take(&fields, 8);
+    header->synced_lsn = field_take(&fields, 8);
+    header->time = (int64_t)field_take(&fields, 8);
+    header->unit_count = (uint32_t)field_take(&fields, 4);
+    header->payload_crc = (uint32_t)field_take(&fields, 4);
+    return header->raw_length <= FRAME_MAX_PAYLOAD && header->stored_length <= header->raw_length;
+}
+
+void unit_header_encode(const struct unit_header *header, char *bytes) {
+    field_put(&bytes, 6, header->length);
+    field_put(&bytes, 2, (uint64_t)header->database);
+    field_put(&bytes, 8, (uint64_t)header->time);
+}
+
+struct unit_header unit_header_decode(const char *bytes) {
+    return (struct unit_header){
+        .length = load_little(bytes, 6),
+        .database = (int)load_little(bytes + 6, 2),
+        .time = (int64_t)load_little(bytes + 8, 8),
+    };
+}

@@ -1,0 +1,47 @@
+// Reads the log unit by unit, across segments, and tells its end from damage. It changes no file.
+//
+// Beside a running writer, read only up to an LSN that was durable before the reader was opened.
+#pragma once
+
+#include "storage/wal/catalog.h"
+#include "storage/wal/format.h"
+
+struct wal_unit {
+    uint64_t lsn;
+    int64_t time; // Unix milliseconds
+    int database; // in which its first command runs
+    struct slice commands;
+};
+
+// Where the log ends, and so where a writer goes on.
+struct wal_end {
+    struct wal_file segment;
+    uint64_t offset;     // past the last frame that counts
+    uint64_t torn_bytes; // of a write that was never synced, after that offset
+    uint64_t last_lsn;
+};
+
+enum wal_result {
+    WAL_UNIT,
+    WAL_END,
+    WAL_FAILED,
+};
+
+struct wal_reader;
+
+// Starts after the unit `lsn`. `hint` is what wal_reader_position gave there, or zeroed; it saves
+// reading the segment from its start.
+struct wal_reader *wal_reader_open(const char *directory, const struct store_id *id, uint64_t lsn,
+                                   struct wal_position hint, struct error *error);
+void wal_reader_close(struct wal_reader *reader);
+
+// The unit's bytes are valid until the next call.
+enum wal_result wal_reader_next(struct wal_reader *reader, struct wal_unit *unit,
+                                struct error *error);
+// From where the units after the last one returned can be read.
+struct wal_position wal_reader_position(const struct wal_reader *reader);
+// Valid after WAL_END.
+struct wal_end wal_reader_end(const struct wal_reader *reader);
+
+// The id in the newest segment. Fails if the folder has no segment.
+bool wal_read_store_id(const char *directory, struct store_id *id, struct error *error);

@@ -1,0 +1,162 @@
+#include "storage/wal/segment_writer.h"
+
+#include <lz4.h>
+
+#include "engine/base/checksum.h"
+#include "engine/base/memory.h"
+#include "storage/clock.h"
+#include "storage/wal/segment_reader.h"
+
+bool segment_writer_prepare(struct segment_writer *writer, const char *directory,
+                            const struct store_id *id, struct wal_file name, struct error *error) {
+    *writer = (struct segment_writer){
+        .name = name,
+        .offset = WAL_SECTOR_SIZE,
+        .allocated = WAL_SECTOR_SIZE,
+        .next_lsn = name.lsn,
+    };
+    struct segment_header header = {*id, name.sequence, name.lsn, clock_unix_milliseconds(), 0};
+    if (!entropy_fill(&header.salt, sizeof header.salt, error)) {
+        return false;
+    }
+    char sector[WAL_SECTOR_SIZE] = {0};
+    segment_header_encode(&header, sector, &writer->seed);
+    struct path path = wal_segment_path(directory, name);
+    struct path temporary = path_temporary(path.text);
+    if (!file_open(&writer->file, temporary.text, FILE_REPLACE, error) ||
+        !file_write_at(&writer->file, 0, slice_of(sector, sizeof sector), error)) {
+        file_abandon(&writer->file);
+        return false;
+    }
+    return true;
+}
+
+bool segment_writer_publish(struct segment_writer *writer, const char *directory,
+                            struct error *error) {
+    struct path path = wal_segment_path(directory, writer->name);
+    return file_publish(&writer->file, path.text, error);
+}
+
+bool segment_writer_reopen(struct segment_writer *writer, const char *directory,
+                           struct wal_file name, uint64_t offset, uint64_t next_lsn,
+                           struct error *error) {
+    struct path path = wal_segment_path(directory, name);
+    struct segment_reader reader;
+    bool readable = segment_reader_open(&reader, path.text, error);
+    *writer = (struct segment_writer){
+        .name = name, .seed = reader.seed, .offset = wal_align(offset), .next_lsn = next_lsn};
+    segment_reader_close(&reader);
+    return readable && file_open(&writer->file, path.text, FILE_UPDATE, error) &&
+           segment_writer_trim(writer, error) && file_sync(&writer->file, error);
+}
+
+void segment_writer_close(struct segment_writer *writer) {
+    file_close(&writer->file);
+    buffer_release(&writer->frames);
+}
+
+static void build_frame(struct segment_writer *writer, struct frame_header header,
+                        struct slice payload) {
+    uint64_t offset = writer->offset + writer->frames.length;
+    char *frame = buffer_reserve(&writer->frames, FRAME_HEADER_SIZE + payload.length);
+    char *stored = frame + FRAME_HEADER_SIZE;
+    int length = (int)payload.length;
+    // With less room than the payload takes, lz4 gives up on what does not shrink.
+    int compressed =
+        length > 0 ? LZ4_compress_default(payload.data, stored, length, length - 1) : 0;
+    if (compressed > 0) {
+        header.flags |= FRAME_COMPRESSED;
+    } else {
+        memcpy(stored, payload.data, payload.length);
+    }
+    header.raw_length = (uint32_t)length;
+    header.stored_length = (uint32_t)(compressed > 0 ? compressed : length);
+    header.payload_crc = checksum_crc32c(0, slice_of(stored, header.stored_length));
+    header.first_lsn = writer->next_lsn;
+    header.time = clock_unix_milliseconds();
+    frame_header_encode(&header, writer->seed, offset, frame);
+    writer->frames.length += FRAME_HEADER_SIZE + header.stored_length;
+    writer->next_lsn += header.unit_count;
+}
+
+static uint64_t unit_size_at(struct slice units, size_t offset) {
+    return UNIT_HEADER_SIZE + unit_header_decode(units.data + offset).length;
+}
+
+// These two fill in the header, and return how many bytes the frame takes.
+static size_t take_fragment(struct segment_writer *writer, struct slice units,
+                            struct frame_header *header) {
+    if (writer->unit_left > 0) {
+        header->flags |= FRAME_CONTINUED;
+    } else {
+        writer->unit_left = unit_size_at(units, 0);
+    }
+    size_t length = size_min(writer->unit_left, FRAME_MAX_PAYLOAD);
+    writer->unit_left -= length;
+    header->flags |= writer->unit_left > 0 ? FRAME_UNFINISHED : 0;
+    header->unit_count = writer->unit_left == 0;
+    return length;
+}
+
+static size_t take_whole_units(struct slice units, struct frame_header *header) {
+    size_t length = 0;
+    while (length < units.length && length + unit_size_at(units, length) <= FRAME_MAX_PAYLOAD) {
+        length += unit_size_at(units, length);
+        header->unit_count++;
+    }
+    return length;
+}
+
+void segment_writer_add_frame(struct segment_writer *writer, struct slice *units,
+                              uint64_t synced_lsn) {
+    struct frame_header header = {.synced_lsn = synced_lsn};
+    size_t length = writer->unit_left == 0 ? take_whole_units(*units, &header) : 0;
+    if (length == 0) {
+        length = take_fragment(writer, *units, &header);
+    }
+    build_frame(writer, header, slice_of(units->data, length));
+    *units = slice_skip(*units, length);
+}
+
+void segment_writer_add_empty_frame(struct segment_writer *writer, uint32_t flags,
+                                    uint64_t synced_lsn) {
+    build_frame(writer, (struct frame_header){.flags = flags, .synced_lsn = synced_lsn}, SLICE(""));
+}
+
+bool segment_writer_flush(struct segment_writer *writer, struct error *error) {
+    if (!file_write_at(&writer->file, writer->offset, buffer_slice(&writer->frames), error)) {
+        return false;
+    }
+    writer->offset += writer->frames.length;
+    writer->frames.length = 0;
+    return true;
+}
+
+void segment_writer_align(struct segment_writer *writer) {
+    writer->offset = wal_align(writer->offset);
+}
+
+uint64_t segment_writer_room(const struct segment_writer *writer) {
+    return writer->allocated > writer->offset ? writer->allocated - writer->offset : 0;
+}
+
+bool segment_writer_make_room(struct segment_writer *writer, uint64_t room, struct error *error) {
+    uint64_t start = writer->offset + segment_writer_room(writer);
+    uint64_t end = writer->offset + room;
+    if (end <= start) {
+        return true;
+    }
+    if (!file_allocate(&writer->file, start, end - start, error)) {
+        // A failed allocation keeps what it got, which may be all that was left of the disk.
+        struct error ignored;
+        (void)file_truncate(&writer->file, start, &ignored);
+        return false;
+    }
+    writer->allocated = end;
+    return true;
+}
+
+bool segment_writer_trim(struct segment_writer *writer, struct error *error) {
+    writer->allocated = writer->offset;
+    return file_truncate(&writer->file, writer->offset, error);
+}

@@ -1,0 +1,8 @@
+// When the log is synced: appendfsync.
+#pragma once
+
+enum sync_policy {
+    SYNC_ALWAYS,
+    SYNC_EVERY_SECOND,
+    SYNC_NEVER,
+};
