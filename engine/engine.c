@@ -43,6 +43,7 @@ void engine_destroy(struct engine *engine) {
     for (int number = 0; number < engine->settings.database_count; number++) {
         database_release(&engine->databases[number]);
     }
+    libraries_clear(&engine->libraries);
     command_table_destroy(engine->commands);
     memory_free(engine->databases);
     memory_free(engine);

@@ -6,6 +6,7 @@
 #include "engine/keyspace/database.h"
 #include "engine/keyspace/usage.h"
 #include "engine/ports.h"
+#include "engine/script/libraries.h"
 
 struct engine_settings {
     int64_t database_count;
@@ -25,6 +26,7 @@ struct engine_statistics {
 struct engine {
     struct engine_settings settings;
     struct database *databases;
+    struct libraries libraries;
     struct command_table *commands;
     struct effect_sink effects;
     struct key_source source;

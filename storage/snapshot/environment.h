@@ -1,0 +1,54 @@
+// LMDB itself, for the files of this folder only.
+#pragma once
+
+#include <lmdb.h>
+#include <stdatomic.h>
+
+#include "storage/file.h"
+#include "storage/snapshot/meta.h"
+#include "storage/snapshot/record.h"
+#include "storage/snapshot/snapshot.h"
+
+// A table is two LMDB databases, so that flushing one drops its pieces too.
+struct snapshot_table {
+    MDB_dbi records;
+    MDB_dbi pieces;
+};
+
+// Only `damaged` changes after the snapshot has been opened.
+struct snapshot {
+    MDB_env *environment;
+    struct file data_file;
+    size_t page_size;
+    MDB_dbi meta;
+    struct snapshot_table *tables;
+    size_t table_count;
+    atomic_bool damaged;
+};
+
+static inline MDB_val lmdb_value(struct slice bytes) {
+    return (MDB_val){bytes.length, (void *)bytes.data};
+}
+
+static inline struct slice lmdb_slice(MDB_val value) {
+    return slice_of(value.mv_data, value.mv_size);
+}
+
+// Passes for MDB_SUCCESS. Sorts any other code into damage or a system error, and names the file.
+bool lmdb_check(struct snapshot *snapshot, int code, struct error *error);
+
+// Puts the snapshot's path before the message, remembers damage, and returns false.
+bool snapshot_blame(struct snapshot *snapshot, struct error *error);
+
+// record_decode, for a value whose size LMDB has read from a page that may be damaged.
+bool snapshot_decode_record(struct snapshot *snapshot, uint32_t table, struct slice name,
+                            MDB_val value, struct record *record, struct error *error);
+
+// Ends the transaction in either case.
+bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct error *error);
+
+// Release the meta also after a failure.
+bool snapshot_read_meta(struct snapshot *snapshot, MDB_txn *transaction, struct snapshot_meta *meta,
+                        struct error *error);
+bool snapshot_write_meta(struct snapshot *snapshot, MDB_txn *transaction,
+                         const struct snapshot_meta *meta, struct error *error);

@@ -1,0 +1,254 @@
+#include "storage/snapshot/snapshot.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "engine/base/memory.h"
+#include "storage/snapshot/environment.h"
+
+#define META_KEY SLICE("meta")
+// The map is only address space. It is set once, because growing it needs all readers to stop.
+#define LARGEST_MAP ((size_t)1 << (sizeof(size_t) > 4 ? 42 : 30))
+#define SMALLEST_MAP ((size_t)1 << 26)
+
+bool snapshot_blame(struct snapshot *snapshot, struct error *error) {
+    if (error->kind == ERROR_DAMAGED) {
+        snapshot->damaged = true;
+    }
+    return error_prefix(error, "%s", snapshot->data_file.path);
+}
+
+bool snapshot_is_damaged(const struct snapshot *snapshot) {
+    return snapshot->damaged;
+}
+
+bool lmdb_check(struct snapshot *snapshot, int code, struct error *error) {
+    if (code == MDB_SUCCESS) {
+        return true;
+    }
+    if (code > 0) {
+        return error_system(error, code, "%s", snapshot->data_file.path);
+    }
+    bool is_limit = code == MDB_MAP_FULL || code == MDB_READERS_FULL || code == MDB_TXN_FULL;
+    error_set(error, is_limit ? ERROR_SYSTEM : ERROR_DAMAGED, "%s", mdb_strerror(code));
+    return snapshot_blame(snapshot, error);
+}
+
+bool snapshot_decode_record(struct snapshot *snapshot, uint32_t table, struct slice name,
+                            MDB_val value, struct record *record, struct error *error) {
+    if (name.length > 1 + RECORD_MAX_PLAIN_KEY || value.mv_size > PIECE_SIZE) {
+        error_set(error, ERROR_DAMAGED, "a record has an impossible size");
+        return snapshot_blame(snapshot, error);
+    }
+    return record_decode(lmdb_slice(value), table, name, record, error) ||
+           snapshot_blame(snapshot, error);
+}
+
+bool snapshot_read_meta(struct snapshot *snapshot, MDB_txn *transaction, struct snapshot_meta *meta,
+                        struct error *error) {
+    MDB_val key = lmdb_value(META_KEY);
+    MDB_val value;
+    *meta = (struct snapshot_meta){0};
+    return lmdb_check(snapshot, mdb_get(transaction, snapshot->meta, &key, &value), error) &&
+           (snapshot_meta_decode(lmdb_slice(value), meta, error) ||
+            snapshot_blame(snapshot, error));
+}
+
+bool snapshot_write_meta(struct snapshot *snapshot, MDB_txn *transaction,
+                         const struct snapshot_meta *meta, struct error *error) {
+    struct buffer bytes = {0};
+    snapshot_meta_encode(meta, &bytes);
+    MDB_val key = lmdb_value(META_KEY);
+    MDB_val value = lmdb_value(buffer_slice(&bytes));
+    int code = mdb_put(transaction, snapshot->meta, &key, &value, 0);
+    buffer_release(&bytes);
+    return lmdb_check(snapshot, code, error);
+}
+
+bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct error *error) {
+    uint64_t size = 0;
+    if (!lmdb_check(snapshot, mdb_txn_commit(transaction), error) ||
+        !file_size(&snapshot->data_file, &size, error)) {
+        return false;
+    }
+    // LMDB does not write a last page that it has freed again. The next start would take the short
+    // file for a truncated one, and rebuild without need.
+    uint64_t needed = snapshot_size(snapshot);
+    return size >= needed || file_truncate(&snapshot->data_file, needed, error);
+}
+
+static void close_environment(struct snapshot *snapshot) {
+    mdb_env_close(snapshot->environment);
+    snapshot->environment = NULL;
+}
+
+static int try_environment(struct snapshot *snapshot, const char *directory, size_t map_size) {
+    int code = mdb_env_create(&snapshot->environment);
+    code = code != 0 ? code : mdb_env_set_mapsize(snapshot->environment, map_size);
+    code = code != 0 ? code
+                     : mdb_env_set_maxdbs(snapshot->environment,
+                                          (MDB_dbi)(1 + 2 * snapshot->table_count));
+    // Read-ahead would make each cold fetch read 30 times too much; scans prefetch by themselves.
+    code = code != 0
+               ? code
+               : mdb_env_open(snapshot->environment, directory, MDB_NOTLS | MDB_NORDAHEAD, 0600);
+    if (code != 0) {
+        close_environment(snapshot);
+    }
+    return code;
+}
+
+// Makes room for `table_count` tables.
+static bool open_environment(struct snapshot *snapshot, const char *directory,
+                             struct error *error) {
+    int code = ENOMEM;
+    for (size_t size = LARGEST_MAP; code == ENOMEM && size >= SMALLEST_MAP; size /= 2) {
+        code = try_environment(snapshot, directory, size); // address space may be limited
+    }
+    MDB_stat status;
+    int stale_readers = 0;
+    if (!lmdb_check(snapshot, code, error) ||
+        !lmdb_check(snapshot, mdb_env_stat(snapshot->environment, &status), error)) {
+        return false;
+    }
+    snapshot->page_size = status.ms_psize;
+    return lmdb_check(snapshot, mdb_reader_check(snapshot->environment, &stale_readers), error);
+}
+
+static bool open_table(struct snapshot *snapshot, MDB_txn *transaction, size_t number,
+                       unsigned flags, struct error *error) {
+    struct snapshot_table *table = &snapshot->tables[number];
+    char records[32];
+    char pieces[32];
+    (void)snprintf(records, sizeof records, "records-%zu", number);
+    (void)snprintf(pieces, sizeof pieces, "pieces-%zu", number);
+    return lmdb_check(snapshot, mdb_dbi_open(transaction, records, flags, &table->records),
+                      error) &&
+           lmdb_check(snapshot, mdb_dbi_open(transaction, pieces, flags, &table->pieces), error);
+}
+
+// Opens all tables once, as LMDB cannot do that beside other transactions. Those that `meta` does
+// not have yet are created, and the meta record is written.
+static bool open_tables(struct snapshot *snapshot, struct snapshot_meta *meta,
+                        struct error *error) {
+    size_t existing = meta->database_count;
+    bool extends = existing < snapshot->table_count;
+    MDB_txn *transaction = NULL;
+    int code = mdb_txn_begin(snapshot->environment, NULL, extends ? 0 : MDB_RDONLY, &transaction);
+    if (!lmdb_check(snapshot, code, error)) {
+        return false;
+    }
+    snapshot->tables = memory_allocate_zeroed(snapshot->table_count, sizeof *snapshot->tables);
+    snapshot_meta_extend(meta, snapshot->table_count);
+    code = mdb_dbi_open(transaction, "meta", existing == 0 ? MDB_CREATE : 0, &snapshot->meta);
+    bool ok = lmdb_check(snapshot, code, error);
+    for (size_t number = 0; ok && number < snapshot->table_count; number++) {
+        ok = open_table(snapshot, transaction, number, number < existing ? 0 : MDB_CREATE, error);
+    }
+    if (!ok || (extends && !snapshot_write_meta(snapshot, transaction, meta, error))) {
+        mdb_txn_abort(transaction);
+        return false;
+    }
+    return snapshot_commit(snapshot, transaction, error);
+}
+
+static bool peek_at_meta(struct snapshot *snapshot, struct snapshot_meta *meta,
+                         struct error *error) {
+    MDB_txn *transaction = NULL;
+    int code = mdb_txn_begin(snapshot->environment, NULL, MDB_RDONLY, &transaction);
+    if (!lmdb_check(snapshot, code, error)) {
+        return false;
+    }
+    bool ok = lmdb_check(snapshot, mdb_dbi_open(transaction, "meta", 0, &snapshot->meta), error) &&
+              snapshot_read_meta(snapshot, transaction, meta, error);
+    mdb_txn_abort(transaction);
+    return ok;
+}
+
+// LMDB would take an empty file for a new one, and touch pages past the end of a short one.
+static bool check_size(struct snapshot *snapshot, uint64_t needed, struct error *error) {
+    uint64_t size = 0;
+    if (!file_size(&snapshot->data_file, &size, error)) {
+        return false;
+    }
+    return size >= needed || error_set(error, ERROR_DAMAGED, "%s has been cut to %" PRIu64 " bytes",
+                                       snapshot->data_file.path, size);
+}
+
+static bool check_databases(const struct snapshot_meta *meta, size_t database_count,
+                            struct error *error) {
+    for (size_t number = meta->database_count; number-- > database_count;) {
+        if (meta->databases[number].counts.keys > 0) {
+            return error_set(error, ERROR_INVALID,
+                             "database %zu has keys, so the setting databases must be at least %zu",
+                             number, number + 1);
+        }
+    }
+    return true;
+}
+
+static bool open_existing(struct snapshot *snapshot, const char *directory,
+                          const struct store_id *id, struct snapshot_meta *meta,
+                          struct error *error) {
+    if (!check_size(snapshot, 1, error) || !open_environment(snapshot, directory, error) ||
+        !check_size(snapshot, snapshot_size(snapshot), error) ||
+        !peek_at_meta(snapshot, meta, error)) {
+        return false;
+    }
+    if (!identity_check_id(&meta->id, id, error) ||
+        !check_databases(meta, snapshot->table_count, error)) {
+        return snapshot_blame(snapshot, error);
+    }
+    if (meta->database_count > snapshot->table_count) {
+        snapshot->table_count = meta->database_count;
+        close_environment(snapshot);
+        return open_environment(snapshot, directory, error);
+    }
+    return true;
+}
+
+static struct snapshot *open_or_create(const char *directory, const struct store_id *id,
+                                       size_t database_count, bool create, struct error *error) {
+    struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
+    struct snapshot_meta meta = {.id = *id};
+    struct path path = path_join(directory, "data.mdb");
+    snapshot->table_count = database_count;
+    bool ok =
+        file_open(&snapshot->data_file, path.text, create ? FILE_ENSURE : FILE_UPDATE, error) &&
+        (create ? open_environment(snapshot, directory, error)
+                : open_existing(snapshot, directory, id, &meta, error)) &&
+        open_tables(snapshot, &meta, error) && (!create || directory_sync(directory, error));
+    snapshot_meta_release(&meta);
+    if (!ok) {
+        snapshot_close(snapshot);
+        return NULL;
+    }
+    return snapshot;
+}
+
+struct snapshot *snapshot_create(const char *directory, const struct store_id *id,
+                                 size_t database_count, struct error *error) {
+    return open_or_create(directory, id, database_count, true, error);
+}
+
+struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
+                               size_t database_count, struct error *error) {
+    return open_or_create(directory, id, database_count, false, error);
+}
+
+void snapshot_close(struct snapshot *snapshot) {
+    if (snapshot == NULL) {
+        return;
+    }
+    close_environment(snapshot);
+    file_close(&snapshot->data_file);
+    memory_free(snapshot->tables);
+    memory_free(snapshot);
+}
+
+uint64_t snapshot_size(const struct snapshot *snapshot) {
+    MDB_envinfo info = {0};
+    (void)mdb_env_info(snapshot->environment, &info); // fails only for a null argument
+    return ((uint64_t)info.me_last_pgno + 1) * snapshot->page_size;
+}

@@ -1,0 +1,25 @@
+// The snapshot: all keys as of one LSN, in LMDB. Read it through a view (view.h) and change it
+// through an update (update.h), from any thread. A process opens a snapshot only once at a time.
+//
+// Damage to its files is ERROR_DAMAGED everywhere, and the cure is to rebuild it from the log.
+#pragma once
+
+#include <stddef.h>
+
+#include "storage/identity.h"
+
+struct snapshot;
+
+// Makes an empty snapshot at LSN 0 in a folder that exists and is empty.
+struct snapshot *snapshot_create(const char *directory, const struct store_id *id,
+                                 size_t database_count, struct error *error);
+// Fails if it has keys in a database beyond `database_count`.
+struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
+                               size_t database_count, struct error *error);
+// Its views and its update must have ended.
+void snapshot_close(struct snapshot *snapshot);
+
+// Whether any view or update has met damage, as opposed to damage in the log.
+bool snapshot_is_damaged(const struct snapshot *snapshot);
+// The bytes of its file that are or were in use.
+uint64_t snapshot_size(const struct snapshot *snapshot);
