@@ -12,12 +12,7 @@
 #include "engine/base/error.h"
 #include "engine/engine.h"
 #include "storage/logger.h"
-
-enum sync_policy {
-    SYNC_ALWAYS,
-    SYNC_EVERY_SECOND,
-    SYNC_NEVER,
-};
+#include "storage/wal/sync_policy.h"
 
 // Save once `changes` keys have changed and `seconds` have passed since the last save.
 struct save_rule {

@@ -1,0 +1,53 @@
+#include "storage/checkpoint.h"
+
+#include <inttypes.h>
+
+#include "storage/replay.h"
+#include "storage/staging.h"
+
+static bool replay_until_full(struct replay *replay, struct staging *staging, uint64_t lsn,
+                              struct checkpoint_progress *progress, struct error *error) {
+    uint64_t earlier_bytes = progress->committed_bytes;
+    for (bool full = false; !full && replay->moment.lsn < lsn;) {
+        uint64_t before = replay->bytes;
+        enum wal_result result = replay_step(replay, error);
+        if (result == WAL_END) {
+            return error_set(error, ERROR_DAMAGED,
+                             "%s ends at LSN %" PRIu64 ", although it was synced up to %" PRIu64,
+                             staging->work->folder->wal.text, replay->moment.lsn, lsn);
+        }
+        if (result == WAL_FAILED || !task_may_go_on(staging->work->task, error)) {
+            return false;
+        }
+        atomic_store_explicit(&progress->replayed_bytes, earlier_bytes + replay->bytes,
+                              memory_order_relaxed);
+        full = staging_is_full(staging, replay->bytes - before);
+    }
+    return true;
+}
+
+static bool run_batch(struct staging *staging, uint64_t lsn, struct checkpoint_progress *progress,
+                      struct error *error) {
+    struct replay replay;
+    bool ok = replay_open(&replay, staging->work->folder, &staging->source, error) &&
+              replay_until_full(&replay, staging, lsn, progress, error) &&
+              (replay.units == 0 || staging_commit(staging, &replay.moment, error));
+    if (ok) {
+        progress->committed_bytes += replay.bytes;
+        progress->committed_lsn = replay.moment.lsn;
+    }
+    replay_close(&replay);
+    return ok;
+}
+
+bool checkpoint_run(const struct work *work, struct snapshot *snapshot, uint64_t lsn,
+                    struct checkpoint_progress *progress, struct error *error) {
+    bool ok = true;
+    while (ok && progress->committed_lsn < lsn) {
+        struct staging staging;
+        ok = staging_open(&staging, work, snapshot, error) &&
+             run_batch(&staging, lsn, progress, error);
+        staging_close(&staging);
+    }
+    return ok;
+}

@@ -1,0 +1,18 @@
+// A checkpoint replays the log in a private engine and writes what changed into the snapshot. The
+// serving engine takes no part in it.
+#pragma once
+
+#include "storage/snapshot/snapshot.h"
+#include "storage/work.h"
+
+// Other threads may read it while the checkpoint runs. Zero it before.
+struct checkpoint_progress {
+    _Atomic uint64_t replayed_bytes;
+    _Atomic uint64_t committed_bytes;
+    _Atomic uint64_t committed_lsn; // 0 until the first commit
+};
+
+// Brings the snapshot to `lsn`, which must be durable. It commits whenever the private engine is
+// full, so after a failure the snapshot may be part of the way there.
+bool checkpoint_run(const struct work *work, struct snapshot *snapshot, uint64_t lsn,
+                    struct checkpoint_progress *progress, struct error *error);

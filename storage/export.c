@@ -1,0 +1,112 @@
+#include "storage/export.h"
+
+#include "storage/clock.h"
+#include "storage/file.h"
+#include "storage/rdb/writer.h"
+
+// A sync of the log may have to wait for whatever is being written out, so keep that small.
+enum {
+    WRITE_BACK_STEP = 4 * 1024 * 1024
+};
+
+struct export {
+    const struct task *task;
+    struct file file;
+    uint64_t offset;
+    uint64_t written_back;
+    struct rdb_writer *writer;
+};
+
+static bool write_bytes(void *context, struct slice bytes, struct error *error) {
+    struct export *export = context;
+    if (!task_may_go_on(export->task, error) ||
+        !file_write_at(&export->file, export->offset, bytes, error)) {
+        return false;
+    }
+    export->offset += bytes.length;
+    uint64_t start = export->written_back;
+    if (export->offset - start < WRITE_BACK_STEP) {
+        return true;
+    }
+    export->written_back = export->offset;
+    return file_write_back(&export->file, start, export->offset - start, error);
+}
+
+static bool write_number(struct export *export, const char *name, uint64_t number,
+                         struct error *error) {
+    struct digits digits;
+    return rdb_writer_aux(export->writer, name, number_format_unsigned(number, &digits), error);
+}
+
+static bool begin(struct export *export, const char *path, struct error *error) {
+    struct path temporary = path_temporary(path);
+    export->writer = rdb_writer_create(write_bytes, export);
+    return file_open(&export->file, temporary.text, FILE_REPLACE, error) &&
+           write_number(export, "ctime", (uint64_t)clock_unix_milliseconds() / 1000, error);
+}
+
+static bool end(struct export *export, bool ok, const char *path, struct error *error) {
+    ok = ok && rdb_writer_finish(export->writer, error) && file_publish(&export->file, path, error);
+    if (ok) {
+        file_close(&export->file);
+    } else {
+        file_abandon(&export->file);
+    }
+    rdb_writer_destroy(export->writer);
+    return ok;
+}
+
+static bool write_libraries(struct export *export, const struct libraries *libraries,
+                            struct error *error) {
+    for (size_t index = 0; index < libraries->count; index++) {
+        if (!rdb_writer_function(export->writer, text_slice(libraries->sources[index]), error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool write_item(void *writer, const struct snapshot_item *item, struct error *error) {
+    return rdb_writer_record(writer, item->key, item->expiry, item->type, item->payload, error);
+}
+
+bool export_view(struct snapshot_view *view, const char *path, const struct task *task,
+                 struct error *error) {
+    const struct snapshot_meta *meta = snapshot_view_meta(view);
+    struct store_id_text id = store_id_format(&meta->id);
+    struct export export = {.task = task};
+    snapshot_view_prefetch(view, task);
+    bool ok = begin(&export, path, error) &&
+              write_number(&export, AUX_FORMAT, FORMAT_VERSION, error) &&
+              rdb_writer_aux(export.writer, AUX_STORE, slice_of_text(id.text), error) &&
+              write_number(&export, AUX_LSN, meta->moment.lsn, error) &&
+              write_libraries(&export, &meta->libraries, error);
+    for (int number = 0; ok && (size_t)number < meta->database_count; number++) {
+        struct key_counts counts = meta->databases[number].counts;
+        ok = (counts.keys == 0 || rdb_writer_database(export.writer, number, counts, error)) &&
+             snapshot_view_scan(view, number, write_item, export.writer, error);
+    }
+    return end(&export, ok, path, error);
+}
+
+static bool write_database(struct export *export, const struct database *database,
+                           struct error *error) {
+    const struct contents *contents = &database->contents;
+    struct key_counts counts = {dict_count(&contents->keys), dict_count(&contents->expiring)};
+    struct dict_iterator iterator = dict_iterate(&contents->keys);
+    bool ok =
+        counts.keys == 0 || rdb_writer_database(export->writer, database->number, counts, error);
+    for (const struct entry *entry; ok && (entry = dict_next(&iterator)) != NULL;) {
+        ok = rdb_writer_entry(export->writer, entry, error);
+    }
+    return ok;
+}
+
+bool export_engine(const struct engine *engine, const char *path, struct error *error) {
+    struct export export = {0};
+    bool ok = begin(&export, path, error) && write_libraries(&export, &engine->libraries, error);
+    for (int number = 0; ok && number < engine->settings.database_count; number++) {
+        ok = write_database(&export, &engine->databases[number], error);
+    }
+    return end(&export, ok, path, error);
+}

@@ -1,0 +1,25 @@
+// A data folder: its lock, and where its parts are.
+//
+//   holdfast.lock    held by the process that uses the folder, and has its process id
+//   wal/             the log, which is the whole truth; a folder has a store if it has this
+//   snapshot/        can always be rebuilt from the log
+//
+// A name that ends in ".tmp" is unfinished work, and is deleted at the next start.
+#pragma once
+
+#include "storage/file.h"
+#include "storage/identity.h"
+
+struct folder {
+    struct path root;
+    struct path wal;
+    struct path snapshot;
+    struct file lock;
+    struct store_id id; // set by recovery
+};
+
+// Creates the folder if it is missing, and locks it. Close it also after a failure.
+bool folder_open(struct folder *folder, const char *directory, struct error *error);
+void folder_close(struct folder *folder);
+
+bool folder_remove_unfinished(const struct folder *folder, struct error *error);

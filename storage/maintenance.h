@@ -1,0 +1,70 @@
+// Decides when checkpoints, rewrites, saves and repairs run, and starts them. All its state belongs
+// to the serving thread; a job's thread sees only its own `struct run`.
+//
+//   checkpoint   waits until the writes that it must cover are durable
+//   save         waits for a checkpoint, then streams a view
+//   rewrite      waits for a new segment and a checkpoint, then streams a view and drops old files
+//   repair       stops the others, rebuilds the snapshot from the log, and swaps it in
+#pragma once
+
+#include "storage/job.h"
+#include "storage/journal.h"
+#include "storage/runs.h"
+
+struct scheduled_job {
+    struct job job;
+    struct run run;
+    uint64_t checkpoint_ticket; // that a save or a rewrite waits for; 0 until it has asked
+};
+
+// It must not move after maintenance_init.
+struct maintenance {
+    const struct store_settings *settings;
+    const struct folder *folder;
+    struct engine *engine;
+    struct journal *journal; // NULL for a memory-only store
+    struct logger logger;
+    struct waker waker;
+
+    struct snapshot *snapshot; // owned
+    bool warming_up;           // set by the owner
+    struct scheduled_job jobs[STORE_JOB_COUNT];
+    struct scheduled_job repair;
+
+    uint64_t wanted_lsn; // that the next checkpoint must reach
+    uint64_t checkpoint_lsn;
+    // Unit bytes, counted from the snapshot that the store started with.
+    uint64_t recovered_bytes;
+    uint64_t checkpointed_bytes;
+    struct wal_usage usage;
+    uint64_t file_bytes_at_usage; // the writer's count when `usage` was measured
+    uint64_t changes_at_save;
+    uint64_t changes_at_save_request;
+};
+
+// The caller has set the first six fields and zeroed the rest.
+void maintenance_init(struct maintenance *maintenance);
+// Call it once the log is open: it has `recovered_bytes` of units after `checkpoint_lsn`.
+bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,
+                       uint64_t recovered_bytes, struct error *error);
+void maintenance_release(struct maintenance *maintenance);
+
+// What a job on `task` works with, by the current settings.
+struct work maintenance_work(const struct maintenance *maintenance, const struct task *task);
+
+uint64_t maintenance_request(struct maintenance *maintenance, enum store_job job);
+// Collects the jobs that have ended, and starts those that are due. False if the store is left
+// without a snapshot.
+bool maintenance_poll(struct maintenance *maintenance, struct error *error);
+// Checkpoints all that is durable, within `timeout` milliseconds, and stops every job.
+void maintenance_finish(struct maintenance *maintenance, int64_t timeout);
+
+// Stops every job and rebuilds, on this thread, the snapshot that the store started with, which was
+// at `lsn`. No view may be open.
+bool maintenance_repair_now(struct maintenance *maintenance, uint64_t lsn, struct error *error);
+
+uint64_t maintenance_tail_bytes(const struct maintenance *maintenance);
+// Whether writers are further ahead of the checkpoints than wal-max-tail allows.
+bool maintenance_is_behind(const struct maintenance *maintenance);
+// Fills in the fields about jobs, the snapshot and the log's files.
+void maintenance_describe(const struct maintenance *maintenance, struct store_status *status);

@@ -1,0 +1,93 @@
+#include "storage/memory_only.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <poll.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "storage/clock.h"
+#include "storage/export.h"
+#include "storage/file.h"
+
+enum {
+    CANCEL_CHECK_PERIOD = 20
+}; // milliseconds
+
+bool memory_only_load(struct engine *engine, const char *path, const struct logger *logger,
+                      struct load_counts *counts, struct error *error) {
+    struct path_status status;
+    if (!path_inspect(path, &status, error)) {
+        return false;
+    }
+    if (!status.exists) {
+        return true;
+    }
+    struct loader loader = {.path = path, .logger = *logger, .now = engine->now};
+    bool ok = loader_open(&loader, error);
+    engine_set_replaying(engine, true);
+    for (size_t memory = 0; ok && !loader.ended;) {
+        ok = loader_step(&loader, engine, &memory, error);
+    }
+    engine_set_replaying(engine, false);
+    loader_close(&loader);
+    *counts = loader.counts;
+    if (ok) {
+        logger_printf(logger, LEVEL_NOTICE, "Loaded %" PRIu64 " keys from %s", counts->loaded,
+                      path);
+    }
+    return ok;
+}
+
+static _Noreturn void run_child(const struct engine *engine, const char *path, int report) {
+    // The child must not keep sockets open, or outlive the server and overwrite a newer dump. Where
+    // the kernel cannot do these, the save is still right.
+    (void)prctl(PR_SET_PDEATHSIG, SIGKILL);
+    (void)close_range(STDERR_FILENO + 1, (unsigned)report - 1, 0);
+    (void)close_range((unsigned)report + 1, UINT_MAX, 0);
+    struct error error = {0};
+    if (export_engine(engine, path, &error)) {
+        _exit(0);
+    }
+    _exit(write(report, &error, sizeof error) == sizeof error ? 1 : 2);
+}
+
+bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
+                       struct error *error) {
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC) != 0) {
+        return error_system(error, errno, "cannot make a pipe");
+    }
+    *save = (struct forked_save){.child = fork(), .report = ends[0]};
+    if (save->child == 0) {
+        run_child(engine, path, ends[1]);
+    }
+    bool forked = save->child > 0 || error_system(error, errno, "cannot fork");
+    (void)close(ends[1]);
+    if (!forked) {
+        (void)close(ends[0]);
+    }
+    return forked;
+}
+
+bool forked_save_wait(struct forked_save *save, const struct task *task, struct error *error) {
+    struct pollfd report = {.fd = save->report, .events = POLLIN};
+    bool goes_on = true;
+    while (goes_on && poll(&report, 1, CANCEL_CHECK_PERIOD) <= 0) {
+        goes_on = task_may_go_on(task, error);
+    }
+    if (!goes_on) {
+        (void)kill(save->child, SIGKILL); // it cannot fail: the child has not been waited for
+    }
+    int status = 0;
+    bool ok = TEMP_FAILURE_RETRY(waitpid(save->child, &status, 0)) > 0 ||
+              error_system(error, errno, "cannot wait for the saving process");
+    if (ok && status != 0 && goes_on && read(save->report, error, sizeof *error) != sizeof *error) {
+        error_set(error, ERROR_SYSTEM, "the saving process ended with status %d", status);
+    }
+    (void)close(save->report);
+    return ok && status == 0;
+}

@@ -1,0 +1,24 @@
+// A store without a log or a snapshot loads its dump at the start and saves from memory, as Redis
+// does. Only here does Holdfast fork.
+#pragma once
+
+#include <sys/types.h>
+
+#include "engine/engine.h"
+#include "storage/loader.h"
+#include "storage/task.h"
+
+// A missing file is no error.
+bool memory_only_load(struct engine *engine, const char *path, const struct logger *logger,
+                      struct load_counts *counts, struct error *error);
+
+struct forked_save {
+    pid_t child;
+    int report; // the pipe on which it sends its error
+};
+
+// Call it on the engine's thread, between commands.
+bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
+                       struct error *error);
+// Waits for the child, on any thread. Ends the child if `task` is cancelled.
+bool forked_save_wait(struct forked_save *save, const struct task *task, struct error *error);

@@ -1,0 +1,140 @@
+#include "storage/rebuild.h"
+
+#include <inttypes.h>
+
+#include "storage/checkpoint.h"
+#include "storage/clock.h"
+#include "storage/export.h"
+#include "storage/staging.h"
+#include "storage/wal/appender.h"
+
+static size_t configured_databases(const struct work *work) {
+    return (size_t)work->engine_settings.database_count;
+}
+
+static struct snapshot *create_temporary(const struct work *work, struct error *error) {
+    struct path path = path_temporary(work->folder->snapshot.text);
+    if (!path_remove(path.text, error) || !directory_create(path.text, error)) {
+        return NULL;
+    }
+    return snapshot_create(path.text, &work->folder->id, configured_databases(work), error);
+}
+
+// After a failure, whose error is the one to report.
+static void remove_temporary(const char *final_path) {
+    struct path path = path_temporary(final_path);
+    struct error ignored;
+    (void)path_remove(path.text, &ignored);
+}
+
+static bool fill_batch(struct staging *staging, struct loader *loader, struct error *error) {
+    for (bool full = false; !full && !loader->ended;) {
+        size_t memory = 0;
+        if (!task_may_go_on(staging->work->task, error) ||
+            !loader_step(loader, staging->engine, &memory, error)) {
+            return false;
+        }
+        full = staging_is_full(staging, memory);
+    }
+    struct snapshot_moment moment = {.lsn = loader->base_lsn, .time = clock_unix_milliseconds()};
+    return staging_commit(staging, &moment, error);
+}
+
+static bool fill(const struct work *work, struct snapshot *snapshot, struct loader *loader,
+                 struct error *error) {
+    bool ok = loader_open(loader, error);
+    while (ok && !loader->ended) {
+        struct staging staging;
+        ok = staging_open(&staging, work, snapshot, error) && fill_batch(&staging, loader, error);
+        staging_close(&staging);
+    }
+    loader_close(loader);
+    return ok;
+}
+
+static bool create_log(const struct work *work, struct snapshot *snapshot, struct error *error) {
+    struct path directory = path_temporary(work->folder->wal.text);
+    struct path base = wal_base_path(directory.text, 0);
+    struct snapshot_view *view = snapshot_view_open(snapshot, error);
+    bool ok = view != NULL && directory_create(directory.text, error) &&
+              export_view(view, base.text, work->task, error) &&
+              appender_create_log(directory.text, &work->folder->id, error) &&
+              path_rename(directory.text, work->folder->wal.text, error);
+    snapshot_view_close(view);
+    return ok;
+}
+
+static bool move_into_place(const struct work *work, struct error *error) {
+    const char *path = work->folder->snapshot.text;
+    struct path temporary = path_temporary(path);
+    return path_remove(path, error) && path_rename(temporary.text, path, error);
+}
+
+// The log comes first. A crash between the two renames leaves a log alone, from which the next
+// start rebuilds; a snapshot alone always means that a log has been lost.
+bool rebuild_first_store(const struct work *work, const char *dump_path, struct load_counts *counts,
+                         struct error *error) {
+    struct loader loader = {
+        .path = dump_path, .logger = work->logger, .now = clock_unix_milliseconds()};
+    struct snapshot *snapshot = create_temporary(work, error);
+    bool ok = snapshot != NULL && (dump_path == NULL || fill(work, snapshot, &loader, error)) &&
+              create_log(work, snapshot, error);
+    snapshot_close(snapshot);
+    *counts = loader.counts;
+    if (!ok) {
+        remove_temporary(work->folder->wal.text);
+        remove_temporary(work->folder->snapshot.text);
+    }
+    return ok && move_into_place(work, error);
+}
+
+static bool rebuild_from_base(const struct work *work, uint64_t base_lsn, uint64_t lsn,
+                              struct error *error) {
+    struct path base = wal_base_path(work->folder->wal.text, base_lsn);
+    struct loader loader = {
+        .path = base.text,
+        .logger = work->logger,
+        .base_of = &work->folder->id,
+        .base_lsn = base_lsn,
+    };
+    struct checkpoint_progress progress = {0};
+    logger_printf(&work->logger, LEVEL_NOTICE, "Rebuilding the snapshot from %s", base.text);
+    struct snapshot *snapshot = create_temporary(work, error);
+    bool ok = snapshot != NULL && fill(work, snapshot, &loader, error) &&
+              (lsn == REBUILD_NEWEST_BASE || checkpoint_run(work, snapshot, lsn, &progress, error));
+    snapshot_close(snapshot);
+    return ok;
+}
+
+bool rebuild_from_log(const struct work *work, uint64_t lsn, struct error *error) {
+    struct wal_catalog catalog;
+    bool rebuilt = false;
+    if (wal_catalog_read(&catalog, work->folder->wal.text, error)) {
+        error_set(error, ERROR_DAMAGED, "%s: the base is missing", work->folder->wal.text);
+    }
+    for (size_t index = catalog.bases.count;
+         index-- > 0 && !rebuilt && error->kind == ERROR_DAMAGED;) {
+        uint64_t base_lsn = catalog.bases.files[index].lsn;
+        if (base_lsn > lsn) {
+            continue;
+        }
+        rebuilt = rebuild_from_base(work, base_lsn, lsn, error);
+        if (!rebuilt && index > 0) {
+            logger_printf(&work->logger, LEVEL_WARNING, "%s", error->message);
+        }
+    }
+    wal_catalog_release(&catalog);
+    if (!rebuilt) {
+        remove_temporary(work->folder->snapshot.text);
+        return error_prefix(error, "cannot rebuild the snapshot");
+    }
+    return true;
+}
+
+struct snapshot *rebuild_install(const struct work *work, struct error *error) {
+    if (!move_into_place(work, error)) {
+        return NULL;
+    }
+    return snapshot_open(work->folder->snapshot.text, &work->folder->id, configured_databases(work),
+                         error);
+}

@@ -1,0 +1,21 @@
+// Makes a whole new snapshot, beside the one in use: from a dump at the first start, or from the
+// log.
+#pragma once
+
+#include "storage/loader.h"
+#include "storage/snapshot/snapshot.h"
+#include "storage/work.h"
+
+// Creates the store in a folder that has none: a log and a snapshot with the keys of `dump_path`,
+// or with none if that is NULL. Until its last step the folder has no store, so after a failure or
+// a crash the next start begins again. The dump is only read.
+bool rebuild_first_store(const struct work *work, const char *dump_path, struct load_counts *counts,
+                         struct error *error);
+
+#define REBUILD_NEWEST_BASE UINT64_MAX
+
+// Builds a snapshot of `lsn` from a base and the frames after it, under a temporary name. If a base
+// is damaged it tries the one before.
+bool rebuild_from_log(const struct work *work, uint64_t lsn, struct error *error);
+// Puts that in place of the folder's snapshot, which must be closed, and opens it.
+struct snapshot *rebuild_install(const struct work *work, struct error *error);

@@ -1,0 +1,29 @@
+// Replay: applies the log, unit by unit, to an engine whose keys come from a snapshot view.
+// Restart, checkpoint and rebuild are all this, with different engines.
+#pragma once
+
+#include "engine/codec/resp.h"
+#include "engine/session.h"
+#include "storage/folder.h"
+#include "storage/source.h"
+#include "storage/wal/reader.h"
+
+// It must not move while it is open.
+struct replay {
+    const struct source *source;
+    struct wal_reader *reader;
+    struct session session;
+    struct argument_list arguments;
+    struct snapshot_moment moment; // that the engine has reached
+    uint64_t units;
+    uint64_t bytes; // of those units, as the log's writer counts them
+};
+
+// Starts after the LSN of the source, which is attached to an engine. Close it also after a
+// failure.
+bool replay_open(struct replay *replay, const struct folder *folder, const struct source *source,
+                 struct error *error);
+void replay_close(struct replay *replay);
+
+// Applies the next unit. After WAL_FAILED the engine may hold half of it, and must be thrown away.
+enum wal_result replay_step(struct replay *replay, struct error *error);

@@ -1,0 +1,30 @@
+// The serving engine's way from an open snapshot to all keys in memory: replay of the log's tail,
+// then warm-up. Damage that it meets in the snapshot is repaired on the spot, which stalls the
+// serving thread but gives no client a wrong answer.
+#pragma once
+
+#include "storage/maintenance.h"
+#include "storage/source.h"
+#include "storage/warmup.h"
+
+// The owner sets the first field and zeroes the rest. It must not move.
+struct restart {
+    struct maintenance *maintenance;
+    struct source source;
+    struct warmup *warmup; // NULL before and after warm-up
+    uint64_t snapshot_lsn;
+    uint64_t snapshot_keys;
+    uint64_t replayed_bytes;
+    int64_t start_time;
+    bool repaired;
+};
+
+// Replays the tail, and says where the log ends. Release it also after a failure.
+bool restart_replay(struct restart *restart, struct wal_end *end, struct error *error);
+// Call it once the engine logs its effects, as warm-up deletes the keys that have expired.
+bool restart_begin_warmup(struct restart *restart, struct error *error);
+// Both do nothing after warm-up. A failure shows in source_check.
+void restart_step_warmup(struct restart *restart);
+void restart_finish_warmup(struct restart *restart);
+// Ends the warm-up early. The engine must not be used afterwards.
+void restart_release(struct restart *restart);

@@ -1,0 +1,63 @@
+#include "storage/runs.h"
+
+#include <inttypes.h>
+
+#include "storage/export.h"
+#include "storage/rebuild.h"
+
+bool run_checkpoint(void *context, struct error *error) {
+    struct run *run = context;
+    if (!checkpoint_run(&run->work, run->snapshot, run->target.lsn, &run->progress, error)) {
+        return false;
+    }
+    logger_printf(&run->work.logger, LEVEL_VERBOSE, "Checkpointed up to LSN %" PRIu64,
+                  run->target.lsn);
+    return true;
+}
+
+// With no path, it writes a base of the log.
+static bool export_snapshot(const struct run *run, const char *path, struct error *error) {
+    struct snapshot_view *view = snapshot_view_open(run->snapshot, error);
+    if (view == NULL) {
+        return false;
+    }
+    const struct snapshot_meta *meta = snapshot_view_meta(view);
+    struct path base = wal_base_path(run->work.folder->wal.text, meta->moment.lsn);
+    path = path != NULL ? path : base.text;
+    bool ok = export_view(view, path, run->work.task, error);
+    if (ok) {
+        logger_printf(&run->work.logger, LEVEL_NOTICE,
+                      "Wrote %s with %" PRIu64 " keys, as of LSN %" PRIu64, path,
+                      snapshot_meta_key_count(meta), meta->moment.lsn);
+    }
+    snapshot_view_close(view);
+    return ok;
+}
+
+bool run_rewrite(void *context, struct error *error) {
+    const struct run *run = context;
+    return export_snapshot(run, NULL, error) &&
+           wal_apply_retention(run->work.folder->wal.text, run->retention, error);
+}
+
+bool run_save(void *context, struct error *error) {
+    const struct run *run = context;
+    return export_snapshot(run, run->dump_path.text, error);
+}
+
+bool run_forked_save(void *context, struct error *error) {
+    struct run *run = context;
+    if (!forked_save_wait(&run->forked_save, run->work.task, error)) {
+        struct path temporary = path_temporary(run->dump_path.text);
+        struct error ignored;
+        (void)path_remove(temporary.text, &ignored); // a child that was killed leaves it behind
+        return false;
+    }
+    logger_printf(&run->work.logger, LEVEL_NOTICE, "Wrote %s", run->dump_path.text);
+    return true;
+}
+
+bool run_repair(void *context, struct error *error) {
+    const struct run *run = context;
+    return rebuild_from_log(&run->work, run->target.lsn, error);
+}

@@ -1,0 +1,30 @@
+// A view of the snapshot, as the key source of an engine.
+#pragma once
+
+#include "engine/engine.h"
+#include "storage/snapshot/view.h"
+
+// The owner sets the first four fields and zeroes the rest. It must not move while attached.
+struct source {
+    struct snapshot_view *view;
+    void *owner;
+    // Called when the view turns out damaged, unless NULL. It replaces `view` with a sound one of
+    // the same LSN, and the lookup is tried again.
+    bool (*repair)(void *owner, struct error *error);
+    // Finishes loading. With NULL the engine only replays: it cannot count or list its keys.
+    void (*load_all)(void *owner);
+
+    struct engine *engine;
+    size_t fetched_bytes; // of memory, since the owner last reset it
+    size_t largest_fetch;
+    // Once this is set, the engine may have taken a key for missing: use nothing that it produces.
+    bool failed;
+    struct error failure;
+};
+
+// Puts the view's keys behind an empty engine, and gives it the function libraries.
+void source_attach(struct source *source, struct engine *engine);
+// Handles a failure to read the view. Returns whether to try again; otherwise the source has
+// failed.
+bool source_recover(struct source *source, struct error *error);
+bool source_check(const struct source *source, struct error *error);

@@ -1,0 +1,294 @@
+#include "storage/store.h"
+
+#include "engine/base/memory.h"
+#include "storage/clock.h"
+#include "storage/recovery.h"
+#include "storage/restart.h"
+
+#define MEGABYTES(count) (INT64_C(count) * 1024 * 1024)
+
+enum {
+    RUN_POLL_MICROSECONDS = 500
+};
+
+struct store {
+    struct store_settings settings; // with texts of its own
+    struct folder folder;
+    struct engine *engine;
+    struct journal journal;
+    struct maintenance maintenance;
+    struct restart restart;
+    struct load_counts load_counts;
+    bool writes_refused;
+    struct error refusal;
+};
+
+struct store_settings store_settings_default(void) {
+    return (struct store_settings){
+        .directory = ".",
+        .dump_name = "dump.rdb",
+        .sync_policy = SYNC_ALWAYS,
+        .segment_size = MEGABYTES(64),
+        .max_tail = MEGABYTES(512),
+        .retain_generations = 1,
+        .checkpoint_log_size = MEGABYTES(32),
+        .checkpoint_interval = 60,
+        .rewrite_percentage = 100,
+        .rewrite_min_size = MEGABYTES(64),
+        .shutdown_timeout = 10,
+    };
+}
+
+static bool has_log(const struct store *store) {
+    return !store->settings.memory_only;
+}
+
+static struct wal_policy policy_of(const struct store_settings *settings) {
+    return (struct wal_policy){settings->sync_policy, (uint64_t)settings->segment_size};
+}
+
+static bool open_memory_only(struct store *store, struct error *error) {
+    const struct store_settings *settings = &store->settings;
+    const struct logger *logger = &store->maintenance.logger;
+    struct path dump = path_join(settings->directory, settings->dump_name);
+    struct path log = path_join(settings->directory, "wal");
+    struct path_status status;
+    if (!directory_create(settings->directory, error) || !path_inspect(log.text, &status, error)) {
+        return false;
+    }
+    if (status.exists) {
+        logger_printf(logger, LEVEL_WARNING, "A memory-only server neither reads nor changes %s",
+                      log.text);
+    }
+    return memory_only_load(store->engine, dump.text, logger, &store->load_counts, error);
+}
+
+static bool open_log(struct store *store, const struct wal_end *end, struct error *error) {
+    struct maintenance *maintenance = &store->maintenance;
+    struct wal_writer_options options = {
+        .directory = store->folder.wal.text,
+        .id = store->folder.id,
+        .policy = policy_of(&store->settings),
+        .logger = maintenance->logger,
+        .waker = maintenance->waker,
+    };
+    return journal_open(&store->journal, store->engine, &options, end, error) &&
+           maintenance_start(maintenance, store->restart.snapshot_lsn,
+                             store->restart.replayed_bytes, error);
+}
+
+// What warm-up logs belongs to no client, so no reply waits for it.
+static bool settle_warmup(struct store *store, struct error *error) {
+    engine_commit(store->engine);
+    journal_reset_dependency(&store->journal);
+    return source_check(&store->restart.source, error);
+}
+
+static bool open_durable(struct store *store, struct error *error) {
+    struct maintenance *maintenance = &store->maintenance;
+    struct work work = maintenance_work(maintenance, NULL);
+    struct wal_end end;
+    if (!folder_open(&store->folder, store->settings.directory, error)) {
+        return false;
+    }
+    maintenance->snapshot = recovery_open_snapshot(&work, &store->folder, store->settings.dump_name,
+                                                   &store->load_counts, error);
+    if (maintenance->snapshot == NULL || !restart_replay(&store->restart, &end, error) ||
+        !open_log(store, &end, error) || !restart_begin_warmup(&store->restart, error)) {
+        return false;
+    }
+    store->load_counts.loaded = store->restart.snapshot_keys;
+    engine_set_time(store->engine, clock_unix_milliseconds());
+    if (store->settings.eager_load) {
+        restart_finish_warmup(&store->restart);
+    }
+    return settle_warmup(store, error);
+}
+
+struct store *store_open(const struct store_settings *settings,
+                         const struct engine_settings *engine_settings,
+                         const struct store_host *host, struct error *error) {
+    struct engine_settings seeded = *engine_settings;
+    if (!entropy_fill(&seeded.rules.seed, sizeof seeded.rules.seed, error)) {
+        return NULL;
+    }
+    struct store *store = memory_allocate_zeroed(1, sizeof *store);
+    store->settings = *settings;
+    store->settings.directory = memory_duplicate_text(settings->directory);
+    store->settings.dump_name = memory_duplicate_text(settings->dump_name);
+    store->engine = engine_create(&seeded);
+    store->maintenance = (struct maintenance){
+        .settings = &store->settings,
+        .folder = &store->folder,
+        .engine = store->engine,
+        .journal = has_log(store) ? &store->journal : NULL,
+        .logger = host->logger,
+        .waker = {host->context, host->wake},
+    };
+    store->restart.maintenance = &store->maintenance;
+    store->journal.poisoned = &store->restart.source.failed;
+    maintenance_init(&store->maintenance);
+    engine_set_time(store->engine, clock_unix_milliseconds());
+    if (!(has_log(store) ? open_durable(store, error) : open_memory_only(store, error))) {
+        store_close(store);
+        return NULL;
+    }
+    store->engine->statistics = (struct engine_statistics){0}; // recovery is not traffic
+    return store;
+}
+
+bool store_stop(struct store *store, struct error *error) {
+    restart_release(&store->restart);
+    if (has_log(store)) {
+        journal_flush(&store->journal);
+        wal_writer_stop(store->journal.writer);
+        if (!journal_poll(&store->journal, error) || !source_check(&store->restart.source, error)) {
+            return false;
+        }
+    }
+    maintenance_finish(&store->maintenance, store->settings.shutdown_timeout * 1000);
+    return true;
+}
+
+void store_close(struct store *store) {
+    if (store == NULL) {
+        return;
+    }
+    restart_release(&store->restart);
+    maintenance_release(&store->maintenance);
+    journal_close(&store->journal);
+    folder_close(&store->folder);
+    engine_destroy(store->engine);
+    memory_free((char *)store->settings.directory);
+    memory_free((char *)store->settings.dump_name);
+    memory_free(store);
+}
+
+struct engine *store_engine(struct store *store) {
+    return store->engine;
+}
+
+void store_configure(struct store *store, const struct store_settings *settings) {
+    struct store_settings old = store->settings;
+    store->settings = *settings;
+    store->settings.directory = old.directory;
+    store->settings.memory_only = old.memory_only;
+    store->settings.dump_name = memory_duplicate_text(settings->dump_name);
+    memory_free((char *)old.dump_name);
+    if (has_log(store)) {
+        journal_configure(&store->journal, policy_of(settings));
+    }
+    if (store->restart.warmup != NULL) {
+        warmup_set_delay(store->restart.warmup, settings->key_load_delay);
+    }
+}
+
+static enum store_admission decide_admission(struct store *store, size_t bytes) {
+    const struct job *checkpoint = &store->maintenance.jobs[STORE_CHECKPOINT].job;
+    if (maintenance_is_behind(&store->maintenance)) {
+        if (!checkpoint->status.last_failed) {
+            return STORE_WAIT;
+        }
+        error_set(&store->refusal, ERROR_SYSTEM,
+                  "MISCONF The log has outgrown wal-max-tail, and checkpoints fail: %s",
+                  checkpoint->last_error.message);
+        return STORE_REFUSED;
+    }
+    enum journal_room room = journal_check_room(&store->journal, bytes);
+    if (room == JOURNAL_DISK_FULL) {
+        error_system(&store->refusal, store->journal.progress.refusal_code,
+                     "MISCONF Errors writing to the AOF file");
+        return STORE_REFUSED;
+    }
+    return room == JOURNAL_BUSY ? STORE_WAIT : STORE_ADMITTED;
+}
+
+enum store_admission store_admit_write(struct store *store, size_t bytes) {
+    enum store_admission admission =
+        has_log(store) ? decide_admission(store, bytes) : STORE_ADMITTED;
+    bool refused = admission == STORE_REFUSED;
+    if (admission != STORE_WAIT && refused != store->writes_refused) {
+        store->writes_refused = refused;
+        logger_printf(&store->maintenance.logger, LEVEL_WARNING, "%s%s",
+                      refused ? "Refusing writes: " : "Taking writes again",
+                      refused ? store_refusal(store) : "");
+    }
+    return admission;
+}
+
+const char *store_refusal(const struct store *store) {
+    return store->refusal.message;
+}
+
+uint64_t store_peek_dependency(const struct store *store) {
+    return journal_dependency(&store->journal);
+}
+
+uint64_t store_take_dependency(struct store *store) {
+    uint64_t lsn = journal_dependency(&store->journal);
+    journal_reset_dependency(&store->journal);
+    return lsn;
+}
+
+uint64_t store_released_lsn(const struct store *store) {
+    return store->journal.dependencies.released_lsn;
+}
+
+void store_flush(struct store *store) {
+    journal_flush(&store->journal);
+    if (store->restart.source.failed) {
+        waker_wake(&store->maintenance.waker);
+    }
+}
+
+bool store_poll(struct store *store, struct error *error) {
+    if (store_is_warming_up(store)) {
+        engine_set_time(store->engine, clock_unix_milliseconds());
+        restart_step_warmup(&store->restart);
+    }
+    if (has_log(store) && !(settle_warmup(store, error) && journal_poll(&store->journal, error))) {
+        return false;
+    }
+    return maintenance_poll(&store->maintenance, error);
+}
+
+bool store_is_warming_up(const struct store *store) {
+    return store->maintenance.warming_up;
+}
+
+uint64_t store_request(struct store *store, enum store_job job) {
+    return maintenance_request(&store->maintenance, job);
+}
+
+enum store_outcome store_outcome(const struct store *store, enum store_job job, uint64_t ticket,
+                                 struct error *error) {
+    return job_outcome(&store->maintenance.jobs[job].job, ticket, error);
+}
+
+bool store_run(struct store *store, enum store_job job, struct error *error) {
+    uint64_t ticket = store_request(store, job);
+    while (store_poll(store, error)) {
+        enum store_outcome outcome = store_outcome(store, job, ticket, error);
+        if (outcome != STORE_PENDING) {
+            return outcome == STORE_SUCCEEDED;
+        }
+        clock_sleep_microseconds(RUN_POLL_MICROSECONDS);
+    }
+    return false;
+}
+
+struct store_status store_status(const struct store *store) {
+    const struct journal *journal = &store->journal;
+    struct store_status status = {
+        .lsn = journal->committed.lsn,
+        .durable_lsn = journal->progress.durable.lsn,
+        .pending_bytes = journal_pending_bytes(journal),
+        .syncs = journal->progress.syncs,
+        .keys_loaded = store->load_counts.loaded,
+        .keys_expired_at_load = store->load_counts.expired,
+        .writes_refused = store->writes_refused,
+        .warming_up = store_is_warming_up(store),
+    };
+    maintenance_describe(&store->maintenance, &status);
+    return status;
+}
