@@ -1,0 +1,376 @@
+#include "engine/types/zset.h"
+
+#include <assert.h>
+#include <math.h>
+
+#include "engine/base/memory.h"
+#include "engine/encodings/skiplist.h"
+#include "engine/types/element_table.h"
+#include "engine/types/zset_pack.h"
+
+// The skiplist encoding. The list owns the nodes, and the dict finds them by member.
+struct index {
+    struct dict nodes;
+    struct skiplist order;
+};
+
+// Exactly one of the two is not NULL.
+struct zset {
+    struct listpack *pack;
+    struct index *index;
+};
+
+// Where a member is, so that a change need not look for it again.
+struct place {
+    bool found;
+    size_t position;            // in a listpack
+    struct skiplist_node *node; // in an index
+    uint64_t code;              // the member's hash, in an index
+};
+
+static struct slice node_member(const void *node) {
+    return skiplist_member(node);
+}
+
+static struct index *index_create(const struct hash_seed *seed) {
+    struct index *index = memory_allocate(sizeof *index);
+    dict_init(&index->nodes, node_member, seed);
+    skiplist_init(&index->order, siphash(seed, SLICE("skiplist")));
+    return index;
+}
+
+static void index_insert(struct index *index, struct slice member, double score, uint64_t code) {
+    dict_insert(&index->nodes, skiplist_insert(&index->order, score, member), code);
+}
+
+static void forget_node(void *nodes, const struct skiplist_node *node) {
+    struct slice member = skiplist_member(node);
+    dict_remove(nodes, member, dict_hash(nodes, member));
+}
+
+// Goes from the last member to the first, as the front of a skiplist is found without a walk.
+static struct index *index_of_members(const struct zset *zset, const struct hash_seed *seed) {
+    struct zset_run all = {0, zset_count(zset)};
+    struct index *index = index_create(seed);
+    dict_reserve(&index->nodes, all.count);
+    struct zset_iterator iterator = zset_iterate_run(zset, all, ZSET_DESCENDING);
+    for (struct zset_item item; zset_next(&iterator, &item);) {
+        index_insert(index, item.member, item.score, dict_hash(&index->nodes, item.member));
+    }
+    return index;
+}
+
+static struct zset *zset_new(struct listpack *pack, struct index *index) {
+    struct zset *zset = memory_allocate(sizeof *zset);
+    *zset = (struct zset){.pack = pack, .index = index};
+    return zset;
+}
+
+static bool fits_listpack(size_t count, size_t member_length, const struct encoding_rules *rules) {
+    return count <= (size_t)rules->zset_max_listpack_entries &&
+           member_length <= (size_t)rules->zset_max_listpack_value;
+}
+
+static void convert_to_index(struct zset *zset, const struct encoding_rules *rules) {
+    struct index *index = index_of_members(zset, &rules->seed);
+    listpack_free(zset->pack);
+    *zset = (struct zset){.index = index};
+}
+
+struct zset *zset_create(void) {
+    return zset_new(listpack_new(), NULL);
+}
+
+struct zset *zset_from_listpack(struct slice bytes, const struct encoding_rules *rules,
+                                struct error *error) {
+    size_t longest = 0;
+    if (!zset_pack_validate(listpack_view(bytes), &rules->seed, &longest, error)) {
+        return NULL;
+    }
+    struct zset *zset = zset_new(listpack_from_bytes(bytes), NULL);
+    if (!fits_listpack(zset_count(zset), longest, rules)) {
+        convert_to_index(zset, rules);
+    }
+    return zset;
+}
+
+void zset_destroy(struct zset *zset) {
+    if (zset->index != NULL) {
+        dict_clear(&zset->index->nodes, NULL);
+        skiplist_clear(&zset->index->order);
+        memory_free(zset->index);
+    } else {
+        listpack_free(zset->pack);
+    }
+    memory_free(zset);
+}
+
+void zset_reserve(struct zset *zset, size_t count, const struct encoding_rules *rules) {
+    if (zset->index == NULL && !fits_listpack(count, 0, rules)) {
+        convert_to_index(zset, rules);
+    }
+    if (zset->index != NULL) {
+        element_table_reserve(&zset->index->nodes, count);
+    }
+}
+
+// Lookups
+
+size_t zset_count(const struct zset *zset) {
+    return zset->index != NULL ? zset->index->order.count : listpack_count(zset->pack) / 2;
+}
+
+static struct place locate(const struct zset *zset, struct slice member) {
+    if (zset->index == NULL) {
+        size_t position = zset_pack_find(zset->pack, member);
+        return (struct place){.found = position != LISTPACK_END, .position = position};
+    }
+    uint64_t code = dict_hash(&zset->index->nodes, member);
+    void **slot = dict_find_slot(&zset->index->nodes, member, code);
+    return (struct place){.found = slot != NULL, .node = slot != NULL ? *slot : NULL, .code = code};
+}
+
+static double score_at(const struct zset *zset, struct place place) {
+    return place.node != NULL ? place.node->score : zset_pack_score(zset->pack, place.position);
+}
+
+bool zset_score(const struct zset *zset, struct slice member, double *score) {
+    struct place place = locate(zset, member);
+    if (place.found) {
+        *score = score_at(zset, place);
+    }
+    return place.found;
+}
+
+bool zset_rank(const struct zset *zset, struct slice member, size_t *rank) {
+    struct place place = locate(zset, member);
+    if (place.found) {
+        *rank = zset->index != NULL ? skiplist_rank(&zset->index->order, place.node)
+                                    : zset_pack_rank(zset->pack, place.position);
+    }
+    return place.found;
+}
+
+size_t zset_count_below_score(const struct zset *zset, double score, bool or_equal) {
+    if (score == INFINITY && or_equal) {
+        return zset_count(zset); // the usual open end of a range
+    }
+    return zset->index != NULL ? skiplist_count_below_score(&zset->index->order, score, or_equal)
+                               : zset_pack_count_below_score(zset->pack, score, or_equal);
+}
+
+size_t zset_count_below_member(const struct zset *zset, struct slice member, bool or_equal) {
+    return zset->index != NULL ? skiplist_count_below_member(&zset->index->order, member, or_equal)
+                               : zset_pack_count_below_member(zset->pack, member, or_equal);
+}
+
+// Changes
+
+// Redis's listpack drops the sign of a zero and its skiplist keeps it. Here both drop it, as a
+// replay may meet the other encoding and must still give the same bits.
+static double storable(double score) {
+    assert(!isnan(score));
+    return score == 0 ? 0 : score;
+}
+
+static void insert(struct zset *zset, struct place place, struct slice member, double score,
+                   const struct encoding_rules *rules) {
+    if (zset->index == NULL) {
+        if (fits_listpack(zset_count(zset) + 1, member.length, rules) &&
+            zset_pack_has_room(zset->pack, member)) {
+            zset_pack_insert(&zset->pack, member, score);
+            return;
+        }
+        convert_to_index(zset, rules);
+        place = locate(zset, member);
+    }
+    index_insert(zset->index, member, score, place.code);
+}
+
+static void rescore(struct zset *zset, struct place place, struct slice member, double score) {
+    if (zset->index != NULL) {
+        skiplist_rescore(&zset->index->order, place.node, score);
+    } else {
+        zset_pack_delete(&zset->pack, place.position, 1);
+        zset_pack_insert(&zset->pack, member, score);
+    }
+}
+
+enum zset_outcome zset_update(struct zset *zset, struct slice member, double *score, unsigned flags,
+                              const struct encoding_rules *rules) {
+    struct place place = locate(zset, member);
+    if (flags & (place.found ? ZSET_IF_ABSENT : ZSET_IF_PRESENT)) {
+        return ZSET_DECLINED;
+    }
+    if (!place.found) {
+        insert(zset, place, member, storable(*score), rules);
+        return ZSET_ADDED;
+    }
+    double current = score_at(zset, place);
+    if (flags & ZSET_INCREMENT) {
+        *score += current;
+    }
+    if (isnan(*score)) {
+        return ZSET_NOT_A_NUMBER;
+    }
+    if (((flags & ZSET_IF_GREATER) && *score <= current) ||
+        ((flags & ZSET_IF_LESS) && *score >= current)) {
+        return ZSET_DECLINED;
+    }
+    if (*score == current) {
+        return ZSET_UNCHANGED;
+    }
+    rescore(zset, place, member, storable(*score));
+    return ZSET_RESCORED;
+}
+
+bool zset_add(struct zset *zset, struct slice member, double score,
+              const struct encoding_rules *rules) {
+    return zset_update(zset, member, &score, ZSET_IF_ABSENT, rules) == ZSET_ADDED;
+}
+
+bool zset_remove(struct zset *zset, struct slice member) {
+    struct place place = locate(zset, member);
+    if (!place.found) {
+        return false;
+    }
+    if (zset->index != NULL) {
+        dict_remove(&zset->index->nodes, member, place.code);
+        skiplist_delete(&zset->index->order, place.node);
+    } else {
+        zset_pack_delete(&zset->pack, place.position, 1);
+    }
+    return true;
+}
+
+void zset_remove_run(struct zset *zset, struct zset_run run) {
+    if (run.count == 0) {
+        return;
+    }
+    assert(run.first + run.count <= zset_count(zset));
+    if (zset->index != NULL) {
+        skiplist_delete_run(&zset->index->order, run.first, run.count, forget_node,
+                            &zset->index->nodes);
+    } else {
+        zset_pack_delete(&zset->pack, zset_pack_seek(zset->pack, run.first), run.count);
+    }
+}
+
+// Iteration
+
+struct zset_iterator zset_iterate(const struct zset *zset) {
+    return zset_iterate_run(zset, (struct zset_run){0, zset_count(zset)}, ZSET_ASCENDING);
+}
+
+struct zset_iterator zset_iterate_run(const struct zset *zset, struct zset_run run,
+                                      enum zset_direction direction) {
+    struct zset_iterator iterator = {.zset = zset, .direction = direction, .remaining = run.count};
+    if (run.count == 0) {
+        return iterator;
+    }
+    assert(run.first + run.count <= zset_count(zset));
+    size_t start = direction == ZSET_ASCENDING ? run.first : run.first + run.count - 1;
+    if (zset->index != NULL) {
+        iterator.node = skiplist_at(&zset->index->order, start);
+    } else {
+        iterator.position = zset_pack_seek(zset->pack, start);
+    }
+    return iterator;
+}
+
+bool zset_next(struct zset_iterator *iterator, struct zset_item *item) {
+    if (iterator->remaining == 0) {
+        return false;
+    }
+    iterator->remaining--;
+    const struct skiplist_node *node = iterator->node;
+    if (node != NULL) {
+        item->member = skiplist_member(node);
+        item->score = node->score;
+        iterator->node =
+            iterator->direction == ZSET_ASCENDING ? skiplist_next(node) : node->previous;
+    } else {
+        const struct listpack *pack = iterator->zset->pack;
+        zset_pack_read(pack, iterator->position, item);
+        iterator->position = zset_pack_step(pack, iterator->position, iterator->direction);
+    }
+    return true;
+}
+
+struct scan {
+    void (*visit)(void *context, struct slice element, struct slice value);
+    void *context;
+};
+
+static void scan_item(const struct scan *scan, struct slice member, double score) {
+    struct digits digits;
+    scan->visit(scan->context, member, number_format_double(score, &digits));
+}
+
+static void scan_node(void *scan, void *element) {
+    const struct skiplist_node *node = element;
+    scan_item(scan, skiplist_member(node), node->score);
+}
+
+uint64_t zset_scan(const struct zset *zset, uint64_t cursor,
+                   void (*visit)(void *context, struct slice element, struct slice value),
+                   void *context) {
+    struct scan scan = {visit, context};
+    if (zset->index != NULL) {
+        return dict_scan(&zset->index->nodes, cursor, scan_node, &scan);
+    }
+    struct zset_iterator iterator = zset_iterate(zset);
+    for (struct zset_item item; zset_next(&iterator, &item);) {
+        scan_item(&scan, item.member, item.score);
+    }
+    return 0;
+}
+
+bool zset_as_listpack(const struct zset *zset, struct slice *bytes) {
+    if (zset->index != NULL) {
+        return false;
+    }
+    *bytes = listpack_bytes(zset->pack);
+    return true;
+}
+
+// The value class
+
+static void destroy(void *object) {
+    zset_destroy(object);
+}
+
+static void *copy(const void *object) {
+    const struct zset *zset = object;
+    return zset->index != NULL ? zset_new(NULL, index_of_members(zset, &zset->index->nodes.seed))
+                               : zset_new(listpack_copy(zset->pack), NULL);
+}
+
+static const char *encoding_name(const void *object) {
+    const struct zset *zset = object;
+    return zset->index != NULL ? "skiplist" : "listpack";
+}
+
+static size_t allocation_count(const void *object) {
+    const struct zset *zset = object;
+    return zset->index != NULL ? zset_count(zset) : 1;
+}
+
+static size_t memory(const void *object, size_t samples) {
+    const struct zset *zset = object;
+    if (zset->index == NULL) {
+        return memory_size_of(zset) + memory_size_of(zset->pack);
+    }
+    // The dict starts the index's allocation, so this counts the head of the skiplist too.
+    static_assert(offsetof(struct index, nodes) == 0, "the dict comes first");
+    return memory_size_of(zset) + element_table_memory(&zset->index->nodes, samples);
+}
+
+const struct value_class zset_class = {
+    .name = "zset",
+    .destroy = destroy,
+    .copy = copy,
+    .encoding_name = encoding_name,
+    .allocation_count = allocation_count,
+    .memory = memory,
+};
