@@ -3,6 +3,7 @@
 
 #include "engine/base/buffer.h"
 #include "engine/base/error.h"
+#include "engine/codec/rdb_format.h"
 #include "engine/keyspace/entry.h"
 
 // Appends the value in RDB 10 form, without LZF, and returns its RDB type.
@@ -15,3 +16,7 @@ uint8_t rdb_value_encode_compressed(const struct entry *entry, struct buffer *pa
 // the encoding, and never whether the payload is accepted.
 struct entry *rdb_value_decode(uint8_t type, struct slice payload, struct slice key, int64_t expiry,
                                const struct encoding_rules *rules, struct error *error);
+// The same for bytes that may have come from Valkey.
+struct entry *rdb_value_decode_flavour(enum rdb_flavour flavour, uint8_t type, struct slice payload,
+                                       struct slice key, int64_t expiry,
+                                       const struct encoding_rules *rules, struct error *error);

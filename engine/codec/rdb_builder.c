@@ -1,0 +1,171 @@
+// The visitor that makes entries. Each collection type has a row in `recipes`.
+#include "engine/codec/rdb_builder.h"
+
+#include "engine/types/hash.h"
+#include "engine/types/list.h"
+#include "engine/types/set.h"
+#include "engine/types/zset.h"
+
+struct builder {
+    struct slice key;
+    int64_t expiry;
+    const struct encoding_rules *rules;
+    const struct recipe *recipe; // NULL for a string
+    size_t expected;
+    void *object;        // NULL until there is an element, so an empty collection never exists
+    struct entry *entry; // of a string
+    bool refused;        // the rest of the value is parsed, and dropped
+};
+
+struct recipe {
+    enum value_type type;
+    // Returns false if the member was there already.
+    bool (*add)(struct builder *builder, const struct rdb_element *element);
+    // Declines whatever it finds fault with. Element by element, the fault is then named or mended.
+    bool (*adopt)(struct builder *builder, enum rdb_packing packing, struct slice bytes);
+};
+
+static struct list *list_of(struct builder *builder) {
+    if (builder->object == NULL) {
+        builder->object = list_new(builder->rules);
+    }
+    return builder->object;
+}
+
+static bool add_to_list(struct builder *builder, const struct rdb_element *element) {
+    list_push(list_of(builder), LIST_TAIL, element->member);
+    return true;
+}
+
+static bool adopt_list_node(struct builder *builder, enum rdb_packing packing, struct slice bytes) {
+    bool fits = packing == RDB_PACKING_LISTPACK && bytes.length <= LISTPACK_SAFE_SIZE;
+    if (fits) {
+        list_append_listpack(list_of(builder), bytes);
+    }
+    return fits;
+}
+
+static bool add_to_set(struct builder *builder, const struct rdb_element *element) {
+    if (builder->object == NULL) {
+        builder->object = set_create();
+        set_reserve(builder->object, builder->expected, builder->rules);
+    }
+    return set_add(builder->object, element->member, builder->rules);
+}
+
+static bool adopt_set(struct builder *builder, enum rdb_packing packing, struct slice bytes) {
+    if (packing == RDB_PACKING_INTSET) {
+        builder->object = set_from_intset(bytes, builder->rules);
+    }
+    return builder->object != NULL;
+}
+
+static bool add_to_zset(struct builder *builder, const struct rdb_element *element) {
+    if (builder->object == NULL) {
+        builder->object = zset_create();
+        zset_reserve(builder->object, builder->expected, builder->rules);
+    }
+    return zset_add(builder->object, element->member, element->score, builder->rules);
+}
+
+static bool adopt_zset(struct builder *builder, enum rdb_packing packing, struct slice bytes) {
+    struct error unused;
+    if (packing == RDB_PACKING_LISTPACK) {
+        builder->object = zset_from_listpack(bytes, builder->rules, &unused);
+    }
+    return builder->object != NULL;
+}
+
+static bool add_to_hash(struct builder *builder, const struct rdb_element *element) {
+    if (builder->object == NULL) {
+        builder->object = hash_create();
+        hash_reserve(builder->object, builder->expected, builder->rules);
+    }
+    return hash_put(builder->object, element->member, element->value, builder->rules);
+}
+
+static bool adopt_hash(struct builder *builder, enum rdb_packing packing, struct slice bytes) {
+    struct error unused;
+    if (packing == RDB_PACKING_LISTPACK) {
+        builder->object = hash_from_listpack(bytes, builder->rules, &unused);
+    }
+    return builder->object != NULL;
+}
+
+static const struct recipe recipes[] = {
+    [RDB_CONTENT_LIST] = {VALUE_LIST, add_to_list, adopt_list_node},
+    [RDB_CONTENT_SET] = {VALUE_SET, add_to_set, adopt_set},
+    [RDB_CONTENT_ZSET] = {VALUE_ZSET, add_to_zset, adopt_zset},
+    [RDB_CONTENT_HASH] = {VALUE_HASH, add_to_hash, adopt_hash},
+};
+
+// A refusal sets the error and lets the parser go on. So damage that only looks like such a value
+// is still reported as damage, and a caller may skip the key.
+static bool begin(void *context, const struct rdb_outline *outline, struct error *error) {
+    struct builder *builder = context;
+    switch (outline->content) {
+    case RDB_CONTENT_STRING:
+        break;
+    case RDB_CONTENT_LIST:
+    case RDB_CONTENT_SET:
+    case RDB_CONTENT_ZSET:
+    case RDB_CONTENT_HASH:
+        builder->recipe = &recipes[outline->content];
+        builder->expected = outline->expected;
+        break;
+    case RDB_CONTENT_STREAM:
+        builder->refused = true;
+        error_set(error, ERROR_UNSUPPORTED, "streams are not supported");
+        break;
+    case RDB_CONTENT_MODULE:
+        builder->refused = true;
+        error_set(error, ERROR_UNSUPPORTED, "values of the module type %s are not supported",
+                  outline->module.name);
+        break;
+    }
+    return true;
+}
+
+static bool add(void *context, const struct rdb_element *element, struct error *error) {
+    struct builder *builder = context;
+    if (builder->refused) {
+        return true;
+    }
+    if (builder->recipe == NULL) {
+        builder->entry = entry_new_string(builder->key, element->member, builder->expiry);
+        return true;
+    }
+    if (element->expiry != NO_EXPIRY) {
+        builder->refused = true;
+        error_set(error, ERROR_UNSUPPORTED,
+                  "hash field expiry is not supported, and the field %s has one",
+                  slice_quote(element->member).text);
+        return true;
+    }
+    return builder->recipe->add(builder, element) ||
+           error_set(error, ERROR_DAMAGED, "the %s holds %s twice",
+                     value_type_name(builder->recipe->type), slice_quote(element->member).text);
+}
+
+static bool adopt(void *context, enum rdb_packing packing, struct slice bytes) {
+    struct builder *builder = context;
+    return builder->recipe->adopt(builder, packing, bytes);
+}
+
+enum rdb_outcome rdb_build_entry(struct rdb_parser *parser, uint8_t type, struct slice key,
+                                 int64_t expiry, const struct encoding_rules *rules,
+                                 struct entry **entry) {
+    struct builder builder = {.key = key, .expiry = expiry, .rules = rules};
+    struct rdb_visitor visitor = {
+        .context = &builder, .begin = begin, .element = add, .adopt = adopt};
+    bool parsed = rdb_parse_value(parser, type, &visitor);
+    *entry = builder.object == NULL
+                 ? builder.entry
+                 : entry_new_object(key, builder.recipe->type, builder.object, expiry);
+    if (parsed && !builder.refused) {
+        return RDB_BUILT;
+    }
+    entry_free(*entry);
+    *entry = NULL;
+    return parsed ? RDB_REFUSED : RDB_FAILED;
+}

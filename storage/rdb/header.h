@@ -1,0 +1,15 @@
+// The nine bytes that start an RDB: "REDIS" and four digits, or "VALKEY" and three.
+#pragma once
+
+#include "engine/codec/rdb_format.h"
+#include "engine/codec/rdb_input.h"
+
+struct rdb_header {
+    enum rdb_flavour flavour;
+    unsigned version;
+};
+
+// Where there is no such header, the error says what the input looks like instead.
+bool rdb_header_read(struct rdb_input *input, struct rdb_header *header);
+// Whether every type and opcode of this version is known, so that any other must be damage.
+bool rdb_header_is_known(const struct rdb_header *header);
