@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.disk import FaultyDisk
 from harness.pair import Pair
 from harness.servers import Holdfast, Redis
 
@@ -55,3 +56,13 @@ def corpus():
     if not os.environ.get("HOLDFAST_CORPUS"):
         pytest.skip("HOLDFAST_CORPUS does not name the public test data")
     return Path(os.environ["HOLDFAST_CORPUS"])
+
+
+@pytest.fixture(scope="session")
+def disk_faults_library(tmp_path_factory):
+    return FaultyDisk.build_library(tmp_path_factory.mktemp("library"))
+
+
+@pytest.fixture
+def disk(disk_faults_library, tmp_path):
+    return FaultyDisk(disk_faults_library, tmp_path / "faults")

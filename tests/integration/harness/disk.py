@@ -1,0 +1,116 @@
+"""A server's files, and ways to damage them or to make the disk under them misbehave."""
+
+import os
+import shutil
+import struct
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+from .client import OK, Status
+from .data import assert_same_data, read_all
+from .servers import wait_until
+
+# Settings under which nothing moves from the log to the snapshot unless a test asks.
+NO_BACKGROUND_JOBS = {"checkpoint_interval": 0, "checkpoint_log_size": 0,
+                      "auto_aof_rewrite_percentage": 0}
+
+
+def segments(server):
+    return sorted((server.directory / "wal").glob("segment-*.wal"))
+
+
+def bases(server):
+    return sorted((server.directory / "wal").glob("base-*.rdb"))
+
+
+def snapshot_file(server):
+    return server.directory / "snapshot" / "data.mdb"
+
+
+def frames(segment):
+    """(offset, end, first LSN, units) of each frame, by docs/formats.md."""
+    data = segment.read_bytes()
+    offset = 512
+    while True:
+        if data[offset + 4:offset + 6] != b"FR":
+            offset += -offset % 512
+        if data[offset + 4:offset + 6] != b"FR":
+            return
+        stored, _, first_lsn, _, _, units = struct.unpack_from("<IIQQQI", data, offset + 8)
+        yield offset, offset + 48 + stored, first_lsn, units
+        offset += 48 + stored
+
+
+def overwrite(path, offset, data):
+    with open(path, "r+b") as file:
+        file.seek(offset)
+        file.write(data)
+
+
+def flip(path, offset):
+    overwrite(path, offset, bytes([path.read_bytes()[offset] ^ 0x10]))
+
+
+def flip_every(path, marker):
+    """Damages each copy of `marker`; LMDB keeps old ones in its free pages."""
+    data = path.read_bytes()
+    assert marker in data
+    overwrite(path, 0, data.replace(marker, bytes([marker[0] ^ 1]) + marker[1:]))
+
+
+def contents(directory):
+    """The data files of a folder, to show that something has left them alone."""
+    return {path: path.read_bytes() for path in Path(directory).rglob("*")
+            if path.is_file() and path.name not in ("holdfast.lock", "lock.mdb")}
+
+
+def rewrite(client):
+    wait_until(lambda: not client.info("persistence")["aof_rewrite_in_progress"])
+    assert isinstance(client("BGREWRITEAOF"), Status)
+    wait_until(lambda: not client.info("persistence")["aof_rewrite_in_progress"])
+    assert client.info("persistence")["aof_last_bgrewrite_status"] == "ok"
+
+
+def checkpoint(client):
+    assert client("CHECKPOINT") == OK
+
+
+def assert_all_copies_agree(server, make_server):
+    """Kills the server: its memory, its snapshot plus tail, and its log alone must be equal."""
+    served = read_all(server)
+    server.kill()
+    log_alone = make_server()
+    shutil.copytree(server.directory / "wal", log_alone.directory / "wal")
+    assert_same_data(read_all(server.start()), served)
+    assert "Rebuilding" not in server.log()
+    assert_same_data(read_all(log_alone.start()), served)
+    assert "Rebuilding" in log_alone.log()
+    return served
+
+
+class FaultyDisk:
+    """Give `environment` to a server. disk_faults.c names the faults."""
+
+    def __init__(self, library, folder):
+        self.folder = folder
+        folder.mkdir()
+        sanitizer_options = os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
+        self.environment = {"LD_PRELOAD": str(library), "HOLDFAST_FAULTS": str(folder),
+                            "ASAN_OPTIONS": sanitizer_options}
+
+    @staticmethod
+    def build_library(folder):
+        library = folder / "disk_faults.so"
+        source = Path(__file__).with_name("disk_faults.c")
+        subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source],
+                       check=True)
+        return library
+
+    @contextmanager
+    def fault(self, name):
+        (self.folder / name).touch()
+        try:
+            yield
+        finally:
+            (self.folder / name).unlink()

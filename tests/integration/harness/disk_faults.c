@@ -1,0 +1,49 @@
+// Preloaded into a server to make its disk misbehave. Each fault lasts while a file of its name is
+// in the folder that HOLDFAST_FAULTS names.
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static bool is_on(const char *fault) {
+    char path[PATH_MAX];
+    const char *folder = getenv("HOLDFAST_FAULTS");
+    return folder != NULL && snprintf(path, sizeof path, "%s/%s", folder, fault) > 0 &&
+           access(path, F_OK) == 0;
+}
+
+static bool path_has(int descriptor, const char *part) {
+    char link[64];
+    char path[PATH_MAX] = {0};
+    return snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor) > 0 &&
+           readlink(link, path, sizeof path - 1) > 0 && strstr(path, part) != NULL;
+}
+
+int fdatasync(int fildes) {
+    bool is_log = path_has(fildes, "/segment-");
+    while (is_on(is_log ? "stall-log-sync" : "stall-other-sync")) {
+        usleep(1000);
+    }
+    if (is_on(is_log ? "fail-log-sync" : "fail-other-sync")) {
+        errno = EIO;
+        return -1;
+    }
+    return (int)syscall(SYS_fdatasync, fildes);
+}
+
+int posix_fallocate(int fd, off_t offset, off_t len) {
+    if (is_on("full")) {
+        return ENOSPC;
+    }
+    return syscall(SYS_fallocate, fd, 0, offset, len) == 0 ? 0 : errno;
+}
+
+// A server with a log must never fork.
+pid_t fork(void) {
+    abort();
+}

@@ -1,0 +1,170 @@
+"""Starts from folders that a crash, a disk or a person has damaged."""
+
+import os
+import re
+import shutil
+import stat
+
+import pytest
+
+from harness.client import Error
+from harness.data import assert_same_data, read_all
+from harness.disk import (NO_BACKGROUND_JOBS, assert_all_copies_agree, bases, checkpoint, contents,
+                          flip, flip_every, frames, overwrite, rewrite, segments, snapshot_file)
+from harness.servers import StartFailed, wait_until
+
+FOREVER = 3_600_000_000
+
+
+def write(server, numbers):
+    """One unit, and so one synced frame, for each number."""
+    client = server.connect()
+    for number in numbers:
+        client("SET", f"key:{number}", f"<value {number}>")
+    return client
+
+
+def expected(count):
+    return {(0, b"key:%d" % n): ("string", -1, b"<value %d>" % n) for n in range(1, count + 1)}
+
+
+def frame_of(server, lsn):
+    return next((segment, start, end) for segment in segments(server)
+                for start, end, first, units in frames(segment) if first == lsn and units)
+
+
+@pytest.fixture
+def killed(make_server):
+    """A base at LSN 10, a snapshot at 20, and a log up to 30."""
+    server = make_server(**NO_BACKGROUND_JOBS).start()
+    rewrite(write(server, range(1, 11)))
+    checkpoint(write(server, range(11, 21)))
+    write(server, range(21, 31))
+    server.kill()
+    return server
+
+
+def refusal(server):
+    before = contents(server.directory)
+    with pytest.raises(StartFailed) as failure:
+        server.start()
+    assert server.wait_for_exit() == 1
+    assert contents(server.directory) == before
+    return str(failure.value)
+
+
+@pytest.mark.parametrize("tear", ["cut", "zeros", "garbage"])
+def test_a_torn_tail_is_cut_and_the_log_goes_on(killed, make_server, tear):
+    segment, start, end = frame_of(killed, 30)
+    os.truncate(segment, start + 60)
+    overwrite(segment, start + 60, {"cut": b"", "zeros": bytes(9000), "garbage": b"FR" * 900}[tear])
+    assert_same_data(read_all(killed.start()), expected(29))
+    assert re.search(r"torn tail of \d+ bytes.*after LSN 29", killed.log())
+    write(killed, [30, 31])
+    assert_same_data(assert_all_copies_agree(killed, make_server), expected(31))
+
+
+def test_damage_before_a_later_sync_stops_the_start(killed):
+    segment, start, end = frame_of(killed, 25)
+    flip(segment, end - 1)
+    assert re.search(rf"{segment.name}, offset \d+, after LSN 24.*synced up to LSN (29|30)",
+                     refusal(killed))
+
+
+def test_damage_to_the_last_write_is_noticed_after_a_clean_stop(killed):
+    write(killed.start(shutdown_timeout=0), [31])
+    killed.stop()
+    segment, start, end = frame_of(killed, 31)
+    flip(segment, end - 1)
+    assert "synced up to LSN 31" in refusal(killed)
+
+
+@pytest.mark.parametrize("index, message", [
+    (-3, "segment is missing|LSN 21 is missing"), (-2, "next segment is missing"),
+    (-1, "next one is missing")])
+def test_a_missing_segment_stops_the_start(killed, index, message):
+    for number in (31, 32):
+        write(killed.start(), [number])
+        killed.kill()
+    segments(killed)[index].unlink()
+    assert re.search(message, refusal(killed))
+
+
+def test_a_snapshot_without_its_log_stops_the_start(killed):
+    shutil.rmtree(killed.directory / "wal")
+    assert "log (wal/) is missing" in refusal(killed)
+
+
+def test_the_snapshot_of_another_store_stops_the_start(killed, server):
+    server.stop()
+    shutil.copy(snapshot_file(server), snapshot_file(killed))
+    assert "another store" in refusal(killed)
+
+
+def test_a_second_server_on_the_folder_is_told_the_pid_of_the_first(server, make_server):
+    second = make_server(directory=server.directory)
+    second.log_path = second.log_path.with_name("second.log")
+    assert f"pid {server.process.pid}" in refusal(second)
+
+
+@pytest.mark.parametrize("damage", [
+    lambda path: shutil.rmtree(path.parent),
+    lambda path: path.unlink(),
+    lambda path: os.truncate(path, 0),
+    lambda path: os.truncate(path, path.stat().st_size - 4096),
+    lambda path: overwrite(path, 0, bytes(8192)),
+], ids=["no-folder", "no-file", "empty", "truncated", "zeroed-header"])
+def test_a_snapshot_that_cannot_be_opened_is_rebuilt(killed, damage):
+    damage(snapshot_file(killed))
+    assert_same_data(read_all(killed.start()), expected(30))
+    assert "Rebuilding" in killed.log()
+
+
+@pytest.mark.parametrize("settings", [{}, {"key_load_delay": FOREVER}, {"snapshot_load": "eager"}],
+                         ids=["warm-up", "lookup", "eager"])
+def test_a_damaged_record_is_repaired_and_never_served(killed, make_server, settings):
+    flip_every(snapshot_file(killed), b"<value 15>")
+    client = killed.start(**settings).connect()
+    assert client("DEL", "key:1") == 1
+    client("CHECKPOINT")  # moves the snapshot on, or meets the damage itself
+    assert client.pipeline([("GET", "key:15"), ("DBSIZE",)]) == [b"<value 15>", 29]
+    assert "fails its checksum" in killed.log()
+    write(killed, [1])
+    killed.kill()
+    assert_same_data(assert_all_copies_agree(killed.start(), make_server), expected(30))
+
+
+def test_damage_that_a_save_meets_is_repaired_in_the_background(killed, make_server):
+    client = killed.start(snapshot_load="eager").connect()
+    flip_every(snapshot_file(killed), b"<value 15>")
+    reply = client("SAVE")
+    assert isinstance(reply, Error) and '"key:15" fails its checksum' in reply.text
+    rewrite(client)
+    assert "has been rebuilt" in killed.log()
+    assert_same_data(assert_all_copies_agree(killed, make_server), expected(30))
+
+
+def test_a_rebuild_falls_back_on_the_generation_before_a_damaged_base(killed):
+    flip_every(bases(killed)[-1], b"<value 5>")
+    snapshot_file(killed).unlink()
+    assert_same_data(read_all(killed.start()), expected(30))
+
+
+def test_with_both_copies_damaged_the_start_stops(killed):
+    flip_every(bases(killed)[-1], b"<value 5>")
+    bases(killed)[0].unlink()
+    os.truncate(snapshot_file(killed), 8192)
+    assert "cannot rebuild the snapshot" in refusal(killed)
+
+
+def test_a_missing_base_is_written_again(killed, make_server):
+    for base in bases(killed):
+        base.unlink()
+    killed.start()
+    wait_until(lambda: bases(killed))
+    assert_same_data(assert_all_copies_agree(killed, make_server), expected(30))
+
+
+def test_data_files_are_for_their_owner_only(killed):
+    assert {stat.S_IMODE(path.stat().st_mode) for path in killed.directory.rglob("*")} == {
+        0o600, 0o700}

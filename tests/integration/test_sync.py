@@ -1,0 +1,130 @@
+"""What clients see while the disk is slow, failing or full."""
+
+import select
+
+import pytest
+
+from harness.client import OK, Error
+from harness.disk import checkpoint
+from harness.servers import wait_until
+
+
+def has_reply(client):
+    """Gives a wrong reply time to arrive. A slow machine can only hide a fault, not invent one."""
+    return bool(select.select([client.socket], [], [], 0.15)[0])
+
+
+def start(make_server, disk, **settings):
+    return make_server(environment=disk.environment, **settings).start()
+
+
+def test_a_write_and_its_readers_wait_for_the_sync_and_other_reads_do_not(make_server, disk):
+    server = start(make_server, disk)
+    writer, reader, counter, bystander = (server.connect() for _ in range(4))
+    assert writer("MSET", "hot", "old", "cold", "still") == OK
+    with disk.fault("stall-log-sync"):
+        writer.send("MSET", "hot", "new", "added", 1)
+        # This section reads no keys, so it does not wait.
+        wait_until(lambda: bystander.info("persistence")["wal_lsn"] == 2)
+        reader.send("GET", "hot")
+        counter.send("DBSIZE")
+        assert bystander("GET", "cold") == b"still"
+        assert bystander.info("persistence")["wal_durable_lsn"] == 1
+        assert not any(has_reply(client) for client in (writer, reader, counter))
+    assert (writer.read(), reader.read(), counter.read()) == (OK, b"new", 3)
+    assert bystander.info("persistence")["wal_durable_lsn"] == 2
+
+
+def test_writes_that_arrive_during_a_sync_share_the_next_one(make_server, disk):
+    server = start(make_server, disk)
+    observer, writers = server.connect(), [server.connect() for _ in range(30)]
+    before = observer.info("persistence")["wal_syncs"]
+    with disk.fault("stall-log-sync"):
+        for number, writer in enumerate(writers):
+            writer.send("SET", number, 1)
+            wait_until(lambda: observer.info("persistence")["wal_lsn"] == number + 1)
+    assert all(writer.read() == OK for writer in writers)
+    assert observer.info("persistence")["wal_syncs"] - before <= 2
+
+
+def test_everysec_answers_before_the_sync_and_syncs_by_itself(make_server, disk):
+    client = start(make_server, disk, appendfsync="everysec").connect()
+    with disk.fault("stall-log-sync"):
+        assert client.pipeline([("INCR", "n")] * 3) == [1, 2, 3]
+        assert client.info("persistence")["wal_durable_lsn"] == 0
+    wait_until(lambda: client.info("persistence")["wal_durable_lsn"] == 3)
+
+
+@pytest.mark.parametrize("settings", [{"appendfsync": "no"}, {"appendonly": "no"}])
+def test_a_checkpoint_syncs_the_log_first_under_any_policy(make_server, disk, settings):
+    server = start(make_server, disk, **settings)
+    client, observer = server.connect(), server.connect()
+    with disk.fault("stall-log-sync"):
+        assert client("SET", "k", "v") == OK
+        client.send("CHECKPOINT")
+        assert not has_reply(client)
+        assert observer.info("persistence")["checkpoint_lsn"] == 0
+    assert client.read() == OK
+    info = observer.info("persistence")
+    assert (info["wal_durable_lsn"], info["checkpoint_lsn"]) == (1, 1)
+
+
+def test_a_failed_sync_acknowledges_nothing_and_ends_the_server(make_server, disk):
+    server = start(make_server, disk)
+    client = server.connect()
+    assert client("SET", "before", 1) == OK
+    with disk.fault("fail-log-sync"):
+        with pytest.raises(ConnectionError):
+            client("SET", "after", 1)
+        assert server.wait_for_exit() == 1
+    assert "cannot sync" in server.log()
+    assert server.start().connect()("GET", "before") == b"1"
+
+
+def test_a_full_disk_refuses_writes_before_they_take_effect(make_server, disk):
+    server = start(make_server, disk)
+    client = server.connect()
+    large = b"x" * 8_000_000
+    assert client("SET", "kept", 1) == OK
+    with disk.fault("full"):
+        refusal = client("SET", "large", large)
+        assert refusal.text.startswith("MISCONF") and "No space left" in refusal.text
+        assert client("MGET", "kept", "large") == [b"1", None]
+    wait_until(lambda: client("SET", "large", large) == OK)
+    server.kill()
+    assert server.start().connect()("GET", "large") == large
+
+
+def test_a_checkpoint_holds_only_its_caller(make_server, disk):
+    server = start(make_server, disk)
+    caller, other = server.connect(), server.connect()
+    assert caller("SET", "k", "v") == OK
+    with disk.fault("stall-other-sync"):
+        caller.send("CHECKPOINT")
+        wait_until(lambda: other.info("persistence")["checkpoint_in_progress"])
+        assert other("SET", "later", 1) == OK
+        assert not has_reply(caller)
+    assert caller.read() == OK
+    assert other.info("persistence")["checkpoint_lsn"] >= 1
+
+
+def test_a_failed_checkpoint_says_why_and_the_next_one_works(make_server, disk):
+    server = start(make_server, disk)
+    client = server.connect()
+    assert client("SET", "k", "v") == OK
+    with disk.fault("fail-other-sync"):
+        reply = client("CHECKPOINT")
+        assert isinstance(reply, Error) and "data.mdb" in reply.text
+    checkpoint(client)
+    assert client.info("persistence")["checkpoint_lsn"] == 1
+
+
+def test_writers_wait_when_the_tail_outgrows_its_limit(make_server, disk):
+    server = start(make_server, disk, wal_max_tail="1mb")
+    writer, observer = server.connect(), server.connect()
+    with disk.fault("stall-other-sync"):
+        assert writer("SET", "large", b"x" * 3_000_000) == OK
+        writer.send("SET", "small", 1)
+        assert not has_reply(writer)
+        assert observer("STRLEN", "large") == 3_000_000
+    assert writer.read() == OK
