@@ -50,6 +50,7 @@ find_dependency_of(jemalloc jemalloc/jemalloc.h jemalloc libjemalloc-dev)
 find_dependency_of(isa-l isa-l/crc.h isal libisal-dev)
 find_dependency_of(lzf lzf.h lzf liblzf-dev liblzf)
 find_dependency_of(libcrypto openssl/sha.h crypto libssl-dev)
+find_dependency_of(lua lua5.1/lua.h lua5.1 liblua5.1-0-dev)
 if(HOLDFAST_TESTS)
   find_dependency_of(cmocka cmocka.h cmocka libcmocka-dev)
 endif()
@@ -63,7 +64,7 @@ endforeach()
 
 add_library(engine STATIC ${engine_sources})
 target_link_libraries(engine PUBLIC dependency::lz4 dependency::lzf dependency::isa-l
-                                    dependency::libcrypto m)
+                                    dependency::libcrypto dependency::lua m)
 
 add_library(storage STATIC ${storage_sources})
 target_link_libraries(storage PUBLIC engine dependency::lmdb Threads::Threads)

@@ -14,6 +14,7 @@ struct engine_settings engine_settings_default(void) {
     return (struct engine_settings){
         .database_count = DEFAULT_DATABASE_COUNT,
         .max_string_length = INT64_C(512) * 1024 * 1024,
+        .script_memory_limit = INT64_C(1024) * 1024 * 1024,
         .rules = encoding_rules_default(),
         .usage = {.log_factor = 10, .decay_minutes = 1},
     };
@@ -72,7 +73,7 @@ void engine_log(struct engine *engine, int database, size_t count, const struct 
 }
 
 void engine_commit(struct engine *engine) {
-    if (engine->unit_open) {
+    if (engine->unit_open && engine->running_requests == 0) {
         engine->unit_open = false;
         engine->effects.commit(engine->effects.context);
     }

@@ -10,7 +10,8 @@
 
 struct engine_settings {
     int64_t database_count;
-    int64_t max_string_length; // proto-max-bulk-len
+    int64_t max_string_length;   // proto-max-bulk-len
+    int64_t script_memory_limit; // script-max-memory, for each Lua state
     struct encoding_rules rules;
     struct usage_rules usage;
 };
@@ -37,6 +38,7 @@ struct engine {
     // Effects from the log are being applied: nothing expires, is logged or meets a limit.
     bool replaying;
     bool unit_open;           // effects await their commit
+    int running_requests;     // more than one only inside a script's pulse
     int next_database_to_age; // where expiry_step goes on
 };
 
@@ -65,7 +67,7 @@ static inline bool engine_is_due(const struct engine *engine, int64_t deadline) 
 
 // Adds an effect to the open unit. Commands use call_log instead.
 void engine_log(struct engine *engine, int database, size_t count, const struct slice *arguments);
-// Closes the open unit, if there is one.
+// Closes the open unit, if there is one and no request is running.
 void engine_commit(struct engine *engine);
 
 // Tell the effect sink about a key, or about WHOLE_KEYSPACE.

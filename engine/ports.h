@@ -1,12 +1,14 @@
 // How an engine meets the outside. Any function may be NULL unless it says otherwise, and all are
-// called on the engine's thread, in the middle of a command: none may run another command.
+// called on the engine's thread, in the middle of a command: none but `script_pulse` may run
+// another.
 #pragma once
 
 #include <stdint.h>
 
-#include "engine/base/slice.h"
+#include "engine/types/value.h"
 
 struct call;
+struct command;
 struct engine;
 struct entry;
 
@@ -58,6 +60,19 @@ enum event_class {
     EVENT_NEW = 1 << 11,
 };
 
+// What a blocking command waits for. The listener copies all of it.
+struct wait_request {
+    const struct slice *keys; // in the call's database
+    size_t key_count;
+    enum value_type
+        type;           // the call is tried again when one of the keys changes and is of this type
+    bool wakes_if_gone; // and also when it is missing or of another type
+    int64_t deadline;   // Unix milliseconds, or 0 for none; the reply is then a null array
+    // The command to try again, if it differs from the call's, as when "$" has become an id.
+    size_t count;
+    const struct slice *arguments;
+};
+
 // The program that serves from the engine.
 struct engine_listener {
     void *context;
@@ -69,6 +84,23 @@ struct engine_listener {
     void (*finished)(void *context, const struct call *call);
     void (*key_event)(void *context, int database, struct slice key, enum event_class event_class,
                       const char *event);
+    // After a key has changed, or with NULL after all keys of the database may have.
+    void (*key_changed)(void *context, int database, const struct slice *key);
+    // Makes the call's client wait, and later calls session_resume. False if it cannot wait.
+    bool (*wait)(void *context, const struct call *call, const struct wait_request *request);
     // Takes over something large, to call `destroy` on it on any thread.
     void (*dispose)(void *context, void (*destroy)(void *garbage), void *garbage);
+
+    // For scripts. `admit` leaves it to a script to refuse its commands for lack of memory.
+    bool (*is_out_of_memory)(void *context);
+    // NULL, or the error that any write by the call's client would get now.
+    const char *(*write_refusal)(void *context, const struct call *call);
+    // Whether access control lets the call's client run this command. Its arity has been checked.
+    bool (*permits)(void *context, const struct call *call, const struct command *command,
+                    size_t count, const struct slice *arguments);
+    // About every 100 microseconds of a script. Other sessions may run COMMAND_ALLOW_BUSY commands
+    // from inside it; `admit` refuses the rest.
+    void (*script_pulse)(void *context, const struct call *call);
+    // `level` is 0 (debug) to 3 (warning).
+    void (*script_log)(void *context, int level, struct slice line);
 };

@@ -134,6 +134,13 @@ static void run(struct call *call) {
     }
 }
 
+static void run_as_unit(struct call *call) {
+    call->engine->running_requests++;
+    run(call);
+    call->engine->running_requests--;
+    engine_commit(call->engine);
+}
+
 void session_execute(struct session *session, struct command *command, size_t count,
                      const struct slice *arguments) {
     struct call call = prepare(session, command, count, arguments, NULL);
@@ -145,9 +152,15 @@ void session_execute(struct session *session, struct command *command, size_t co
     } else if (would_queue(session, command)) {
         enqueue(&call);
     } else {
-        run(&call);
+        run_as_unit(&call);
     }
-    engine_commit(session->engine);
+}
+
+void session_resume(struct session *session, struct command *command, size_t count,
+                    const struct slice *arguments, struct slice ready_key) {
+    struct call call = prepare(session, command, count, arguments, NULL);
+    call.ready_key = &ready_key;
+    run_as_unit(&call);
 }
 
 void session_run_nested(struct session *session, struct command *command, size_t count,

@@ -39,6 +39,10 @@ void session_release(struct session *session);
 void session_execute(struct session *session, struct command *command, size_t count,
                      const struct slice *arguments);
 
+// Tries a command that waits again, as one atomic unit, now that `ready_key` has changed.
+void session_resume(struct session *session, struct command *command, size_t count,
+                    const struct slice *arguments, struct slice ready_key);
+
 // The flags of what session_execute would run now: none for a command that it would queue, and
 // those of the queued commands for EXEC. So the owner can make a request wait before it starts.
 uint32_t session_flags_to_run(const struct session *session, const struct command *command);
@@ -46,6 +50,6 @@ uint32_t session_flags_to_run(const struct session *session, const struct comman
 // Leaves the transaction, if there is one, and stops watching.
 void session_discard_transaction(struct session *session);
 
-// Runs a command inside the unit of `parent`, as EXEC does. Its arity has been checked.
+// Runs a command inside the unit of `parent`, as EXEC and scripts do. Its arity has been checked.
 void session_run_nested(struct session *session, struct command *command, size_t count,
                         const struct slice *arguments, const struct call *parent);

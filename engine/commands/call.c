@@ -1,6 +1,7 @@
 #include "engine/commands/call.h"
 
 #include <inttypes.h>
+#include <math.h>
 
 #include "engine/base/text.h"
 
@@ -75,6 +76,42 @@ bool call_check_string_length(struct call *call, uint64_t length) {
         call->engine->replaying || length <= (uint64_t)call->engine->settings.max_string_length;
     return (allowed && length <= TEXT_MAX_LENGTH) ||
            call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
+}
+
+static bool deadline_after(struct call *call, int64_t milliseconds, int64_t *deadline) {
+    *deadline = 0;
+    if (milliseconds < 0) {
+        return call_fail(call, "ERR timeout is negative");
+    }
+    return milliseconds == 0 ||
+           !__builtin_add_overflow(milliseconds, call->engine->now, deadline) ||
+           call_fail(call, "ERR timeout is out of range");
+}
+
+bool call_parse_timeout_seconds(struct call *call, struct slice text, int64_t *deadline) {
+    long double seconds = 0;
+    if (!number_parse_long_double(text, &seconds)) {
+        return call_fail(call, "ERR timeout is not a float or out of range");
+    }
+    // Rounded up, as a tiny timeout must not turn into none.
+    long double milliseconds = ceill(seconds * 1000);
+    if (milliseconds >= 0x1p63L) {
+        return call_fail(call, "ERR timeout is out of range");
+    }
+    return deadline_after(call, milliseconds < 0 ? -1 : (int64_t)milliseconds, deadline);
+}
+
+bool call_parse_timeout_milliseconds(struct call *call, struct slice text, int64_t *deadline) {
+    int64_t milliseconds = 0;
+    return call_parse_integer(call, text, "ERR timeout is not an integer or out of range",
+                              &milliseconds) &&
+           deadline_after(call, milliseconds, deadline);
+}
+
+bool call_wait(struct call *call, const struct wait_request *request) {
+    const struct engine_listener *listener = &call->engine->listener;
+    return call->parent == NULL && listener->wait != NULL &&
+           listener->wait(listener->context, call, request);
 }
 
 void call_changed(struct call *call, struct slice key, enum event_class event_class,

@@ -19,9 +19,11 @@ struct call {
     struct command *command;
     size_t count; // of arguments, with the command's name
     const struct slice *arguments;
-    const struct call *parent; // the EXEC that runs this call, or NULL
-    size_t reply_start;        // where its reply begins in `reply->bytes`
-    int64_t started_at;        // free for the listener's use
+    const struct call *parent; // the EXEC or the script that runs this call, or NULL
+    // In a call that has waited: the one of its keys to look at. NULL at the first try.
+    const struct slice *ready_key;
+    size_t reply_start; // where its reply begins in `reply->bytes`
+    int64_t started_at; // free for the listener's use
     bool changed;
     bool logged;
 };
@@ -50,6 +52,15 @@ bool call_parse_count(struct call *call, struct slice text, const char *error, i
 bool call_parse_double(struct call *call, struct slice text, const char *error, double *value);
 // Whether a string may grow to `length` bytes.
 bool call_check_string_length(struct call *call, uint64_t length);
+
+// The timeout of a blocking command, as the deadline of a wait_request.
+bool call_parse_timeout_seconds(struct call *call, struct slice text, int64_t *deadline);
+bool call_parse_timeout_milliseconds(struct call *call, struct slice text, int64_t *deadline);
+
+// Ends a blocking command that found nothing, without a reply: it will be run again with
+// `ready_key` set, and may then wait on, in its place and with its first deadline. Returns false
+// inside a transaction or a script, where the handler must reply at once.
+bool call_wait(struct call *call, const struct wait_request *request);
 
 // Announces a change of `key` in the call's database; see database_changed.
 void call_changed(struct call *call, struct slice key, enum event_class event_class,

@@ -32,6 +32,13 @@ static void emit(struct database *database, struct slice key, enum event_class e
     }
 }
 
+static void report_change(struct database *database, const struct slice *key) {
+    const struct engine_listener *listener = &database->engine->listener;
+    if (listener->key_changed != NULL) {
+        listener->key_changed(listener->context, database->number, key);
+    }
+}
+
 static void dispose(struct database *database, struct entry *entry) {
     engine_dispose(database->engine, entry_dict_free, entry, entry_allocation_count(entry));
 }
@@ -171,6 +178,7 @@ void database_changed(struct database *database, struct slice key, enum event_cl
         }
     }
     watch_disturb_key(database, key);
+    report_change(database, &key);
     if (event != NULL) {
         emit(database, key, event_class, event);
     }
@@ -196,6 +204,7 @@ void database_flush(struct database *database) {
     contents_init(&database->contents, &engine->settings.rules.seed);
     engine->statistics.changes += dict_count(&old->keys) + old->backing.unloaded.keys;
     engine_note_write(engine, WHOLE_KEYSPACE);
+    report_change(database, NULL);
     // Even one key may be a large collection.
     engine_dispose(engine, destroy_contents, old, dict_count(&old->keys) > 0 ? SIZE_MAX : 0);
 }
@@ -213,6 +222,8 @@ void database_swap(struct database *first, struct database *second) {
     second->contents = held;
     first->engine->statistics.changes++;
     engine_note_write(first->engine, WHOLE_KEYSPACE);
+    report_change(first, NULL);
+    report_change(second, NULL);
 }
 
 struct key_counts database_count(struct database *database) {

@@ -8,8 +8,13 @@ struct list {
 
 struct list *list_new(const struct encoding_rules *rules) {
     struct list *list = memory_allocate(sizeof *list);
-    quicklist_init(&list->chain,
-                   quicklist_limits_of(rules->list_max_listpack_size, rules->list_compress_depth));
+    struct quicklist_limits limits =
+        quicklist_limits_of(rules->list_max_listpack_size, rules->list_compress_depth);
+    if (rules->list_plain_threshold > 0) {
+        limits.plain_threshold =
+            size_min(limits.plain_threshold, (size_t)rules->list_plain_threshold);
+    }
+    quicklist_init(&list->chain, limits);
     return list;
 }
 

@@ -20,5 +20,8 @@ struct encoding_rules encoding_rules_default(void) {
         .zset_max_listpack_entries = 128,
         .zset_max_listpack_value = 64,
         .list_max_listpack_size = -2,
+        .stream_node_max_entries = 100,
+        .stream_node_max_bytes = 4096,
+        .hll_sparse_max_bytes = 3000,
     };
 }

@@ -20,6 +20,11 @@ struct encoding_rules {
     int64_t zset_max_listpack_value;
     int64_t list_max_listpack_size; // elements in a node, or -1 to -5 for 4 to 64 KB
     int64_t list_compress_depth;
+    int64_t
+        list_plain_threshold; // an element of this size has a node of its own; 0 for the default
+    int64_t stream_node_max_entries;
+    int64_t stream_node_max_bytes;
+    int64_t hll_sparse_max_bytes;
     struct hash_seed seed;
 };
 
