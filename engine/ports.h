@@ -90,6 +90,8 @@ struct engine_listener {
     bool (*wait)(void *context, const struct call *call, const struct wait_request *request);
     // Takes over something large, to call `destroy` on it on any thread.
     void (*dispose)(void *context, void (*destroy)(void *garbage), void *garbage);
+    // Whether access control lets the call's client read any key at all, as SORT's patterns may.
+    bool (*may_read_all_keys)(void *context, const struct call *call);
 
     // For scripts. `admit` leaves it to a script to refuse its commands for lack of memory.
     bool (*is_out_of_memory)(void *context);
