@@ -1,0 +1,18 @@
+// What the rest of the program sees of Lua. An engine makes its Lua states when a client first
+// needs them, so one that only replays never has any.
+#pragma once
+
+#include <stddef.h>
+
+struct engine;
+
+struct scripting_usage {
+    size_t eval_memory;     // bytes in the Lua state of EVAL
+    size_t function_memory; // bytes in the Lua state of FCALL
+    size_t cached_scripts;
+    size_t cached_script_bytes;
+    size_t functions;
+    size_t libraries;
+};
+
+struct scripting_usage scripting_usage(struct engine *engine);
