@@ -27,6 +27,7 @@ extern const struct command_family geo_family;
 extern const struct command_family geo_search_family;
 extern const struct command_family sort_family;
 extern const struct command_family blocking_pop_family;
+extern const struct command_family blocking_zset_pop_family; // in blocking_pop.c
 extern const struct command_family stream_family;
 extern const struct command_family stream_read_family;
 extern const struct command_family stream_group_family;

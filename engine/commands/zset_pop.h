@@ -16,3 +16,5 @@ size_t zset_pop_array(struct call *call, struct zset_pop pop, enum item_form for
 // Replies with the key and an array of pairs. Logs a ZPOPMIN or ZPOPMAX, so that a replay needs no
 // other key. The limit is at least 1.
 void zset_pop_named(struct call *call, struct zset_pop pop);
+// The same with a limit of 1, and one flat reply: the key, the member and its score.
+void zset_pop_one_named(struct call *call, struct zset_pop pop);
