@@ -164,3 +164,10 @@ void reply_finish_map(struct reply *reply, size_t mark, size_t count) {
 void reply_finish_set(struct reply *reply, size_t mark, size_t count) {
     finish(reply, mark, '~', count);
 }
+
+void reply_insert_bulk(struct reply *reply, size_t mark, struct slice bytes) {
+    struct buffer bulk = {0};
+    resp_append_bulk(&bulk, bytes);
+    buffer_insert(&reply->bytes, mark, buffer_slice(&bulk));
+    buffer_release(&bulk);
+}

@@ -52,3 +52,5 @@ size_t reply_mark(const struct reply *reply);
 void reply_finish_array(struct reply *reply, size_t mark, size_t count);
 void reply_finish_map(struct reply *reply, size_t mark, size_t count);
 void reply_finish_set(struct reply *reply, size_t mark, size_t count);
+// Puts a bulk string before what has been written since the mark.
+void reply_insert_bulk(struct reply *reply, size_t mark, struct slice bytes);

@@ -71,6 +71,18 @@ bool call_parse_double(struct call *call, struct slice text, const char *error, 
            call_fail(call, error != NULL ? error : ERROR_TEXT_NOT_FLOAT);
 }
 
+bool call_parse_database(struct call *call, struct slice text, struct database **database) {
+    int64_t number = 0;
+    if (!call_parse_range(call, text, INT32_MIN, INT32_MAX, NULL, &number)) {
+        return false;
+    }
+    if (number < 0 || number >= call->engine->settings.database_count) {
+        return call_fail(call, "ERR DB index is out of range");
+    }
+    *database = &call->engine->databases[number];
+    return true;
+}
+
 bool call_check_string_length(struct call *call, uint64_t length) {
     bool allowed =
         call->engine->replaying || length <= (uint64_t)call->engine->settings.max_string_length;

@@ -50,6 +50,7 @@ bool call_parse_range(struct call *call, struct slice text, int64_t minimum, int
                       const char *error, int64_t *value);
 bool call_parse_count(struct call *call, struct slice text, const char *error, int64_t *value);
 bool call_parse_double(struct call *call, struct slice text, const char *error, double *value);
+bool call_parse_database(struct call *call, struct slice text, struct database **database);
 // Whether a string may grow to `length` bytes.
 bool call_check_string_length(struct call *call, uint64_t length);
 

@@ -24,8 +24,8 @@ static uint64_t fingerprint_of(const struct database *database, uint64_t hash) {
     return fingerprint != WHOLE_KEYSPACE ? fingerprint : 1;
 }
 
-static void emit(struct database *database, struct slice key, enum event_class event_class,
-                 const char *event) {
+void database_announce(struct database *database, struct slice key, enum event_class event_class,
+                       const char *event) {
     const struct engine_listener *listener = &database->engine->listener;
     if (listener->key_event != NULL) {
         listener->key_event(listener->context, database->number, key, event_class, event);
@@ -77,7 +77,7 @@ struct entry *database_peek(struct database *database, struct slice key) {
         database->engine->statistics.hits++;
     } else {
         database->engine->statistics.misses++;
-        emit(database, key, EVENT_KEY_MISS, "keymiss");
+        database_announce(database, key, EVENT_KEY_MISS, "keymiss");
     }
     return entry;
 }
@@ -112,7 +112,7 @@ void database_put(struct database *database, struct entry *entry) {
     usage_start(database->engine, entry);
     backing_overwrite(database, key, hash);
     contents_insert(&database->contents, entry, hash);
-    emit(database, key, EVENT_NEW, "new");
+    database_announce(database, key, EVENT_NEW, "new");
 }
 
 static struct entry *take(struct database *database, struct entry *entry, uint64_t hash) {
@@ -180,7 +180,7 @@ void database_changed(struct database *database, struct slice key, enum event_cl
     watch_disturb_key(database, key);
     report_change(database, &key);
     if (event != NULL) {
-        emit(database, key, event_class, event);
+        database_announce(database, key, event_class, event);
     }
 }
 

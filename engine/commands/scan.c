@@ -1,0 +1,248 @@
+// The commands that list keys, and those that walk a collection with a cursor.
+#include "engine/base/glob.h"
+#include "engine/base/memory.h"
+#include "engine/commands/call.h"
+#include "engine/commands/families.h"
+#include "engine/types/hash.h"
+#include "engine/types/set.h"
+#include "engine/types/zset.h"
+
+enum {
+    DEFAULT_COUNT = 10,
+    // So that a call on a table with many empty buckets still ends soon.
+    STEPS_PER_ELEMENT = 10,
+};
+
+struct scan {
+    struct call *call;
+    uint64_t cursor;
+    int64_t wanted;
+    const struct slice *pattern; // NULL for any, like the type
+    const struct slice *type;
+    bool with_values;
+    uint64_t seen;
+    size_t replies;
+    struct buffer expired; // pointers to entries, which cannot be deleted while the dict is walked
+};
+
+typedef uint64_t scan_step_function(const void *collection, struct scan *scan);
+
+static bool matches(const struct slice *pattern, struct slice name) {
+    return pattern == NULL || slice_equal(*pattern, SLICE("*")) || glob_match(*pattern, name);
+}
+
+// As strtoul reads it: with a sign or without, and empty for 0.
+static bool parse_cursor(struct call *call, struct slice text, uint64_t *cursor) {
+    bool has_sign = text.length > 0 && (text.data[0] == '-' || text.data[0] == '+');
+    *cursor = 0;
+    if (text.length > 0 && !number_parse_unsigned(slice_skip(text, has_sign), cursor)) {
+        return call_fail(call, "ERR invalid cursor");
+    }
+    *cursor = has_sign && text.data[0] == '-' ? -*cursor : *cursor;
+    return true;
+}
+
+static bool parse_options(struct scan *scan, size_t first, bool takes_type) {
+    struct call *call = scan->call;
+    for (size_t index = first; index < call->count; index += 2) {
+        struct slice option = call->arguments[index];
+        const struct slice *value = &call->arguments[index + 1];
+        bool valid = index + 1 < call->count;
+        if (valid && slice_is(option, "count")) {
+            if (!call_parse_integer(call, *value, NULL, &scan->wanted)) {
+                return false;
+            }
+            valid = scan->wanted > 0;
+        } else if (slice_is(option, "match")) {
+            scan->pattern = value;
+        } else if (takes_type && slice_is(option, "type")) {
+            scan->type = value;
+        } else {
+            valid = false;
+        }
+        if (!valid) {
+            return call_fail(call, ERROR_TEXT_SYNTAX);
+        }
+    }
+    return true;
+}
+
+// `collection` is NULL for a missing key.
+static void run_scan(struct scan *scan, const void *collection, scan_step_function *step) {
+    struct reply *reply = scan->call->reply;
+    reply_array(reply, 2);
+    size_t mark = reply_mark(reply);
+    uint64_t steps = 0;
+    do {
+        scan->cursor = collection != NULL ? step(collection, scan) : 0;
+    } while (scan->cursor != 0 && scan->seen < (uint64_t)scan->wanted &&
+             ++steps / STEPS_PER_ELEMENT < (uint64_t)scan->wanted);
+    reply_finish_array(reply, mark, scan->replies);
+    struct digits digits;
+    reply_insert_bulk(reply, mark, number_format_unsigned(scan->cursor, &digits));
+}
+
+static void visit_key(void *context, void *entry) {
+    struct scan *scan = context;
+    scan->seen++;
+    if (!matches(scan->pattern, entry_key(entry))) {
+        return;
+    }
+    if (engine_has_expired(scan->call->engine, entry_expiry(entry))) {
+        buffer_append(&scan->expired, slice_of(&entry, sizeof entry));
+    } else if (scan->type == NULL || slice_is(*scan->type, value_type_name(entry_type(entry)))) {
+        reply_bulk(scan->call->reply, entry_key(entry));
+        scan->replies++;
+    }
+}
+
+static uint64_t step_keys(const void *keys, struct scan *scan) {
+    return dict_scan(keys, scan->cursor, visit_key, scan);
+}
+
+static void scan_command(struct call *call) {
+    struct scan scan = {.call = call, .wanted = DEFAULT_COUNT};
+    if (!parse_cursor(call, call->arguments[1], &scan.cursor) || !parse_options(&scan, 2, true)) {
+        return;
+    }
+    run_scan(&scan, database_all_keys(call->database), step_keys);
+    for (size_t offset = 0; offset < scan.expired.length; offset += sizeof(void *)) {
+        void *entry = NULL;
+        memcpy(&entry, scan.expired.data + offset, sizeof entry);
+        database_expire(call->database, entry);
+    }
+    buffer_release(&scan.expired);
+}
+
+static void visit_element(void *context, struct slice element, struct slice value) {
+    struct scan *scan = context;
+    scan->seen++;
+    if (matches(scan->pattern, element)) {
+        reply_bulk(scan->call->reply, element);
+        if (scan->with_values) {
+            reply_bulk(scan->call->reply, value);
+        }
+        scan->replies += 1 + scan->with_values;
+    }
+}
+
+static void scan_collection(struct call *call, enum value_type type, scan_step_function *step) {
+    struct scan scan = {.call = call, .wanted = DEFAULT_COUNT, .with_values = type != VALUE_SET};
+    struct entry *entry = NULL;
+    if (parse_cursor(call, call->arguments[2], &scan.cursor) &&
+        call_read(call, call->arguments[1], type, &entry) &&
+        (entry == NULL || parse_options(&scan, 3, false))) {
+        run_scan(&scan, entry != NULL ? entry_object(entry) : NULL, step);
+    }
+}
+
+static uint64_t step_hash(const void *hash, struct scan *scan) {
+    return hash_scan(hash, scan->cursor, visit_element, scan);
+}
+
+static uint64_t step_set(const void *set, struct scan *scan) {
+    return set_scan(set, scan->cursor, visit_element, scan);
+}
+
+static uint64_t step_zset(const void *zset, struct scan *scan) {
+    return zset_scan(zset, scan->cursor, visit_element, scan);
+}
+
+static void hscan_command(struct call *call) {
+    scan_collection(call, VALUE_HASH, step_hash);
+}
+
+static void sscan_command(struct call *call) {
+    scan_collection(call, VALUE_SET, step_set);
+}
+
+static void zscan_command(struct call *call) {
+    scan_collection(call, VALUE_ZSET, step_zset);
+}
+
+static void keys_command(struct call *call) {
+    struct dict_iterator iterator = dict_iterate(database_all_keys(call->database));
+    size_t mark = reply_mark(call->reply);
+    size_t count = 0;
+    for (const struct entry *entry; (entry = dict_next(&iterator)) != NULL;) {
+        if (matches(&call->arguments[1], entry_key(entry)) &&
+            !engine_has_expired(call->engine, entry_expiry(entry))) {
+            reply_bulk(call->reply, entry_key(entry));
+            count++;
+        }
+    }
+    reply_finish_array(call->reply, mark, count);
+}
+
+static void randomkey_command(struct call *call) {
+    const struct dict *keys = database_all_keys(call->database);
+    for (struct entry *entry; (entry = dict_random(keys, &call->engine->random)) != NULL;) {
+        if (!engine_has_expired(call->engine, entry_expiry(entry))) {
+            reply_bulk(call->reply, entry_key(entry));
+            return;
+        }
+        database_expire(call->database, entry);
+    }
+    reply_null(call->reply);
+}
+
+static const struct command_row rows[] = {
+    {
+        .name = "keys",
+        .handler = keys_command,
+        .arity = 2,
+        .flags = COMMAND_READONLY | COMMAND_WHOLE_KEYSPACE,
+        .categories = CATEGORY_KEYSPACE | CATEGORY_DANGEROUS,
+        .syntax = "pattern",
+        .summary = "Returns all keys that match a pattern.",
+    },
+    {
+        .name = "randomkey",
+        .handler = randomkey_command,
+        .arity = 1,
+        .flags = COMMAND_READONLY | COMMAND_WHOLE_KEYSPACE,
+        .categories = CATEGORY_KEYSPACE,
+        .summary = "Returns a key chosen at random.",
+    },
+    {
+        .name = "scan",
+        .handler = scan_command,
+        .arity = -2,
+        .flags = COMMAND_READONLY | COMMAND_WHOLE_KEYSPACE,
+        .categories = CATEGORY_KEYSPACE,
+        .syntax = "cursor [MATCH pattern] [COUNT count] [TYPE type]",
+        .summary = "Walks the keys of the database, a few at a time.",
+    },
+    {
+        .name = "hscan",
+        .handler = hscan_command,
+        .arity = -3,
+        .flags = COMMAND_READONLY,
+        .categories = CATEGORY_HASH,
+        .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
+        .syntax = "key cursor [MATCH pattern] [COUNT count]",
+        .summary = "Walks the fields and values of a hash, a few at a time.",
+    },
+    {
+        .name = "sscan",
+        .handler = sscan_command,
+        .arity = -3,
+        .flags = COMMAND_READONLY,
+        .categories = CATEGORY_SET,
+        .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
+        .syntax = "key cursor [MATCH pattern] [COUNT count]",
+        .summary = "Walks the members of a set, a few at a time.",
+    },
+    {
+        .name = "zscan",
+        .handler = zscan_command,
+        .arity = -3,
+        .flags = COMMAND_READONLY,
+        .categories = CATEGORY_SORTEDSET,
+        .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
+        .syntax = "key cursor [MATCH pattern] [COUNT count]",
+        .summary = "Walks the members and scores of a sorted set, a few at a time.",
+    },
+};
+
+const struct command_family scan_family = COMMAND_FAMILY("generic", rows);
