@@ -1,6 +1,7 @@
 // The visitor that makes entries. Each collection type has a row in `recipes`.
 #include "engine/codec/rdb_builder.h"
 
+#include "engine/codec/rdb_stream_builder.h"
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
 #include "engine/types/set.h"
@@ -15,6 +16,7 @@ struct builder {
     void *object;        // NULL until there is an element, so an empty collection never exists
     struct entry *entry; // of a string
     bool refused;        // the rest of the value is parsed, and dropped
+    struct rdb_stream_builder stream;
 };
 
 struct recipe {
@@ -97,6 +99,7 @@ static const struct recipe recipes[] = {
     [RDB_CONTENT_SET] = {VALUE_SET, add_to_set, adopt_set},
     [RDB_CONTENT_ZSET] = {VALUE_ZSET, add_to_zset, adopt_zset},
     [RDB_CONTENT_HASH] = {VALUE_HASH, add_to_hash, adopt_hash},
+    [RDB_CONTENT_STREAM] = {.type = VALUE_STREAM},
 };
 
 // A refusal sets the error and lets the parser go on. So damage that only looks like such a value
@@ -114,8 +117,8 @@ static bool begin(void *context, const struct rdb_outline *outline, struct error
         builder->expected = outline->expected;
         break;
     case RDB_CONTENT_STREAM:
-        builder->refused = true;
-        error_set(error, ERROR_UNSUPPORTED, "streams are not supported");
+        builder->recipe = &recipes[outline->content];
+        builder->object = builder->stream.stream = stream_create(); // the one that may be empty
         break;
     case RDB_CONTENT_MODULE:
         builder->refused = true;
@@ -152,13 +155,27 @@ static bool adopt(void *context, enum rdb_packing packing, struct slice bytes) {
     return builder->recipe->adopt(builder, packing, bytes);
 }
 
+static bool add_stream_piece(void *context, const struct rdb_stream_piece *piece,
+                             struct error *error) {
+    struct builder *builder = context;
+    return rdb_stream_builder_add(&builder->stream, piece, error);
+}
+
+// The checks that need the whole value.
+static bool finish(const struct builder *builder, struct error *error) {
+    return builder->stream.stream == NULL || rdb_stream_builder_finish(&builder->stream, error);
+}
+
 enum rdb_outcome rdb_build_entry(struct rdb_parser *parser, uint8_t type, struct slice key,
                                  int64_t expiry, const struct encoding_rules *rules,
                                  struct entry **entry) {
     struct builder builder = {.key = key, .expiry = expiry, .rules = rules};
-    struct rdb_visitor visitor = {
-        .context = &builder, .begin = begin, .element = add, .adopt = adopt};
-    bool parsed = rdb_parse_value(parser, type, &visitor);
+    struct rdb_visitor visitor = {.context = &builder,
+                                  .begin = begin,
+                                  .element = add,
+                                  .adopt = adopt,
+                                  .stream_piece = add_stream_piece};
+    bool parsed = rdb_parse_value(parser, type, &visitor) && finish(&builder, parser->input->error);
     *entry = builder.object == NULL
                  ? builder.entry
                  : entry_new_object(key, builder.recipe->type, builder.object, expiry);

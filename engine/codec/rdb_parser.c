@@ -188,7 +188,8 @@ static bool parse_expiring_packed(struct rdb_parser *parser, const struct form *
 }
 
 static bool parse_stream(struct rdb_parser *parser, const struct form *form) {
-    return begin(parser, form, 0) && rdb_stream_skip(parser->input, form->revision, &parser->value);
+    return begin(parser, form, 0) &&
+           rdb_stream_parse(parser->input, form->revision, parser->visitor, &parser->value);
 }
 
 static bool parse_module(struct rdb_parser *parser, const struct form *form) {

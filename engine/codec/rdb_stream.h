@@ -1,15 +1,12 @@
-// The framing of a stream, which is enough to find the key after it. With L a length, S a string,
-// and [2] or [3] the revision that added a field:
+// Parses a stream into the pieces of rdb_stream_piece.h, one node or one name at a time.
 //
-//   L nodes, each: S first id (16 bytes), S listpack
-//   L entries, L L last id, [2] L L first id, [2] L L highest deleted id, [2] L entries ever added
-//   L groups, each:
-//     S name, L L last delivered id, [2] L entries read
-//     L pending entries, each: id (16), delivery time (8), L deliveries
-//     L consumers, each: S name, seen time (8), [3] active time (8), L pending ids (16 each)
+// It checks each node, the order of all ids and names, and the summary against the entries. That
+// each pending entry is owned by exactly one consumer is left to the visitor.
 #pragma once
 
 #include "engine/codec/rdb_input.h"
+#include "engine/codec/rdb_visitor.h"
 
 // `revision` is 1, 2 or 3. `scratch` holds each string in turn.
-bool rdb_stream_skip(struct rdb_input *input, unsigned revision, struct rdb_string *scratch);
+bool rdb_stream_parse(struct rdb_input *input, unsigned revision, const struct rdb_visitor *visitor,
+                      struct rdb_string *scratch);

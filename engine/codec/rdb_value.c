@@ -5,6 +5,7 @@
 
 #include "engine/codec/rdb_builder.h"
 #include "engine/codec/rdb_output.h"
+#include "engine/codec/rdb_stream_writer.h"
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
 #include "engine/types/set.h"
@@ -83,6 +84,12 @@ static uint8_t encode_hash(const struct encoder *encoder, const struct hash *has
     return RDB_TYPE_HASH;
 }
 
+static uint8_t encode_stream(const struct encoder *encoder, const struct stream *stream) {
+    struct rdb_stream_writer writer = {encoder->output, RDB_TYPE_STREAM_2, encoder->append_string};
+    rdb_stream_write(&writer, stream);
+    return writer.type;
+}
+
 static uint8_t encode(struct encoder *encoder, const struct entry *entry) {
     switch (entry_type(entry)) {
     case VALUE_STRING:
@@ -95,6 +102,8 @@ static uint8_t encode(struct encoder *encoder, const struct entry *entry) {
         return encode_zset(encoder, entry_object(entry));
     case VALUE_HASH:
         return encode_hash(encoder, entry_object(entry));
+    case VALUE_STREAM:
+        return encode_stream(encoder, entry_object(entry));
     }
     abort(); // no default, so that the compiler points here when a type is added
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "engine/base/error.h"
+#include "engine/codec/rdb_stream_piece.h"
 #include "engine/keyspace/entry.h"
 
 enum rdb_content {
@@ -11,7 +12,7 @@ enum rdb_content {
     RDB_CONTENT_SET,
     RDB_CONTENT_ZSET,
     RDB_CONTENT_HASH,
-    RDB_CONTENT_STREAM, // its framing is checked, and no element is handed on
+    RDB_CONTENT_STREAM, // it comes as pieces, not as elements
     RDB_CONTENT_MODULE,
 };
 
@@ -66,6 +67,10 @@ struct rdb_visitor {
     // Returns true to take it as it is, or false to get its elements one by one.
     bool (*adopt)(void *context, enum rdb_packing packing, struct slice bytes);
     bool (*module_field)(void *context, const struct rdb_module_field *field, struct error *error);
+    // Each piece of a stream, in the order of rdb_stream_piece.h.
+    bool (*stream_piece)(void *context, const struct rdb_stream_piece *piece, struct error *error);
+    // After a node's piece, each of its live entries. Read one with stream_entry_fields.
+    bool (*stream_entry)(void *context, const struct stream_entry *entry, struct error *error);
 };
 
 static inline bool rdb_visit_begin(const struct rdb_visitor *visitor,

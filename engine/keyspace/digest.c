@@ -12,6 +12,7 @@
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
 #include "engine/types/set.h"
+#include "engine/types/stream.h"
 #include "engine/types/zset.h"
 
 // Looking the algorithm up costs more than hashing an element, so it is done once.
@@ -108,6 +109,24 @@ static void add_hash(struct hasher *hasher, uint8_t *digest, const struct entry 
     }
 }
 
+// As in Redis, only the entries count.
+static void add_stream(struct hasher *hasher, uint8_t *digest, const struct entry *entry) {
+    const struct stream *stream = entry_object(entry);
+    struct stream_entry item;
+    for (bool found = stream_at_or_after(stream, STREAM_ID_MIN, &item); found;
+         found = stream_next(stream, &item)) {
+        struct stream_id_text text;
+        struct slice id = stream_id_format(item.id, &text);
+        text.text[strcspn(text.text, "-")] = '.';
+        chain(hasher, digest, id);
+        for (struct stream_fields fields = stream_entry_fields(&item);
+             stream_fields_next(&fields);) {
+            chain(hasher, digest, fields.field);
+            chain(hasher, digest, fields.value);
+        }
+    }
+}
+
 static void add_serialized(struct hasher *hasher, uint8_t *digest, const struct entry *entry) {
     struct buffer payload = {0};
     rdb_value_encode(entry, &payload);
@@ -132,6 +151,8 @@ static struct recipe recipe_of(enum value_type type) {
         return (struct recipe){3, add_zset};
     case VALUE_HASH:
         return (struct recipe){4, add_hash};
+    case VALUE_STREAM:
+        return (struct recipe){6, add_stream};
     default: // what Redis leaves to modules
         return (struct recipe){5, add_serialized};
     }

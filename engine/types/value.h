@@ -9,6 +9,7 @@ enum value_type {
     VALUE_SET,
     VALUE_ZSET,
     VALUE_HASH,
+    VALUE_STREAM,
 };
 
 // Decides the encoding of a collection. It never changes what a collection holds.
@@ -44,6 +45,7 @@ extern const struct value_class list_class;
 extern const struct value_class set_class;
 extern const struct value_class zset_class;
 extern const struct value_class hash_class;
+extern const struct value_class stream_class;
 
 // NULL for VALUE_STRING.
 const struct value_class *value_class_of(enum value_type type);

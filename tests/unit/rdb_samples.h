@@ -24,7 +24,9 @@ struct sample {
 #define ONE_AS_DOUBLE "\0\0\0\0\0\0\360\77"
 #define TIME_1000 "\350\3\0\0\0\0\0\0"
 #define STREAM_ID "\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0\0"
-#define STREAM_NODE "\1" "\20" STREAM_ID "\11" "\11\0\0\0\1\0" "\0\1" "\377"
+#define STREAM_NODE "\1" "\20" STREAM_ID "\35" "\35\0\0\0\12\0" \
+    "\1\1" "\0\1" "\1\1" "\201a\2" "\0\1"   "\2\1" "\0\1" "\0\1" "\201b\2" "\4\1" "\377"
+#define STREAM_CONTENT "1-0,a=b length:1,added:1,last:1-0 g:1-0#1@0 :1-0#1@1000 c:0-0#0@1000 :1-0#0@0"
 #define STREAM_PENDING "\1" STREAM_ID TIME_1000 "\1"
 #define ZIPLIST_A_1 "\20" "\20\0\0\0" "\15\0\0\0" "\2\0" "\0\1a" "\3\362" "\377"
 #define LISTPACK_A_1 "\14" "\14\0\0\0" "\2\0" "\201a\2" "\1\1" "\377"
@@ -81,15 +83,15 @@ static const struct sample samples[] = {
 
     {RDB_TYPE_STREAM,
      BYTES(STREAM_NODE "\1\1\0" "\1" "\1g\1\0" STREAM_PENDING "\1" "\1c" TIME_1000 "\1" STREAM_ID),
-     "", NULL},
+     STREAM_CONTENT, "stream"},
     {RDB_TYPE_STREAM_2,
      BYTES(STREAM_NODE "\1\1\0\1\0\0\0\1" "\1" "\1g\1\0\1" STREAM_PENDING
            "\1" "\1c" TIME_1000 "\1" STREAM_ID),
-     "", NULL},
+     STREAM_CONTENT, "stream"},
     {RDB_TYPE_STREAM_3,
      BYTES(STREAM_NODE "\1\1\0\1\0\0\0\1" "\1" "\1g\1\0\1" STREAM_PENDING
            "\1" "\1c" TIME_1000 TIME_1000 "\1" STREAM_ID),
-     "", NULL},
+     STREAM_CONTENT, "stream"},
     {RDB_TYPE_MODULE,
      BYTES("\201\105\342\122\70\337\221\54\3" "\2\7" "\3\0\0\300\77" "\4" ONE_AS_DOUBLE "\5\1s" "\0"),
      "ReJSON-RL/3 7 1.5 1 s", NULL},
@@ -151,11 +153,42 @@ static inline bool note_module_field(void *context, const struct rdb_module_fiel
     return true;
 }
 
+static inline bool note_stream_entry(void *context, const struct stream_entry *entry,
+                                     struct error *error) {
+    struct buffer *text = start_word(context);
+    struct stream_id_text id;
+    buffer_append(text, stream_id_format(entry->id, &id));
+    for (struct stream_fields fields = stream_entry_fields(entry); stream_fields_next(&fields);) {
+        buffer_printf(text, ",%.*s=%.*s", SLICE_FORMAT(fields.field, 100),
+                      SLICE_FORMAT(fields.value, 100));
+    }
+    return true;
+}
+
+// The summary, and name:id#number@time for each piece about a group.
+static inline bool note_stream_piece(void *context, const struct rdb_stream_piece *piece,
+                                     struct error *error) {
+    struct stream_id_text id;
+    if (piece->kind == RDB_STREAM_SUMMARY) {
+        buffer_printf(start_word(context), "length:%" PRId64 ",added:%" PRId64 ",last:%s",
+                      piece->summary.length, piece->summary.entries_added,
+                      stream_id_format(piece->summary.last_id, &id).data);
+    } else if (piece->kind > RDB_STREAM_SUMMARY && piece->kind != RDB_STREAM_CONSUMERS) {
+        struct buffer *text = start_word(context);
+        buffer_append(text, piece->bytes);
+        buffer_printf(text, ":%s#%" PRId64 "@%" PRId64, stream_id_format(piece->id, &id).data,
+                      piece->number, piece->time);
+    }
+    return true;
+}
+
 static inline struct rdb_visitor transcriber(struct transcript *transcript) {
     return (struct rdb_visitor){.context = transcript,
                                 .begin = note_outline,
                                 .element = note_element,
-                                .module_field = note_module_field};
+                                .module_field = note_module_field,
+                                .stream_piece = note_stream_piece,
+                                .stream_entry = note_stream_entry};
 }
 
 static inline void assert_error(const struct error *error, enum error_kind kind, const char *part) {
