@@ -46,6 +46,7 @@ def draw_source(draw, pair):
         # Redis turns what it sorts into a skiplist, which other steps would notice.
         pair.check("COPY", key, "sort:copy", "REPLACE")
         key = "sort:copy"
+        pair.oracle("SORT", key, "BY", "nosort")  # now, as the conversion can set errno
     return key, kind
 
 
