@@ -2,6 +2,7 @@
 
 #include "engine/base/memory.h"
 #include "engine/commands/families.h"
+#include "engine/script/scripting.h"
 
 enum {
     DEFAULT_DATABASE_COUNT = 16,
@@ -44,6 +45,7 @@ void engine_destroy(struct engine *engine) {
     for (int number = 0; number < engine->settings.database_count; number++) {
         database_release(&engine->databases[number]);
     }
+    scripting_destroy(engine->scripting);
     libraries_clear(&engine->libraries);
     command_table_destroy(engine->commands);
     memory_free(engine->databases);

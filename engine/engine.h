@@ -28,6 +28,7 @@ struct engine {
     struct engine_settings settings;
     struct database *databases;
     struct libraries libraries;
+    struct scripting *scripting; // NULL until Lua is needed
     struct command_table *commands;
     struct effect_sink effects;
     struct key_source source;

@@ -103,9 +103,10 @@ static int bit_tohex(lua_State *lua) {
 
 void bit_module_push(lua_State *lua) {
     static const luaL_Reg functions[] = {
-        {"tobit", bit_tobit},     {"bnot", bit_bnot}, {"bswap", bit_bswap},   {"band", bit_band},
-        {"bor", bit_bor},         {"bxor", bit_bxor}, {"lshift", bit_lshift}, {"rshift", bit_rshift},
-        {"arshift", bit_arshift}, {"rol", bit_rol},   {"ror", bit_ror},       {"tohex", bit_tohex},
+        {"tobit", bit_tobit},   {"bnot", bit_bnot},     {"bswap", bit_bswap},
+        {"band", bit_band},     {"bor", bit_bor},       {"bxor", bit_bxor},
+        {"lshift", bit_lshift}, {"rshift", bit_rshift}, {"arshift", bit_arshift},
+        {"rol", bit_rol},       {"ror", bit_ror},       {"tohex", bit_tohex},
         {NULL, NULL},
     };
     lua_newtable(lua);

@@ -11,10 +11,10 @@
 #define REGISTRY_GLOBALS "holdfast.globals"
 
 static const char *const allowed[] = {
-    "_VERSION", "assert", "collectgarbage", "coroutine", "error",    "gcinfo",   "getmetatable",
-    "ipairs",   "loadstring", "math",       "next",      "pairs",    "pcall",    "rawequal",
-    "rawget",   "rawset",     "select",     "setmetatable", "string", "table",   "tonumber",
-    "tostring", "type",       "unpack",     "xpcall",
+    "_VERSION", "assert",     "collectgarbage", "coroutine",    "error",  "gcinfo", "getmetatable",
+    "ipairs",   "loadstring", "math",           "next",         "pairs",  "pcall",  "rawequal",
+    "rawget",   "rawset",     "select",         "setmetatable", "string", "table",  "tonumber",
+    "tostring", "type",       "unpack",         "xpcall",
 };
 
 static void open_standard_libraries(lua_State *lua, uint32_t random_seed) {
@@ -55,8 +55,10 @@ struct sandbox *globals_create_sandbox(void (*push_redis)(lua_State *lua), uint3
         const char *name;
         void (*push)(lua_State *lua);
     } modules[] = {
-        {"bit", bit_module_push},       {"cjson", json_module_push},
-        {"cmsgpack", msgpack_module_push}, {"struct", struct_module_push},
+        {"bit", bit_module_push},
+        {"cjson", json_module_push},
+        {"cmsgpack", msgpack_module_push},
+        {"struct", struct_module_push},
         {"redis", push_redis},
     };
     struct sandbox *sandbox = sandbox_create();

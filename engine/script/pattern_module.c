@@ -69,8 +69,8 @@ static bool search_arguments(lua_State *lua, struct matcher *matcher, bool plain
     matcher_init(matcher, lua, subject);
     if (plain) {
         struct slice rest = slice_skip(subject, first);
-        *found = slice_of(memmem(rest.data, rest.length, pattern.data, pattern.length),
-                          pattern.length);
+        *found =
+            slice_of(memmem(rest.data, rest.length, pattern.data, pattern.length), pattern.length);
         sandbox_spend(lua, size_min(rest.length / BYTES_PER_WORK, WORK_PER_CALL));
         return found->data != NULL;
     }

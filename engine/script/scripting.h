@@ -5,6 +5,7 @@
 #include <stddef.h>
 
 struct engine;
+struct scripting;
 
 struct scripting_usage {
     size_t eval_memory;     // bytes in the Lua state of EVAL
@@ -15,4 +16,8 @@ struct scripting_usage {
     size_t libraries;
 };
 
+// Compiles the function libraries if that has not happened yet, to count their functions.
 struct scripting_usage scripting_usage(struct engine *engine);
+
+// Takes NULL too. No script may be running.
+void scripting_destroy(struct scripting *scripting);

@@ -1,0 +1,28 @@
+// The compiled form of `engine->libraries`. The sources are the truth: loading and replay change
+// only them, and the catalog catches up when a client next needs it.
+#pragma once
+
+#include "engine/script/library.h"
+
+struct catalog {
+    struct sandbox *sandbox;
+    struct library *libraries; // a list
+    struct dict functions;     // by their folded names
+    // What the catalog was made from.
+    uint64_t version;
+    int64_t memory_limit;
+};
+
+// The catalog, up to date. A stored source that does not load stays in it, with its `failure`.
+struct catalog *catalog_of(struct engine *engine);
+// The name may be in any case.
+const struct function *catalog_find_function(const struct catalog *catalog, struct slice name);
+
+// Adds all of the sources or none. They replace every library, or else those with their names.
+// In a replay they are not compiled, as they were before they were logged.
+bool catalog_install(struct engine *engine, const struct libraries *sources, bool replace_all,
+                     struct error *error);
+// Removes every library.
+void catalog_flush(struct engine *engine);
+// Takes a catalog or NULL, on any thread.
+void catalog_destroy(void *catalog);
