@@ -3,6 +3,7 @@
 from collections import deque
 
 from .client import OK, Error
+from .data import read_key
 
 
 class Pair:
@@ -38,6 +39,11 @@ class Pair:
         else:
             self.require(view(actual) == view(expected), actual, expected)
         return actual
+
+    def check_key(self, key):
+        """Requires the same type, expiry and value."""
+        actual, expected = read_key(self.subject, key), read_key(self.oracle, key)
+        self.require(actual == expected, actual, expected)
 
     def require(self, condition, actual, expected):
         assert condition, "Holdfast: %.1500r\nRedis:    %.1500r\nafter:\n%s" % (

@@ -4,19 +4,13 @@ from harness.client import OK
 from harness.data import read_key
 
 from . import step
-
-FAR_FUTURE = 4_000_000_000_000
+from .deadlines import FAR_FUTURE
 
 
 def dump_from_either(draw, pair, key):
     ours, theirs = pair.both("DUMP", key)
     pair.require((ours is None) == (theirs is None), ours, theirs)
     return draw.choice([ours, theirs])
-
-
-def require_same_key(pair, key):
-    actual, expected = read_key(pair.subject, key), read_key(pair.oracle, key)
-    pair.require(actual == expected, actual, expected)
 
 
 @step(2)
@@ -27,7 +21,7 @@ def copy_through_a_payload(draw, pair):
         return
     original = read_key(pair.oracle, source)
     assert pair.check("RESTORE", target, 0, payload, "REPLACE") == OK
-    require_same_key(pair, target)
+    pair.check_key(target)
     copy = read_key(pair.subject, target)
     pair.require(copy[2] == original[2], copy, original)
     pair.check("OBJECT", "ENCODING", target)
@@ -44,4 +38,4 @@ def restore_with_options(draw, pair):
     key, ttl = draw.key(), draw.choice([0, 0, -1, "x", *deadlines])
     if pair.check("RESTORE", key, ttl, payload, *options) == OK:
         pair.align_expiry(key)
-    require_same_key(pair, key)
+    pair.check_key(key)
