@@ -107,10 +107,12 @@ void watch_disturb_key(struct database *database, struct slice key) {
 void watch_disturb_existing(struct database *database, struct database *holder) {
     struct dict_iterator iterator = dict_iterate(&database->watched);
     for (const struct watched_key *key; (key = dict_next(&iterator)) != NULL;) {
-        const struct entry *entry = database_locate(holder, watched_key_name(key));
-        // An expired key that arrives from the other database changes nothing a client can see.
-        if (entry != NULL &&
-            (holder == database || !engine_has_expired(holder->engine, entry_expiry(entry)))) {
+        struct entry *entry = database_locate(holder, watched_key_name(key));
+        // An expired key that arrives from the other database changes nothing a client can see. It
+        // goes now, so that its deletion does not count as a change later.
+        if (entry != NULL && engine_has_expired(holder->engine, entry_expiry(entry))) {
+            database_expire(holder, entry);
+        } else if (entry != NULL) {
             disturb(key);
         }
     }
