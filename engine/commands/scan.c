@@ -27,8 +27,12 @@ struct scan {
 
 typedef uint64_t scan_step_function(const void *collection, struct scan *scan);
 
+// As in Redis, only "*" and the empty pattern find the empty name.
 static bool matches(const struct slice *pattern, struct slice name) {
-    return pattern == NULL || slice_equal(*pattern, SLICE("*")) || glob_match(*pattern, name);
+    if (pattern == NULL || slice_equal(*pattern, SLICE("*"))) {
+        return true;
+    }
+    return name.length > 0 ? glob_match(*pattern, name) : pattern->length == 0;
 }
 
 // As strtoul reads it: with a sign or without, and empty for 0.

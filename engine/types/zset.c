@@ -302,14 +302,11 @@ struct scan {
     void *context;
 };
 
-static void scan_item(const struct scan *scan, struct slice member, double score) {
-    struct digits digits;
-    scan->visit(scan->context, member, number_format_double(score, &digits));
-}
-
-static void scan_node(void *scan, void *element) {
+static void scan_node(void *context, void *element) {
+    const struct scan *scan = context;
     const struct skiplist_node *node = element;
-    scan_item(scan, skiplist_member(node), node->score);
+    struct digits digits;
+    scan->visit(scan->context, skiplist_member(node), number_format_double(node->score, &digits));
 }
 
 uint64_t zset_scan(const struct zset *zset, uint64_t cursor,
@@ -321,7 +318,9 @@ uint64_t zset_scan(const struct zset *zset, uint64_t cursor,
     }
     struct zset_iterator iterator = zset_iterate(zset);
     for (struct zset_item item; zset_next(&iterator, &item);) {
-        scan_item(&scan, item.member, item.score);
+        // Redis shows these scores as they are stored, so 1e17 has all its digits.
+        struct digits digits;
+        visit(context, item.member, zset_pack_encode_score(item.score, &digits));
     }
     return 0;
 }

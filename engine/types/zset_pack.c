@@ -6,8 +6,7 @@
 #include "engine/base/memory.h"
 #include "engine/encodings/dict.h"
 
-// As in Redis, a whole score of up to 2^62 is stored as an integer, and any other as text.
-static struct slice encode_score(double score, struct digits *digits) {
+struct slice zset_pack_encode_score(double score, struct digits *digits) {
     if (fabs(score) <= 0x1p62 && score == (double)(int64_t)score) {
         return number_format_integer((int64_t)score, digits);
     }
@@ -169,7 +168,7 @@ static size_t insertion_point(const struct listpack *pack, struct slice member, 
 
 void zset_pack_insert(struct listpack **pack, struct slice member, double score) {
     struct digits digits;
-    struct slice pair[] = {member, encode_score(score, &digits)};
+    struct slice pair[] = {member, zset_pack_encode_score(score, &digits)};
     listpack_insert(pack, insertion_point(*pack, member, score), COUNT_OF(pair), pair);
 }
 

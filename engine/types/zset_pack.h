@@ -15,6 +15,8 @@ size_t zset_pack_find(const struct listpack *pack, struct slice member);
 size_t zset_pack_seek(const struct listpack *pack, size_t rank);
 size_t zset_pack_step(const struct listpack *pack, size_t position, enum zset_direction direction);
 
+// As in Redis, a whole score of up to 2^62 is stored as an integer, and any other as text.
+struct slice zset_pack_encode_score(double score, struct digits *digits);
 double zset_pack_score(const struct listpack *pack, size_t position);
 void zset_pack_read(const struct listpack *pack, size_t position, struct zset_item *item);
 size_t zset_pack_rank(const struct listpack *pack, size_t position);
