@@ -76,6 +76,11 @@ def test_fields_overflow_in_the_chosen_way(client):
         assert reply[1:] == [expected, start if expected is None else expected]
 
 
+def test_the_lowest_number_saturates_to_the_minimum_of_a_field(client):
+    assert client("BITFIELD", "k", "OVERFLOW", "SAT", "SET", "i8", 0, -2**63, "GET", "i8", 0) == [
+        0, -128]
+
+
 def test_a_string_that_only_grew_is_logged(server, client, make_server):
     assert client("BITFIELD", "field", "OVERFLOW", "FAIL", "SET", "u2", 30, 9) == [None]
     assert client("SETBIT", "bit", 15, 0) == 0

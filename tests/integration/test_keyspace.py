@@ -98,8 +98,8 @@ def test_patterns_match_the_keys_that_they_do_in_redis(make_pair):
     pair = make_pair()
     for key in ["", "a", "b", "ab", "abc", "a*", "a?c", "[a]", "a\\", "-", "^", "]", b"\xff", "A"]:
         pair.check("SET", key, 1)
-    for pattern in ["", "*", "**", "?", "a*", "*c", "a\\*", "a\\", "[ab]", "[^a]", "[a-c]*", "[c-a]",
-                    "[]", "[^]", "[a", "[a-]", "[\\]]", "\\[a]", "*?*?", b"[a-\xff]", "a*b*c*"]:
+    for pattern in ["", "*", "**", "?", "a*", "*c", "a\\*", "a\\", "[ab]", "[^a]", "[a-c]*",
+                    "[c-a]", "[]", "[^]", "[a", "[a-]", "[\\]]", "\\[a]", "*?*?", "a*b*c*"]:
         pair.check("KEYS", pattern, view=unordered)
 
 

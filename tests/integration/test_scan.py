@@ -72,7 +72,7 @@ def test_match_and_type_filter_a_walk(client):
 def test_a_small_collection_comes_whole_whatever_the_cursor(pair):
     pair.check("SADD", "set", *range(50))
     pair.check("HSET", "hash", *range(50))
-    pair.check("ZADD", "zset", 1.1, "a", 2, "b", "inf", "c", 1e20, "d")
+    pair.check("ZADD", "zset", 1.1, "a", 2, "b", "inf", "c", 1e20, "d", 1e17, "e")
     for name, key in [("SSCAN", "set"), ("HSCAN", "hash"), ("ZSCAN", "zset"), ("SSCAN", "none")]:
         for cursor in [0, 7, -1, 2**64 - 1, "", "+3", "007"]:
             assert pair.check(name, key, cursor, "COUNT", 1)[0] == b"0"

@@ -67,6 +67,8 @@ WATCH_CASES = [
     ("", "SET k 1; DEL k", False), ("", "DEL k", True), ("SET k 1", "SETNX k 2", True),
     ("SET k 1", "EXPIRE k 1000", False), ("SET k 1", "PERSIST k", True),
     ("SADD k a", "SADD k a", True), ("SET k x", "INCR k", True),
+    ("SET k 1", "SETBIT k 7 1; BITFIELD k SET u8 0 49", True), ("SET k 1", "SETBIT k 8 0", False),
+    ("SET k 1", "BITFIELD k INCRBY u8 0 1", False), ("SET k 1", "BITOP OR k j", False),
     ("SET k 1", "RENAME k j", False), ("SET j 1", "RENAME j k", False),
     ("SET k 1", "RENAME k k", True), ("SET k 1", "COPY k j", True), ("SET k 1", "MOVE k 1", False),
     ("", "SELECT 1; SET k 1", True), ("", "SELECT 1; SET k 1; MOVE k 0", False),

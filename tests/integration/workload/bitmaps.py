@@ -35,7 +35,10 @@ def draw_operation(draw, names):
     kind = f"{'i' if width == 64 else draw.choice('iu')}{width}"
     words = [name, draw.choice(BAD_TYPES) if draw.chance(0.01) else kind,
              f"#{draw.randrange(4)}" if draw.chance(0.5) else draw_offset(draw)]
-    return words if name == "GET" else [*words, draw_field_value(draw, width)]
+    value = draw_field_value(draw, width)
+    if name == "SET" and width < 64 and isinstance(value, int):
+        value = max(value, -2**62)  # Redis saturates a lower one to the field's maximum
+    return words if name == "GET" else [*words, value]
 
 
 def draw_operations(draw, names):

@@ -9,8 +9,8 @@ from .deadlines import FAR_FUTURE
 
 def dump_from_either(draw, pair, key):
     ours, theirs = pair.both("DUMP", key)
-    pair.require((ours is None) == (theirs is None), ours, theirs)
-    return draw.choice([ours, theirs])
+    pair.require(isinstance(ours, bytes) == isinstance(theirs, bytes), ours, theirs)
+    return draw.choice([ours, theirs]) if isinstance(ours, bytes) else None
 
 
 @step(2)

@@ -129,4 +129,7 @@ def scan(draw, pair):
     if not isinstance(pair.check(*command, cursor, *options, view=len), Error):
         actual, expected = (scan_all(client, command, *options)
                             for client in (pair.subject, pair.oracle))
+        if name == "ZSCAN" and not pair.encodings_agree:  # the encoding decides how 1e17 is written
+            actual, expected = ({(member, float(score)) for member, score in found}
+                                for found in (actual, expected))
         pair.require(actual == expected, actual, expected)

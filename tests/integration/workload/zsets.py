@@ -63,7 +63,7 @@ def draw_key(draw, pair, kind):
 def unsign_zeros(pair, key):
     members = drawn(pair.oracle("ZRANGE", key, 0, 0, "BYSCORE"))
     for score in (1, 0) if members else ():
-        pair.oracle("ZADD", key, *(word for member in members for word in (score, member)))
+        pair.check("ZADD", key, *(word for member in members for word in (score, member)))
 
 
 def with_unsigned_zeros(reply):
