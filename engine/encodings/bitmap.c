@@ -129,9 +129,9 @@ uint64_t bitmap_find(struct slice bytes, struct bit_range range, bool bit) {
     uint64_t position = range.first;
     while (position < range.end) {
         unsigned width = bits_in_first_byte(position, range.end - position);
-        uint64_t wanted = (bitmap_read(bytes, position, width) ^ unwanted) << (64 - width);
+        uint64_t wanted = (bitmap_read(bytes, position, width) ^ unwanted) & ((1U << width) - 1);
         if (wanted != 0) {
-            return position + (uint64_t)__builtin_clzll(wanted);
+            return position + width + (uint64_t)__builtin_clzll(wanted) - 64;
         }
         position += width;
         while (range.end - position >= 64 &&

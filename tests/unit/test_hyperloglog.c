@@ -135,7 +135,7 @@ static void an_update_never_makes_corrupt_runs_look_valid(void **state) {
 static void the_estimate_is_zero_when_empty_and_saturates_when_full(void **state) {
     struct registers registers = {0};
     assert_int_equal(registers_estimate(&registers), 0);
-    for (uint8_t value = 50; value <= REGISTER_MAX_VALUE; value++) {
+    for (int value = 50; value <= REGISTER_MAX_VALUE; value++) {
         memset(&registers, value, sizeof registers);
         assert_int_equal(registers_estimate(&registers), INT64_MAX);
     }

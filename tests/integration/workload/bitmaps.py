@@ -87,8 +87,11 @@ def combine(draw, pair):
 @step(5)
 def change_fields(draw, pair):
     key = draw.key("string")
-    pair.check("BITFIELD", key, *draw_operations(draw, ["GET", "SET", "INCRBY", "OVERFLOW"]))
+    words = draw_operations(draw, ["GET", "SET", "INCRBY", "OVERFLOW"])
+    pair.check("BITFIELD", key, *words)
     pair.check("GET", key)
+    if "FAIL" in words:
+        pair.check("UNWATCH")  # Redis's WATCH overlooks a string that grew for a failed write
 
 
 @step()

@@ -46,6 +46,7 @@ def merge(draw, pair):
 def look_inside(draw, pair):
     action = draw.choice(["DECODE", "encoding"] * 8 + ["TODENSE", "TODENSE", "GETREG", "OTHER"])
     pair.check("PFDEBUG", action, draw_key(draw, pair))
+    pair.check("UNWATCH")  # Redis's WATCH overlooks a conversion
 
 
 @step(0.7)

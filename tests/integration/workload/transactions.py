@@ -5,8 +5,8 @@ from .deadlines import FAR_FUTURE
 from .draw import KINDS
 
 # Their steps leave the connection's transaction alone, and change the same keys on both servers.
-# Not the bitmaps: Redis overlooks a BITFIELD that extends a string and then fails to write.
-WATCHABLE = ["dumps", "hashes", "hyperloglogs", "keyspace", "lists", "sets", "strings", "zsets"]
+WATCHABLE = ["bitmaps", "dumps", "hashes", "hyperloglogs", "keyspace", "lists", "sets", "strings",
+             "zsets"]
 
 
 def draw_queued(draw):
