@@ -1,6 +1,7 @@
 #include "storage/clock.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/random.h>
 #include <time.h>
@@ -33,6 +34,22 @@ void clock_sleep_microseconds(int64_t duration) {
     struct timespec remaining = {duration / 1000000, duration % 1000000 * 1000};
     while (nanosleep(&remaining, &remaining) != 0 && errno == EINTR) {
     }
+}
+
+struct time_text clock_format(int64_t time) {
+    struct time_text formatted;
+    time_t seconds = (time_t)(time / 1000);
+    struct tm parts;
+    size_t length = time >= 0 && gmtime_r(&seconds, &parts) != NULL
+                        ? strftime(formatted.text, sizeof formatted.text, "%FT%T", &parts)
+                        : 0;
+    if (length > 0) {
+        (void)snprintf(formatted.text + length, sizeof formatted.text - length, ".%03dZ",
+                       (int)(time % 1000));
+    } else {
+        (void)snprintf(formatted.text, sizeof formatted.text, "%lld ms", (long long)time);
+    }
+    return formatted;
 }
 
 bool entropy_fill(void *bytes, size_t length, struct error *error) {

@@ -13,4 +13,10 @@ int64_t clock_steady_microseconds(void);
 int64_t clock_steady_milliseconds(void);
 void clock_sleep_microseconds(int64_t duration);
 
+// Unix milliseconds in ISO 8601, such as 2025-03-01T12:00:00.000Z.
+struct time_text {
+    char text[48];
+};
+struct time_text clock_format(int64_t time);
+
 bool entropy_fill(void *bytes, size_t length, struct error *error);

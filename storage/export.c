@@ -3,6 +3,7 @@
 #include "storage/clock.h"
 #include "storage/file.h"
 #include "storage/rdb/writer.h"
+#include "storage/wal/base.h"
 
 // A sync of the log may have to wait for whatever is being written out, so keep that small.
 enum {

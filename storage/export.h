@@ -5,11 +5,6 @@
 #include "engine/engine.h"
 #include "storage/snapshot/view.h"
 
-// The aux fields that tie an RDB to its store. Redis ignores them.
-#define AUX_FORMAT "holdfast-format"
-#define AUX_STORE "holdfast-store"
-#define AUX_LSN "holdfast-lsn"
-
 // Verifies every record and the counts on the way. Gives up if `task` is cancelled.
 bool export_view(struct snapshot_view *view, const char *path, const struct task *task,
                  struct error *error);

@@ -39,7 +39,7 @@ bool path_is_temporary(const char *path) {
     return suffix != NULL && strcmp(suffix, TEMPORARY_SUFFIX) == 0;
 }
 
-static struct path parent_of(const char *path) {
+struct path path_parent(const char *path) {
     struct path parent = path_of(path);
     size_t length = strlen(parent.text);
     while (length > 1 && parent.text[length - 1] == '/') {
@@ -205,7 +205,7 @@ bool path_rename(const char *from, const char *to, struct error *error) {
     if (rename(from, to) != 0) {
         return error_system(error, errno, "cannot rename %s to %s", from, to);
     }
-    struct path parent = parent_of(to);
+    struct path parent = path_parent(to);
     return directory_sync(parent.text, error);
 }
 
@@ -233,7 +233,7 @@ bool directory_create(const char *path, struct error *error) {
     if (status.exists) {
         return status.is_directory || error_system(error, ENOTDIR, "cannot use %s", path);
     }
-    struct path parent = parent_of(path);
+    struct path parent = path_parent(path);
     if (!directory_create(parent.text, error)) {
         return false;
     }

@@ -16,6 +16,8 @@ struct path {
 // A path that is too long comes back as one that every call refuses with ENAMETOOLONG.
 struct path path_of(const char *text);
 struct path path_join(const char *directory, const char *name);
+// The folder that holds `path`.
+struct path path_parent(const char *path);
 // `path` with ".tmp" after it.
 struct path path_temporary(const char *path);
 bool path_is_temporary(const char *path);

@@ -3,123 +3,128 @@
 #include <inttypes.h>
 
 #include "storage/clock.h"
-#include "storage/export.h"
+#include "storage/staging.h"
 
 enum {
     REPORT_PERIOD = 5000,
     KEYS_PER_CLOCK_READ = 4096,
     MEMORY_SAMPLES = 5
 };
-enum base_field {
-    FIELD_FORMAT = 1,
-    FIELD_STORE = 2,
-    FIELD_LSN = 4,
-    ALL_BASE_FIELDS = 7
+
+struct loader {
+    struct load *load;
+    struct engine *engine;
+    struct staging *staging; // that has the engine, unless this is NULL
+    uint64_t lsn;
+    int64_t next_report_time;
 };
 
-bool loader_open(struct loader *loader, struct error *error) {
-    loader->reader = rdb_reader_open(loader->path, error);
-    loader->next_report_time = clock_steady_milliseconds() + REPORT_PERIOD;
-    return loader->reader != NULL;
-}
-
-void loader_close(struct loader *loader) {
-    if (loader->reader != NULL) {
-        rdb_reader_close(loader->reader);
-        loader->reader = NULL;
-    }
-}
-
-static bool check_base_field(struct loader *loader, const struct rdb_item *item,
-                             struct error *error) {
-    uint64_t number = 0;
-    bool is_number = number_parse_unsigned(item->value, &number);
-    if (slice_is(item->key, AUX_FORMAT) && is_number) {
-        loader->base_fields_seen |= FIELD_FORMAT;
-        return identity_check_version(number, error) || error_prefix(error, "%s", loader->path);
-    }
-    if (slice_is(item->key, AUX_STORE) &&
-        slice_is(item->value, store_id_format(loader->base_of).text)) {
-        loader->base_fields_seen |= FIELD_STORE;
-    }
-    if (slice_is(item->key, AUX_LSN) && is_number && number == loader->base_lsn) {
-        loader->base_fields_seen |= FIELD_LSN;
-    }
-    return true;
-}
-
 static void report_progress(struct loader *loader) {
-    if (loader->counts.loaded % KEYS_PER_CLOCK_READ == 0 &&
+    const struct load *load = loader->load;
+    if (load->counts.loaded % KEYS_PER_CLOCK_READ == 0 &&
         clock_steady_milliseconds() >= loader->next_report_time) {
         loader->next_report_time = clock_steady_milliseconds() + REPORT_PERIOD;
-        logger_printf(&loader->logger, LEVEL_NOTICE, "Read %" PRIu64 " keys (%" PRIu64 " MB) of %s",
-                      loader->counts.loaded, rdb_reader_offset(loader->reader) >> 20, loader->path);
+        logger_printf(&load->options.logger, LEVEL_NOTICE, "Read %" PRIu64 " keys of %s",
+                      load->counts.loaded, load->source->path.text);
     }
 }
 
-static bool name_key(const struct loader *loader, const struct rdb_item *item,
-                     struct error *error) {
-    return error_prefix(error, "%s, offset %" PRIu64 ", key %s", loader->path, item->offset,
-                        slice_quote(item->key).text);
+static bool commit(const struct loader *loader, struct error *error) {
+    struct snapshot_moment moment = {.lsn = loader->lsn, .time = clock_unix_milliseconds()};
+    return staging_commit(loader->staging, &moment, error);
 }
 
-static bool load_key(struct loader *loader, const struct rdb_item *item, struct engine *engine,
-                     size_t *memory, struct error *error) {
-    if (item->expiry != NO_EXPIRY && item->expiry < loader->now) {
-        loader->counts.expired++;
-        return true;
-    }
-    if (item->database >= (uint64_t)engine->settings.database_count) {
-        error_set(error, ERROR_INVALID,
-                  "it is in database %" PRIu64 ", and the setting databases allows only %" PRId64,
-                  item->database, engine->settings.database_count);
-        return name_key(loader, item, error);
-    }
-    struct database *database = &engine->databases[item->database];
-    if (database_locate(database, item->key) != NULL) {
-        error_set(error, ERROR_DAMAGED, "the file has this key twice");
-        return name_key(loader, item, error);
-    }
-    struct entry *entry = NULL;
-    if (!rdb_reader_entry(loader->reader, &engine->settings.rules, &entry, error)) {
+static bool make_room(struct loader *loader, size_t added_memory, struct error *error) {
+    struct staging *staging = loader->staging;
+    const struct work *work = staging->work;
+    struct snapshot *snapshot = staging->snapshot;
+    if (!task_may_go_on(work->task, error)) {
         return false;
     }
-    if (entry != NULL) {
-        *memory = entry_memory(entry, MEMORY_SAMPLES);
-        database_put(database, entry);
-        loader->counts.loaded++;
-        report_progress(loader);
+    if (!staging_is_full(staging, added_memory)) {
+        return true;
     }
+    bool ok = commit(loader, error);
+    staging_close(staging);
+    ok = ok && staging_open(staging, work, snapshot, error);
+    loader->engine = staging->engine;
+    return ok;
+}
+
+static bool load_key(void *context, const struct key_record *record, struct error *error) {
+    struct loader *loader = context;
+    struct load *load = loader->load;
+    struct engine *engine = loader->engine;
+    if (record->expiry != NO_EXPIRY && record->expiry < load->now) {
+        load->counts.expired++;
+        return true;
+    }
+    if (record->database >= (uint64_t)engine->settings.database_count) {
+        error_set(error, ERROR_INVALID,
+                  "it is in database %" PRIu64 ", and the setting databases allows only %" PRId64,
+                  record->database, engine->settings.database_count);
+        return key_record_blame(record, error);
+    }
+    struct database *database = &engine->databases[record->database];
+    if (database_locate(database, record->key) != NULL) {
+        error_set(error, ERROR_DAMAGED, "the file has this key twice");
+        return key_record_blame(record, error);
+    }
+    struct entry *entry = NULL;
+    if (!key_record_entry(record, &engine->settings.rules, &entry, error)) {
+        return omissions_accept(load->options.omissions, error);
+    }
+    if (entry == NULL) {
+        return true;
+    }
+    size_t memory = entry_memory(entry, MEMORY_SAMPLES);
+    database_put(database, entry);
+    load->counts.loaded++;
+    report_progress(loader);
+    return loader->staging == NULL || make_room(loader, memory, error);
+}
+
+static bool load_library(void *context, struct slice source, struct error *error) {
+    (void)error;
+    const struct loader *loader = context;
+    libraries_add(&loader->engine->libraries, source);
     return true;
 }
 
-bool loader_step(struct loader *loader, struct engine *engine, size_t *memory,
-                 struct error *error) {
-    struct rdb_item item;
-    *memory = 0;
-    if (!rdb_reader_next(loader->reader, &item, error)) {
-        return false;
+static bool meet_module_aux(void *context, struct slice module, struct error *error) {
+    (void)module;
+    const struct loader *loader = context;
+    return omissions_accept(loader->load->options.omissions, error);
+}
+
+static bool run(struct loader *loader, struct error *error) {
+    struct load *load = loader->load;
+    struct dataset_visitor visitor = {
+        .context = loader, .key = load_key, .library = load_library, .module_aux = meet_module_aux};
+    loader->next_report_time = clock_steady_milliseconds() + REPORT_PERIOD;
+    struct dataset *dataset = dataset_open(load->source, &load->options, error);
+    bool ok = dataset != NULL && dataset_scan(dataset, &visitor, error);
+    if (ok) {
+        load->facts = *dataset_facts(dataset);
+        load->counts.unsupported = load->options.omissions->count;
     }
-    if (item.kind == RDB_ITEM_AUX) {
-        return loader->base_of == NULL || check_base_field(loader, &item, error);
-    }
-    if (loader->base_of != NULL && loader->base_fields_seen != ALL_BASE_FIELDS) {
-        return error_set(error, ERROR_DAMAGED, "%s is not this store's base of LSN %" PRIu64,
-                         loader->path, loader->base_lsn);
-    }
-    switch (item.kind) {
-    case RDB_ITEM_KEY:
-        return load_key(loader, &item, engine, memory, error);
-    case RDB_ITEM_FUNCTION:
-        libraries_add(&engine->libraries, item.value);
-        return true;
-    case RDB_ITEM_MODULE_AUX:
-        return error_set(error, ERROR_UNSUPPORTED,
-                         "%s, offset %" PRIu64 ": it holds data of the module %s, and Holdfast has "
-                         "no modules",
-                         loader->path, item.offset, slice_quote(item.key).text);
-    default:
-        loader->ended = true;
-        return true;
-    }
+    dataset_close(dataset);
+    return ok;
+}
+
+bool load_into_engine(struct load *load, struct engine *engine, struct error *error) {
+    engine_set_replaying(engine, true);
+    bool ok = run(&(struct loader){.load = load, .engine = engine}, error);
+    engine_set_replaying(engine, false);
+    return ok;
+}
+
+bool load_into_snapshot(struct load *load, const struct work *work, struct snapshot *snapshot,
+                        uint64_t lsn, struct error *error) {
+    struct staging staging;
+    bool ok = staging_open(&staging, work, snapshot, error);
+    struct loader loader = {load, staging.engine, &staging, lsn, 0};
+    ok = ok && run(&loader, error) && commit(&loader, error);
+    staging_close(&staging);
+    return ok;
 }

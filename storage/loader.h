@@ -1,37 +1,28 @@
-// Loads an RDB file into an engine, one item at a time.
+// Loads the keys of any source into an engine, or into a new snapshot.
 #pragma once
 
-#include "engine/engine.h"
-#include "storage/identity.h"
-#include "storage/logger.h"
-#include "storage/rdb/reader.h"
+#include "storage/snapshot/snapshot.h"
+#include "storage/sources/dataset.h"
+#include "storage/work.h"
 
 struct load_counts {
     uint64_t loaded;
-    uint64_t expired; // left out
+    uint64_t expired;     // left out
+    uint64_t unsupported; // left out, as the omissions allowed
 };
 
-// The owner sets the first five fields and zeroes the rest.
-struct loader {
-    const char *path;
-    struct logger logger;
+struct load {
+    const struct data_source *source;
+    struct dataset_options options;
     // Keys that expired before this are left out. A base keeps them with 0: the log has their DELs.
     int64_t now;
-    // For a base: the store and the LSN that it must say it is of.
-    const struct store_id *base_of;
-    uint64_t base_lsn;
-
-    struct rdb_reader *reader;
+    // Set by loading.
     struct load_counts counts;
-    unsigned base_fields_seen;
-    int64_t next_report_time;
-    bool ended; // the whole file has been read and verified
+    struct dataset_facts facts;
 };
 
-// Close it also after a failure.
-bool loader_open(struct loader *loader, struct error *error);
-void loader_close(struct loader *loader);
-
-// Loads the next item, and says about how much memory it took. The engine must be replaying, and
-// may be another one each time if it sees the keys so far.
-bool loader_step(struct loader *loader, struct engine *engine, size_t *memory, struct error *error);
+// The engine must be empty, and is replaying meanwhile.
+bool load_into_engine(struct load *load, struct engine *engine, struct error *error);
+// The snapshot must be empty, and is at `lsn` afterwards. Memory stays within the work's limit.
+bool load_into_snapshot(struct load *load, const struct work *work, struct snapshot *snapshot,
+                        uint64_t lsn, struct error *error);

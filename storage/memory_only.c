@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/prctl.h>
@@ -12,33 +11,23 @@
 #include "storage/clock.h"
 #include "storage/export.h"
 #include "storage/file.h"
+#include "storage/import.h"
 
 enum {
     CANCEL_CHECK_PERIOD = 20
 }; // milliseconds
 
-bool memory_only_load(struct engine *engine, const char *path, const struct logger *logger,
-                      struct load_counts *counts, struct error *error) {
-    struct path_status status;
-    if (!path_inspect(path, &status, error)) {
-        return false;
+bool memory_only_load(struct engine *engine, const struct store_settings *settings,
+                      const struct logger *logger, struct load_counts *counts,
+                      struct error *error) {
+    struct import import;
+    bool ok = import_open(&import, settings, logger, error) &&
+              (!import.found || load_into_engine(&import.load, engine, error));
+    if (ok && import.found) {
+        import_report(&import);
     }
-    if (!status.exists) {
-        return true;
-    }
-    struct loader loader = {.path = path, .logger = *logger, .now = engine->now};
-    bool ok = loader_open(&loader, error);
-    engine_set_replaying(engine, true);
-    for (size_t memory = 0; ok && !loader.ended;) {
-        ok = loader_step(&loader, engine, &memory, error);
-    }
-    engine_set_replaying(engine, false);
-    loader_close(&loader);
-    *counts = loader.counts;
-    if (ok) {
-        logger_printf(logger, LEVEL_NOTICE, "Loaded %" PRIu64 " keys from %s", counts->loaded,
-                      path);
-    }
+    *counts = import.load.counts;
+    import_close(&import);
     return ok;
 }
 

@@ -6,11 +6,12 @@
 
 #include "engine/engine.h"
 #include "storage/loader.h"
+#include "storage/store.h"
 #include "storage/task.h"
 
-// A missing file is no error.
-bool memory_only_load(struct engine *engine, const char *path, const struct logger *logger,
-                      struct load_counts *counts, struct error *error);
+// A missing dump is no error.
+bool memory_only_load(struct engine *engine, const struct store_settings *settings,
+                      const struct logger *logger, struct load_counts *counts, struct error *error);
 
 struct forked_save {
     pid_t child;

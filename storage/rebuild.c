@@ -3,10 +3,9 @@
 #include <inttypes.h>
 
 #include "storage/checkpoint.h"
-#include "storage/clock.h"
 #include "storage/export.h"
-#include "storage/staging.h"
 #include "storage/wal/appender.h"
+#include "storage/wal/base.h"
 
 static size_t configured_databases(const struct work *work) {
     return (size_t)work->engine_settings.database_count;
@@ -25,31 +24,6 @@ static void remove_temporary(const char *final_path) {
     struct path path = path_temporary(final_path);
     struct error ignored;
     (void)path_remove(path.text, &ignored);
-}
-
-static bool fill_batch(struct staging *staging, struct loader *loader, struct error *error) {
-    for (bool full = false; !full && !loader->ended;) {
-        size_t memory = 0;
-        if (!task_may_go_on(staging->work->task, error) ||
-            !loader_step(loader, staging->engine, &memory, error)) {
-            return false;
-        }
-        full = staging_is_full(staging, memory);
-    }
-    struct snapshot_moment moment = {.lsn = loader->base_lsn, .time = clock_unix_milliseconds()};
-    return staging_commit(staging, &moment, error);
-}
-
-static bool fill(const struct work *work, struct snapshot *snapshot, struct loader *loader,
-                 struct error *error) {
-    bool ok = loader_open(loader, error);
-    while (ok && !loader->ended) {
-        struct staging staging;
-        ok = staging_open(&staging, work, snapshot, error) && fill_batch(&staging, loader, error);
-        staging_close(&staging);
-    }
-    loader_close(loader);
-    return ok;
 }
 
 static bool create_log(const struct work *work, struct snapshot *snapshot, struct error *error) {
@@ -72,15 +46,12 @@ static bool move_into_place(const struct work *work, struct error *error) {
 
 // The log comes first. A crash between the two renames leaves a log alone, from which the next
 // start rebuilds; a snapshot alone always means that a log has been lost.
-bool rebuild_first_store(const struct work *work, const char *dump_path, struct load_counts *counts,
-                         struct error *error) {
-    struct loader loader = {
-        .path = dump_path, .logger = work->logger, .now = clock_unix_milliseconds()};
+bool rebuild_first_store(const struct work *work, struct load *load, struct error *error) {
     struct snapshot *snapshot = create_temporary(work, error);
-    bool ok = snapshot != NULL && (dump_path == NULL || fill(work, snapshot, &loader, error)) &&
+    bool ok = snapshot != NULL &&
+              (load == NULL || load_into_snapshot(load, work, snapshot, 0, error)) &&
               create_log(work, snapshot, error);
     snapshot_close(snapshot);
-    *counts = loader.counts;
     if (!ok) {
         remove_temporary(work->folder->wal.text);
         remove_temporary(work->folder->snapshot.text);
@@ -91,17 +62,22 @@ bool rebuild_first_store(const struct work *work, const char *dump_path, struct 
 static bool rebuild_from_base(const struct work *work, uint64_t base_lsn, uint64_t lsn,
                               struct error *error) {
     struct path base = wal_base_path(work->folder->wal.text, base_lsn);
-    struct loader loader = {
-        .path = base.text,
-        .logger = work->logger,
-        .base_of = &work->folder->id,
-        .base_lsn = base_lsn,
+    struct base_stamp stamp;
+    struct data_source source = {0};
+    struct omissions none = {0};
+    struct load load = {
+        .source = &source,
+        .options = {.limit = NO_MOMENT_LIMIT, .omissions = &none, .logger = work->logger},
     };
     struct checkpoint_progress progress = {0};
     logger_printf(&work->logger, LEVEL_NOTICE, "Rebuilding the snapshot from %s", base.text);
     struct snapshot *snapshot = create_temporary(work, error);
-    bool ok = snapshot != NULL && fill(work, snapshot, &loader, error) &&
+    bool ok = snapshot != NULL &&
+              base_verify_stamp(base.text, &work->folder->id, base_lsn, &stamp, error) &&
+              data_source_open(&source, base.text, true, error) &&
+              load_into_snapshot(&load, work, snapshot, base_lsn, error) &&
               (lsn == REBUILD_NEWEST_BASE || checkpoint_run(work, snapshot, lsn, &progress, error));
+    data_source_close(&source);
     snapshot_close(snapshot);
     return ok;
 }

@@ -1,4 +1,4 @@
-// Makes a whole new snapshot, beside the one in use: from a dump at the first start, or from the
+// Makes a whole new snapshot, beside the one in use: from an import at the first start, or from the
 // log.
 #pragma once
 
@@ -6,11 +6,10 @@
 #include "storage/snapshot/snapshot.h"
 #include "storage/work.h"
 
-// Creates the store in a folder that has none: a log and a snapshot with the keys of `dump_path`,
-// or with none if that is NULL. Until its last step the folder has no store, so after a failure or
-// a crash the next start begins again. The dump is only read.
-bool rebuild_first_store(const struct work *work, const char *dump_path, struct load_counts *counts,
-                         struct error *error);
+// Creates the store in a folder that has none: a log and a snapshot with the keys of `load`, or
+// with none if that is NULL. Until its last step the folder has no store, so after a failure or a
+// crash the next start begins again. The source is only read.
+bool rebuild_first_store(const struct work *work, struct load *load, struct error *error);
 
 #define REBUILD_NEWEST_BASE UINT64_MAX
 

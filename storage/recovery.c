@@ -1,5 +1,5 @@
 //   wal/     snapshot/                     what happens
-//   absent   absent                        first start: import the dump, or begin empty
+//   absent   absent                        first start: import, or begin empty
 //   absent   present                       refuse: the log has been lost
 //   present  sound                         use it
 //   present  absent, damaged, too old      rebuild it from the log
@@ -7,56 +7,61 @@
 #include "storage/recovery.h"
 
 #include <errno.h>
-#include <inttypes.h>
 
 #include "storage/clock.h"
+#include "storage/import.h"
 #include "storage/rebuild.h"
 #include "storage/snapshot/view.h"
 #include "storage/wal/reader.h"
 #include "storage/wal/retention.h"
 
-static bool require_absent(const char *path, const char *reason, struct error *error) {
-    struct path_status status;
-    return path_inspect(path, &status, error) &&
-           (!status.exists || error_set(error, ERROR_INVALID, "%s: %s", path, reason));
+bool recovery_advise(const char *path, struct error *error) {
+    return error->kind == ERROR_DAMAGED &&
+           error_append(error,
+                        "Run `holdfast check %s` to see what is still sound, and `holdfast repair "
+                        "%s` to cut the damage away",
+                        path, path);
 }
 
-// Starting empty, or from an older dump, beside an AOF would look like data loss.
-static bool require_no_aof(const struct folder *folder, struct error *error) {
-    const char *reason =
-        "importing an AOF is not supported. Have Redis SAVE, and start in a folder "
-        "that has only the dump";
-    struct path single = path_join(folder->root.text, "appendonly.aof");
-    struct path multi_part = path_join(folder->root.text, "appendonlydir");
-    return require_absent(single.text, reason, error) &&
-           require_absent(multi_part.text, reason, error);
+static bool fill_new_store(const struct work *work, struct import *import, struct error *error) {
+    if (!import->found) {
+        logger_printf(&work->logger, LEVEL_NOTICE, "Creating an empty store in %s",
+                      work->folder->root.text);
+        return rebuild_first_store(work, NULL, error);
+    }
+    if (!rebuild_first_store(work, &import->load, error)) {
+        return false;
+    }
+    import_report(import);
+    return true;
 }
 
-static bool create_store(const struct work *work, struct folder *folder, const char *dump_name,
-                         struct load_counts *imported, struct error *error) {
-    struct path dump = path_join(folder->root.text, dump_name);
-    struct path_status status;
-    int64_t start_time = clock_steady_milliseconds();
-    if (!require_absent(folder->snapshot.text, "there is a snapshot, but its log (wal/) is missing",
-                        error) ||
-        !require_no_aof(folder, error) || !path_inspect(dump.text, &status, error) ||
+static bool create_store(const struct work *work, struct folder *folder,
+                         const struct store_settings *settings, struct load_counts *imported,
+                         struct error *error) {
+    struct path_status snapshot;
+    if (!path_inspect(folder->snapshot.text, &snapshot, error) ||
         !entropy_fill(&folder->id, sizeof folder->id, error)) {
         return false;
     }
-    if (!status.exists) {
-        logger_printf(&work->logger, LEVEL_NOTICE, "Creating an empty store in %s",
-                      folder->root.text);
-        return rebuild_first_store(work, NULL, imported, error);
+    if (snapshot.exists) {
+        error_set(error, ERROR_DAMAGED, "%s: there is a snapshot, but its log (wal/) is missing",
+                  folder->snapshot.text);
+        return recovery_advise(folder->root.text, error);
     }
-    logger_printf(&work->logger, LEVEL_NOTICE, "Importing %s", dump.text);
-    if (!rebuild_first_store(work, dump.text, imported, error)) {
-        return error_prefix(error, "nothing was imported");
+    struct import import;
+    bool ok = import_open(&import, settings, &work->logger, error) &&
+              fill_new_store(work, &import, error);
+    *imported = import.load.counts;
+    if (!ok && import.found) {
+        error_prefix(error, "nothing was imported");
+        if (error->kind == ERROR_DAMAGED) {
+            error_append(error, "Run `holdfast check %s` to see what can be saved",
+                         import.source.path.text);
+        }
     }
-    logger_printf(&work->logger, LEVEL_NOTICE,
-                  "Imported %" PRIu64 " keys in %" PRId64 " ms, and left out %" PRIu64
-                  " that had expired",
-                  imported->loaded, clock_steady_milliseconds() - start_time, imported->expired);
-    return true;
+    import_close(&import);
+    return ok;
 }
 
 // A snapshot from before the newest base has been put back from an older copy.
@@ -82,19 +87,31 @@ static struct snapshot *open_sound_snapshot(const struct work *work, struct erro
     return snapshot;
 }
 
-struct snapshot *recovery_open_snapshot(const struct work *work, struct folder *folder,
-                                        const char *dump_name, struct load_counts *imported,
-                                        struct error *error) {
-    struct path_status log;
-    if (!folder_remove_unfinished(folder, error) || !path_inspect(folder->wal.text, &log, error) ||
-        !(log.exists ? wal_read_store_id(folder->wal.text, &folder->id, error)
-                     : create_store(work, folder, dump_name, imported, error))) {
-        return NULL;
-    }
+static struct snapshot *open_or_rebuild(const struct work *work, struct error *error) {
     struct snapshot *snapshot = open_sound_snapshot(work, error);
     if (snapshot != NULL || (error->kind != ERROR_DAMAGED && error->system_code != ENOENT)) {
         return snapshot;
     }
     logger_printf(&work->logger, LEVEL_WARNING, "The snapshot cannot be used: %s", error->message);
     return rebuild_from_log(work, REBUILD_NEWEST_BASE, error) ? rebuild_install(work, error) : NULL;
+}
+
+struct snapshot *recovery_open_snapshot(const struct work *work, struct folder *folder,
+                                        const struct store_settings *settings,
+                                        struct load_counts *imported, struct error *error) {
+    struct path_status log;
+    if (!folder_remove_unfinished(folder, error) || !path_inspect(folder->wal.text, &log, error) ||
+        (!log.exists && !create_store(work, folder, settings, imported, error))) {
+        return NULL;
+    }
+    struct snapshot *snapshot =
+        !log.exists || wal_read_store_id(folder->wal.text, &folder->id, error)
+            ? open_or_rebuild(work, error)
+            : NULL;
+    if (snapshot == NULL) {
+        recovery_advise(folder->root.text, error);
+    } else if (log.exists) {
+        import_report_ignored(settings, &folder->id, &work->logger);
+    }
+    return snapshot;
 }

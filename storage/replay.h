@@ -2,8 +2,7 @@
 // Restart, checkpoint and rebuild are all this, with different engines.
 #pragma once
 
-#include "engine/codec/resp.h"
-#include "engine/session.h"
+#include "storage/apply.h"
 #include "storage/folder.h"
 #include "storage/source.h"
 #include "storage/wal/reader.h"
@@ -12,8 +11,7 @@
 struct replay {
     const struct source *source;
     struct wal_reader *reader;
-    struct session session;
-    struct argument_list arguments;
+    struct applier applier;
     struct snapshot_moment moment; // that the engine has reached
     uint64_t units;
     uint64_t bytes; // of those units, as the log's writer counts them

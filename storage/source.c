@@ -60,7 +60,7 @@ void source_attach(struct source *source, struct engine *engine) {
     const struct snapshot_meta *meta = snapshot_view_meta(source->view);
     size_t count = (size_t)engine->settings.database_count;
     struct key_counts *counts = memory_allocate_zeroed(count, sizeof *counts);
-    for (size_t number = 0; number < count; number++) {
+    for (size_t number = 0; number < size_min(count, meta->database_count); number++) {
         counts[number] = meta->databases[number].counts;
     }
     bool serves = source->load_all != NULL;

@@ -27,6 +27,9 @@ struct store_settings store_settings_default(void) {
     return (struct store_settings){
         .directory = ".",
         .dump_name = "dump.rdb",
+        .aof_name = "appendonly.aof",
+        .aof_directory = "appendonlydir",
+        .prefer_aof = true,
         .sync_policy = SYNC_ALWAYS,
         .segment_size = MEGABYTES(64),
         .max_tail = MEGABYTES(512),
@@ -50,7 +53,6 @@ static struct wal_policy policy_of(const struct store_settings *settings) {
 static bool open_memory_only(struct store *store, struct error *error) {
     const struct store_settings *settings = &store->settings;
     const struct logger *logger = &store->maintenance.logger;
-    struct path dump = path_join(settings->directory, settings->dump_name);
     struct path log = path_join(settings->directory, "wal");
     struct path_status status;
     if (!directory_create(settings->directory, error) || !path_inspect(log.text, &status, error)) {
@@ -60,7 +62,7 @@ static bool open_memory_only(struct store *store, struct error *error) {
         logger_printf(logger, LEVEL_WARNING, "A memory-only server neither reads nor changes %s",
                       log.text);
     }
-    return memory_only_load(store->engine, dump.text, logger, &store->load_counts, error);
+    return memory_only_load(store->engine, settings, logger, &store->load_counts, error);
 }
 
 static bool open_log(struct store *store, const struct wal_end *end, struct error *error) {
@@ -91,10 +93,15 @@ static bool open_durable(struct store *store, struct error *error) {
     if (!folder_open(&store->folder, store->settings.directory, error)) {
         return false;
     }
-    maintenance->snapshot = recovery_open_snapshot(&work, &store->folder, store->settings.dump_name,
-                                                   &store->load_counts, error);
-    if (maintenance->snapshot == NULL || !restart_replay(&store->restart, &end, error) ||
-        !open_log(store, &end, error) || !restart_begin_warmup(&store->restart, error)) {
+    maintenance->snapshot =
+        recovery_open_snapshot(&work, &store->folder, &store->settings, &store->load_counts, error);
+    if (maintenance->snapshot == NULL) {
+        return false;
+    }
+    if (!restart_replay(&store->restart, &end, error)) {
+        return recovery_advise(store->settings.directory, error);
+    }
+    if (!open_log(store, &end, error) || !restart_begin_warmup(&store->restart, error)) {
         return false;
     }
     store->load_counts.loaded = store->restart.snapshot_keys;

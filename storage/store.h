@@ -29,8 +29,14 @@ enum {
 struct store_settings {
     const char *directory; // created if it is missing
     const char *dump_name; // dbfilename
-    bool memory_only;      // no log and no snapshot; the dump is loaded at the start
-    bool eager_load;       // load and verify the whole snapshot before store_open returns
+    // These five are read only by store_open, and only a first start imports.
+    const char *aof_name;      // appendfilename
+    const char *aof_directory; // appenddirname
+    const char *import_from;   // a source to import in place of the folder's files; NULL or ""
+    bool prefer_aof;           // if the folder has both an AOF and a dump
+    bool import_skip_unsupported;
+    bool memory_only; // no log and no snapshot; the dump is loaded at the start
+    bool eager_load;  // load and verify the whole snapshot before store_open returns
     enum sync_policy sync_policy;
     int64_t segment_size;        // wal-segment-size
     int64_t max_tail;            // wal-max-tail; 0 for no limit
@@ -59,8 +65,8 @@ struct store;
 
 struct store_settings store_settings_default(void);
 
-// Locks the folder and recovers it; at the first start, imports its dump or begins empty. It picks
-// the engine's hash seed. Returns NULL on failure.
+// Locks the folder and recovers it; at the first start, imports Redis's files or begins empty. It
+// picks the engine's hash seed. Returns NULL on failure.
 struct store *store_open(const struct store_settings *settings,
                          const struct engine_settings *engine_settings,
                          const struct store_host *host, struct error *error);

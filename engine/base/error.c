@@ -45,3 +45,17 @@ bool error_prefix(struct error *error, const char *format, ...) {
     va_end(arguments);
     return false;
 }
+
+bool error_append(struct error *error, const char *format, ...) {
+    struct error sentence;
+    va_list arguments;
+    va_start(arguments, format);
+    compose(&sentence, NULL, format, arguments);
+    va_end(arguments);
+    size_t length = strlen(error->message);
+    bool has_stop = length > 0 && error->message[length - 1] == '.';
+    int system_code = error->system_code;
+    error_set(error, error->kind, "%s%s %s", error->message, has_stop ? "" : ".", sentence.message);
+    error->system_code = system_code;
+    return false;
+}

@@ -26,6 +26,10 @@ bool error_set(struct error *error, enum error_kind kind, const char *format, ..
 bool error_system(struct error *error, int code, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
+// Puts ". " and a further sentence after the message.
+bool error_append(struct error *error, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
 // Puts the context and ": " before the message.
 bool error_prefix(struct error *error, const char *format, ...)
     __attribute__((format(printf, 2, 3)));

@@ -55,6 +55,17 @@ static bool gather(struct rdb_input *input, size_t count) {
     return succeeded;
 }
 
+bool rdb_input_jump(struct rdb_input *input, uint64_t offset) {
+    struct buffer *window = &input->window;
+    bool at_hand = offset <= input->delivered && input->delivered - offset <= window->length;
+    if (!at_hand) {
+        window->length = 0;
+        input->delivered = offset;
+    }
+    input->unread = slice_skip(buffer_slice(window), window->length - (input->delivered - offset));
+    return at_hand;
+}
+
 bool rdb_input_peek(struct rdb_input *input, size_t count, struct slice *bytes) {
     if (!gather(input, count)) {
         return false;

@@ -58,6 +58,10 @@ static inline size_t rdb_input_at_hand(const struct rdb_input *input) {
 // The CRC64 of all that has been read from a refill function.
 uint64_t rdb_input_checksum(const struct rdb_input *input);
 
+// Goes on at `offset`, which spoils the checksum. Returns false if that is outside the bytes at
+// hand: then the refill function must deliver from there.
+bool rdb_input_jump(struct rdb_input *input, uint64_t offset);
+
 // The next `count` bytes, or fewer if the input ends first, without reading past them.
 bool rdb_input_peek(struct rdb_input *input, size_t count, struct slice *bytes);
 // The slow path of rdb_read_bytes.

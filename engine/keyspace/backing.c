@@ -109,14 +109,22 @@ void backing_reserve(struct engine *engine) {
     }
 }
 
-// NULL if that database has been flushed.
-static struct database *database_with_origin(struct engine *engine, int origin) {
+struct database *backing_database_of(struct engine *engine, int origin) {
     for (int number = 0; number < engine->settings.database_count; number++) {
         if (engine->databases[number].contents.backing.origin == origin) {
             return &engine->databases[number];
         }
     }
     return NULL;
+}
+
+bool backing_overrides(const struct database *database, struct slice key) {
+    const struct contents *contents = &database->contents;
+    if (dict_count(&contents->keys) + dict_count(&contents->backing.tombstones) == 0) {
+        return false;
+    }
+    uint64_t hash = dict_hash(&contents->keys, key);
+    return contents_find(contents, key, hash) != NULL || is_buried(&contents->backing, key, hash);
 }
 
 static bool adopt(struct database *database, struct entry *entry, uint64_t hash) {
@@ -137,7 +145,7 @@ static bool adopt(struct database *database, struct entry *entry, uint64_t hash)
 
 void backing_adopt(struct engine *engine, int origin, const struct loaded_entry *entries,
                    size_t count) {
-    struct database *database = database_with_origin(engine, origin);
+    struct database *database = backing_database_of(engine, origin);
     for (size_t index = 0; index < count; index++) {
         struct entry *entry = entries[index].entry;
         if (database != NULL && index + PREFETCH_DISTANCE < count) {

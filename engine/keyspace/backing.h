@@ -37,6 +37,11 @@ void backing_attach(struct engine *engine, const struct key_source *source,
 // Makes room for all keys of the source at once, before they are adopted.
 void backing_reserve(struct engine *engine);
 
+// What the source's database `origin` has become, or NULL if it has been flushed.
+struct database *backing_database_of(struct engine *engine, int origin);
+// Whether the source's key of this name no longer counts, by invariant 1.
+bool backing_overrides(const struct database *database, struct slice key);
+
 struct loaded_entry {
     struct entry *entry;
     uint64_t hash; // of the key, under the engine's seed

@@ -16,7 +16,8 @@ static const struct {
     const char *magic;
     const char *description;
 } lookalikes[] = {
-    {"\x1f\x8b", "is compressed with gzip; unpack it with gunzip, or pipe it through zcat"},
+    {"\x1f\x8b", "is compressed with gzip; unpack it with gunzip, or pipe it in: "
+                 "zcat FILE | holdfast VERB -"},
     {"\x28\xb5\x2f\xfd", "is compressed with zstd; unpack it first"},
     {"\xfd\x37zXZ", "is compressed with xz; unpack it first"},
     {"BZh", "is compressed with bzip2; unpack it first"},
@@ -29,12 +30,24 @@ static bool starts_with(struct slice bytes, const char *magic) {
     return bytes.length >= strlen(magic) && memcmp(bytes.data, magic, strlen(magic)) == 0;
 }
 
-static bool fail_foreign(struct slice start, struct error *error) {
+bool rdb_header_looks_like(struct slice start) {
+    return starts_with(start, magics[RDB_FLAVOUR_REDIS]) ||
+           starts_with(start, magics[RDB_FLAVOUR_VALKEY]);
+}
+
+const char *rdb_header_lookalike(struct slice start) {
     for (size_t index = 0; index < COUNT_OF(lookalikes); index++) {
         if (starts_with(start, lookalikes[index].magic)) {
-            return error_set(error, ERROR_INVALID, "not an RDB file: it %s",
-                             lookalikes[index].description);
+            return lookalikes[index].description;
         }
+    }
+    return NULL;
+}
+
+static bool fail_foreign(struct slice start, struct error *error) {
+    const char *description = rdb_header_lookalike(start);
+    if (description != NULL) {
+        return error_set(error, ERROR_INVALID, "not an RDB file: it %s", description);
     }
     return error_set(error, ERROR_DAMAGED, "not an RDB file: it starts with %s",
                      slice_quote(start).text);

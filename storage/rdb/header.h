@@ -9,6 +9,10 @@ struct rdb_header {
     unsigned version;
 };
 
+bool rdb_header_looks_like(struct slice start);
+// What a file that is often mistaken for an RDB is, to follow "it"; or NULL.
+const char *rdb_header_lookalike(struct slice start);
+
 // Where there is no such header, the error says what the input looks like instead.
 bool rdb_header_read(struct rdb_input *input, struct rdb_header *header);
 // Whether every type and opcode of this version is known, so that any other must be damage.

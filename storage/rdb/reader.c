@@ -13,6 +13,11 @@
 #include "storage/file.h"
 #include "storage/rdb/header.h"
 
+// Reads start small and grow, so that fetching one key after a seek costs little.
+enum {
+    FIRST_READ_SIZE = 1024
+};
+
 enum state {
     STATE_BETWEEN_ITEMS,
     STATE_BEFORE_VALUE,
@@ -22,6 +27,12 @@ enum state {
 
 struct rdb_reader {
     struct file file;
+    bool owns_file;
+    bool is_pipe;
+    struct slice head; // of a pipe: the bytes that had been taken from it already
+    uint64_t position; // in a file: of the next read
+    size_t read_limit; // for the next read
+    uint64_t size;
     struct rdb_input input;
     struct rdb_parser parser;
     struct rdb_header header;
@@ -54,29 +65,55 @@ static bool fail(struct rdb_reader *reader, struct error *error) {
     return report(reader, error);
 }
 
-static bool refill(void *file, void *bytes, size_t capacity, size_t *count, struct error *error) {
-    return file_read(file, bytes, capacity, count, error);
+static bool refill(void *context, void *bytes, size_t capacity, size_t *count,
+                   struct error *error) {
+    struct rdb_reader *reader = context;
+    if (reader->head.length > 0) {
+        *count = size_min(capacity, reader->head.length);
+        memcpy(bytes, reader->head.data, *count);
+        reader->head = slice_skip(reader->head, *count);
+        return true;
+    }
+    if (reader->is_pipe) {
+        return file_read(&reader->file, bytes, capacity, count, error);
+    }
+    size_t length = size_min(capacity, reader->read_limit);
+    reader->read_limit = 4 * length;
+    if (!file_read_at(&reader->file, reader->position, bytes, length, count, error)) {
+        return false;
+    }
+    reader->position += *count;
+    return true;
 }
 
-struct rdb_reader *rdb_reader_open(const char *path, struct error *error) {
+static struct rdb_reader *start(const struct file *file, bool owns_file, struct slice head,
+                                struct error *error) {
     struct rdb_reader *reader = memory_allocate_zeroed(1, sizeof *reader);
-    uint64_t size = 0;
-    if (!file_open(&reader->file, path, FILE_READ, error) ||
-        !file_size(&reader->file, &size, error)) {
-        rdb_reader_close(reader);
-        return NULL;
-    }
-    // A pipe has the size 0.
-    reader->input =
-        rdb_input_from(refill, &reader->file, size > 0 ? size : RDB_UNKNOWN_SIZE, &reader->failure);
-    if (!rdb_header_read(&reader->input, &reader->header)) {
-        report(reader, error);
+    reader->file = *file;
+    reader->owns_file = owns_file;
+    reader->read_limit = FIRST_READ_SIZE;
+    bool ok = file_size(file, &reader->size, error);
+    reader->is_pipe = reader->size == 0;
+    reader->head = reader->is_pipe ? head : SLICE("");
+    reader->size = reader->is_pipe ? RDB_UNKNOWN_SIZE : reader->size;
+    reader->input = rdb_input_from(refill, reader, reader->size, &reader->failure);
+    if (!ok || !(rdb_header_read(&reader->input, &reader->header) || report(reader, error))) {
         rdb_reader_close(reader);
         return NULL;
     }
     reader->parser =
         (struct rdb_parser){.input = &reader->input, .flavour = reader->header.flavour};
     return reader;
+}
+
+struct rdb_reader *rdb_reader_open(const char *path, struct error *error) {
+    struct file file;
+    return file_open(&file, path, FILE_READ, error) ? start(&file, true, SLICE(""), error) : NULL;
+}
+
+struct rdb_reader *rdb_reader_borrow(const struct file *file, struct slice head,
+                                     struct error *error) {
+    return start(file, false, head, error);
 }
 
 void rdb_reader_close(struct rdb_reader *reader) {
@@ -87,7 +124,9 @@ void rdb_reader_close(struct rdb_reader *reader) {
     rdb_string_release(&reader->text);
     rdb_parser_release(&reader->parser);
     rdb_input_release(&reader->input);
-    file_close(&reader->file);
+    if (reader->owns_file) {
+        file_close(&reader->file);
+    }
     memory_free(reader);
 }
 
@@ -293,6 +332,21 @@ bool rdb_reader_entry(struct rdb_reader *reader, const struct encoding_rules *ru
         return report(reader, error);
     }
     return outcome == RDB_BUILT || fail(reader, error);
+}
+
+void rdb_reader_seek(struct rdb_reader *reader, uint64_t offset, uint64_t database) {
+    assert(!reader->is_pipe);
+    if (!rdb_input_jump(&reader->input, offset)) {
+        reader->position = offset;
+        reader->read_limit = FIRST_READ_SIZE;
+    }
+    reader->state = STATE_BETWEEN_ITEMS;
+    reader->item.database = database;
+}
+
+bool rdb_reader_peek(struct rdb_reader *reader, size_t count, struct slice *bytes,
+                     struct error *error) {
+    return rdb_input_peek(&reader->input, count, bytes) || fail(reader, error);
 }
 
 uint64_t rdb_reader_offset(const struct rdb_reader *reader) {

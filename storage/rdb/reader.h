@@ -1,5 +1,5 @@
 // Reads an RDB file from front to back: Redis's versions 1 to 12, Valkey's 80, and newer ones as
-// long as they hold only known types. It never seeks, so the path may be a pipe, and it holds no
+// long as they hold only known types. The path may be a pipe, and it holds no
 // more than a small window and the longest string in memory.
 //
 // The checksum comes last: until RDB_ITEM_END, whatever was read may still turn out damaged.
@@ -11,6 +11,7 @@
 #include "engine/base/error.h"
 #include "engine/codec/rdb_format.h"
 #include "engine/keyspace/entry.h"
+#include "storage/file.h"
 
 struct rdb_reader;
 struct rdb_visitor; // see rdb_parser.h
@@ -42,6 +43,10 @@ struct rdb_item {
 
 // Reads the header. Returns NULL for a file that is no RDB, and says what it is instead.
 struct rdb_reader *rdb_reader_open(const char *path, struct error *error);
+// The same for a file that stays open, and that several readers may share unless it is a pipe.
+// `head` is what has been taken from a pipe already.
+struct rdb_reader *rdb_reader_borrow(const struct file *file, struct slice head,
+                                     struct error *error);
 void rdb_reader_close(struct rdb_reader *reader);
 
 // If the last item was a key whose value has not been read, checks and skips that value first.
@@ -56,6 +61,13 @@ bool rdb_reader_entry(struct rdb_reader *reader, const struct encoding_rules *ru
 // Hands the value to a visitor, element by element.
 bool rdb_reader_visit(struct rdb_reader *reader, const struct rdb_visitor *visitor,
                       struct error *error);
+
+// Makes the key that a reader has found at `offset` the next item. Not for a pipe, and the checksum
+// cannot be verified afterwards.
+void rdb_reader_seek(struct rdb_reader *reader, uint64_t offset, uint64_t database);
+// After RDB_ITEM_END: up to `count` of the bytes that follow the RDB.
+bool rdb_reader_peek(struct rdb_reader *reader, size_t count, struct slice *bytes,
+                     struct error *error);
 
 // How many bytes have been read. After RDB_ITEM_END, that is the length of the RDB.
 uint64_t rdb_reader_offset(const struct rdb_reader *reader);

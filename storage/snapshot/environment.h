@@ -19,6 +19,8 @@ struct snapshot_table {
 struct snapshot {
     MDB_env *environment;
     struct file data_file;
+    unsigned access_flags;      // for mdb_env_open
+    size_t opening_transaction; // of one that is opened to read
     size_t page_size;
     MDB_dbi meta;
     struct snapshot_table *tables;

@@ -1,8 +1,10 @@
 #include "storage/snapshot/snapshot.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "engine/base/memory.h"
 #include "storage/snapshot/environment.h"
@@ -75,7 +77,8 @@ bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct err
     // LMDB does not write a last page that it has freed again. The next start would take the short
     // file for a truncated one, and rebuild without need.
     uint64_t needed = snapshot_size(snapshot);
-    return size >= needed || file_truncate(&snapshot->data_file, needed, error);
+    return size >= needed || (snapshot->access_flags & MDB_RDONLY) != 0 ||
+           file_truncate(&snapshot->data_file, needed, error);
 }
 
 static void close_environment(struct snapshot *snapshot) {
@@ -90,9 +93,9 @@ static int try_environment(struct snapshot *snapshot, const char *directory, siz
                      : mdb_env_set_maxdbs(snapshot->environment,
                                           (MDB_dbi)(1 + 2 * snapshot->table_count));
     // Read-ahead would make each cold fetch read 30 times too much; scans prefetch by themselves.
-    code = code != 0
-               ? code
-               : mdb_env_open(snapshot->environment, directory, MDB_NOTLS | MDB_NORDAHEAD, 0600);
+    code = code != 0 ? code
+                     : mdb_env_open(snapshot->environment, directory,
+                                    MDB_NOTLS | MDB_NORDAHEAD | snapshot->access_flags, 0600);
     if (code != 0) {
         close_environment(snapshot);
     }
@@ -196,8 +199,9 @@ static bool open_existing(struct snapshot *snapshot, const char *directory,
         !peek_at_meta(snapshot, meta, error)) {
         return false;
     }
-    if (!identity_check_id(&meta->id, id, error) ||
-        !check_databases(meta, snapshot->table_count, error)) {
+    bool reads_only = (snapshot->access_flags & MDB_RDONLY) != 0;
+    if ((id != NULL && !identity_check_id(&meta->id, id, error)) ||
+        (!reads_only && !check_databases(meta, snapshot->table_count, error))) {
         return snapshot_blame(snapshot, error);
     }
     if (meta->database_count > snapshot->table_count) {
@@ -235,6 +239,55 @@ struct snapshot *snapshot_create(const char *directory, const struct store_id *i
 struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
                                size_t database_count, struct error *error) {
     return open_or_create(directory, id, database_count, false, error);
+}
+
+// LMDB holds a lock on the first byte of its lock file for as long as it is open.
+bool snapshot_is_open_elsewhere(const char *directory) {
+    struct path path = path_join(directory, "lock.mdb");
+    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = 1};
+    struct file file;
+    struct error absent;
+    bool held = file_open(&file, path.text, FILE_READ, &absent) &&
+                fcntl(file.descriptor, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    file_close(&file);
+    return held;
+}
+
+static size_t last_transaction(const struct snapshot *snapshot) {
+    MDB_envinfo info = {0};
+    (void)mdb_env_info(snapshot->environment, &info); // fails only for a null argument
+    return info.me_last_txnid;
+}
+
+struct snapshot *snapshot_open_to_read(const char *directory, const struct store_id *id,
+                                       struct error *error) {
+    struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
+    struct snapshot_meta meta = {0};
+    struct path path = path_join(directory, "data.mdb");
+    struct path lock_path = path_join(directory, "lock.mdb");
+    bool is_shared = snapshot_is_open_elsewhere(directory);
+    snapshot->access_flags = MDB_RDONLY | (is_shared ? 0 : MDB_NOLOCK);
+    // On a read-only file system LMDB would quietly go on without its locks.
+    bool ok = (!is_shared || faccessat(AT_FDCWD, lock_path.text, W_OK, AT_EACCESS) == 0 ||
+               error_system(error, errno, "cannot register as a reader in %s", lock_path.text)) &&
+              file_open(&snapshot->data_file, path.text, FILE_READ, error) &&
+              open_existing(snapshot, directory, id, &meta, error) &&
+              open_tables(snapshot, &meta, error);
+    snapshot_meta_release(&meta);
+    if (!ok) {
+        snapshot_close(snapshot);
+        return NULL;
+    }
+    snapshot->opening_transaction = last_transaction(snapshot);
+    return snapshot;
+}
+
+bool snapshot_check_undisturbed(const struct snapshot *snapshot, struct error *error) {
+    return (snapshot->access_flags & MDB_NOLOCK) == 0 ||
+           last_transaction(snapshot) == snapshot->opening_transaction ||
+           error_set(error, ERROR_INVALID,
+                     "a server started and changed %s while it was being read; try again",
+                     snapshot->data_file.path);
 }
 
 void snapshot_close(struct snapshot *snapshot) {

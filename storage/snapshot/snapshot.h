@@ -16,6 +16,15 @@ struct snapshot *snapshot_create(const char *directory, const struct store_id *i
 // Fails if it has keys in a database beyond `database_count`.
 struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
                                size_t database_count, struct error *error);
+// Whether a server has it open. Asking takes no lock, so it cannot keep one from starting. It does
+// end this process's own locks, so do not ask while the snapshot is open here.
+bool snapshot_is_open_elsewhere(const char *directory);
+// For another process than the server, which may be running. If it is not, no file is written, not
+// even LMDB's lock. `id` may be NULL for any store.
+struct snapshot *snapshot_open_to_read(const char *directory, const struct store_id *id,
+                                       struct error *error);
+// Call it after reading such a snapshot. Fails if a server has started and changed it meanwhile.
+bool snapshot_check_undisturbed(const struct snapshot *snapshot, struct error *error);
 // Its views and its update must have ended.
 void snapshot_close(struct snapshot *snapshot);
 

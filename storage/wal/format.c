@@ -15,6 +15,11 @@ static uint32_t segment_crc(const char *bytes) {
         0, slice_of(bytes + SEGMENT_CRC_END, SEGMENT_HEADER_SIZE - SEGMENT_CRC_END));
 }
 
+bool segment_looks_like(struct slice start) {
+    struct fields fields = {.rest = start};
+    return slice_equal(field_take_bytes(&fields, SEGMENT_MAGIC.length), SEGMENT_MAGIC);
+}
+
 void segment_header_encode(const struct segment_header *header, char *bytes, uint32_t *seed) {
     char *cursor = bytes + SEGMENT_CRC_END;
     field_put(&cursor, 4, FORMAT_VERSION);

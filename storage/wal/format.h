@@ -75,6 +75,7 @@ static inline uint64_t wal_align(uint64_t offset) {
     return (offset + WAL_SECTOR_SIZE - 1) / WAL_SECTOR_SIZE * WAL_SECTOR_SIZE;
 }
 
+bool segment_looks_like(struct slice start);
 // The segment's `seed` is what its frames' header CRCs start from.
 void segment_header_encode(const struct segment_header *header, char *bytes, uint32_t *seed);
 bool segment_header_decode(struct slice bytes, struct segment_header *header, uint32_t *seed,

@@ -23,6 +23,7 @@ struct wal_reader {
     size_t segment_index;
     struct segment_reader segment;
     bool sealed;
+    bool is_lone; // it reads one segment, so a seal is a proper end
 
     uint64_t first_wanted_lsn;
     uint64_t next_lsn;    // of the next unit in the file
@@ -111,6 +112,22 @@ struct wal_reader *wal_reader_open(const char *directory, const struct store_id 
     return reader;
 }
 
+struct wal_reader *wal_reader_open_segment(const char *path, struct error *error) {
+    struct wal_reader *reader = memory_allocate_zeroed(1, sizeof *reader);
+    if (!segment_reader_open(&reader->segment, path, error)) {
+        wal_reader_close(reader);
+        return NULL;
+    }
+    const struct segment_header *header = &reader->segment.header;
+    struct wal_file file = {.lsn = header->first_lsn, .sequence = header->sequence};
+    reader->catalog.segments = (struct wal_file_list){memory_duplicate(&file, sizeof file), 1};
+    reader->is_lone = true;
+    reader->first_wanted_lsn = reader->next_lsn = file.lsn;
+    reader->next_lsn_is_set = true;
+    reader->offset = reader->unit_offset = WAL_SECTOR_SIZE;
+    return reader;
+}
+
 void wal_reader_close(struct wal_reader *reader) {
     if (reader == NULL) {
         return;
@@ -182,7 +199,7 @@ static bool enter_next_segment(struct wal_reader *reader, struct error *error) {
 
 static bool check_end(struct wal_reader *reader, struct error *error) {
     struct segment_remainder remainder;
-    if (reader->sealed) {
+    if (reader->sealed && !reader->is_lone) {
         error_set(error, ERROR_DAMAGED, "the segment is finished, and the next one is missing");
         return name_place(reader, error);
     }

@@ -33,6 +33,8 @@ struct wal_reader;
 // reading the segment from its start.
 struct wal_reader *wal_reader_open(const char *directory, const struct store_id *id, uint64_t lsn,
                                    struct wal_position hint, struct error *error);
+// Reads one segment by itself, whatever its name is.
+struct wal_reader *wal_reader_open_segment(const char *path, struct error *error);
 void wal_reader_close(struct wal_reader *reader);
 
 // The unit's bytes are valid until the next call.

@@ -1,0 +1,35 @@
+// A key on its way out of a source, whether its value lies in a file, in the snapshot or in memory.
+#pragma once
+
+#include "engine/codec/rdb_visitor.h"
+#include "storage/rdb/reader.h"
+
+// It is valid only during the call that gets it.
+struct key_record {
+    uint64_t database;
+    struct slice key;
+    int64_t expiry;
+    int64_t idle;      // seconds, or RDB_USAGE_ABSENT
+    int64_t frequency; // or RDB_USAGE_ABSENT
+    enum rdb_flavour flavour;
+    uint8_t type;
+
+    // For the functions below only.
+    const char *path;
+    struct rdb_reader *reader;        // that stands before the value; or NULL, and then
+    struct slice payload;             // this is the value
+    struct rdb_reader *second_reader; // for a preview
+    uint64_t offset;
+};
+
+// One of these two may be called, once. They behave like rdb_reader_visit and rdb_reader_entry.
+bool key_record_visit(const struct key_record *record, const struct rdb_visitor *visitor,
+                      struct error *error);
+bool key_record_entry(const struct key_record *record, const struct encoding_rules *rules,
+                      struct entry **entry, struct error *error);
+// A visit before that one. The source must not be a pipe.
+bool key_record_preview(const struct key_record *record, const struct rdb_visitor *visitor,
+                        struct error *error);
+
+// Puts the file and the key before the message.
+bool key_record_blame(const struct key_record *record, struct error *error);

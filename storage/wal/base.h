@@ -1,0 +1,27 @@
+// The aux fields by which an RDB file says which store wrote it.
+#pragma once
+
+#include "storage/identity.h"
+#include "storage/rdb/reader.h"
+
+// Redis ignores these.
+#define AUX_FORMAT "holdfast-format"
+#define AUX_STORE "holdfast-store"
+#define AUX_LSN "holdfast-lsn"
+
+// A field that is missing is zero.
+struct base_stamp {
+    uint64_t format;
+    struct store_id_text store;
+    bool has_lsn;
+    uint64_t lsn;
+    int64_t time; // of its writing, in Unix milliseconds, cut to whole seconds
+};
+
+// Reads only the start of the file.
+bool base_read_stamp(const char *path, struct base_stamp *stamp, struct error *error);
+// The same from a reader that has just been opened.
+bool base_take_stamp(struct rdb_reader *reader, struct base_stamp *stamp, struct error *error);
+// The same, and fails unless the file is this store's base of `lsn`.
+bool base_verify_stamp(const char *path, const struct store_id *id, uint64_t lsn,
+                       struct base_stamp *stamp, struct error *error);
