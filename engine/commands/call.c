@@ -132,6 +132,12 @@ void call_changed(struct call *call, struct slice key, enum event_class event_cl
     database_changed(call->database, key, event_class, event);
 }
 
+void call_changed_unwatched(struct call *call, struct slice key, enum event_class event_class,
+                            const char *event) {
+    call->changed = true;
+    database_changed_unwatched(call->database, key, event_class, event);
+}
+
 static void delete_and_announce(struct call *call, struct slice key) {
     if (database_delete(call->database, key)) {
         call_changed(call, key, EVENT_GENERIC, "del");

@@ -66,7 +66,11 @@ bool call_wait(struct call *call, const struct wait_request *request);
 // Announces a change of `key` in the call's database; see database_changed.
 void call_changed(struct call *call, struct slice key, enum event_class event_class,
                   const char *event);
-// The same for a collection that has `remaining` elements left. Deletes the key if that is none.
+// The same for a change that does not disturb WATCH: in Redis, that of a stream's bookkeeping.
+void call_changed_unwatched(struct call *call, struct slice key, enum event_class event_class,
+                            const char *event);
+// call_changed for a collection that has `remaining` elements left. Deletes the key if that is
+// none.
 void call_shrank(struct call *call, struct slice key, size_t remaining,
                  enum event_class event_class, const char *event);
 // Ends a command like SUNIONSTORE: puts a collection of `length` elements at `key`, whatever was

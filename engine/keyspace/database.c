@@ -165,8 +165,8 @@ struct entry *database_make_editable(struct database *database, struct entry *en
     return editable;
 }
 
-void database_changed(struct database *database, struct slice key, enum event_class event_class,
-                      const char *event) {
+void database_changed_unwatched(struct database *database, struct slice key,
+                                enum event_class event_class, const char *event) {
     struct engine *engine = database->engine;
     uint64_t hash = hash_of(database, key);
     engine->statistics.changes++;
@@ -177,11 +177,16 @@ void database_changed(struct database *database, struct slice key, enum event_cl
             entry_set_pristine(entry, false);
         }
     }
-    watch_disturb_key(database, key);
     report_change(database, &key);
     if (event != NULL) {
         database_announce(database, key, event_class, event);
     }
+}
+
+void database_changed(struct database *database, struct slice key, enum event_class event_class,
+                      const char *event) {
+    watch_disturb_key(database, key);
+    database_changed_unwatched(database, key, event_class, event);
 }
 
 void database_expire(struct database *database, struct entry *entry) {

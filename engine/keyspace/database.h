@@ -50,6 +50,9 @@ void database_changed(struct database *database, struct slice key, enum event_cl
 // A further keyspace event, for a change that has been announced.
 void database_announce(struct database *database, struct slice key, enum event_class event_class,
                        const char *event);
+// The same, but not to WATCH.
+void database_changed_unwatched(struct database *database, struct slice key,
+                                enum event_class event_class, const char *event);
 // Deletes an entry whose time has come, logs the DEL and announces it.
 void database_expire(struct database *database, struct entry *entry);
 

@@ -1,0 +1,361 @@
+// XREAD and XREADGROUP.
+#include "engine/base/memory.h"
+#include "engine/commands/families.h"
+#include "engine/commands/stream_delivery.h"
+
+enum {
+    LIMIT_AFTER_WAITING = 1000, // where the command has no COUNT
+};
+
+struct request {
+    bool in_group;             // the command is XREADGROUP
+    const struct slice *names; // of the group and the consumer
+    bool acknowledges;         // NOACK
+    bool blocks;
+    int64_t deadline;
+    int64_t limit; // for each stream; 0 for none
+    size_t first_key;
+    size_t key_count; // as many ids follow the keys
+};
+
+// One of the streams to read.
+struct source {
+    struct slice key;
+    struct stream *stream;
+    struct stream_group *group;
+    // In a group, STREAM_ID_MAX stands for ">", and any other id asks for the consumer's history.
+    struct stream_id after;
+};
+
+// ---- Parsing ----
+
+static bool parse_block(struct call *call, struct slice timeout, struct request *request) {
+    if (call->parent != NULL && (call->parent->command->row->flags & COMMAND_RUNS_QUEUE) == 0) {
+        reply_error(call->reply, "ERR %.*s command is not allowed with BLOCK option from scripts",
+                    SLICE_FORMAT(call->arguments[0], STREAM_QUOTE_LIMIT));
+        return false;
+    }
+    request->blocks = true;
+    return call_parse_timeout_milliseconds(call, timeout, &request->deadline);
+}
+
+static bool require_group(struct call *call, const struct request *request, const char *option) {
+    if (!request->in_group) {
+        reply_error(call->reply,
+                    "ERR The %s option is only supported by XREADGROUP. You called XREAD instead.",
+                    option);
+    }
+    return request->in_group;
+}
+
+// Moves `index` to the option's last argument.
+static bool parse_option(struct call *call, size_t *index, struct request *request) {
+    struct slice word = call->arguments[*index];
+    size_t following = call->count - *index - 1;
+    if (following >= 1 && slice_is(word, "block")) {
+        return parse_block(call, call->arguments[++*index], request);
+    }
+    if (following >= 1 && slice_is(word, "count")) {
+        return call_parse_integer(call, call->arguments[++*index], NULL, &request->limit);
+    }
+    if (following >= 1 && slice_is(word, "streams")) {
+        request->first_key = *index + 1;
+        request->key_count = following / 2;
+        *index += following;
+        return following % 2 == 0 ||
+               call_fail(call, "ERR Unbalanced XREAD list of streams: for each stream key an ID or "
+                               "'$' must be specified.");
+    }
+    if (following >= 2 && slice_is(word, "group")) {
+        request->names = &call->arguments[*index + 1];
+        *index += 2;
+        return require_group(call, request, "GROUP");
+    }
+    if (slice_is(word, "noack")) {
+        request->acknowledges = true;
+        return require_group(call, request, "NOACK");
+    }
+    return call_fail(call, ERROR_TEXT_SYNTAX);
+}
+
+static bool parse_request(struct call *call, struct request *request) {
+    for (size_t index = 1; index < call->count; index++) {
+        if (!parse_option(call, &index, request)) {
+            return false;
+        }
+    }
+    if (request->limit <= 0) {
+        request->limit = call->ready_key != NULL ? LIMIT_AFTER_WAITING : 0;
+    }
+    if (request->key_count == 0) {
+        return call_fail(call, ERROR_TEXT_SYNTAX);
+    }
+    return !request->in_group || request->names != NULL ||
+           call_fail(call, "ERR Missing GROUP option for XREADGROUP");
+}
+
+static bool parse_position(struct call *call, const struct request *request, size_t number,
+                           struct source *source) {
+    struct slice text = call->arguments[request->first_key + request->key_count + number];
+    if (slice_is(text, "$")) {
+        source->after = source->stream != NULL ? source->stream->summary.last_id : STREAM_ID_MIN;
+        return !request->in_group ||
+               call_fail(call, "ERR The $ ID is meaningless in the context of XREADGROUP: you want "
+                               "to read the history of this consumer by specifying a proper ID, or "
+                               "use the > ID to get new messages. The $ ID would just return an "
+                               "empty result set.");
+    }
+    if (slice_is(text, ">")) {
+        source->after = STREAM_ID_MAX;
+        return request->in_group ||
+               call_fail(call, "ERR The > ID can be specified only when calling XREADGROUP using "
+                               "the GROUP <group> <consumer> option.");
+    }
+    return stream_access_parse_id(call, text, &source->after);
+}
+
+static bool open_source(struct call *call, const struct request *request, size_t number,
+                        struct source *source) {
+    *source = (struct source){.key = call->arguments[request->first_key + number]};
+    if (!stream_access_read(call, source->key, &source->stream)) {
+        return false;
+    }
+    if (request->names != NULL &&
+        (source->group = stream_access_group(source->stream, request->names[0])) == NULL) {
+        reply_error(
+            call->reply,
+            "NOGROUP No such key '%.*s' or consumer group '%.*s' in XREADGROUP with GROUP option",
+            SLICE_FORMAT(source->key, STREAM_QUOTE_LIMIT),
+            SLICE_FORMAT(request->names[0], STREAM_QUOTE_LIMIT));
+        return false;
+    }
+    return parse_position(call, request, number, source);
+}
+
+// For a call that has waited, and whose arguments are therefore valid.
+static bool open_ready_source(struct call *call, const struct request *request,
+                              struct source *source) {
+    *source = (struct source){.key = *call->ready_key};
+    const struct entry *entry = database_find(call->database, source->key);
+    if (entry != NULL && entry_type(entry) == VALUE_STREAM) {
+        source->stream = entry_object(entry);
+    }
+    if (request->names != NULL && source->stream == NULL) {
+        return call_fail(call, "UNBLOCKED the stream key no longer exists");
+    }
+    if (request->names != NULL &&
+        (source->group = stream_access_group(source->stream, request->names[0])) == NULL) {
+        return call_fail(call,
+                         "NOGROUP the consumer group this client was blocked on no longer exists");
+    }
+    size_t number = 0;
+    while (number + 1 < request->key_count &&
+           !slice_equal(call->arguments[request->first_key + number], source->key)) {
+        number++;
+    }
+    return parse_position(call, request, number, source);
+}
+
+// ---- Serving ----
+
+static void deliver_news(struct call *call, const struct request *request,
+                         const struct source *source, struct stream_entry entry) {
+    struct stream_delivery delivery;
+    stream_delivery_begin(&delivery, call, source->key, source->group, request->names[1]);
+    stream_delivery_consumer(&delivery);
+    size_t mark = reply_mark(call->reply);
+    size_t count = 0;
+    do {
+        stream_reply_entry(call->reply, &entry);
+        stream_advance_group(source->stream, source->group, entry.id);
+        if (!request->acknowledges) {
+            stream_delivery_assign(&delivery, entry.id, call->engine->now, 1);
+        }
+    } while (++count != (size_t)request->limit && stream_next(source->stream, &entry));
+    reply_finish_array(call->reply, mark, count);
+    stream_delivery_end(&delivery);
+}
+
+static void deliver_history(struct call *call, const struct request *request,
+                            const struct source *source) {
+    struct stream_delivery delivery;
+    stream_delivery_begin(&delivery, call, source->key, source->group, request->names[1]);
+    const struct stream_index *owned = &stream_delivery_consumer(&delivery)->pending;
+    size_t mark = reply_mark(call->reply);
+    size_t count = 0;
+    for (const struct stream_item *item = stream_index_after(owned, source->after); item != NULL;) {
+        struct stream_id id = item->id;
+        const struct stream_pending *pending = item->value;
+        struct stream_entry entry;
+        if (stream_find(source->stream, id, &entry)) {
+            stream_reply_entry(call->reply, &entry);
+            stream_delivery_assign(&delivery, id, call->engine->now,
+                                   stream_count_up(pending->delivery_count));
+        } else {
+            reply_array(call->reply, 2);
+            stream_reply_id(call->reply, id);
+            reply_null_array(call->reply);
+        }
+        item = ++count != (size_t)request->limit ? stream_index_after(owned, id) : NULL;
+    }
+    reply_finish_array(call->reply, mark, count);
+    stream_delivery_end(&delivery);
+}
+
+// Returns whether the stream has a part in the reply.
+static bool serve(struct call *call, const struct request *request, const struct source *source) {
+    bool in_group = request->names != NULL && source->group != NULL;
+    bool wants_history = in_group && !stream_id_equal(source->after, STREAM_ID_MAX);
+    struct stream_id start = in_group ? source->group->last_id : source->after;
+    struct stream_entry first;
+    if (!wants_history && (source->stream == NULL || !stream_id_increment(&start) ||
+                           !stream_at_or_after(source->stream, start, &first))) {
+        return false;
+    }
+    if (call->reply->protocol == 2) {
+        reply_array(call->reply, 2);
+    }
+    reply_bulk(call->reply, source->key);
+    if (wants_history) {
+        deliver_history(call, request, source);
+    } else if (in_group) {
+        deliver_news(call, request, source, first);
+    } else {
+        struct stream_range range = {.start = start, .end = STREAM_ID_MAX, .limit = request->limit};
+        stream_reply_range(call->reply, source->stream, &range);
+    }
+    return true;
+}
+
+// Returns false, without a reply, if no stream has anything.
+static bool serve_all(struct call *call, const struct request *request,
+                      const struct source *sources, size_t count) {
+    size_t mark = reply_mark(call->reply);
+    size_t served = 0;
+    for (size_t number = 0; number < count; number++) {
+        served += serve(call, request, &sources[number]);
+    }
+    if (served > 0) {
+        (call->reply->protocol == 2 ? reply_finish_array : reply_finish_map)(call->reply, mark,
+                                                                             served);
+    }
+    return served > 0;
+}
+
+// ---- Waiting ----
+
+static void wait_or_give_up(struct call *call, const struct request *request,
+                            const struct slice *arguments) {
+    struct wait_request wait = {
+        .keys = &arguments[request->first_key],
+        .key_count = request->key_count,
+        .type = VALUE_STREAM,
+        .wakes_if_gone = request->in_group,
+        .deadline = request->deadline,
+        .count = call->count,
+        .arguments = arguments,
+    };
+    if (!request->blocks || !call_wait(call, &wait)) {
+        reply_null_array(call->reply);
+    }
+}
+
+// "$" must go on meaning the id that it means now.
+static void wait_from_here(struct call *call, const struct request *request,
+                           const struct source *sources) {
+    struct slice *arguments = memory_duplicate(call->arguments, call->count * sizeof *arguments);
+    struct stream_id_text *texts = memory_resize_array(NULL, request->key_count, sizeof *texts);
+    struct slice *ids = &arguments[request->first_key + request->key_count];
+    for (size_t number = 0; number < request->key_count; number++) {
+        if (slice_is(ids[number], "$")) {
+            ids[number] = stream_id_format(sources[number].after, &texts[number]);
+        }
+    }
+    wait_or_give_up(call, request, arguments);
+    memory_free(texts);
+    memory_free(arguments);
+}
+
+static void read_ready_stream(struct call *call, const struct request *request) {
+    struct source source;
+    if (open_ready_source(call, request, &source) && !serve_all(call, request, &source, 1)) {
+        wait_or_give_up(call, request, call->arguments);
+    }
+}
+
+static void read_all_streams(struct call *call, const struct request *request) {
+    struct source *sources = memory_allocate_zeroed(request->key_count, sizeof *sources);
+    bool valid = true;
+    for (size_t number = 0; valid && number < request->key_count; number++) {
+        valid = open_source(call, request, number, &sources[number]);
+    }
+    if (valid && !serve_all(call, request, sources, request->key_count)) {
+        wait_from_here(call, request, sources);
+    }
+    memory_free(sources);
+}
+
+static void read_streams(struct call *call, bool in_group) {
+    struct request request = {.in_group = in_group};
+    if (parse_request(call, &request)) {
+        (call->ready_key != NULL ? read_ready_stream : read_all_streams)(call, &request);
+    }
+}
+
+static void xread_command(struct call *call) {
+    read_streams(call, false);
+}
+
+static void xreadgroup_command(struct call *call) {
+    read_streams(call, true);
+}
+
+// A group or a consumer may be called "streams", so searching for the keyword is not enough to tell
+// access control which keys will be read.
+static void find_keys(size_t count, const struct slice *arguments, key_visit_function *visit,
+                      void *context) {
+    size_t index = 1;
+    while (index < count && !slice_is(arguments[index], "streams")) {
+        index += slice_is(arguments[index], "group")   ? 3
+                 : slice_is(arguments[index], "noack") ? 1
+                                                       : 2;
+    }
+    size_t key_count = index < count ? (count - index - 1) / 2 : 0;
+    for (size_t number = 0; number < key_count; number++) {
+        visit(context, index + 1 + number, KEY_RO | KEY_ACCESS);
+    }
+}
+
+#define KEYS_AFTER_STREAMS(search_start)                                                           \
+    {                                                                                              \
+        .layout = KEYS_RANGE, .flags = KEY_RO | KEY_ACCESS, .start = (search_start),               \
+        .keyword = "STREAMS", .last = -1, .step = 1, .limit = 2                                    \
+    }
+
+static const struct command_row rows[] = {
+    {
+        .name = "xread",
+        .handler = xread_command,
+        .arity = -4,
+        .flags = COMMAND_READONLY | COMMAND_BLOCKING,
+        .categories = CATEGORY_STREAM,
+        .keys = {KEYS_AFTER_STREAMS(1)},
+        .find_keys = find_keys,
+        .syntax = "[COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
+        .summary = "Returns the entries after an id in each stream, or waits for one.",
+    },
+    {
+        .name = "xreadgroup",
+        .handler = xreadgroup_command,
+        .arity = -7,
+        .flags = COMMAND_WRITE | COMMAND_BLOCKING,
+        .categories = CATEGORY_STREAM,
+        .keys = {KEYS_AFTER_STREAMS(4)},
+        .find_keys = find_keys,
+        .syntax = "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key "
+                  "[key ...] id [id ...]",
+        .summary = "Gives a consumer its group's next entries, or its own pending ones again.",
+    },
+};
+
+const struct command_family stream_read_family = COMMAND_FAMILY("stream", rows);
