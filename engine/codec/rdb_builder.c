@@ -1,6 +1,7 @@
 // The visitor that makes entries. Each collection type has a row in `recipes`.
 #include "engine/codec/rdb_builder.h"
 
+#include "engine/codec/rdb_bloom.h"
 #include "engine/codec/rdb_stream_builder.h"
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
@@ -17,6 +18,7 @@ struct builder {
     struct entry *entry; // of a string
     bool refused;        // the rest of the value is parsed, and dropped
     struct rdb_stream_builder stream;
+    struct rdb_bloom_builder bloom;
 };
 
 struct recipe {
@@ -100,7 +102,21 @@ static const struct recipe recipes[] = {
     [RDB_CONTENT_ZSET] = {VALUE_ZSET, add_to_zset, adopt_zset},
     [RDB_CONTENT_HASH] = {VALUE_HASH, add_to_hash, adopt_hash},
     [RDB_CONTENT_STREAM] = {.type = VALUE_STREAM},
+    [RDB_CONTENT_MODULE] = {.type = VALUE_BLOOM},
 };
+
+static void begin_module(struct builder *builder, const struct rdb_module *module,
+                         struct error *error) {
+    if (rdb_bloom_is_module(module)) {
+        builder->recipe = &recipes[RDB_CONTENT_MODULE];
+        builder->object = builder->bloom.bloom = bloom_create_blank();
+    } else {
+        builder->refused = true;
+        error_set(error, ERROR_UNSUPPORTED,
+                  "values of the module type %s, version %u, are not supported", module->name,
+                  module->version);
+    }
+}
 
 // A refusal sets the error and lets the parser go on. So damage that only looks like such a value
 // is still reported as damage, and a caller may skip the key.
@@ -121,9 +137,7 @@ static bool begin(void *context, const struct rdb_outline *outline, struct error
         builder->object = builder->stream.stream = stream_create(); // the one that may be empty
         break;
     case RDB_CONTENT_MODULE:
-        builder->refused = true;
-        error_set(error, ERROR_UNSUPPORTED, "values of the module type %s are not supported",
-                  outline->module.name);
+        begin_module(builder, &outline->module, error);
         break;
     }
     return true;
@@ -161,8 +175,18 @@ static bool add_stream_piece(void *context, const struct rdb_stream_piece *piece
     return rdb_stream_builder_add(&builder->stream, piece, error);
 }
 
+static bool add_module_field(void *context, const struct rdb_module_field *field,
+                             struct error *error) {
+    struct builder *builder = context;
+    return builder->refused || rdb_bloom_builder_add(&builder->bloom, field, error);
+}
+
 // The checks that need the whole value.
-static bool finish(const struct builder *builder, struct error *error) {
+static bool finish(struct builder *builder, struct error *error) {
+    if (builder->bloom.bloom != NULL && !rdb_bloom_builder_finish(&builder->bloom, error)) {
+        builder->refused = error->kind == ERROR_UNSUPPORTED;
+        return builder->refused;
+    }
     return builder->stream.stream == NULL || rdb_stream_builder_finish(&builder->stream, error);
 }
 
@@ -174,6 +198,7 @@ enum rdb_outcome rdb_build_entry(struct rdb_parser *parser, uint8_t type, struct
                                   .begin = begin,
                                   .element = add,
                                   .adopt = adopt,
+                                  .module_field = add_module_field,
                                   .stream_piece = add_stream_piece};
     bool parsed = rdb_parse_value(parser, type, &visitor) && finish(&builder, parser->input->error);
     *entry = builder.object == NULL

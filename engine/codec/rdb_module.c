@@ -8,9 +8,17 @@ enum {
     VERSION_BITS = 10,
 };
 
+static const char letters[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+
+uint64_t rdb_module_id(const struct rdb_module *module) {
+    uint64_t id = 0;
+    for (size_t index = 0; index < sizeof module->name - 1; index++) {
+        id = id << LETTER_BITS | (uint64_t)(strchr(letters, module->name[index]) - letters);
+    }
+    return id << VERSION_BITS | module->version;
+}
+
 bool rdb_module_read_id(struct rdb_input *input, struct rdb_module *module) {
-    static const char letters[] =
-        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
     uint64_t id = 0;
     if (!rdb_read_length(input, &id)) {
         return false;

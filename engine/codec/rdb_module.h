@@ -5,6 +5,8 @@
 #include "engine/codec/rdb_input.h"
 #include "engine/codec/rdb_visitor.h"
 
+// The id, which is stored as a length. The name must be nine letters of the id's alphabet.
+uint64_t rdb_module_id(const struct rdb_module *module);
 bool rdb_module_read_id(struct rdb_input *input, struct rdb_module *module);
 // Reads up to and including the end tag. `scratch` holds each string in turn.
 bool rdb_module_read_fields(struct rdb_input *input, const struct rdb_visitor *visitor,

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "engine/codec/rdb_bloom.h"
 #include "engine/codec/rdb_builder.h"
 #include "engine/codec/rdb_output.h"
 #include "engine/codec/rdb_stream_writer.h"
@@ -104,6 +105,9 @@ static uint8_t encode(struct encoder *encoder, const struct entry *entry) {
         return encode_hash(encoder, entry_object(entry));
     case VALUE_STREAM:
         return encode_stream(encoder, entry_object(entry));
+    case VALUE_BLOOM:
+        rdb_bloom_write(encoder->output, entry_object(entry), encoder->append_string);
+        return RDB_TYPE_MODULE;
     }
     abort(); // no default, so that the compiler points here when a type is added
 }

@@ -2,8 +2,9 @@
 
 const struct value_class *value_class_of(enum value_type type) {
     static const struct value_class *const classes[] = {
-        [VALUE_STRING] = NULL,      [VALUE_LIST] = &list_class, [VALUE_SET] = &set_class,
-        [VALUE_ZSET] = &zset_class, [VALUE_HASH] = &hash_class, [VALUE_STREAM] = &stream_class,
+        [VALUE_STRING] = NULL,        [VALUE_LIST] = &list_class, [VALUE_SET] = &set_class,
+        [VALUE_ZSET] = &zset_class,   [VALUE_HASH] = &hash_class, [VALUE_STREAM] = &stream_class,
+        [VALUE_BLOOM] = &bloom_class,
     };
     return classes[type];
 }

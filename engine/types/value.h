@@ -10,6 +10,7 @@ enum value_type {
     VALUE_ZSET,
     VALUE_HASH,
     VALUE_STREAM,
+    VALUE_BLOOM,
 };
 
 // Decides the encoding of a collection. It never changes what a collection holds.
@@ -46,6 +47,7 @@ extern const struct value_class set_class;
 extern const struct value_class zset_class;
 extern const struct value_class hash_class;
 extern const struct value_class stream_class;
+extern const struct value_class bloom_class;
 
 // NULL for VALUE_STRING.
 const struct value_class *value_class_of(enum value_type type);
