@@ -1,5 +1,6 @@
 #include "storage/export.h"
 
+#include "engine/codec/rdb_format.h"
 #include "storage/clock.h"
 #include "storage/file.h"
 #include "storage/rdb/writer.h"
@@ -16,6 +17,7 @@ struct export {
     uint64_t offset;
     uint64_t written_back;
     struct rdb_writer *writer;
+    uint64_t filter_count;
 };
 
 static bool write_bytes(void *context, struct slice bytes, struct error *error) {
@@ -67,12 +69,15 @@ static bool write_libraries(struct export *export, const struct libraries *libra
     return true;
 }
 
-static bool write_item(void *writer, const struct snapshot_item *item, struct error *error) {
-    return rdb_writer_record(writer, item->key, item->expiry, item->type, item->payload, error);
+static bool write_item(void *context, const struct snapshot_item *item, struct error *error) {
+    struct export *export = context;
+    export->filter_count += item->type == RDB_TYPE_MODULE; // the only module type in a store
+    return rdb_writer_record(export->writer, item->key, item->expiry, item->type, item->payload,
+                             error);
 }
 
 bool export_view(struct snapshot_view *view, const char *path, const struct task *task,
-                 struct error *error) {
+                 uint64_t *filter_count, struct error *error) {
     const struct snapshot_meta *meta = snapshot_view_meta(view);
     struct store_id_text id = store_id_format(&meta->id);
     struct export export = {.task = task};
@@ -85,8 +90,9 @@ bool export_view(struct snapshot_view *view, const char *path, const struct task
     for (int number = 0; ok && (size_t)number < meta->database_count; number++) {
         struct key_counts counts = meta->databases[number].counts;
         ok = (counts.keys == 0 || rdb_writer_database(export.writer, number, counts, error)) &&
-             snapshot_view_scan(view, number, write_item, export.writer, error);
+             snapshot_view_scan(view, number, write_item, &export, error);
     }
+    *filter_count = export.filter_count;
     return end(&export, ok, path, error);
 }
 
@@ -98,16 +104,19 @@ static bool write_database(struct export *export, const struct database *databas
     bool ok =
         counts.keys == 0 || rdb_writer_database(export->writer, database->number, counts, error);
     for (const struct entry *entry; ok && (entry = dict_next(&iterator)) != NULL;) {
+        export->filter_count += entry_type(entry) == VALUE_BLOOM;
         ok = rdb_writer_entry(export->writer, entry, error);
     }
     return ok;
 }
 
-bool export_engine(const struct engine *engine, const char *path, struct error *error) {
+bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
+                   struct error *error) {
     struct export export = {0};
     bool ok = begin(&export, path, error) && write_libraries(&export, &engine->libraries, error);
     for (int number = 0; ok && number < engine->settings.database_count; number++) {
         ok = write_database(&export, &engine->databases[number], error);
     }
+    *filter_count = export.filter_count;
     return end(&export, ok, path, error);
 }

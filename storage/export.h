@@ -5,8 +5,11 @@
 #include "engine/engine.h"
 #include "storage/snapshot/view.h"
 
+// Both tell how many Bloom filters the file holds, as plain Redis cannot load one that has any.
+
 // Verifies every record and the counts on the way. Gives up if `task` is cancelled.
 bool export_view(struct snapshot_view *view, const char *path, const struct task *task,
-                 struct error *error);
+                 uint64_t *filter_count, struct error *error);
 // For an engine that has all its keys in memory, and does not change meanwhile.
-bool export_engine(const struct engine *engine, const char *path, struct error *error);
+bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
+                   struct error *error);

@@ -38,8 +38,9 @@ static _Noreturn void run_child(const struct engine *engine, const char *path, i
     (void)close_range(STDERR_FILENO + 1, (unsigned)report - 1, 0);
     (void)close_range((unsigned)report + 1, UINT_MAX, 0);
     struct error error = {0};
-    if (export_engine(engine, path, &error)) {
-        _exit(0);
+    uint64_t filter_count = 0;
+    if (export_engine(engine, path, &filter_count, &error)) {
+        _exit(write(report, &filter_count, sizeof filter_count) == sizeof filter_count ? 0 : 2);
     }
     _exit(write(report, &error, sizeof error) == sizeof error ? 1 : 2);
 }
@@ -76,6 +77,11 @@ bool forked_save_wait(struct forked_save *save, const struct task *task, struct 
               error_system(error, errno, "cannot wait for the saving process");
     if (ok && status != 0 && goes_on && read(save->report, error, sizeof *error) != sizeof *error) {
         error_set(error, ERROR_SYSTEM, "the saving process ended with status %d", status);
+    }
+    if (ok && status == 0 &&
+        read(save->report, &save->filter_count, sizeof save->filter_count) !=
+            sizeof save->filter_count) {
+        ok = error_set(error, ERROR_SYSTEM, "the saving process ended without a report");
     }
     (void)close(save->report);
     return ok && status == 0;

@@ -15,7 +15,8 @@ bool memory_only_load(struct engine *engine, const struct store_settings *settin
 
 struct forked_save {
     pid_t child;
-    int report; // the pipe on which it sends its error
+    int report;            // the pipe on which it sends its error, or its count of filters
+    uint64_t filter_count; // known once it has succeeded; see export.h
 };
 
 // Call it on the engine's thread, between commands.

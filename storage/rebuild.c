@@ -31,7 +31,7 @@ static bool create_log(const struct work *work, struct snapshot *snapshot, struc
     struct path base = wal_base_path(directory.text, 0);
     struct snapshot_view *view = snapshot_view_open(snapshot, error);
     bool ok = view != NULL && directory_create(directory.text, error) &&
-              export_view(view, base.text, work->task, error) &&
+              export_view(view, base.text, work->task, &(uint64_t){0}, error) &&
               appender_create_log(directory.text, &work->folder->id, error) &&
               path_rename(directory.text, work->folder->wal.text, error);
     snapshot_view_close(view);

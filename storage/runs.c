@@ -15,8 +15,18 @@ bool run_checkpoint(void *context, struct error *error) {
     return true;
 }
 
+static void warn_of_filters(const struct run *run, uint64_t filter_count) {
+    if (filter_count > 0) {
+        logger_printf(&run->work.logger, LEVEL_WARNING,
+                      "%s holds Bloom filters (%" PRIu64 "): Redis can load it only with the "
+                      "RedisBloom module",
+                      run->dump_path.text, filter_count);
+    }
+}
+
 // With no path, it writes a base of the log.
-static bool export_snapshot(const struct run *run, const char *path, struct error *error) {
+static bool export_snapshot(const struct run *run, const char *path, uint64_t *filter_count,
+                            struct error *error) {
     struct snapshot_view *view = snapshot_view_open(run->snapshot, error);
     if (view == NULL) {
         return false;
@@ -24,7 +34,7 @@ static bool export_snapshot(const struct run *run, const char *path, struct erro
     const struct snapshot_meta *meta = snapshot_view_meta(view);
     struct path base = wal_base_path(run->work.folder->wal.text, meta->moment.lsn);
     path = path != NULL ? path : base.text;
-    bool ok = export_view(view, path, run->work.task, error);
+    bool ok = export_view(view, path, run->work.task, filter_count, error);
     if (ok) {
         logger_printf(&run->work.logger, LEVEL_NOTICE,
                       "Wrote %s with %" PRIu64 " keys, as of LSN %" PRIu64, path,
@@ -36,13 +46,18 @@ static bool export_snapshot(const struct run *run, const char *path, struct erro
 
 bool run_rewrite(void *context, struct error *error) {
     const struct run *run = context;
-    return export_snapshot(run, NULL, error) &&
+    return export_snapshot(run, NULL, &(uint64_t){0}, error) &&
            wal_apply_retention(run->work.folder->wal.text, run->retention, error);
 }
 
 bool run_save(void *context, struct error *error) {
     const struct run *run = context;
-    return export_snapshot(run, run->dump_path.text, error);
+    uint64_t filter_count = 0;
+    if (!export_snapshot(run, run->dump_path.text, &filter_count, error)) {
+        return false;
+    }
+    warn_of_filters(run, filter_count);
+    return true;
 }
 
 bool run_forked_save(void *context, struct error *error) {
@@ -54,6 +69,7 @@ bool run_forked_save(void *context, struct error *error) {
         return false;
     }
     logger_printf(&run->work.logger, LEVEL_NOTICE, "Wrote %s", run->dump_path.text);
+    warn_of_filters(run, run->forked_save.filter_count);
     return true;
 }
 
