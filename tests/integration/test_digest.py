@@ -26,9 +26,10 @@ def test_each_change_gives_another_digest(pair):
     for line in ["SET k 1", "APPEND k x", "EXPIRE k 1000", "RENAME k other", "MOVE other 3",
                  "RPUSH list a 2", "LMOVE list list LEFT RIGHT", "SADD set 1 2", "SADD set a",
                  "HSET hash f 1", "HSET hash f v", "ZADD zset 0.1 a inf b", "ZADD zset 1e17 a",
-                 "SWAPDB 0 3"]:
+                 "XADD stream 1-2 f 1 g v", "XADD stream 18446744073709551615-1 h 2",
+                 "XDEL stream 1-2", "XTRIM stream MAXLEN 0", "SWAPDB 0 3"]:
         pair.check(*line.split())
-        pair.check("DEBUG", "DIGEST-VALUE", "k", "list", "set", "hash", "zset")
+        pair.check("DEBUG", "DIGEST-VALUE", "k", "list", "set", "hash", "zset", "stream")
         digest = pair.check("DEBUG", "DIGEST")
         assert digest not in digests, line
         digests.add(digest)
@@ -48,3 +49,15 @@ def test_random_data_in_other_encodings_and_during_warm_up(make_pair):
     pair.reconnect()
     assert ZEROS not in pair.check("DEBUG", "DIGEST-VALUE", *keys[::2])
     pair.check("DEBUG", "DIGEST")
+
+
+def test_a_bloom_filter_keeps_its_digest_until_it_changes(make_server):
+    server = make_server(**DEBUG).start()
+    client = server.connect()
+    client("BF.MADD", "filter", *range(300))
+    before = client("DEBUG", "DIGEST")
+    server.stop()
+    client = server.start().connect()
+    assert client("DEBUG", "DIGEST") == before != ZEROS
+    assert client("BF.ADD", "filter", "another") == 1
+    assert client("DEBUG", "DIGEST") != before
