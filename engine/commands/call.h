@@ -23,7 +23,7 @@ struct call {
     // In a call that has waited: the one of its keys to look at. NULL at the first try.
     const struct slice *ready_key;
     size_t reply_start; // where its reply begins in `reply->bytes`
-    int64_t started_at; // free for the listener's use
+    int64_t started_at; // in microseconds, if the listener's `started` sets it
     bool changed;
     bool logged;
 };

@@ -40,7 +40,7 @@ static void fail_not_found(struct call *call, const struct catalog *catalog) {
 static void fcall_command(struct call *call) {
     read_libraries(call);
     const struct catalog *catalog = catalog_of(call->engine);
-    const struct function *function = catalog_find_function(catalog, call->arguments[1]);
+    const struct function *function = function_find(&catalog->functions, call->arguments[1]);
     size_t key_count = 0;
     if (function == NULL) {
         fail_not_found(call, catalog);
@@ -278,7 +278,8 @@ static void function_list_command(struct call *call) {
     reply_finish_array(call->reply, mark, count);
 }
 
-static void reply_running(struct reply *reply, const struct run *run) {
+static void reply_running(struct call *call, const struct run *run) {
+    struct reply *reply = call->reply;
     reply_map(reply, 3);
     reply_text(reply, "name");
     reply_bulk(reply, run->script->name);
@@ -288,7 +289,7 @@ static void reply_running(struct reply *reply, const struct run *run) {
         reply_bulk(reply, run->call->arguments[index]);
     }
     reply_text(reply, "duration_ms");
-    reply_integer(reply, run->milliseconds);
+    reply_integer(reply, (call->started_at - run->call->started_at) / 1000);
 }
 
 static void function_stats_command(struct call *call) {
@@ -306,7 +307,7 @@ static void function_stats_command(struct call *call) {
     reply_map(reply, 2);
     reply_text(reply, "running_script");
     if (run != NULL) {
-        reply_running(reply, run);
+        reply_running(call, run);
     } else {
         reply_null(reply);
     }

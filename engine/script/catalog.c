@@ -9,11 +9,6 @@ enum {
     QUOTE_LIMIT = 128,
 };
 
-static struct slice folded_name_of(const void *element) {
-    const struct function *function = element;
-    return text_slice(function->folded_name);
-}
-
 static void push(struct library **list, struct library *library) {
     library->next = *list;
     *list = library;
@@ -35,7 +30,7 @@ static bool check_names_are_free(const struct catalog *catalog, const struct lib
                                  struct error *error) {
     struct dict_iterator iterator = dict_iterate(&library->functions);
     for (const struct function *function; (function = dict_next(&iterator)) != NULL;) {
-        if (dict_find(&catalog->functions, folded_name_of(function)) != NULL) {
+        if (dict_find(&catalog->functions, function_key(function)) != NULL) {
             return error_set(error, ERROR_INVALID, "ERR Function %.*s already exists",
                              SLICE_FORMAT(function->script.name, QUOTE_LIMIT));
         }
@@ -43,24 +38,18 @@ static bool check_names_are_free(const struct catalog *catalog, const struct lib
     return true;
 }
 
-// Redis lets one library have names that differ only in case. The one registered first is called.
 static void publish(struct catalog *catalog, const struct library *library) {
     struct dict_iterator iterator = dict_iterate(&library->functions);
     for (struct function *function; (function = dict_next(&iterator)) != NULL;) {
-        uint64_t hash = dict_hash(&catalog->functions, folded_name_of(function));
-        void **slot = dict_find_slot(&catalog->functions, folded_name_of(function), hash);
-        if (slot == NULL) {
-            dict_insert(&catalog->functions, function, hash);
-        } else if (function->order < ((const struct function *)*slot)->order) {
-            *slot = function;
-        }
+        uint64_t hash = dict_hash(&catalog->functions, function_key(function));
+        dict_insert(&catalog->functions, function, hash);
     }
 }
 
 static void withdraw(struct catalog *catalog, const struct library *library) {
     struct dict_iterator iterator = dict_iterate(&library->functions);
     for (const struct function *function; (function = dict_next(&iterator)) != NULL;) {
-        struct slice name = folded_name_of(function);
+        struct slice name = function_key(function);
         dict_remove(&catalog->functions, name, dict_hash(&catalog->functions, name));
     }
 }
@@ -152,7 +141,7 @@ struct catalog *catalog_of(struct engine *engine) {
     if (catalog == NULL) {
         catalog = scripting->catalog = memory_allocate_zeroed(1, sizeof *catalog);
         catalog->sandbox = library_create_sandbox(engine);
-        dict_init(&catalog->functions, folded_name_of, &engine->settings.rules.seed);
+        dict_init(&catalog->functions, function_key, &engine->settings.rules.seed);
     }
     // A higher limit may let a library load that did not.
     if (catalog->version != engine->libraries.version ||
@@ -160,13 +149,6 @@ struct catalog *catalog_of(struct engine *engine) {
         catch_up(engine, catalog);
     }
     return catalog;
-}
-
-const struct function *catalog_find_function(const struct catalog *catalog, struct slice name) {
-    struct text *folded = function_fold_name(name);
-    const struct function *function = dict_find(&catalog->functions, text_slice(folded));
-    memory_free(folded);
-    return function;
 }
 
 static bool compile_all(struct engine *engine, struct catalog *catalog,

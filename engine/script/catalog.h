@@ -7,7 +7,7 @@
 struct catalog {
     struct sandbox *sandbox;
     struct library *libraries; // a list
-    struct dict functions;     // by their folded names
+    struct dict functions;     // of all libraries, for function_find
     // What the catalog was made from.
     uint64_t version;
     int64_t memory_limit;
@@ -15,8 +15,6 @@ struct catalog {
 
 // The catalog, up to date. A stored source that does not load stays in it, with its `failure`.
 struct catalog *catalog_of(struct engine *engine);
-// The name may be in any case.
-const struct function *catalog_find_function(const struct catalog *catalog, struct slice name);
 
 // Adds all of the sources or none. They replace every library, or else those with their names.
 // In a replay they are not compiled, as they were before they were logged.

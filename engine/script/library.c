@@ -29,12 +29,23 @@ struct loading {
     size_t work;
 };
 
-struct text *function_fold_name(struct slice name) {
+static struct text *fold_name(struct slice name) {
     struct text *folded = text_new(name);
     for (size_t index = 0; index < name.length; index++) {
         folded->bytes[index] = ascii_lower(name.data[index]);
     }
     return folded;
+}
+
+struct slice function_key(const void *function) {
+    return text_slice(((const struct function *)function)->folded_name);
+}
+
+const struct function *function_find(const struct dict *functions, struct slice name) {
+    struct text *folded = fold_name(name);
+    const struct function *function = dict_find(functions, text_slice(folded));
+    memory_free(folded);
+    return function;
 }
 
 static uint32_t read_flags(lua_State *lua) {
@@ -134,7 +145,7 @@ static int register_function(lua_State *lua) {
     if (!script_name_is_valid(name)) {
         sandbox_raise(lua, MESSAGE_INVALID_NAME);
     }
-    if (dict_find(&library->functions, name) != NULL) {
+    if (function_find(&library->functions, name) != NULL) {
         sandbox_raise(lua, "ERR Function already exists in the library");
     }
     // This also bounds the copies, which are outside the memory limit.
@@ -145,14 +156,14 @@ static int register_function(lua_State *lua) {
     // Nothing raises an error from here on.
     struct function *function = memory_allocate(sizeof *function);
     *function = (struct function){
-        .order = dict_count(&library->functions),
         .name = text_new(name),
-        .folded_name = function_fold_name(name),
+        .folded_name = fold_name(name),
         .description = lua_isnil(lua, DESCRIPTION_SLOT) ? NULL : text_new(description),
     };
     function->script = (struct script){SCRIPT_KIND_FUNCTION, text_slice(function->name), flags,
                                        sandbox_of(lua), reference};
-    dict_insert(&library->functions, function, dict_hash(&library->functions, name));
+    dict_insert(&library->functions, function,
+                dict_hash(&library->functions, function_key(function)));
     return 0;
 }
 
@@ -172,16 +183,11 @@ struct sandbox *library_create_sandbox(struct engine *engine) {
     return sandbox;
 }
 
-static struct slice name_of_function(const void *element) {
-    const struct function *function = element;
-    return function->script.name;
-}
-
 struct library *library_create(struct engine *engine, struct slice source) {
     struct library *library = memory_allocate_zeroed(1, sizeof *library);
     library->source = text_new(source);
     library->name = shebang_library_name(text_slice(library->source));
-    dict_init(&library->functions, name_of_function, &engine->settings.rules.seed);
+    dict_init(&library->functions, function_key, &engine->settings.rules.seed);
     return library;
 }
 

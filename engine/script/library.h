@@ -7,7 +7,6 @@
 
 struct function {
     struct script script;
-    size_t order; // in which its library registered it
     struct text *name;
     struct text *folded_name; // in lower case
     struct text *description; // or NULL
@@ -32,5 +31,6 @@ bool library_load(struct library *library, struct engine *engine, struct sandbox
 void library_drop_functions(struct library *library);
 void library_destroy(struct library *library);
 
-// A copy of a function's name, in the form by which FCALL finds it.
-struct text *function_fold_name(struct slice name);
+// Functions are found by their names in any case. These two fit a dict of them.
+struct slice function_key(const void *function);
+const struct function *function_find(const struct dict *functions, struct slice name);

@@ -34,7 +34,6 @@ struct run {
     bool read_only;
     bool out_of_memory; // when it started
     bool has_written;
-    int64_t milliseconds; // that it has taken, as of the last pulse
 };
 
 // Reads the third argument of EVAL or FCALL. `error` is for one that is no integer, or NULL.

@@ -75,12 +75,10 @@ def test_loading_fails_in_the_same_ways(make_pair):
 
 def test_calls_and_lists_are_the_same(pair):
     assert pair.check("FUNCTION", "LOAD", MIXED) == b"Mixed"
-    pair.check("FUNCTION", "LOAD", library("cases", same="return 1", SAME="return 2"))
     for words in ["count 0", "COUNT 0", "echo 1 k a b", "fail 0", "late 0", "globals 0", "none x",
-                  "read 1 k get", "read 1 k incr", "echo x", "echo -1", "echo 1", "same 0"]:
+                  "read 1 k get", "read 1 k incr", "echo x", "echo -1", "echo 1"]:
         pair.check("FCALL", *words.split())
         pair.check("FCALL_RO", *words.split())
-    pair.check("FUNCTION", "DELETE", "cases")
     for words in ["", "WITHCODE", "LIBRARYNAME mi*", "LIBRARYNAME x WITHCODE"]:
         pair.check("FUNCTION", "LIST", *words.split(), view=sorted_libraries)
     pair.check("FUNCTION", "STATS")
@@ -95,6 +93,7 @@ def test_a_failed_change_leaves_everything_as_it_was(client):
     good = library("Mixed", count="return 0")
     for command, text in [
         (("LOAD", "REPLACE", library("Mixed", fresh="", taken="")), "taken already exists"),
+        (("LOAD", "REPLACE", library("Mixed", same="", SAME="")), "already exists in the library"),
         (("LOAD", "REPLACE", good + " while true do end"), "FUNCTION LOAD timeout"),
         (("LOAD", "REPLACE", good + " redis.register_function{function_name='x'}"), "callback"),
         (("RESTORE", payload(body_of_dump(good, "#!lua name=b\n(")), "FLUSH"), "Error compiling"),

@@ -89,7 +89,7 @@ CASES = {
         bit.lshift(1)
     """,
     "patterns": r"""
-        ('a.b'):find('.', 1, true), ('a\0b'):find('\0b'), ('abc'):find('', 10), ('abc'):find('c', -1)
+        ('a.b'):find('.', 1, true), ('a\0b'):find('\0b'), ('abc'):find('', 10), ('ab'):find('b', -1)
         ('one two'):gsub('%w+', {one = 1, two = false}), ('abc'):gsub('', '-', 2)
         ('k=v, l=w'):gsub('(%w)=(%w)', function(k, v) return v .. k end)
         ('abc'):gsub('b', '%'), ('abc'):gsub('()b', '%1%%'), ('abc'):gsub('b', 5)

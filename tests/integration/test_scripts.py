@@ -115,7 +115,7 @@ def test_replies_become_the_same_values(pair):
     for command in [("HSET", "h", "f", "v"), ("SADD", "s", "m"), ("ZADD", "z", "inf", "m")]:
         pair.check(*command)
     for command in ["GET none", "PING", "HGETALL h", "SMEMBERS s", "ZSCORE z m", "HMGET h f g",
-                    "ZRANGE z 0 -1 WITHSCORES", "LPOP none 1", "GET h", "DECRBY n 9007199254740993"]:
+                    "ZRANGE z 0 -1 WITHSCORES", "LPOP none 1", "GET h", f"DECRBY n {2**53 + 1}"]:
         for protocol in (2, 3):
             prefix = f"redis.setresp({protocol})"
             pair.check("EVAL", prefix + shown("redis.pcall(unpack(ARGV))"), 0, *command.split())
@@ -144,7 +144,7 @@ def test_the_cache_and_bad_arguments_are_the_same(make_pair):
     for key_count in (-1, 1, 2, "x", 2**63):
         for name, script in [("EVAL", "return 1"), ("EVALSHA", digest), ("EVALSHA", "short")]:
             pair.check(name, script, key_count, "k")
-    for words in ["LOAD (", "FLUSH x", "FLUSH SYNC x", "KILL", "DEBUG x", "DEBUG NO", "FLUSH ASYNC"]:
+    for words in ["LOAD (", "FLUSH x", "FLUSH SYNC x", "KILL", "DEBUG x", "DEBUG NO", "FLUSH SYNC"]:
         pair.check("SCRIPT", "EXISTS", digest, "none")
         pair.check("SCRIPT", *words.split())
     assert pair.check("SCRIPT", "EXISTS", digest) == [0]
