@@ -222,6 +222,7 @@ static int struct_unpack(lua_State *lua) {
     lua_Integer position = luaL_optinteger(lua, 3, 1);
     luaL_argcheck(lua, position >= 1, 3, "offset must be 1 or greater");
     layout.offset = (size_t)position - 1;
+    check_data(lua, layout.offset <= data.length);
     int base = lua_gettop(lua);
     for (struct field field; next_field(&layout, &field);) {
         layout.offset += field.padding;

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 
 import pytest
 
@@ -149,7 +150,12 @@ def test_random_json_and_messagepack(pair, draw):
                    damage(draw, text, b'{}[]:,"\\ux0-+.eni \0'))
         packed = pair.check("EVAL", "return cmsgpack.pack(cjson.decode(ARGV[1]))", 0, text)
         for data in (packed, damage(draw, packed, range(256))):
-            pair.check("EVAL", shown("cmsgpack.unpack(ARGV[1])"), 0, data)
+            if not re.search(rb"\xcf[\x80-\xff]", data):  # see the next test
+                pair.check("EVAL", shown("cmsgpack.unpack(ARGV[1])"), 0, data)
+
+
+def test_the_largest_unsigned_integers_stay_positive_unlike_in_redis(client):
+    assert client("EVAL", "return cmsgpack.unpack(ARGV[1]) == 2^64", 0, b"\xcf" + b"\xff" * 8) == 1
 
 
 def test_random_records(pair, draw):
