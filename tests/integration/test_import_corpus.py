@@ -17,18 +17,14 @@ UNSUPPORTED = {
     "rdb/hash_as_listpack_with_hfe": ("listpack-hfe", "hash field expiry"),
     "rdb/hash_with_hfe": ("hash-hfe", "hash field expiry"),
     "rdb/valkey_hash2_with_hfe": ("hash2-hfe", "hash field expiry"),
-    "rdb/issue27": ("mytest", "streams"),
-    "rdb/stream_listoacks_3": ("mystream", "streams"),
-    "rdb/stream_listpacks_1": ("test", "streams"),
-    "rdb/stream_listpacks_2": ("astream", "streams"),
     "rdb-modules/redis_40_with_module": ("foo", "ReJSON-RL"),
-    "rdb-modules/redis_50_with_streams": ("mystream", "streams"),
 }
 
 
 def dumps_that_load():
     root = os.environ.get("HOLDFAST_CORPUS")
     names = sorted(f"rdb/{path.stem}" for path in Path(root).glob("rdb/*.rdb")) if root else []
+    names += ["rdb-modules/redis_50_with_streams"] if root else []
     return [name for name in names if name not in UNSUPPORTED]
 
 
@@ -46,14 +42,49 @@ def output_of_failed_start(make_server, dump):
     return str(failure.value)
 
 
+def described_group(group, last_id):
+    """Only for a group that has read everything."""
+    def pending(ids, owner=()):
+        return [[item["id"].encode(), *owner, item["deliveryTime"], item["deliveryCount"]]
+                for item in group["pending"] if item["id"] in ids]
+
+    consumer, = group["consumers"]
+    assert group["lastId"] == last_id
+    name, count = consumer["name"].encode(), len(group["pending"])
+    return {
+        "name": group["name"].encode(), "last-delivered-id": last_id.encode(),
+        "entries-read": group["entriesRead"], "lag": 0, "pel-count": count,
+        "pending": pending(consumer["pending"], [name]),
+        "consumers": [{"name": name, "seen-time": consumer["seenTime"], "pel-count": count,
+                       "pending": pending(consumer["pending"])}]}
+
+
+def described_stream(record):
+    entries = [[entry["id"].encode(), [text.encode() for pair in entry["fields"].items()
+                                       for text in pair]]
+               for node in record["entries"] for entry in node["msgs"] if not entry["deleted"]]
+    return {
+        "length": record["len"], "last-generated-id": record["lastId"].encode(),
+        "max-deleted-entry-id": record["maxDeletedId"].encode(),
+        "entries-added": record["addedEntriesCount"],
+        "recorded-first-entry-id": record["firstId"].encode(), "entries": entries,
+        "groups": [described_group(group, record["lastId"]) for group in record["groups"]]}
+
+
+DESCRIBERS = {
+    "set": lambda record: unordered([member.encode() for member in record["members"]]),
+    "stream": described_stream,
+}
+
+
 def described_content(description):
     """The keys of a .json file, as read_all gives them. Only what the newer dumps hold."""
     content = {}
     for record in json.loads(description.read_text()):
         if record["type"] not in ("aux", "functions"):
-            assert record["type"] == "set" and "expiration" not in record
-            members = unordered([member.encode() for member in record["members"]])
-            content[record["db"], record["key"].encode()] = ("set", -1, members)
+            assert "expiration" not in record
+            value = DESCRIBERS[record["type"]](record)
+            content[record["db"], record["key"].encode()] = (record["type"], -1, value)
     return content
 
 
@@ -66,14 +97,14 @@ def expected_content(make_server, dump):
     if is_newer:
         # Those without a description hold only strings, which Redis reads under its own version.
         (redis.directory / "dump.rdb").write_bytes(b"REDIS0010" + data[9:-8] + bytes(8))
-    return read_all(redis.start())
+    return read_all(redis.start(), exact=True)
 
 
 @pytest.mark.parametrize("name", dumps_that_load())
 def test_a_dump_loads_with_the_right_content(corpus, make_server, name):
     dump = corpus / f"{name}.rdb"
     server = server_with(make_server, Holdfast, dump).start()
-    assert_same_data(read_all(server), expected_content(make_server, dump))
+    assert_same_data(read_all(server, exact=True), expected_content(make_server, dump))
 
 
 @pytest.mark.parametrize("name", UNSUPPORTED)

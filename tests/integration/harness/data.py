@@ -1,6 +1,8 @@
 """Reads all the data of a server through ordinary commands, in a form that compares."""
 
+from .bloom import read_chunks
 from .client import Aggregate, Client, items_of
+from .streams import read_stream
 
 
 def unordered(reply):
@@ -26,23 +28,28 @@ READERS = {
     "set": lambda client, key: unordered(client("SMEMBERS", key)),
     "hash": lambda client, key: unordered_pairs(client("HGETALL", key)),
     "zset": lambda client, key: client("ZRANGE", key, 0, -1, "WITHSCORES"),
+    "stream": read_stream,
+    "MBbloom--": read_chunks,
 }
+# For copies of one server's data, in which even the times of deliveries must be the same.
+EXACT_READERS = {**READERS, "stream": lambda client, key: read_stream(client, key, int)}
 
 
-def read_key(client, key):
+def read_key(client, key, exact=False):
     """(type, expiry, value), or None for a missing key."""
     kind, expiry = client.pipeline([("TYPE", key), ("PEXPIRETIME", key)])
-    return None if kind.text == "none" else (kind.text, expiry, READERS[kind.text](client, key))
+    readers = EXACT_READERS if exact else READERS
+    return None if kind.text == "none" else (kind.text, expiry, readers[kind.text](client, key))
 
 
-def read_all(server, databases=16):
+def read_all(server, databases=16, exact=False):
     """{(database, key): (type, expiry, value)}"""
     data = {}
     with Client(server.address) as client:
         for database in range(databases):
             client("SELECT", database)
             for key in client("KEYS", "*"):
-                data[database, key] = read_key(client, key)
+                data[database, key] = read_key(client, key, exact)
     return data
 
 

@@ -78,13 +78,13 @@ def checkpoint(client):
 
 def assert_all_copies_agree(server, make_server):
     """Kills the server: its memory, its snapshot plus tail, and its log alone must be equal."""
-    served = read_all(server)
+    served = read_all(server, exact=True)
     server.kill()
     log_alone = make_server()
     shutil.copytree(server.directory / "wal", log_alone.directory / "wal")
-    assert_same_data(read_all(server.start()), served)
+    assert_same_data(read_all(server.start(), exact=True), served)
     assert "Rebuilding" not in server.log()
-    assert_same_data(read_all(log_alone.start()), served)
+    assert_same_data(read_all(log_alone.start(), exact=True), served)
     assert "Rebuilding" in log_alone.log()
     return served
 

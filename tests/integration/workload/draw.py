@@ -2,7 +2,7 @@
 
 import random
 
-KINDS = ["string", "list", "set", "hash", "zset"]
+KINDS = ["string", "list", "set", "hash", "zset", "stream"]
 
 # Shared by all types. The long ones differ only past what fits an LMDB key.
 ODD_KEYS = [b"", b"\x00", b"bin\xff\r\n\x00ary", b"k" * 254, b"k" * 255, b"k" * 510, b"k" * 511,
@@ -16,7 +16,7 @@ NOT_INTEGERS = ["", "x", "1.5", " 1", "1 ", "+1", "01", "-0", "1e3", 2**64]
 SMALL_THRESHOLDS = {
     "hash_max_listpack_entries": 6, "hash_max_listpack_value": 16, "set_max_intset_entries": 6,
     "zset_max_listpack_entries": 6, "zset_max_listpack_value": 16, "list_max_listpack_size": 3,
-    "list_compress_depth": 1,
+    "list_compress_depth": 1, "stream_node_max_entries": 3,
 }
 
 
