@@ -185,7 +185,7 @@ static void xadd_command(struct call *call) {
         reply_null(call->reply);
         return;
     }
-    struct stream_id id;
+    struct stream_id id = STREAM_ID_MIN;
     const struct slice *pairs = &call->arguments[options.next];
     size_t field_count = (call->count - options.next) / 2;
     if (!choose_id(call, &request, stream != NULL ? stream->summary.last_id : STREAM_ID_MIN, &id)) {
