@@ -52,6 +52,13 @@ void engine_destroy(struct engine *engine) {
     memory_free(engine);
 }
 
+void engine_clear(struct engine *engine) {
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        database_clear(&engine->databases[number]);
+    }
+    libraries_clear(&engine->libraries);
+}
+
 void engine_configure(struct engine *engine, const struct engine_settings *settings) {
     struct engine_settings updated = *settings;
     updated.database_count = engine->settings.database_count;

@@ -21,6 +21,7 @@ struct engine_statistics {
     uint64_t hits;
     uint64_t misses;
     uint64_t expired_keys;
+    uint64_t evicted_keys;
 };
 
 // Code outside engine/ may read the fields and set the ports; it changes the rest by functions.
@@ -49,6 +50,8 @@ struct engine_settings engine_settings_default(void);
 struct engine *engine_create(const struct engine_settings *settings);
 // Its sessions must have been released.
 void engine_destroy(struct engine *engine);
+// Drops all keys and function libraries without logging it, for a caller that loads them anew.
+void engine_clear(struct engine *engine);
 // Takes new settings, except for the number of databases and the seed.
 void engine_configure(struct engine *engine, const struct engine_settings *settings);
 

@@ -120,14 +120,35 @@ static void enqueue(struct call *call) {
     reply_status(call->reply, "QUEUED");
 }
 
+static void handle(struct call *call) {
+    call->command->row->handler(call);
+    if (call->changed && !call->logged) {
+        call_log(call, call->count, call->arguments);
+    }
+}
+
+// A handler may log its own arguments, and the log must replay under any configuration.
+static void handle_under_own_name(struct call *call, const char *name) {
+    const struct slice *as_sent = call->arguments;
+    struct slice *arguments = memory_duplicate(as_sent, call->count * sizeof *as_sent);
+    arguments[0] = slice_of_text(name);
+    call->arguments = arguments;
+    handle(call);
+    call->arguments = as_sent;
+    memory_free(arguments);
+}
+
 static void run(struct call *call) {
     const struct engine_listener *listener = &call->engine->listener;
     if (listener->started != NULL) {
         listener->started(listener->context, call);
     }
-    call->command->row->handler(call);
-    if (call->changed && !call->logged) {
-        call_log(call, call->count, call->arguments);
+    const struct command *top =
+        call->command->parent != NULL ? call->command->parent : call->command;
+    if (top->name == top->row->name) {
+        handle(call);
+    } else {
+        handle_under_own_name(call, top->row->name);
     }
     if (listener->finished != NULL) {
         listener->finished(listener->context, call);

@@ -20,14 +20,20 @@ bool slice_is(struct slice slice, const char *word) {
     return word[slice.length] == '\0';
 }
 
-static char *write_escaped(char *cursor, unsigned char byte) {
+void slice_write_hex(struct slice bytes, char *digits) {
     static const char hex_digits[] = "0123456789abcdef";
+    for (size_t index = 0; index < bytes.length; index++) {
+        digits[2 * index] = hex_digits[(unsigned char)bytes.data[index] >> 4];
+        digits[2 * index + 1] = hex_digits[bytes.data[index] & 15];
+    }
+}
+
+static char *write_escaped(char *cursor, unsigned char byte) {
     if (byte < ' ' || byte > '~') {
         *cursor++ = '\\';
         *cursor++ = 'x';
-        *cursor++ = hex_digits[byte >> 4];
-        *cursor++ = hex_digits[byte & 15];
-        return cursor;
+        slice_write_hex(slice_of(&byte, 1), cursor);
+        return cursor + 2;
     }
     if (byte == '"' || byte == '\\') {
         *cursor++ = '\\';

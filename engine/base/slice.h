@@ -53,3 +53,6 @@ struct quoted {
     char text[160];
 };
 struct quoted slice_quote(struct slice slice);
+
+// Writes two lower-case hex digits for each byte, and no NUL.
+void slice_write_hex(struct slice bytes, char *digits);

@@ -3,6 +3,7 @@
 #include "engine/base/byte_order.h"
 #include "engine/base/checksum.h"
 #include "engine/codec/rdb_output.h"
+#include "engine/codec/rdb_value.h"
 
 enum {
     VERSION_WIDTH = 2
@@ -25,4 +26,11 @@ bool rdb_envelope_open(struct slice payload, struct rdb_envelope *envelope) {
         envelope->version >= RDB_VALKEY_VERSION ? RDB_FLAVOUR_VALKEY : RDB_FLAVOUR_REDIS;
     return load_little(payload.data + covered.length, RDB_CHECKSUM_WIDTH) ==
            checksum_crc64(0, covered);
+}
+
+void rdb_envelope_dump(const struct entry *entry, struct buffer *payload) {
+    buffer_append_byte(payload, 0);
+    uint8_t type = rdb_value_encode_compressed(entry, payload);
+    payload->data[0] = (char)type;
+    rdb_envelope_seal(payload);
 }

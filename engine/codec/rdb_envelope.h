@@ -5,6 +5,7 @@
 
 #include "engine/base/buffer.h"
 #include "engine/codec/rdb_format.h"
+#include "engine/keyspace/entry.h"
 
 struct rdb_envelope {
     struct slice body;
@@ -17,3 +18,5 @@ void rdb_envelope_seal(struct buffer *bytes);
 // Fails if the payload is too short or its checksum is wrong. Any version passes: whether the body
 // can be read depends on the types in it.
 bool rdb_envelope_open(struct slice payload, struct rdb_envelope *envelope);
+// Fills an empty buffer with what DUMP gives for the entry.
+void rdb_envelope_dump(const struct entry *entry, struct buffer *payload);

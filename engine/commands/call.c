@@ -24,6 +24,14 @@ bool call_fail_subcommand_syntax(struct call *call) {
     return false;
 }
 
+void call_reply_outcome(struct call *call, bool ok, const struct error *error) {
+    if (ok) {
+        reply_ok(call->reply);
+    } else {
+        reply_error(call->reply, "ERR %s", error->message);
+    }
+}
+
 bool call_check_type(struct call *call, const struct entry *entry, enum value_type type) {
     return entry == NULL || entry_type(entry) == type || call_fail(call, ERROR_TEXT_WRONG_TYPE);
 }

@@ -38,6 +38,9 @@ bool call_fail_arity(struct call *call);
 // The error for a subcommand whose arguments make no sense.
 bool call_fail_subcommand_syntax(struct call *call);
 
+// OK, or the error's message after "ERR".
+void call_reply_outcome(struct call *call, bool ok, const struct error *error);
+
 // Passes for a missing entry too.
 bool call_check_type(struct call *call, const struct entry *entry, enum value_type type);
 // database_read and database_find, with the type checked. A missing key gives true and NULL.

@@ -29,10 +29,13 @@ enum command_flag {
     COMMAND_NO_MULTI = 1 << 16,
     COMMAND_ALLOW_BUSY = 1 << 17,
     // Holdfast's own.
-    COMMAND_MAY_WRITE = 1 << 24,      // may log effects although it is not COMMAND_WRITE
-    COMMAND_WHOLE_KEYSPACE = 1 << 25, // needs every key in memory, so waits for warm-up
-    COMMAND_NEVER_QUEUED = 1 << 26,   // runs at once inside MULTI
-    COMMAND_RUNS_QUEUE = 1 << 27,     // EXEC
+    COMMAND_MAY_WRITE = 1 << 24,        // may log effects although it is not COMMAND_WRITE
+    COMMAND_WHOLE_KEYSPACE = 1 << 25,   // needs every key in memory, so waits for warm-up
+    COMMAND_NEVER_QUEUED = 1 << 26,     // runs at once inside MULTI
+    COMMAND_RUNS_QUEUE = 1 << 27,       // EXEC
+    COMMAND_FORWARDED = 1 << 28,        // changes no data, yet counts as a write for a pause
+    COMMAND_WHILE_SUBSCRIBED = 1 << 29, // allowed on a RESP2 connection that has subscriptions
+    COMMAND_PROTECTED = 1 << 30,        // DEBUG, which is off unless a setting allows it
 };
 
 // ACL categories. A row names only those that its flags do not imply; see command_categories.
@@ -136,7 +139,8 @@ struct command_family {
 struct command {
     const struct command_row *row;
     const char *group;
-    size_t index; // its place in the table, for arrays that keep something for each command
+    const char *name; // what clients call it: the row's name unless it has been renamed
+    size_t index;     // its place in the table, for arrays that keep something for each command
     struct command *parent;
     struct command *first_subcommand;
     struct command *next_subcommand;

@@ -25,10 +25,7 @@ static void dump_command(struct call *call) {
         return;
     }
     struct buffer payload = {0};
-    buffer_append_byte(&payload, 0);
-    uint8_t type = rdb_value_encode_compressed(entry, &payload);
-    payload.data[0] = (char)type;
-    rdb_envelope_seal(&payload);
+    rdb_envelope_dump(entry, &payload);
     reply_bulk(call->reply, buffer_slice(&payload));
     buffer_release(&payload);
 }

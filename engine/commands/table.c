@@ -6,14 +6,13 @@
 
 // Open addressing in a table that stays sparse. Its names are fixed, so a weak hash is safe.
 enum {
-    SLOT_COUNT = 2048,
-    MAX_COMMANDS = SLOT_COUNT / 2,
+    SLOT_COUNT = 2 * COMMAND_TABLE_CAPACITY,
     MAX_NAME_LENGTH = 64
 };
 
 struct command_table {
     size_t count;
-    struct command commands[MAX_COMMANDS];
+    struct command commands[COMMAND_TABLE_CAPACITY];
     struct command *slots[SLOT_COUNT];
 };
 
@@ -21,7 +20,16 @@ struct command_table *command_table_create(void) {
     return memory_allocate_zeroed(1, sizeof(struct command_table));
 }
 
+static void release_name(struct command *command) {
+    if (command->name != command->row->name) {
+        memory_free((char *)command->name);
+    }
+}
+
 void command_table_destroy(struct command_table *table) {
+    for (size_t index = 0; index < table->count; index++) {
+        release_name(&table->commands[index]);
+    }
     memory_free(table);
 }
 
@@ -32,7 +40,7 @@ static size_t slot_for(const struct command_table *table, struct slice name) {
         hash = hash * 31 + ((unsigned char)name.data[index] | ('a' - 'A'));
     }
     size_t slot = hash % SLOT_COUNT;
-    while (table->slots[slot] != NULL && !slice_is(name, table->slots[slot]->row->name)) {
+    while (table->slots[slot] != NULL && !slice_is(name, table->slots[slot]->name)) {
         slot = (slot + 1) % SLOT_COUNT;
     }
     return slot;
@@ -65,9 +73,11 @@ void command_table_add(struct command_table *table, const struct command_family 
     for (size_t index = 0; index < family->count; index++) {
         const struct command_row *row = &family->rows[index];
         struct slice name = slice_of_text(row->name);
-        assert(table->count < MAX_COMMANDS && command_table_find_name(table, name) == NULL);
+        assert(table->count < COMMAND_TABLE_CAPACITY &&
+               command_table_find_name(table, name) == NULL);
         struct command *command = &table->commands[table->count];
-        *command = (struct command){.row = row, .group = family->group, .index = table->count++};
+        *command = (struct command){
+            .row = row, .group = family->group, .name = row->name, .index = table->count++};
         size_t holder_length = strcspn(row->name, "|");
         if (holder_length < name.length) {
             add_subcommand(find_top_level(table, slice_of(row->name, holder_length)), command);
@@ -75,6 +85,31 @@ void command_table_add(struct command_table *table, const struct command_family 
             table->slots[slot_for(table, name)] = command;
         }
     }
+}
+
+bool command_table_rename(struct command_table *table, struct slice from, struct slice to,
+                          struct error *error) {
+    struct command *renamed = find_top_level(table, from);
+    if (renamed == NULL || find_top_level(table, to) != NULL) {
+        return error_set(error, ERROR_INVALID,
+                         renamed == NULL ? "there is no command %s"
+                                         : "there is a command %s already",
+                         slice_quote(renamed == NULL ? from : to).text);
+    }
+    char *name = memory_allocate_zeroed(to.length + 1, 1);
+    for (size_t index = 0; index < to.length; index++) {
+        name[index] = ascii_lower(to.data[index]);
+    }
+    release_name(renamed);
+    renamed->name = name;
+    memset(table->slots, 0, sizeof table->slots);
+    for (struct command *command = table->commands; command < table->commands + table->count;
+         command++) {
+        if (command->parent == NULL && command->name[0] != '\0') {
+            table->slots[slot_for(table, slice_of_text(command->name))] = command;
+        }
+    }
+    return true;
 }
 
 struct command *command_table_find(const struct command_table *table, size_t count,

@@ -1,7 +1,12 @@
 // The commands that one engine knows, by name.
 #pragma once
 
+#include "engine/base/error.h"
 #include "engine/commands/command.h"
+
+enum {
+    COMMAND_TABLE_CAPACITY = 1024
+};
 
 struct command_table;
 
@@ -9,6 +14,9 @@ struct command_table *command_table_create(void);
 void command_table_destroy(struct command_table *table);
 // A family may add subcommands to a holder of an earlier one.
 void command_table_add(struct command_table *table, const struct command_family *family);
+// Makes a command answer to another name, or to none if that is empty. The log keeps its own name.
+bool command_table_rename(struct command_table *table, struct slice from, struct slice to,
+                          struct error *error);
 
 // The command or subcommand that a request names, in any case. NULL if there is none.
 struct command *command_table_find(const struct command_table *table, size_t count,

@@ -189,12 +189,22 @@ void database_changed(struct database *database, struct slice key, enum event_cl
     database_changed_unwatched(database, key, event_class, event);
 }
 
-void database_expire(struct database *database, struct entry *entry) {
+static void delete_unasked(struct database *database, struct entry *entry,
+                           enum event_class event_class, const char *event) {
     struct slice key = entry_key(database_take(database, entry));
     engine_log(database->engine, database->number, 2, (struct slice[]){SLICE("DEL"), key});
-    database->engine->statistics.expired_keys++;
-    database_changed(database, key, EVENT_EXPIRED, "expired");
+    database_changed(database, key, event_class, event);
     dispose(database, entry);
+}
+
+void database_expire(struct database *database, struct entry *entry) {
+    database->engine->statistics.expired_keys++;
+    delete_unasked(database, entry, EVENT_EXPIRED, "expired");
+}
+
+void database_evict(struct database *database, struct entry *entry) {
+    database->engine->statistics.evicted_keys++;
+    delete_unasked(database, entry, EVENT_EVICTED, "evicted");
 }
 
 static void destroy_contents(void *contents) {
@@ -202,16 +212,22 @@ static void destroy_contents(void *contents) {
     memory_free(contents);
 }
 
-void database_flush(struct database *database) {
+void database_clear(struct database *database) {
     struct engine *engine = database->engine;
     watch_disturb_existing(database, database);
     struct contents *old = memory_duplicate(&database->contents, sizeof *old);
     contents_init(&database->contents, &engine->settings.rules.seed);
-    engine->statistics.changes += dict_count(&old->keys) + old->backing.unloaded.keys;
-    engine_note_write(engine, WHOLE_KEYSPACE);
     report_change(database, NULL);
     // Even one key may be a large collection.
     engine_dispose(engine, destroy_contents, old, dict_count(&old->keys) > 0 ? SIZE_MAX : 0);
+}
+
+void database_flush(struct database *database) {
+    const struct contents *contents = &database->contents;
+    database->engine->statistics.changes +=
+        dict_count(&contents->keys) + contents->backing.unloaded.keys;
+    engine_note_write(database->engine, WHOLE_KEYSPACE);
+    database_clear(database);
 }
 
 void database_swap(struct database *first, struct database *second) {

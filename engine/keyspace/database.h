@@ -55,7 +55,11 @@ void database_changed_unwatched(struct database *database, struct slice key,
                                 enum event_class event_class, const char *event);
 // Deletes an entry whose time has come, logs the DEL and announces it.
 void database_expire(struct database *database, struct entry *entry);
+// The same for one that makes room.
+void database_evict(struct database *database, struct entry *entry);
 
+// For engine_clear: a flush that the log does not hear of.
+void database_clear(struct database *database);
 // These two announce themselves.
 void database_flush(struct database *database);
 void database_swap(struct database *first, struct database *second);
