@@ -50,6 +50,11 @@ void folder_close(struct folder *folder) {
     file_close(&folder->lock);
 }
 
+bool folder_reserves_name(struct slice name) {
+    return slice_is(name, "wal") || slice_is(name, "snapshot") || slice_is(name, "holdfast.lock") ||
+           slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp");
+}
+
 static bool remove_if_unfinished(void *directory, const char *name, struct error *error) {
     struct path path = path_join(directory, name);
     return !path_is_temporary(name) || path_remove(path.text, error);

@@ -22,4 +22,7 @@ struct folder {
 bool folder_open(struct folder *folder, const char *directory, struct error *error);
 void folder_close(struct folder *folder);
 
+// Whether a file of this name in the folder would be taken for a part of the store.
+bool folder_reserves_name(struct slice name);
+
 bool folder_remove_unfinished(const struct folder *folder, struct error *error);

@@ -3,13 +3,11 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "engine/base/slice.h"
+
 struct store_id_text store_id_format(const struct store_id *id) {
-    static const char hex_digits[] = "0123456789abcdef";
     struct store_id_text formatted = {{0}};
-    for (size_t index = 0; index < sizeof id->bytes; index++) {
-        formatted.text[2 * index] = hex_digits[id->bytes[index] >> 4];
-        formatted.text[2 * index + 1] = hex_digits[id->bytes[index] & 15];
-    }
+    slice_write_hex(slice_of(id->bytes, sizeof id->bytes), formatted.text);
     return formatted;
 }
 

@@ -82,7 +82,8 @@ void journal_configure(struct journal *journal, struct wal_policy policy) {
 void journal_flush(struct journal *journal) {
     // Inside a unit, as when a transaction asks for a save, the next flush takes everything.
     if (journal->closed_length > 0 && journal->closed_length == journal->units.length) {
-        wal_writer_submit(journal->writer, &journal->units, journal->committed.lsn);
+        journal->writer_buffer_bytes =
+            wal_writer_submit(journal->writer, &journal->units, journal->committed.lsn);
         journal->closed_length = 0;
     }
 }
@@ -91,6 +92,7 @@ bool journal_poll(struct journal *journal, struct error *error) {
     if (!wal_writer_progress(journal->writer, &journal->progress, error)) {
         return false;
     }
+    journal->writer_buffer_bytes = journal->progress.buffer_bytes;
     // Under the weaker policies a reply still waits for the write, so kill -9 loses nothing.
     uint64_t safe_lsn = journal->policy.sync == SYNC_ALWAYS ? journal->progress.durable.lsn
                                                             : journal->progress.written.lsn;

@@ -18,6 +18,7 @@ struct journal {
 
     struct buffer units; // not handed over yet; the last may be open
     size_t closed_length;
+    size_t writer_buffer_bytes;
     int first_database; // of the open unit
     int current_database;
     struct dependencies dependencies;

@@ -339,12 +339,13 @@ static bool install_rebuilt(struct maintenance *maintenance, struct error *error
     return maintenance->snapshot != NULL;
 }
 
-bool maintenance_repair_now(struct maintenance *maintenance, uint64_t lsn, struct error *error) {
+bool maintenance_repair_now(struct maintenance *maintenance, struct wal_mark mark,
+                            struct error *error) {
     struct work work = maintenance_work(maintenance, NULL);
     stop_jobs(maintenance);
-    maintenance->checkpoint_lsn = lsn;
-    maintenance->checkpointed_bytes = 0;
-    return rebuild_from_log(&work, lsn, error) && install_rebuilt(maintenance, error);
+    maintenance->checkpoint_lsn = mark.lsn;
+    maintenance->checkpointed_bytes = mark.bytes;
+    return rebuild_from_log(&work, mark.lsn, error) && install_rebuilt(maintenance, error);
 }
 
 static bool poll_repair(struct maintenance *maintenance, struct error *error) {

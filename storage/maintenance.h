@@ -59,9 +59,10 @@ bool maintenance_poll(struct maintenance *maintenance, struct error *error);
 // Checkpoints all that is durable, within `timeout` milliseconds, and stops every job.
 void maintenance_finish(struct maintenance *maintenance, int64_t timeout);
 
-// Stops every job and rebuilds, on this thread, the snapshot that the store started with, which was
-// at `lsn`. No view may be open.
-bool maintenance_repair_now(struct maintenance *maintenance, uint64_t lsn, struct error *error);
+// Stops every job and rebuilds, on this thread, the snapshot as it was at `mark`. No view may be
+// open.
+bool maintenance_repair_now(struct maintenance *maintenance, struct wal_mark mark,
+                            struct error *error);
 
 uint64_t maintenance_tail_bytes(const struct maintenance *maintenance);
 // Whether writers are further ahead of the checkpoints than wal-max-tail allows.

@@ -10,7 +10,7 @@ static bool start_thread(struct restart *restart, struct snapshot_view *view, st
     if (view != NULL) {
         restart->warmup =
             warmup_start(view, maintenance->engine, maintenance->settings->key_load_delay,
-                         &maintenance->waker, error);
+                         &restart->host, error);
     }
     return restart->warmup != NULL;
 }
@@ -20,6 +20,11 @@ void restart_release(struct restart *restart) {
     restart->warmup = NULL;
     snapshot_view_close(restart->source.view);
     restart->source.view = NULL;
+}
+
+static bool rebuild_snapshot(struct restart *restart, struct error *error) {
+    struct wal_mark mark = {restart->snapshot_lsn, restart->checkpointed_bytes};
+    return maintenance_repair_now(restart->maintenance, mark, error);
 }
 
 // The new snapshot is of the same LSN, so all that the engine knows about the old one still holds.
@@ -35,7 +40,7 @@ static bool repair(void *owner, struct error *error) {
     logger_printf(&maintenance->logger, LEVEL_WARNING, "The snapshot is damaged: %s",
                   error->message);
     restart_release(restart);
-    if (!maintenance_repair_now(maintenance, restart->snapshot_lsn, error)) {
+    if (!rebuild_snapshot(restart, error)) {
         return false;
     }
     restart->source.view = snapshot_view_open(maintenance->snapshot, error);
@@ -66,7 +71,7 @@ static void report_replay(const struct restart *restart, const struct replay *re
                   clock_steady_milliseconds() - restart->start_time);
 }
 
-bool restart_replay(struct restart *restart, struct wal_end *end, struct error *error) {
+static bool attach_snapshot(struct restart *restart, struct error *error) {
     struct maintenance *maintenance = restart->maintenance;
     restart->start_time = clock_steady_milliseconds();
     restart->source = (struct source){.view = snapshot_view_open(maintenance->snapshot, error),
@@ -79,7 +84,14 @@ bool restart_replay(struct restart *restart, struct wal_end *end, struct error *
     restart->snapshot_lsn = snapshot_view_meta(restart->source.view)->moment.lsn;
     restart->snapshot_keys = snapshot_meta_key_count(snapshot_view_meta(restart->source.view));
     source_attach(&restart->source, maintenance->engine);
+    return true;
+}
 
+bool restart_replay(struct restart *restart, struct wal_end *end, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    if (!attach_snapshot(restart, error)) {
+        return false;
+    }
     struct replay replay;
     enum wal_result result =
         replay_open(&replay, maintenance->folder, &restart->source, error) ? WAL_UNIT : WAL_FAILED;
@@ -138,4 +150,18 @@ void restart_finish_warmup(struct restart *restart) {
     while (restart->warmup != NULL && !restart->source.failed) {
         advance(restart, warmup_finish);
     }
+}
+
+bool restart_again(struct restart *restart, bool from_log, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    restart->repaired = false;
+    restart->checkpointed_bytes = maintenance->checkpointed_bytes;
+    restart->snapshot_lsn = maintenance->checkpoint_lsn;
+    engine_clear(maintenance->engine);
+    if ((from_log && !rebuild_snapshot(restart, error)) || !attach_snapshot(restart, error) ||
+        !restart_begin_warmup(restart, error)) {
+        return source_fail(&restart->source, error);
+    }
+    restart_finish_warmup(restart);
+    return source_check(&restart->source, error);
 }

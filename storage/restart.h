@@ -7,13 +7,15 @@
 #include "storage/source.h"
 #include "storage/warmup.h"
 
-// The owner sets the first field and zeroes the rest. It must not move.
+// The owner sets the first two fields and zeroes the rest. It must not move.
 struct restart {
     struct maintenance *maintenance;
+    struct store_host host;
     struct source source;
     struct warmup *warmup; // NULL before and after warm-up
     uint64_t snapshot_lsn;
     uint64_t snapshot_keys;
+    uint64_t checkpointed_bytes; // as maintenance counted them at that LSN
     uint64_t replayed_bytes;
     int64_t start_time;
     bool repaired;
@@ -26,5 +28,8 @@ bool restart_begin_warmup(struct restart *restart, struct error *error);
 // Both do nothing after warm-up. A failure shows in source_check.
 void restart_step_warmup(struct restart *restart);
 void restart_finish_warmup(struct restart *restart);
+// Empties the engine and loads it from the snapshot, which must hold every unit. With `from_log`
+// the snapshot is rebuilt first. A failure shows in source_check too.
+bool restart_again(struct restart *restart, bool from_log, struct error *error);
 // Ends the warm-up early. The engine must not be used afterwards.
 void restart_release(struct restart *restart);

@@ -11,6 +11,10 @@ bool source_recover(struct source *source, struct error *error) {
         source->repair(source->owner, error)) {
         return true;
     }
+    return source_fail(source, error);
+}
+
+bool source_fail(struct source *source, const struct error *error) {
     source->failed = true;
     source->failure = *error;
     return false;

@@ -27,4 +27,6 @@ void source_attach(struct source *source, struct engine *engine);
 // Handles a failure to read the view. Returns whether to try again; otherwise the source has
 // failed.
 bool source_recover(struct source *source, struct error *error);
+// Marks it as failed, and returns false.
+bool source_fail(struct source *source, const struct error *error);
 bool source_check(const struct source *source, struct error *error);

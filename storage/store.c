@@ -133,6 +133,7 @@ struct store *store_open(const struct store_settings *settings,
         .waker = {host->context, host->wake},
     };
     store->restart.maintenance = &store->maintenance;
+    store->restart.host = *host;
     store->journal.poisoned = &store->restart.source.failed;
     maintenance_init(&store->maintenance);
     engine_set_time(store->engine, clock_unix_milliseconds());
@@ -237,6 +238,10 @@ uint64_t store_take_dependency(struct store *store) {
     return lsn;
 }
 
+uint64_t store_newest_lsn(const struct store *store) {
+    return store->journal.committed.lsn;
+}
+
 uint64_t store_released_lsn(const struct store *store) {
     return store->journal.dependencies.released_lsn;
 }
@@ -259,6 +264,21 @@ bool store_poll(struct store *store, struct error *error) {
     return maintenance_poll(&store->maintenance, error);
 }
 
+bool store_await_release(struct store *store, struct error *error) {
+    journal_flush(&store->journal);
+    while (store_released_lsn(store) < store_newest_lsn(store)) {
+        clock_sleep_microseconds(RUN_POLL_MICROSECONDS);
+        if (!journal_poll(&store->journal, error)) {
+            return false;
+        }
+    }
+    return source_check(&store->restart.source, error);
+}
+
+size_t store_buffer_bytes(const struct store *store) {
+    return store->journal.units.capacity + store->journal.writer_buffer_bytes;
+}
+
 bool store_is_warming_up(const struct store *store) {
     return store->maintenance.warming_up;
 }
@@ -274,6 +294,8 @@ enum store_outcome store_outcome(const struct store *store, enum store_job job, 
 
 bool store_run(struct store *store, enum store_job job, struct error *error) {
     uint64_t ticket = store_request(store, job);
+    store_flush(
+        store); // inside a command, warm-up could open a unit that holds the earlier ones back
     while (store_poll(store, error)) {
         enum store_outcome outcome = store_outcome(store, job, ticket, error);
         if (outcome != STORE_PENDING) {
@@ -282,6 +304,27 @@ bool store_run(struct store *store, enum store_job job, struct error *error) {
         clock_sleep_microseconds(RUN_POLL_MICROSECONDS);
     }
     return false;
+}
+
+static bool reload_dump(struct store *store, struct error *error) {
+    if (!store_run(store, STORE_SAVE, error)) {
+        return false;
+    }
+    engine_clear(store->engine);
+    return open_memory_only(store, error) || source_fail(&store->restart.source, error);
+}
+
+bool store_reload(struct store *store, bool from_log, struct error *error) {
+    if (!has_log(store)) {
+        return from_log ? error_set(error, ERROR_INVALID, "a memory-only server has no log")
+                        : reload_dump(store, error);
+    }
+    // Warm-up may log expiries, which could not be committed before the checkpoint.
+    if (store_is_warming_up(store)) {
+        return error_set(error, ERROR_INVALID, "keys are still being loaded");
+    }
+    return store_run(store, STORE_CHECKPOINT, error) &&
+           restart_again(&store->restart, from_log, error);
 }
 
 struct store_status store_status(const struct store *store) {

@@ -59,6 +59,8 @@ struct store_host {
     void *context;
     // Asks for a store_poll soon. Called from any thread.
     void (*wake)(void *context);
+    // Called on a thread before it allocates keys for the serving engine. May be NULL.
+    void (*prepare_key_thread)(void *context);
 };
 
 struct store;
@@ -94,6 +96,7 @@ const char *store_refusal(const struct store *store);
 uint64_t store_take_dependency(struct store *store);
 // The same, without starting afresh.
 uint64_t store_peek_dependency(const struct store *store);
+uint64_t store_newest_lsn(const struct store *store);
 // Units up to here are as safe as the sync policy promises. Only store_poll and store_stop move it.
 uint64_t store_released_lsn(const struct store *store);
 
@@ -102,6 +105,11 @@ void store_flush(struct store *store);
 // Takes in what the background threads have done, and starts what is due; about a millisecond at
 // most. False means that the store has failed for good: send nothing more, and exit.
 bool store_poll(struct store *store, struct error *error);
+// Waits on this thread until every unit so far is released. Not from inside a unit that has
+// written.
+bool store_await_release(struct store *store, struct error *error);
+// The memory that effects take on their way to the log.
+size_t store_buffer_bytes(const struct store *store);
 // Whether keys are still being loaded. A COMMAND_WHOLE_KEYSPACE command would stall the thread.
 bool store_is_warming_up(const struct store *store);
 
@@ -125,6 +133,11 @@ enum store_outcome store_outcome(const struct store *store, enum store_job job, 
                                  struct error *error);
 // Requests the job and polls until it is over, for a host with nothing else to do.
 bool store_run(struct store *store, enum store_job job, struct error *error);
+
+// Throws the keys in memory away and loads them again, for tests: from the snapshot, which with
+// `from_log` is first rebuilt. Not from inside a unit that has written. After a failure that lost
+// the keys, store_poll fails.
+bool store_reload(struct store *store, bool from_log, struct error *error);
 
 struct store_job_status {
     bool in_progress; // requested or running

@@ -19,6 +19,7 @@ struct batch {
 struct warmup {
     struct engine *engine;
     struct waker waker;
+    void (*prepare_thread)(void *host_context);
     struct task task;
     _Atomic int64_t delay;
 
@@ -89,6 +90,9 @@ static bool load(void *context, struct error *error) {
     struct warmup *warmup = context;
     size_t databases = snapshot_view_meta(warmup->view)->database_count;
     bool ok = true;
+    if (warmup->prepare_thread != NULL) {
+        warmup->prepare_thread(warmup->waker.context);
+    }
     snapshot_view_prefetch(warmup->view, &warmup->task);
     for (; ok && (size_t)warmup->origin < databases; warmup->origin++) {
         ok = snapshot_view_scan(warmup->view, warmup->origin, load_item, warmup, error) &&
@@ -102,17 +106,18 @@ static bool load(void *context, struct error *error) {
 }
 
 struct warmup *warmup_start(struct snapshot_view *view, struct engine *engine, int64_t delay,
-                            const struct waker *waker, struct error *error) {
+                            const struct store_host *host, struct error *error) {
     struct warmup *warmup = memory_allocate(sizeof *warmup);
     *warmup = (struct warmup){
         .engine = engine,
-        .waker = *waker,
+        .waker = {host->context, host->wake},
+        .prepare_thread = host->prepare_key_thread,
         .delay = delay,
         .view = view,
         .rules = engine->settings.rules,
     };
     monitor_init(&warmup->monitor);
-    if (!task_start(&warmup->task, "warm-up", load, warmup, waker, error)) {
+    if (!task_start(&warmup->task, "warm-up", load, warmup, &warmup->waker, error)) {
         warmup_destroy(warmup);
         return NULL;
     }

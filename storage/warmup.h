@@ -2,15 +2,15 @@
 // in short steps between commands.
 #pragma once
 
-#include "engine/engine.h"
 #include "storage/snapshot/view.h"
+#include "storage/store.h"
 
 struct warmup;
 
 // Takes over `view`, which must show the same moment as the engine's key source. `delay` is the
 // microseconds to wait for each key, for tests.
 struct warmup *warmup_start(struct snapshot_view *view, struct engine *engine, int64_t delay,
-                            const struct waker *waker, struct error *error);
+                            const struct store_host *host, struct error *error);
 // Stops the thread, if it still runs, and drops what has not been adopted.
 void warmup_destroy(struct warmup *warmup);
 

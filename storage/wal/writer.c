@@ -45,6 +45,7 @@ struct wal_writer {
     struct orders orders;
     struct wal_progress progress;
     struct wal_mark syncing; // what the running sync covers
+    size_t taken_capacity;   // of the buffer that the thread has
     bool sync_running;
     bool failed;
     struct error failure;
@@ -256,8 +257,11 @@ static bool take_orders(struct wal_writer *writer, struct orders *taken) {
     struct buffer spare = taken->units;
     buffer_reset(&spare, KEPT_BUFFER_SIZE);
     monitor_enter(&writer->monitor);
+    writer->taken_capacity = spare.capacity;
+    writer->progress.buffer_bytes = writer->orders.units.capacity + spare.capacity;
     wait_for_work(writer);
     *taken = writer->orders;
+    writer->taken_capacity = taken->units.capacity;
     writer->orders.units = spare;
     writer->orders.room = 0;
     writer->orders.roll = false;
@@ -404,7 +408,7 @@ void wal_writer_configure(struct wal_writer *writer, struct wal_policy policy) {
     end_order(writer);
 }
 
-void wal_writer_submit(struct wal_writer *writer, struct buffer *units, uint64_t last_lsn) {
+size_t wal_writer_submit(struct wal_writer *writer, struct buffer *units, uint64_t last_lsn) {
     struct orders *orders = begin_order(writer);
     if (orders->units.length == 0) {
         struct buffer empty = orders->units;
@@ -414,8 +418,10 @@ void wal_writer_submit(struct wal_writer *writer, struct buffer *units, uint64_t
         buffer_append(&orders->units, buffer_slice(units));
     }
     orders->last_lsn = last_lsn;
+    size_t held = writer->progress.buffer_bytes = orders->units.capacity + writer->taken_capacity;
     end_order(writer);
     buffer_reset(units, KEPT_BUFFER_SIZE);
+    return held;
 }
 
 void wal_writer_request_sync(struct wal_writer *writer) {

@@ -23,6 +23,7 @@ struct wal_progress {
     int refusal_code;      // the errno of that
     uint64_t file_bytes;   // written since the writer was opened
     uint64_t syncs;
+    size_t buffer_bytes; // the memory of the buffers that were submitted
     bool roll_pending;
 };
 
@@ -49,8 +50,9 @@ void wal_writer_stop(struct wal_writer *writer);
 void wal_writer_close(struct wal_writer *writer);
 
 void wal_writer_configure(struct wal_writer *writer, struct wal_policy policy);
-// Takes whole units, which end with `last_lsn`, and leaves `units` empty.
-void wal_writer_submit(struct wal_writer *writer, struct buffer *units, uint64_t last_lsn);
+// Takes whole units, which end with `last_lsn`, and leaves `units` empty. Returns the new
+// `buffer_bytes` of its progress.
+size_t wal_writer_submit(struct wal_writer *writer, struct buffer *units, uint64_t last_lsn);
 // Syncs all that was submitted, whatever the policy.
 void wal_writer_request_sync(struct wal_writer *writer);
 // Starts a new segment after all that was submitted.
