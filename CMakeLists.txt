@@ -69,20 +69,16 @@ target_link_libraries(engine PUBLIC dependency::lz4 dependency::lzf dependency::
 add_library(storage STATIC ${storage_sources})
 target_link_libraries(storage PUBLIC engine dependency::lmdb Threads::Threads)
 
-if(net_sources)
-  add_executable(holdfast-server ${net_sources})
-  target_link_libraries(holdfast-server PRIVATE storage dependency::libev)
-  # The sanitizers bring an allocator of their own.
-  if(NOT HOLDFAST_SANITIZE)
-    target_link_libraries(holdfast-server PRIVATE dependency::jemalloc)
-    target_compile_definitions(holdfast-server PRIVATE HOLDFAST_JEMALLOC)
-  endif()
+add_executable(holdfast-server ${net_sources})
+target_link_libraries(holdfast-server PRIVATE storage dependency::libev)
+# The sanitizers bring an allocator of their own.
+if(NOT HOLDFAST_SANITIZE)
+  target_link_libraries(holdfast-server PRIVATE dependency::jemalloc)
+  target_compile_definitions(holdfast-server PRIVATE HOLDFAST_JEMALLOC)
 endif()
 
-if(tools_sources)
-  add_executable(holdfast ${tools_sources})
-  target_link_libraries(holdfast PRIVATE storage)
-endif()
+add_executable(holdfast ${tools_sources})
+target_link_libraries(holdfast PRIVATE storage)
 
 if(HOLDFAST_TESTS)
   enable_testing()

@@ -1,0 +1,260 @@
+// The set of users. access.c has what each connection and each call meets.
+#include "net/acl/acl.h"
+
+#include "engine/base/memory.h"
+#include "net/pubsub.h"
+#include "net/text_file.h"
+
+#define DEFAULT_NAME SLICE("default")
+
+static struct rule_context context_of(const struct acl *acl) {
+    return (struct rule_context){acl->server->engine->commands,
+                                 acl->server->settings->security.new_users_get_all_channels};
+}
+
+// Where the name is, or belongs.
+static size_t position_of(const struct users *users, struct slice name) {
+    size_t position = 0;
+    while (position < users->count &&
+           slice_compare(slice_of_text(users->items[position]->name), name) < 0) {
+        position++;
+    }
+    return position;
+}
+
+static struct user *find(const struct users *users, struct slice name) {
+    size_t position = position_of(users, name);
+    return position < users->count && slice_equal(slice_of_text(users->items[position]->name), name)
+               ? users->items[position]
+               : NULL;
+}
+
+static void insert(struct users *users, struct user *user) {
+    size_t position = position_of(users, slice_of_text(user->name));
+    users->items = memory_resize_array(users->items, users->count + 1, sizeof(void *));
+    memmove(&users->items[position + 1], &users->items[position],
+            (users->count++ - position) * sizeof(void *));
+    users->items[position] = user;
+}
+
+static void release_users(struct users *users) {
+    while (users->count > 0) {
+        user_free(users->items[--users->count]);
+    }
+    memory_free(users->items);
+}
+
+struct user *acl_find_user(const struct acl *acl, struct slice name) {
+    return find(&acl->users, name);
+}
+
+struct subscription_check {
+    const struct user *user;
+    bool is_pattern;
+    bool is_allowed;
+};
+
+static void check_subscription(void *context, struct slice name) {
+    struct subscription_check *check = context;
+    check->is_allowed &= user_allows_channel(check->user, name, check->is_pattern);
+}
+
+static bool may_keep_subscriptions(const struct client *client) {
+    struct subscription_check check = {.user = client->user, .is_allowed = true};
+    for (enum topic_kind kind = 0; kind < TOPIC_KIND_COUNT; kind++) {
+        check.is_pattern = kind == TOPIC_PATTERN;
+        pubsub_visit_subscriptions(client, kind, check_subscription, &check);
+    }
+    return check.is_allowed;
+}
+
+// Moves each client to the user of its name among the current ones, or closes it. The users that
+// the clients have must still be valid.
+static void move_clients(struct acl *acl) {
+    acl->default_user = find(&acl->users, DEFAULT_NAME);
+    LINK_EACH(link, &acl->server->clients.all) {
+        struct client *client = LINK_OWNER(link, struct client, in_all);
+        struct user *user = find(&acl->users, slice_of_text(client->user->name));
+        client->user = user != NULL ? user : acl->nobody;
+        if (user == NULL || !may_keep_subscriptions(client)) {
+            client_kill(client);
+        }
+    }
+}
+
+static bool check_name(struct slice name, struct error *error) {
+    return (name.length > 0 && !acl_has_separator(name)) ||
+           error_set(error, ERROR_INVALID, "Usernames can't contain spaces or null characters");
+}
+
+bool acl_set_user(struct acl *acl, struct slice name, size_t count, const struct slice *rules,
+                  struct error *error) {
+    if (!check_name(name, error)) {
+        return false;
+    }
+    struct rule_context context = context_of(acl);
+    struct user *old = find(&acl->users, name);
+    struct user *user = old != NULL ? user_copy(old) : user_create(name, &context);
+    if (!user_apply(user, &context, count, rules, error)) {
+        user_free(user);
+        return false;
+    }
+    if (old == NULL) {
+        insert(&acl->users, user);
+        return true;
+    }
+    acl->users.items[position_of(&acl->users, name)] = user;
+    move_clients(acl);
+    user_free(old);
+    return true;
+}
+
+void acl_delete_user(struct acl *acl, struct user *user) {
+    struct users *users = &acl->users;
+    size_t position = position_of(users, slice_of_text(user->name));
+    memmove(&users->items[position], &users->items[position + 1],
+            (--users->count - position) * sizeof(void *));
+    move_clients(acl);
+    user_free(user);
+}
+
+// `words` are a name and rules.
+static bool declare(const struct acl *acl, struct users *users, size_t count,
+                    const struct slice *words, struct error *error) {
+    if (find(users, words[0]) != NULL) {
+        return error_set(error, ERROR_INVALID, "the user %s is declared twice",
+                         slice_quote(words[0]).text);
+    }
+    struct rule_context context = context_of(acl);
+    struct user *user = user_create(words[0], &context);
+    insert(users, user);
+    return check_name(words[0], error) && user_apply(user, &context, count - 1, words + 1, error);
+}
+
+// Unlike in Redis, requirepass also guards a default user that an ACL file leaves out.
+static void add_default_user(const struct acl *acl, struct users *users) {
+    struct rule_context context = context_of(acl);
+    struct user *user = user_create(DEFAULT_NAME, &context);
+    user->is_enabled = true;
+    user_set_password(user, slice_of_text(acl->server->settings->security.password));
+    selector_apply(&user->selectors[0], context.commands, SLICE("allkeys"));
+    selector_apply(&user->selectors[0], context.commands, SLICE("allchannels"));
+    selector_apply(&user->selectors[0], context.commands, SLICE("allcommands"));
+    insert(users, user);
+}
+
+// Takes over the users, and uses them if they were read without an error.
+static bool install(struct acl *acl, struct users users, bool are_whole) {
+    if (are_whole) {
+        if (find(&users, DEFAULT_NAME) == NULL) {
+            add_default_user(acl, &users);
+        }
+        struct users old = acl->users;
+        acl->users = users;
+        move_clients(acl);
+        users = old;
+    }
+    release_users(&users);
+    return are_whole;
+}
+
+static bool declare_line(const struct acl *acl, struct users *users, struct slice line,
+                         struct error *error) {
+    struct argument_list words = {0};
+    for (struct slice word; acl_take_word(&line, &word);) {
+        argument_list_add(&words, word);
+    }
+    bool ok = words.count >= 2 && slice_is(words.items[0], "user")
+                  ? declare(acl, users, words.count - 1, words.items + 1, error)
+                  : error_set(error, ERROR_INVALID, "a line must start with \"user\" and a name");
+    argument_list_release(&words);
+    return ok;
+}
+
+bool acl_load(struct acl *acl, struct error *error) {
+    const char *path = acl->server->settings->security.acl_file;
+    struct buffer text = {0};
+    struct users users = {0};
+    bool ok = text_file_read(path, &text, error);
+    struct slice rest = buffer_slice(&text);
+    struct slice line;
+    for (size_t number = 1; ok && words_take_line(&rest, &line); number++) {
+        ok = words_line_is_blank(line) || declare_line(acl, &users, line, error) ||
+             error_prefix(error, "%s, line %zu", path, number);
+    }
+    buffer_release(&text);
+    return install(acl, users, ok);
+}
+
+static bool load_directives(struct acl *acl, struct error *error) {
+    const struct directives *lines = &acl->server->configuration.users;
+    struct users users = {0};
+    bool ok = true;
+    for (size_t index = 0; ok && index < lines->count; index++) {
+        const struct directive *line = &lines->items[index];
+        ok = declare(acl, &users, line->count, line->words, error) ||
+             error_prefix(error, "%s", line->place);
+    }
+    return install(acl, users, ok);
+}
+
+struct acl *acl_create(struct server *server, struct error *error) {
+    bool has_file = server->settings->security.acl_file[0] != '\0';
+    if (has_file && server->configuration.users.count > 0) {
+        error_set(error, ERROR_INVALID,
+                  "%s: users are either in the configuration or in aclfile, not in both",
+                  server->configuration.users.items[0].place);
+        return NULL;
+    }
+    struct acl *acl = memory_allocate_zeroed(1, sizeof *acl);
+    acl->server = server;
+    acl->nobody = user_create(SLICE(""), &(struct rule_context){0});
+    refusal_log_init(&acl->refusals);
+    if (!(has_file ? acl_load(acl, error) : load_directives(acl, error))) {
+        acl_destroy(acl);
+        return NULL;
+    }
+    return acl;
+}
+
+void acl_destroy(struct acl *acl) {
+    if (acl != NULL) {
+        release_users(&acl->users);
+        user_free(acl->nobody);
+        refusal_log_trim(&acl->refusals, 0);
+        memory_free(acl);
+    }
+}
+
+void acl_describe(const struct acl *acl, struct buffer *text) {
+    for (size_t index = 0; index < acl->users.count; index++) {
+        user_describe(acl->users.items[index], text);
+        buffer_append_byte(text, '\n');
+    }
+}
+
+static bool is_implied_by_settings(const struct acl *acl, struct slice line) {
+    struct users users = {0};
+    struct buffer implied = {0};
+    add_default_user(acl, &users);
+    user_describe(users.items[0], &implied);
+    bool is_implied = slice_equal(line, buffer_slice(&implied));
+    buffer_release(&implied);
+    release_users(&users);
+    return is_implied;
+}
+
+// A needless line for the default user would override a requirepass that someone adds later.
+void acl_describe_for_configuration(const struct acl *acl, struct buffer *text) {
+    struct buffer plain = {0};
+    acl_describe(acl, &plain);
+    struct slice rest = buffer_slice(&plain);
+    for (struct slice line; words_take_line(&rest, &line);) {
+        bool is_needed = !is_implied_by_settings(acl, line);
+        for (struct slice word; is_needed && acl_take_word(&line, &word);) {
+            words_append(text, word);
+            buffer_append_byte(text, line.length > 0 ? ' ' : '\n');
+        }
+    }
+    buffer_release(&plain);
+}

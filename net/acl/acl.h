@@ -1,0 +1,49 @@
+// Access control: the users, who is logged in as whom, and the refusals.
+#pragma once
+
+#include "net/acl/refusal_log.h"
+#include "net/acl/user.h"
+#include "net/client.h"
+
+// Sorted by name. It owns them.
+struct users {
+    struct user **items;
+    size_t count;
+};
+
+struct acl {
+    struct server *server;
+    struct users users;
+    struct user *default_user;
+    struct user *nobody; // for the rest of a transaction that has deleted its own user
+    struct refusal_log refusals;
+};
+
+// From requirepass, and from the configuration's "user" lines or the ACL file.
+struct acl *acl_create(struct server *server, struct error *error);
+void acl_destroy(struct acl *acl);
+
+// Whether a connection needs no AUTH.
+static inline bool acl_is_open(const struct acl *acl) {
+    return acl->default_user->needs_no_password && acl->default_user->is_enabled;
+}
+
+struct user *acl_find_user(const struct acl *acl, struct slice name);
+// Applies all rules or none. Closes the clients whose subscriptions the user may no longer have.
+bool acl_set_user(struct acl *acl, struct slice name, size_t count, const struct slice *rules,
+                  struct error *error);
+// Closes its clients. It is not the default user.
+void acl_delete_user(struct acl *acl, struct user *user);
+
+// Replaces all users with those of the ACL file, or changes nothing.
+bool acl_load(struct acl *acl, struct error *error);
+// A line for each user, as an ACL file has them.
+void acl_describe(const struct acl *acl, struct buffer *text);
+// The same for a configuration file, where words may need quotes.
+void acl_describe_for_configuration(const struct acl *acl, struct buffer *text);
+
+void acl_log_in_as_default(struct client *client);
+// Replies only if it fails.
+bool acl_log_in(struct call *call, struct slice name, struct slice password);
+// NULL, or the error for a call that the client's user may not make. A refusal is logged.
+const char *acl_objection(const struct call *call);

@@ -1,0 +1,15 @@
+// Whether a request runs now, waits, or is refused.
+#pragma once
+
+#include "net/client.h"
+
+// Before a request of `bytes` bytes: makes room in memory and in the log. False means that it has
+// to wait. `command` may be NULL.
+bool admission_prepare(struct client *client, const struct command *command, size_t bytes);
+// NULL, or the error to refuse the call with. It lasts until the next call.
+const char *admission_objection(const struct call *call);
+
+const char *admission_busy_error(const struct client *busy_client);
+bool admission_needs_authentication(const struct client *client);
+// For the enable-* settings, which hold an enum permission.
+bool admission_is_permitted(const struct client *client, int permission);

@@ -1,0 +1,207 @@
+// The CLIENT subcommands that describe connections, or set up the caller's own.
+#include "net/commands/client.h"
+
+#include "engine/base/memory.h"
+#include "net/client_line.h"
+#include "net/commands/families.h"
+#include "net/config/types.h"
+
+enum {
+    MAX_NAME_LENGTH = 1024
+};
+
+bool client_rename(struct call *call, struct slice name) {
+    struct client *client = client_of(call);
+    for (size_t index = 0; index < name.length; index++) {
+        if (name.data[index] < '!' || name.data[index] > '~') {
+            return call_fail(
+                call, "ERR Client names cannot contain spaces, newlines or special characters.");
+        }
+    }
+    if (name.length > MAX_NAME_LENGTH) {
+        return call_fail(call, "ERR Client names cannot be longer than 1024 bytes.");
+    }
+    memory_free(client->name);
+    client->name = name.length > 0 ? text_new(name) : NULL;
+    return true;
+}
+
+bool client_parse_type(struct call *call, struct slice name, enum client_class *client_class) {
+    if (client_class_parse(name, client_class) || slice_is(name, "master")) {
+        return true;
+    }
+    reply_error(call->reply, "ERR Unknown client type '%.*s'", SLICE_FORMAT(name, 128));
+    return false;
+}
+
+static void id_command(struct call *call) {
+    reply_count(call->reply, client_of(call)->id);
+}
+
+static void setname_command(struct call *call) {
+    if (client_rename(call, call->arguments[2])) {
+        reply_ok(call->reply);
+    }
+}
+
+static void getname_command(struct call *call) {
+    if (client_of(call)->name != NULL) {
+        reply_bulk(call->reply, client_name(client_of(call)));
+    } else {
+        reply_null(call->reply);
+    }
+}
+
+// Does nothing for NULL.
+static void append_line(struct buffer *text, const struct client *client) {
+    if (client != NULL && client->state != CLIENT_CLOSED) {
+        client_line_append(text, client);
+        buffer_append_byte(text, '\n');
+    }
+}
+
+static void info_command(struct call *call) {
+    struct buffer text = {0};
+    append_line(&text, client_of(call));
+    reply_verbatim(call->reply, buffer_slice(&text));
+    buffer_release(&text);
+}
+
+static bool list_by_id(struct call *call, struct buffer *text) {
+    for (size_t index = 3; index < call->count; index++) {
+        int64_t id = 0;
+        if (!call_parse_integer(call, call->arguments[index], "ERR Invalid client ID", &id)) {
+            return false;
+        }
+        append_line(text, client_find(server_of(call), (uint64_t)id));
+    }
+    return true;
+}
+
+static bool list_by_type(struct call *call, struct buffer *text) {
+    bool lists_all = call->count == 2;
+    enum client_class wanted = CLASS_NORMAL;
+    if (!lists_all && (call->count != 4 || !slice_is(call->arguments[2], "type"))) {
+        return call_fail(call, ERROR_TEXT_SYNTAX);
+    }
+    if (!lists_all && !client_parse_type(call, call->arguments[3], &wanted)) {
+        return false;
+    }
+    LINK_EACH(link, &server_of(call)->clients.all) {
+        const struct client *client = LINK_OWNER(link, struct client, in_all);
+        append_line(text, lists_all || client_class_of(client) == wanted ? client : NULL);
+    }
+    return true;
+}
+
+static void list_command(struct call *call) {
+    struct buffer text = {0};
+    bool by_id = call->count > 3 && slice_is(call->arguments[2], "id");
+    if (by_id ? list_by_id(call, &text) : list_by_type(call, &text)) {
+        reply_verbatim(call->reply, buffer_slice(&text));
+    }
+    buffer_release(&text);
+}
+
+static void reply_command(struct call *call) {
+    struct client *client = client_of(call);
+    struct slice mode = call->arguments[2];
+    if (slice_is(mode, "on")) {
+        client->reply_mode = REPLY_ON;
+    } else if (slice_is(mode, "off")) {
+        client->reply_mode = REPLY_OFF;
+    } else if (!slice_is(mode, "skip")) {
+        call_fail(call, ERROR_TEXT_SYNTAX);
+        return;
+    } else if (client->reply_mode == REPLY_ON) {
+        client->reply_mode = REPLY_SKIP_NEXT;
+    }
+    reply_ok(call->reply); // which the two silent modes drop
+}
+
+static void no_evict_command(struct call *call) {
+    if (slice_is(call->arguments[2], "on") || slice_is(call->arguments[2], "off")) {
+        client_of(call)->no_evict = slice_is(call->arguments[2], "on");
+        reply_ok(call->reply);
+    } else {
+        call_fail(call, ERROR_TEXT_SYNTAX);
+    }
+}
+
+static const struct command_row rows[] = {
+    {
+        .name = "client",
+        .arity = -2,
+        .summary = "Describes and controls connections.",
+    },
+    {
+        .name = "client|id",
+        .handler = id_command,
+        .arity = 2,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .summary = "Returns the number of this connection.",
+    },
+    {
+        .name = "client|setname",
+        .handler = setname_command,
+        .arity = 3,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "name",
+        .summary = "Names this connection.",
+    },
+    {
+        .name = "client|getname",
+        .handler = getname_command,
+        .arity = 2,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .summary = "Returns the name of this connection.",
+    },
+    {
+        .name = "client|info",
+        .handler = info_command,
+        .arity = 2,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .summary = "Describes this connection.",
+    },
+    {
+        .name = "client|list",
+        .handler = list_command,
+        .arity = -2,
+        .flags = ADMIN_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "[TYPE <NORMAL | MASTER | REPLICA | PUBSUB> | ID id [id ...]]",
+        .summary = "Describes the connections.",
+    },
+    {
+        .name = "client|reply",
+        .handler = reply_command,
+        .arity = 3,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "<ON | OFF | SKIP>",
+        .summary = "Turns the replies to this connection on or off.",
+    },
+    {
+        .name = "client|no-evict",
+        .handler = no_evict_command,
+        .arity = 3,
+        .flags = ADMIN_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "<ON | OFF>",
+        .summary = "Sets the flag e. No client is ever evicted.",
+    },
+    {
+        .name = "client|help",
+        .handler = command_help,
+        .arity = 2,
+        .flags = COMMAND_LOADING | COMMAND_STALE,
+        .categories = CATEGORY_CONNECTION,
+        .summary = "Lists the subcommands.",
+    },
+};
+
+const struct command_family client_family = COMMAND_FAMILY("connection", rows);

@@ -1,0 +1,182 @@
+#include "net/config/configuration.h"
+
+#include <errno.h>
+#include <glob.h>
+#include <stdlib.h>
+
+#include "engine/base/memory.h"
+#include "net/text_file.h"
+
+enum {
+    MAX_INCLUDE_DEPTH = 16
+};
+
+struct line {
+    const char *place;
+    int depth; // of includes
+    size_t count;
+    const struct slice *words; // each ends in a NUL
+};
+
+static bool load_file(struct configuration *configuration, const char *path, int depth,
+                      struct error *error);
+
+static bool include(struct configuration *configuration, const struct line *line,
+                    struct error *error) {
+    if (line->count != 2) {
+        return error_set(error, ERROR_INVALID, "it takes exactly one path");
+    }
+    if (line->depth == MAX_INCLUDE_DEPTH) {
+        return error_set(error, ERROR_INVALID, "includes are nested too deeply");
+    }
+    const char *pattern = line->words[1].data;
+    if (strpbrk(pattern, "*?[") == NULL) {
+        return load_file(configuration, pattern, line->depth + 1, error);
+    }
+    glob_t found = {0};
+    int result = glob(pattern, GLOB_ERR, NULL, &found);
+    bool ok = result == 0 || result == GLOB_NOMATCH ||
+              error_system(error, errno, "cannot list %s", pattern);
+    for (size_t index = 0; ok && index < found.gl_pathc; index++) {
+        ok = load_file(configuration, found.gl_pathv[index], line->depth + 1, error);
+    }
+    globfree(&found);
+    return ok;
+}
+
+static bool keep(struct directives *directives, const struct line *line) {
+    directives->items =
+        memory_resize_array(directives->items, directives->count + 1, sizeof *directives->items);
+    directives->items[directives->count++] =
+        (struct directive){memory_duplicate_text(line->place), line->count - 1,
+                           arguments_duplicate(line->count - 1, line->words + 1)};
+    return true;
+}
+
+static bool interpret(struct configuration *configuration, const struct line *line,
+                      struct error *error) {
+    struct slice name = line->words[0];
+    if (slice_is(name, "include")) {
+        return include(configuration, line, error);
+    }
+    if (slice_is(name, "rename-command")) {
+        return line->count == 3 ? keep(&configuration->renames, line)
+                                : error_set(error, ERROR_INVALID, "it takes two names");
+    }
+    if (slice_is(name, "user")) {
+        return line->count > 1 ? keep(&configuration->users, line)
+                               : error_set(error, ERROR_INVALID, "it takes a name and rules");
+    }
+    const struct setting *setting = setting_find(name);
+    if (setting == NULL) {
+        return error_set(error, ERROR_INVALID, "there is no such setting. Did you mean \"%s\"?",
+                         setting_nearest_name(name));
+    }
+    if (line->count == 1) {
+        return error_set(error, ERROR_INVALID, "it needs a value");
+    }
+    return setting_parse(setting, &configuration->settings, line->count - 1, line->words + 1,
+                         error);
+}
+
+static bool apply(struct configuration *configuration, const struct line *line,
+                  struct error *error) {
+    return interpret(configuration, line, error) ||
+           error_prefix(error, "%s: %s", line->place, slice_quote(line->words[0]).text);
+}
+
+static bool load_file(struct configuration *configuration, const char *path, int depth,
+                      struct error *error) {
+    struct buffer text = {0};
+    struct buffer place = {0};
+    struct words words = {0};
+    bool ok = text_file_read(path, &text, error);
+    struct slice rest = buffer_slice(&text);
+    struct slice line;
+    for (size_t number = 1; ok && words_take_line(&rest, &line); number++) {
+        if (words_line_is_blank(line)) {
+            continue;
+        }
+        place.length = 0;
+        buffer_printf(&place, "%s, line %zu", path, number);
+        ok = (words_split(&words, line) ||
+              error_set(error, ERROR_INVALID, "%s: the quotes are not balanced", place.data)) &&
+             apply(configuration,
+                   &(struct line){place.data, depth, words.list.count, words.list.items}, error);
+    }
+    words_release(&words);
+    buffer_release(&place);
+    buffer_release(&text);
+    return ok;
+}
+
+static bool is_flag(const char *argument) {
+    return strncmp(argument, "--", 2) == 0;
+}
+
+// Applies the flag at `*index` with its values, and moves past them.
+static bool load_flag(struct configuration *configuration, int count, char **arguments, int *index,
+                      struct error *error) {
+    const char *flag = arguments[(*index)++];
+    if (!is_flag(flag)) {
+        return error_set(error, ERROR_INVALID,
+                         "\"%s\" is not a flag, and only the first argument may be a file", flag);
+    }
+    struct words words = {0};
+    bool ok = (words_split(&words, slice_of_text(flag + 2)) && words.list.count > 0) ||
+              error_set(error, ERROR_INVALID, "\"%s\" names no setting", flag);
+    bool is_save = ok && slice_is(words.list.items[0], "save");
+    // As in Redis, a first value may start with "--", except after a bare --save.
+    while (ok && *index < count &&
+           (!is_flag(arguments[*index]) || (words.list.count == 1 && !is_save))) {
+        argument_list_add(&words.list, slice_of_text(arguments[(*index)++]));
+    }
+    if (is_save && words.list.count == 1) {
+        argument_list_add(&words.list, SLICE(""));
+    }
+    ok = ok &&
+         apply(configuration,
+               &(struct line){"the command line", 0, words.list.count, words.list.items}, error);
+    words_release(&words);
+    return ok;
+}
+
+static bool load_main_file(struct configuration *configuration, const char *path,
+                           struct error *error) {
+    if (strcmp(path, "-") == 0) {
+        return load_file(configuration, "/dev/stdin", 0, error);
+    }
+    if (!load_file(configuration, path, 0, error)) {
+        return false;
+    }
+    if (realpath(path, configuration->file.text) == NULL) {
+        configuration->file = path_of(""); // a pipe, which cannot be rewritten
+    }
+    return true;
+}
+
+bool configuration_load(struct configuration *configuration, int count, char **arguments,
+                        struct error *error) {
+    memset(configuration, 0, sizeof *configuration);
+    settings_init(&configuration->settings);
+    int index = count > 0 && !is_flag(arguments[0]) ? 1 : 0;
+    bool ok = index == 0 || load_main_file(configuration, arguments[0], error);
+    while (ok && index < count) {
+        ok = load_flag(configuration, count, arguments, &index, error);
+    }
+    return ok;
+}
+
+static void release_directives(struct directives *directives) {
+    for (size_t index = 0; index < directives->count; index++) {
+        memory_free(directives->items[index].place);
+        memory_free(directives->items[index].words);
+    }
+    memory_free(directives->items);
+    *directives = (struct directives){0};
+}
+
+void configuration_release(struct configuration *configuration) {
+    release_directives(&configuration->renames);
+    release_directives(&configuration->users);
+}

@@ -1,0 +1,29 @@
+// What the server is started with: a file, the files that it includes, and flags.
+#pragma once
+
+#include "net/config/setting.h"
+
+// A line that is no setting, and that can be checked only when the commands are known.
+struct directive {
+    char *place; // the file and the line, for errors
+    size_t count;
+    struct slice *words; // after the name
+};
+
+struct directives {
+    struct directive *items;
+    size_t count;
+};
+
+struct configuration {
+    struct settings settings;
+    struct path file; // absolute; empty if there is none
+    struct directives renames;
+    struct directives users;
+};
+
+// Takes the arguments after the program's name: a file, or "-" for standard input, and then
+// "--name value ...". Release it also after a failure.
+bool configuration_load(struct configuration *configuration, int count, char **arguments,
+                        struct error *error);
+void configuration_release(struct configuration *configuration);

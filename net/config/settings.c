@@ -1,0 +1,45 @@
+#include "net/config/settings.h"
+
+#define MEGABYTES(count) (INT64_C(count) * 1024 * 1024)
+
+void settings_init(struct settings *settings) {
+    *settings = (struct settings){
+        .network = {.bind = "127.0.0.1 -::1", .port = 6379, .backlog = 511},
+        .clients = {.most = 10000,
+                    .keepalive = 300,
+                    .input_limit = MEGABYTES(1024),
+                    .output_limits = {[CLASS_REPLICA] = {MEGABYTES(256), MEGABYTES(64), 60},
+                                      [CLASS_PUBSUB] = {MEGABYTES(32), MEGABYTES(8), 60}}},
+        .security = {.protected_mode = true, .acl_log_length = 128},
+        .process = {.log_level = LEVEL_NOTICE, .syslog_name = "holdfast", .syslog_facility = 1},
+        .memory = {.policy = EVICT_NOTHING, .samples = 5},
+        .monitoring = {.slow_microseconds = 10000,
+                       .slowlog_length = 128,
+                       .tracks_latency = true,
+                       .percentiles = "50 99 99.9"},
+        .busy_threshold = 5000,
+        .store = store_settings_default(),
+        .engine = engine_settings_default(),
+        .directory = ".",
+        .dump_name = "dump.rdb",
+        .append_only = true,
+        .sync_policy = SYNC_ALWAYS,
+    };
+}
+
+struct store_settings settings_for_store(const struct settings *settings) {
+    struct store_settings store = settings->store;
+    store.directory = settings->directory;
+    store.dump_name = settings->dump_name;
+    store.memory_only = !settings->append_only && settings->save_was_emptied;
+    store.eager_load = settings->eager_load;
+    store.sync_policy =
+        settings->append_only ? (enum sync_policy)settings->sync_policy : SYNC_NEVER;
+    return store;
+}
+
+struct engine_settings settings_for_engine(const struct settings *settings) {
+    struct engine_settings engine = settings->engine;
+    engine.usage.by_frequency = eviction_uses_frequency(settings->memory.policy);
+    return engine;
+}

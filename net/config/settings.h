@@ -1,0 +1,139 @@
+// The values of all settings. It holds no pointers, so a change is tried on a copy. table.c has the
+// name, the type and the meaning of each.
+#pragma once
+
+#include "engine/keyspace/eviction.h"
+#include "storage/file.h"
+#include "storage/store.h"
+
+enum {
+    SETTING_TEXT_SIZE = 1024,
+    MAX_INERT_SETTINGS = 160,
+    INERT_TEXT_SIZE = 256,
+};
+
+enum client_class {
+    CLASS_NORMAL,
+    CLASS_REPLICA,
+    CLASS_PUBSUB,
+    CLASS_COUNT,
+};
+
+// 0 is no limit.
+struct output_limit {
+    int64_t hard;
+    int64_t soft;
+    int64_t soft_seconds;
+};
+
+enum permission {
+    PERMITTED_NEVER,
+    PERMITTED_ALWAYS,
+    PERMITTED_LOCALLY,
+};
+
+enum supervision {
+    SUPERVISED_NO,
+    SUPERVISED_SYSTEMD,
+    SUPERVISED_AUTO,
+};
+
+enum shutdown_option {
+    SHUTDOWN_SAVE = 1 << 0,
+    SHUTDOWN_NOSAVE = 1 << 1,
+    SHUTDOWN_NOW = 1 << 2,
+    SHUTDOWN_FORCE = 1 << 3,
+};
+
+// Beside the bits of enum event_class.
+enum notification_channel {
+    NOTIFY_KEYSPACE = 1 << 16,
+    NOTIFY_KEYEVENT = 1 << 17,
+};
+
+struct network_settings {
+    char bind[SETTING_TEXT_SIZE];
+    int64_t port;
+    int64_t backlog;
+    char socket_path[SETTING_TEXT_SIZE];
+    int64_t socket_permissions;
+};
+
+struct client_settings {
+    int64_t most;
+    int64_t idle_timeout;
+    int64_t keepalive;
+    int64_t input_limit;
+    struct output_limit output_limits[CLASS_COUNT];
+};
+
+struct security_settings {
+    bool protected_mode;
+    char password[SETTING_TEXT_SIZE];
+    char acl_file[PATH_MAX];
+    int64_t acl_log_length;
+    int new_users_get_all_channels;
+    int protected_settings; // an enum permission, like the next
+    int debug_command;
+};
+
+struct process_settings {
+    bool daemonize;
+    int supervision;
+    char pid_file[PATH_MAX];
+    char log_file[PATH_MAX];
+    int log_level;
+    bool use_syslog;
+    char syslog_name[SETTING_TEXT_SIZE];
+    int syslog_facility; // 0 for user, 1 to 8 for local0 to local7
+    int on_sigterm;      // of enum shutdown_option, like the next
+    int on_sigint;
+};
+
+struct memory_settings {
+    int64_t limit;
+    int policy; // an enum eviction_policy
+    int64_t samples;
+};
+
+struct monitoring_settings {
+    int64_t slow_microseconds;
+    int64_t slowlog_length;
+    int64_t latency_threshold;
+    bool tracks_latency;
+    char percentiles[SETTING_TEXT_SIZE];
+    int notifications;
+};
+
+// A setting of Redis's that has no effect here.
+struct inert_value {
+    bool given;
+    char text[INERT_TEXT_SIZE];
+};
+
+struct settings {
+    struct network_settings network;
+    struct client_settings clients;
+    struct security_settings security;
+    struct process_settings process;
+    struct memory_settings memory;
+    struct monitoring_settings monitoring;
+    int64_t busy_threshold;
+
+    // Not for direct use: settings_for_store and settings_for_engine complete them.
+    struct store_settings store;
+    struct engine_settings engine;
+    char directory[PATH_MAX];
+    char dump_name[SETTING_TEXT_SIZE];
+    bool append_only;
+    int sync_policy;
+    int eager_load;
+    bool save_was_emptied; // by an explicit `save ""`
+
+    struct inert_value inert[MAX_INERT_SETTINGS];
+};
+
+void settings_init(struct settings *settings);
+// It points into `settings`.
+struct store_settings settings_for_store(const struct settings *settings);
+struct engine_settings settings_for_engine(const struct settings *settings);

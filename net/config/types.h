@@ -1,0 +1,27 @@
+// The types of settings, with the C type of the field that each works on.
+#pragma once
+
+#include "net/config/setting.h"
+
+extern const struct setting_type switch_type;        // bool
+extern const struct setting_type integer_type;       // int64_t
+extern const struct setting_type size_type;          // int64_t, with units such as kb
+extern const struct setting_type octal_type;         // int64_t
+extern const struct setting_type choice_type;        // int
+extern const struct setting_type choice_set_type;    // int, a bit for each choice
+extern const struct setting_type text_type;          // char[]
+extern const struct setting_type file_name_type;     // char[], without a folder
+extern const struct setting_type word_list_type;     // char[]
+extern const struct setting_type percentiles_type;   // char[]
+extern const struct setting_type save_type;          // struct store_settings
+extern const struct setting_type output_limits_type; // struct output_limit[]
+extern const struct setting_type notifications_type; // int
+extern const struct setting_type ignored_type;       // see inert.c for these two
+extern const struct setting_type refused_type;
+
+bool setting_parse_size(struct slice text, int64_t *size);
+// Joins words with spaces into a field of `size` bytes.
+bool setting_store_words(char *field, size_t size, size_t count, const struct slice *words,
+                         struct error *error);
+// Returns false for an unknown name.
+bool client_class_parse(struct slice name, enum client_class *client_class);

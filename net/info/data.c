@@ -1,0 +1,82 @@
+// The sections of INFO about the data and its files.
+#include <inttypes.h>
+
+#include "net/info/sections.h"
+
+static int64_t seconds_of(int64_t milliseconds) {
+    return milliseconds < 0 ? -1 : milliseconds / 1000;
+}
+
+static const char *status_word(bool has_failed) {
+    return has_failed ? "err" : "ok";
+}
+
+static void describe_saves(struct buffer *text, const struct store_status *status) {
+    const struct store_job_status *save = &status->jobs[STORE_SAVE];
+    info_count(text, "rdb_changes_since_last_save", status->changes_since_save);
+    info_count(text, "rdb_bgsave_in_progress", save->in_progress);
+    info_number(text, "rdb_last_save_time", save->last_success_time);
+    info_text(text, "rdb_last_bgsave_status", status_word(save->last_failed));
+    info_number(text, "rdb_last_bgsave_time_sec", seconds_of(save->last_duration));
+    info_number(text, "rdb_current_bgsave_time_sec", seconds_of(save->current_duration));
+    info_count(text, "rdb_saves", save->successes);
+    info_count(text, "rdb_last_load_keys_expired", status->keys_expired_at_load);
+    info_count(text, "rdb_last_load_keys_loaded", status->keys_loaded);
+}
+
+static void describe_log(struct buffer *text, const struct store_status *status) {
+    const struct store_job_status *rewrite = &status->jobs[STORE_REWRITE];
+    info_count(text, "aof_rewrite_in_progress", rewrite->in_progress);
+    info_number(text, "aof_last_rewrite_time_sec", seconds_of(rewrite->last_duration));
+    info_number(text, "aof_current_rewrite_time_sec", seconds_of(rewrite->current_duration));
+    info_text(text, "aof_last_bgrewrite_status", status_word(rewrite->last_failed));
+    info_count(text, "aof_rewrites", rewrite->successes);
+    info_count(text, "aof_rewrites_consecutive_failures", rewrite->consecutive_failures);
+    info_text(text, "aof_last_write_status", status_word(status->writes_refused));
+    info_count(text, "aof_current_size", status->log_bytes);
+    info_count(text, "aof_base_size", status->base_bytes);
+    info_count(text, "aof_buffer_length", status->pending_bytes);
+    info_count(text, "wal_lsn", status->lsn);
+    info_count(text, "wal_durable_lsn", status->durable_lsn);
+    info_count(text, "wal_base_lsn", status->base_lsn);
+    info_count(text, "wal_tail_bytes", status->tail_bytes);
+    info_count(text, "wal_syncs", status->syncs);
+}
+
+static void describe_checkpoints(struct buffer *text, const struct store_status *status) {
+    const struct store_job_status *checkpoint = &status->jobs[STORE_CHECKPOINT];
+    info_count(text, "checkpoint_lsn", status->checkpoint_lsn);
+    info_count(text, "checkpoint_in_progress", checkpoint->in_progress);
+    info_text(text, "checkpoint_last_status", status_word(checkpoint->last_failed));
+    info_number(text, "checkpoint_last_time", checkpoint->last_success_time);
+    info_number(text, "checkpoint_last_duration_ms", checkpoint->last_duration);
+    info_count(text, "checkpoints", checkpoint->successes);
+    info_count(text, "warmup_in_progress", status->warming_up);
+}
+
+void info_persistence(struct server *server, struct buffer *text) {
+    struct store_status status = store_status(server->store);
+    info_zeros(text, (const char *[]){"loading", "async_loading", NULL});
+    describe_saves(text, &status);
+    info_count(text, "aof_enabled", server->settings->append_only);
+    describe_log(text, &status);
+    describe_checkpoints(text, &status);
+    info_zeros(text,
+               (const char *[]){"current_cow_peak", "current_cow_size", "current_cow_size_age",
+                                "current_fork_perc", "current_save_keys_processed",
+                                "current_save_keys_total", "rdb_last_cow_size",
+                                "aof_rewrite_scheduled", "aof_last_cow_size", "aof_pending_rewrite",
+                                "aof_pending_bio_fsync", "aof_delayed_fsync",
+                                "module_fork_in_progress", "module_fork_last_cow_size", NULL});
+}
+
+void info_keyspace(struct server *server, struct buffer *text) {
+    for (int number = 0; number < server->engine->settings.database_count; number++) {
+        struct database *database = &server->engine->databases[number];
+        struct key_counts counts = database_count(database);
+        if (counts.keys > 0) {
+            buffer_printf(text, "db%d:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=%" PRId64 "\r\n",
+                          number, counts.keys, counts.expiring, database->contents.average_ttl);
+        }
+    }
+}

@@ -1,0 +1,117 @@
+// The sections of INFO about clients and their commands.
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "engine/base/memory.h"
+#include "net/info/sections.h"
+#include "net/pubsub.h"
+#include "net/statistics.h"
+
+void info_clients(struct server *server, struct buffer *text) {
+    size_t largest_input = 0;
+    size_t largest_output = 0;
+    size_t blocked = 0;
+    size_t timed = 0;
+    LINK_EACH(link, &server->clients.all) {
+        const struct client *client = LINK_OWNER(link, struct client, in_all);
+        largest_input = size_max(largest_input, client->input.capacity);
+        largest_output = size_max(largest_output, client->session.reply.bytes.capacity);
+        blocked += client->wait.type != NULL && client->state != CLIENT_CLOSED;
+        timed += ev_is_active(&client->wait.timer) != 0;
+    }
+    info_count(text, "connected_clients", server->clients.count);
+    info_number(text, "maxclients", server->settings->clients.most);
+    info_count(text, "client_recent_max_input_buffer", largest_input);
+    info_count(text, "client_recent_max_output_buffer", largest_output);
+    info_count(text, "blocked_clients", blocked);
+    info_count(text, "clients_in_timeout_table", timed);
+    info_zeros(text, (const char *[]){"cluster_connections", "tracking_clients", NULL});
+}
+
+static void describe_network(struct buffer *text, const struct statistics *statistics) {
+    const struct counters *counters = &statistics->counters;
+    struct rates rates = statistics_rates(statistics);
+    info_count(text, "total_connections_received", counters->connections);
+    info_count(text, "total_commands_processed", counters->commands);
+    info_count(text, "instantaneous_ops_per_sec", (uint64_t)rates.commands);
+    info_count(text, "total_net_input_bytes", counters->input_bytes);
+    info_count(text, "total_net_output_bytes", counters->output_bytes);
+    info_real(text, "instantaneous_input_kbps", rates.input_bytes / 1024);
+    info_real(text, "instantaneous_output_kbps", rates.output_bytes / 1024);
+    info_count(text, "rejected_connections", counters->rejected_connections);
+    info_count(text, "total_error_replies", counters->error_replies);
+    info_count(text, "total_reads_processed", counters->reads);
+    info_count(text, "total_writes_processed", counters->writes);
+    info_count(text, "client_query_buffer_limit_disconnections", counters->input_limit_drops);
+    info_count(text, "client_output_buffer_limit_disconnections", counters->output_limit_drops);
+}
+
+void info_stats(struct server *server, struct buffer *text) {
+    const struct engine_statistics *engine = &server->engine->statistics;
+    const struct counters *counters = &server->statistics->counters;
+    describe_network(text, server->statistics);
+    info_count(text, "expired_keys", engine->expired_keys);
+    info_count(text, "expired_time_cap_reached_count", counters->expiry_slices_cut);
+    info_count(text, "expire_cycle_cpu_milliseconds", counters->expiry_microseconds / 1000);
+    info_count(text, "evicted_keys", engine->evicted_keys);
+    info_count(text, "keyspace_hits", engine->hits);
+    info_count(text, "keyspace_misses", engine->misses);
+    info_count(text, "pubsub_channels", pubsub_topic_count(server->pubsub, TOPIC_CHANNEL));
+    info_count(text, "pubsub_patterns", pubsub_topic_count(server->pubsub, TOPIC_PATTERN));
+    info_count(text, "pubsubshard_channels", pubsub_topic_count(server->pubsub, TOPIC_SHARD));
+    info_zeros(text,
+               (const char *[]){"total_net_repl_input_bytes", "total_net_repl_output_bytes",
+                                "instantaneous_input_repl_kbps", "instantaneous_output_repl_kbps",
+                                "sync_full", "sync_partial_ok", "sync_partial_err",
+                                "unexpected_error_replies", NULL});
+    info_zeros(text, (const char *[]){"evicted_clients", "latest_fork_usec", "total_forks",
+                                      "migrate_cached_sockets", "slave_expires_tracked_keys",
+                                      "active_defrag_hits", "active_defrag_misses",
+                                      "active_defrag_key_hits", "active_defrag_key_misses",
+                                      "total_active_defrag_time", "current_active_defrag_time",
+                                      "tracking_total_keys", "tracking_total_items",
+                                      "tracking_total_prefixes", "io_threaded_reads_processed",
+                                      "io_threaded_writes_processed", NULL});
+}
+
+void info_commandstats(struct server *server, struct buffer *text) {
+    for (size_t index = 0; index < command_table_count(server->engine->commands); index++) {
+        const struct command *command = command_table_at(server->engine->commands, index);
+        const struct command_statistics *figures = &server->statistics->commands[index];
+        if (figures->calls > 0 || command->rejected_calls > 0) {
+            buffer_printf(text,
+                          "cmdstat_%s:calls=%" PRIu64 ",usec=%" PRIu64
+                          ",usec_per_call=%.2f,rejected_calls=%" PRIu64 ",failed_calls=%" PRIu64
+                          "\r\n",
+                          command->row->name, figures->calls, figures->microseconds,
+                          (double)figures->microseconds / (double)size_max(figures->calls, 1),
+                          command->rejected_calls, figures->failed_calls);
+        }
+    }
+}
+
+void info_errorstats(struct server *server, struct buffer *text) {
+    for (size_t index = 0; index < server->statistics->error_code_count; index++) {
+        const struct error_count *error = &server->statistics->errors[index];
+        buffer_printf(text, "errorstat_%s:count=%" PRIu64 "\r\n", error->code, error->count);
+    }
+}
+
+void info_latencystats(struct server *server, struct buffer *text) {
+    const char *percentiles = server->settings->monitoring.percentiles;
+    for (size_t index = 0; index < command_table_count(server->engine->commands); index++) {
+        const struct histogram *histogram = server->statistics->commands[index].histogram;
+        if (histogram == NULL || percentiles[0] == '\0') {
+            continue;
+        }
+        buffer_printf(text, "latency_percentiles_usec_%s",
+                      command_table_at(server->engine->commands, index)->row->name);
+        for (char *cursor = (char *)percentiles, separator = ':'; *cursor != '\0';
+             separator = ',') {
+            double percent = strtod(cursor, &cursor);
+            buffer_printf(text, "%cp%g=%" PRIu64 ".000", separator, percent,
+                          histogram_percentile(histogram, percent));
+        }
+        buffer_printf(text, "\r\n");
+    }
+}

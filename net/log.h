@@ -1,0 +1,12 @@
+// The server's messages, in the form of Redis's log lines. Any thread may write them.
+#pragma once
+
+#include "net/config/settings.h"
+
+struct server_log;
+
+struct server_log *server_log_open(const struct process_settings *settings, struct error *error);
+void server_log_close(struct server_log *log);
+
+struct logger server_log_logger(struct server_log *log);
+void server_log_set_level(struct server_log *log, enum log_level level);

@@ -1,0 +1,125 @@
+#include "net/loop.h"
+
+#include <signal.h>
+
+#include "engine/base/memory.h"
+#include "net/blocking.h"
+#include "net/dispatch.h"
+#include "net/listeners.h"
+#include "net/process.h"
+
+void server_wake(struct server *server) {
+    ev_async_send(server->loop, &server->wake);
+}
+
+static void poll_store(struct server *server) {
+    struct error error;
+    server->must_poll = false;
+    if (!store_poll(server->store, &error)) {
+        process_exit(server, false, &error);
+    }
+    server_update_time(server);
+    dispatch_end_background_work(server);
+    output_release(server);
+    client_poll_waits(server);
+}
+
+static void obey_signal(struct server *server) {
+    const struct process_settings *settings = &server->settings->process;
+    int options = server->stop_signal == SIGINT ? settings->on_sigint : settings->on_sigterm;
+    struct error logged;
+    logger_printf(&server->logger, LEVEL_NOTICE, "Received %s",
+                  server->stop_signal == SIGINT ? "SIGINT" : "SIGTERM");
+    server->stop_signal = 0;
+    // A save would have to wait for the script.
+    (void)server_shut_down(
+        server,
+        server->busy_client != NULL ? (options & ~SHUTDOWN_SAVE) | SHUTDOWN_NOSAVE : options,
+        &logged);
+}
+
+// It also runs inside a busy script, where the engine and the store must be left alone.
+static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) {
+    (void)events;
+    struct server *server = watcher->data;
+    if (server->stop_signal != 0) {
+        obey_signal(server);
+    }
+    if (server->must_poll && server->busy_client == NULL) {
+        poll_store(server);
+    }
+    dispatch_runnable(server);
+    store_flush(server->store);
+    output_send_all(server);
+    if (server->busy_client == NULL) {
+        client_free_closed(server);
+    }
+    if (link_is_empty(&server->clients.runnable)) {
+        ev_idle_stop(loop, &server->stay_awake);
+    } else {
+        ev_idle_start(loop, &server->stay_awake);
+    }
+}
+
+static void on_wake(struct ev_loop *loop, ev_async *watcher, int events) {
+    (void)loop, (void)events;
+    struct server *server = watcher->data;
+    server->must_poll = true;
+}
+
+// While it is active, the loop does not sleep.
+static void on_idle(struct ev_loop *loop, ev_idle *watcher, int events) {
+    (void)loop, (void)watcher, (void)events;
+}
+
+static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events) {
+    (void)loop, (void)events;
+    struct server *server = watcher->data;
+    server->stop_signal = watcher->signum;
+}
+
+bool loop_create(struct server *server, struct error *error) {
+    server->loop = ev_loop_new(EVFLAG_AUTO | EVFLAG_NOENV);
+    if (server->loop == NULL) {
+        return error_set(error, ERROR_SYSTEM, "cannot create the event loop");
+    }
+    ev_prepare_init(&server->before_sleep, before_sleep);
+    ev_async_init(&server->wake, on_wake);
+    ev_idle_init(&server->stay_awake, on_idle);
+    server->before_sleep.data = server->wake.data = server;
+    ev_prepare_start(server->loop, &server->before_sleep);
+    ev_async_start(server->loop, &server->wake);
+    return true;
+}
+
+void loop_destroy(struct server *server) {
+    if (server->loop != NULL) {
+        ev_loop_destroy(server->loop);
+    }
+}
+
+bool loop_finish(struct server *server, struct error *error) {
+    process_notify(&server->settings->process, "STOPPING=1", &server->logger);
+    listeners_close(server->listeners);
+    server->listeners = NULL;
+    if (!store_stop(server->store, error)) {
+        return false;
+    }
+    output_release(server);
+    output_send_all(server);
+    return true;
+}
+
+bool server_run(struct server *server, struct error *error) {
+    // Until now a signal has simply ended the process, which recovery allows at any point.
+    for (size_t index = 0; index < COUNT_OF(server->signals); index++) {
+        ev_signal_init(&server->signals[index], on_signal, index == 0 ? SIGTERM : SIGINT);
+        server->signals[index].data = server;
+        ev_signal_start(server->loop, &server->signals[index]);
+    }
+    if (!process_announce(server, error)) {
+        return false;
+    }
+    ev_run(server->loop, 0);
+    return loop_finish(server, error);
+}

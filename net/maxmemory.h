@@ -1,0 +1,35 @@
+// How much memory the data takes, and keeping that under maxmemory.
+#pragma once
+
+#include "net/server.h"
+
+struct maxmemory;
+
+// Call it on the serving thread, before any key is loaded.
+struct maxmemory *maxmemory_create(struct server *server, struct error *error);
+void maxmemory_destroy(struct maxmemory *maxmemory);
+// For another thread that allocates keys for the serving engine.
+void maxmemory_count_this_thread(const struct maxmemory *maxmemory);
+
+// As in struct engine_listener.
+void maxmemory_dispose(struct maxmemory *maxmemory, void (*destroy)(void *garbage), void *garbage);
+
+enum memory_state {
+    MEMORY_AVAILABLE,   // or eviction is on its way there
+    MEMORY_BEING_FREED, // ask again after the next poll of the store
+    MEMORY_FULL,
+};
+// Evicts keys while it is over the limit, for about a millisecond. Call it between units.
+enum memory_state maxmemory_enforce(struct maxmemory *maxmemory);
+
+struct memory_usage {
+    size_t used;
+    size_t peak;
+    size_t at_start;
+    size_t log_buffers; // in `used`, but no reason to evict
+    uint64_t pending_disposals;
+    uint64_t disposals;
+};
+// Measures afresh.
+struct memory_usage maxmemory_measure(struct maxmemory *maxmemory);
+void maxmemory_reset_peak(struct maxmemory *maxmemory);

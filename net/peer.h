@@ -1,0 +1,25 @@
+// A connection to another server on which the caller's thread waits, for commands that answer with
+// a status. A failure of the connection is ERROR_SYSTEM; an error reply is ERROR_INVALID.
+#pragma once
+
+#include <stdint.h>
+
+#include "engine/base/buffer.h"
+#include "engine/base/error.h"
+
+struct peer {
+    int descriptor;
+    int timeout; // milliseconds without progress
+    struct buffer input;
+    size_t input_start;
+};
+
+// Close it also after a failure.
+bool peer_connect(struct peer *peer, struct slice host, struct slice port, int64_t timeout,
+                  struct error *error);
+void peer_close(struct peer *peer);
+
+bool peer_send(struct peer *peer, struct slice bytes, struct error *error);
+bool peer_read_status(struct peer *peer, struct error *error);
+// Both of them, for one command.
+bool peer_call(struct peer *peer, size_t count, const struct slice *arguments, struct error *error);

@@ -1,0 +1,20 @@
+// The server as a process: its folder, its descriptors, its pid file, and whoever started it.
+#pragma once
+
+#include "net/server.h"
+
+// Returns only in the child. The parent waits, and exits with 0 once the child is ready.
+bool process_daemonize(struct error *error);
+// Creates it if need be, makes it the working directory, and replaces it with its absolute path.
+bool process_enter_directory(char directory[PATH_MAX], struct error *error);
+// Raises the limit on descriptors. Where it cannot, it lowers `most_clients`, so that storage
+// always has descriptors left.
+void process_fit_descriptors(int64_t *most_clients, const struct logger *logger);
+
+// Sends a line of sd_notify's protocol, if the settings ask for it.
+void process_notify(const struct process_settings *settings, const char *state,
+                    const struct logger *logger);
+// Writes the pid file, and says that the server is ready.
+bool process_announce(struct server *server, struct error *error);
+// `error` is reported unless `ok` is set.
+_Noreturn void process_exit(struct server *server, bool ok, const struct error *error);

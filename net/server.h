@@ -1,0 +1,95 @@
+// The server: one thread, one event loop, one store. Its parts are opaque here, so that a file
+// includes only those that it uses.
+//
+// One turn of the loop reads from clients and runs their requests. Before it sleeps it takes in the
+// store's progress, hands the new units to the log, and sends the replies that have become safe.
+#pragma once
+
+#include <ev.h>
+
+#include "net/config/configuration.h"
+#include "net/link.h"
+
+// The version of Redis whose behaviour clients can expect.
+#define COMPATIBLE_REDIS_VERSION "7.0.15"
+
+enum {
+    TICKS_PER_SECOND = 10,
+    RUN_ID_LENGTH = 40,
+};
+
+// The lists that clients are on.
+struct client_lists {
+    struct link all;
+    size_t count;
+    uint64_t last_id;
+    struct link runnable; // have requests to go on with
+    struct link polled;   // wait for something that the store or a timer brings
+    struct link closed;   // to be freed
+    struct link touched;  // were sent messages by the running unit
+    struct link sendable;
+    struct link held; // their next bytes wait for the log
+    struct link monitors;
+};
+
+// CLIENT PAUSE.
+struct pause {
+    int64_t until; // Unix milliseconds
+    bool everything;
+};
+
+struct server {
+    struct configuration configuration;
+    const struct settings *settings; // the configuration's
+    struct ev_loop *loop;
+    struct store *store;
+    struct engine *engine;
+    struct logger logger;
+
+    struct server_log *log;
+    struct listeners *listeners;
+    struct acl *acl;
+    struct blocking *blocking;
+    struct pubsub *pubsub;
+    struct maxmemory *maxmemory;
+    struct statistics *statistics;
+    struct slowlog *slowlog;
+    struct latency *latency;
+    struct background *background;
+
+    struct client_lists clients;
+    struct client *running_client;
+    struct client *busy_client; // whose script has passed busy-reply-threshold
+    struct pause pause;
+    int64_t now; // Unix microseconds, as of the last command or event
+    int64_t start_time;
+    char run_id[RUN_ID_LENGTH + 1];
+    char objection[512]; // room for the error that refuses a call
+
+    ev_prepare before_sleep;
+    ev_async wake;
+    ev_idle stay_awake;
+    ev_signal signals[2];
+    bool must_poll;
+    int stop_signal; // that has not been acted on
+    bool stopping;
+};
+
+// `server` is zeroed but for its configuration. Destroy it also after a failure.
+bool server_start(struct server *server, struct error *error);
+// Serves until a shutdown. False means that the log has failed.
+bool server_run(struct server *server, struct error *error);
+void server_destroy(struct server *server);
+
+// Makes the loop poll the store and the waiting clients soon. Safe from any thread.
+void server_wake(struct server *server);
+// Reads the clock into `now`, and hands it to the engine unless a command is running.
+void server_update_time(struct server *server);
+// Whether CLIENT PAUSE holds writes back.
+bool server_is_paused(const struct server *server);
+
+// Takes on the settings, or none of them.
+bool server_reconfigure(struct server *server, const struct settings *settings,
+                        struct error *error);
+// Saves if `options` (of enum shutdown_option) or the save rules ask for it, and ends the loop.
+bool server_shut_down(struct server *server, int options, struct error *error);

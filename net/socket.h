@@ -1,0 +1,25 @@
+// Addresses and options of sockets.
+#pragma once
+
+#include <netdb.h>
+#include <stdint.h>
+
+#include "engine/base/error.h"
+
+enum {
+    ADDRESS_TEXT_SIZE = 128
+};
+
+// As "host:port", "[host]:port" or "path:0".
+struct endpoints {
+    char remote[ADDRESS_TEXT_SIZE];
+    char local[ADDRESS_TEXT_SIZE];
+    bool is_unix;
+    bool is_local; // the peer is on loopback or a Unix socket
+};
+
+struct endpoints socket_endpoints(int descriptor);
+// For TCP: no delay for small writes, and probes after `keepalive` idle seconds unless that is 0.
+void socket_tune(int descriptor, int keepalive);
+// For freeaddrinfo, or NULL. No host means every address of this machine. It may block.
+struct addrinfo *socket_resolve(const char *host, int64_t port, int family, struct error *error);

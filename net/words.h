@@ -1,0 +1,25 @@
+// A line as words, the way inline commands, configuration files and ACL files have them. In double
+// quotes a backslash starts \n, \r, \t, \b, \a, \xHH or a literal byte; in single quotes only \'.
+#pragma once
+
+#include "engine/codec/resp.h"
+
+// Zeroed, it is empty. Each word is followed by a NUL.
+struct words {
+    struct argument_list list;
+    struct buffer bytes;
+};
+
+// Replaces the words. False if a quote is not closed, or not followed by a space.
+bool words_split(struct words *words, struct slice line);
+void words_release(struct words *words);
+
+// Appends a word in quotes, so that words_split gives it back.
+void words_append_quoted(struct buffer *line, struct slice word);
+// The same, but without quotes where it needs none.
+void words_append(struct buffer *line, struct slice word);
+
+// Takes the next line, without its line break, off the front of `text`. False if none is left.
+bool words_take_line(struct slice *text, struct slice *line);
+// Whether the line is empty or a comment.
+bool words_line_is_blank(struct slice line);
