@@ -57,14 +57,12 @@ static void note_read(void *context, uint64_t fingerprint) {
     dependencies_read(&journal->dependencies, fingerprint);
 }
 
-bool journal_open(struct journal *journal, struct engine *engine,
-                  const struct wal_writer_options *options, const struct wal_end *end,
-                  struct error *error) {
-    journal->engine = engine;
+bool journal_open(struct journal *journal, const struct wal_writer_options *options,
+                  const struct wal_end *end, struct error *error) {
     journal->policy = options->policy;
     journal->committed.lsn = end->last_lsn;
     journal->writer = wal_writer_open(options, end, error);
-    engine->effects = (struct effect_sink){journal, append, commit, note_write, note_read};
+    journal->engine->effects = (struct effect_sink){journal, append, commit, note_write, note_read};
     return journal->writer != NULL && journal_poll(journal, error);
 }
 

@@ -24,10 +24,10 @@ struct journal {
     struct dependencies dependencies;
 };
 
-// Opens the writer and becomes the engine's effect sink. `journal` is zeroed, but for `poisoned`.
-bool journal_open(struct journal *journal, struct engine *engine,
-                  const struct wal_writer_options *options, const struct wal_end *end,
-                  struct error *error);
+// Opens the writer and becomes the engine's effect sink. `journal` is zeroed, but for `engine` and
+// `poisoned`. One that is never opened has no units, and no dependencies.
+bool journal_open(struct journal *journal, const struct wal_writer_options *options,
+                  const struct wal_end *end, struct error *error);
 // Also for a journal that is zeroed.
 void journal_close(struct journal *journal);
 

@@ -74,7 +74,7 @@ static bool open_log(struct store *store, const struct wal_end *end, struct erro
         .logger = maintenance->logger,
         .waker = maintenance->waker,
     };
-    return journal_open(&store->journal, store->engine, &options, end, error) &&
+    return journal_open(&store->journal, &options, end, error) &&
            maintenance_start(maintenance, store->restart.snapshot_lsn,
                              store->restart.replayed_bytes, error);
 }
@@ -134,6 +134,7 @@ struct store *store_open(const struct store_settings *settings,
     };
     store->restart.maintenance = &store->maintenance;
     store->restart.host = *host;
+    store->journal.engine = store->engine;
     store->journal.poisoned = &store->restart.source.failed;
     maintenance_init(&store->maintenance);
     engine_set_time(store->engine, clock_unix_milliseconds());
