@@ -1,7 +1,5 @@
 #include "engine/codec/rdb_stream.h"
 
-#include <inttypes.h>
-
 enum {
     TIME_WIDTH = 8
 };
@@ -109,23 +107,19 @@ static bool parse_node(struct walk *walk, bool is_first) {
     return emit(walk, &piece) && emit_entries(walk, &piece);
 }
 
+// The stored length and first id follow from the entries, which tell them better: real files from
+// Redis 5 have lengths that count deleted entries, and later versions keep such a length.
 static bool read_summary(struct walk *walk) {
     struct stream_summary *summary = &walk->summary;
-    uint64_t length = 0;
-    struct stream_id stored_first_id; // the entries tell it better
-    summary->entries_added = summary->length;
-    if (!rdb_read_length(walk->input, &length) || !read_id(walk, &summary->last_id) ||
+    int64_t added = 0; // where it is not stored, the stored length stands in
+    struct stream_id stored_first_id;
+    if (!read_counter(walk, INT64_MAX, &added) || !read_id(walk, &summary->last_id) ||
         (walk->revision >= 2 &&
          !(read_id(walk, &stored_first_id) && read_id(walk, &summary->max_deleted_id) &&
-           read_counter(walk, INT64_MAX, &summary->entries_added)))) {
+           read_counter(walk, INT64_MAX, &added)))) {
         return false;
     }
-    if (length != (uint64_t)summary->length || summary->entries_added < summary->length) {
-        return error_set(walk->input->error, ERROR_DAMAGED,
-                         "the stream holds %" PRId64 " entries, but counts %" PRIu64 " of %" PRId64
-                         " ever added",
-                         summary->length, length, summary->entries_added);
-    }
+    summary->entries_added = added > summary->length ? added : summary->length;
     return !stream_id_less(summary->last_id, walk->last_entry_id) ||
            fail_at(walk, "entry", walk->last_entry_id, "above its last id");
 }

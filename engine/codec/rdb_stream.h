@@ -1,7 +1,7 @@
 // Parses a stream into the pieces of rdb_stream_piece.h, one node or one name at a time.
 //
-// It checks each node, the order of all ids and names, and the summary against the entries. That
-// each pending entry is owned by exactly one consumer is left to the visitor.
+// It checks each node, the order of all ids and names, and the last id, and it counts the entries.
+// That each pending entry is owned by exactly one consumer is left to the visitor.
 #pragma once
 
 #include "engine/codec/rdb_input.h"

@@ -97,7 +97,13 @@ def expected_content(make_server, dump):
     if is_newer:
         # Those without a description hold only strings, which Redis reads under its own version.
         (redis.directory / "dump.rdb").write_bytes(b"REDIS0010" + data[9:-8] + bytes(8))
-    return read_all(redis.start(), exact=True)
+    content = read_all(redis.start(), exact=True)
+    if dump.stem == "stream_listpacks_1":
+        # Its stored length is wrong. Redis believes it, and Holdfast counts the entries.
+        stream = content[0, b"trim"][2]
+        assert stream["length"] == 120
+        stream["length"] = len(stream["entries"])
+    return content
 
 
 @pytest.mark.parametrize("name", dumps_that_load())

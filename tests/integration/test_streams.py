@@ -137,8 +137,10 @@ def test_entries_are_packed_and_roughly_trimmed_as_in_redis(make_pair, entries, 
 
 
 def test_ids_reach_the_64_bit_limits(pair, make_server):
-    for request in ["0-*", f"0-{MAX}", "0-*", f"{2**63}-{2**63}", f"{MAX - 1}-{MAX}"]:
+    for request in ["0-*", f"0-{MAX}", f"{2**63}-{2**63}", f"{MAX - 1}-{MAX}"]:
         pair.check("XADD", "s", request, "a", "b")
+    # Redis refuses this too, but with whichever error its last failure left behind.
+    assert "equal or smaller" in pair.subject("XADD", "s", f"{MAX - 1}-*", "a", "b").text
     assert pair.check("XADD", "s", "*", "a", "b") == b"%d-0" % MAX
     pair.check("XADD", "s", f"{MAX}-{MAX - 1}", "a", "b")
     assert pair.check("XADD", "s", "*", "a", "b") == b"%d-%d" % (MAX, MAX)

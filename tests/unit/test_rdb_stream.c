@@ -124,8 +124,6 @@ static void each_fault_of_a_node_is_named(void **state) {
 
 static void each_fault_between_the_pieces_is_named(void **state) {
     ASSERT_CHANGE_IS_DAMAGE([SECOND_NODE].id.milliseconds = 2, "node 2-0 is out of order");
-    ASSERT_CHANGE_IS_DAMAGE([SUMMARY].summary.length = 5, "holds 4 entries");
-    ASSERT_CHANGE_IS_DAMAGE([SUMMARY].summary.entries_added = 3, "of 3 ever added");
     ASSERT_CHANGE_IS_DAMAGE([SUMMARY].summary.last_id.milliseconds = 5, "above its last id");
     ASSERT_CHANGE_IS_DAMAGE([SUMMARY].count = UINT64_MAX, "truncated");
     ASSERT_CHANGE_IS_DAMAGE([SECOND_PENDING].id.milliseconds = 1, "1-0 is repeated");
@@ -137,9 +135,20 @@ static void each_fault_between_the_pieces_is_named(void **state) {
     assert_damaged(orphaned, SECOND_OWNED, "no consumer owns");
 }
 
+static void counts_that_contradict_the_entries_are_mended(void **state) {
+    struct description description = describe(SOUND_NODE);
+    description.pieces[SUMMARY].summary.length = 6;
+    description.pieces[SUMMARY].summary.entries_added = 3;
+    struct error error;
+    struct entry *entry = decode(RDB_TYPE_STREAM_2, encode(&description, PIECE_COUNT), &error);
+    assert_non_null(entry);
+    const struct stream *stream = entry_object(entry);
+    assert_true(stream->summary.length == 4 && stream->summary.entries_added == 4);
+    entry_free(entry);
+}
+
 static void a_node_without_live_entries_is_dropped(void **state) {
     struct description description = describe("0 1 1 f 0  3 0 0 v 4");
-    description.pieces[SUMMARY].summary.length = 0;
     struct error error;
     struct entry *entry = decode(RDB_TYPE_STREAM_2, encode(&description, PIECE_COUNT), &error);
     assert_non_null(entry);
@@ -202,6 +211,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(each_fault_of_a_node_is_named),
         cmocka_unit_test(each_fault_between_the_pieces_is_named),
+        cmocka_unit_test(counts_that_contradict_the_entries_are_mended),
         cmocka_unit_test(a_node_without_live_entries_is_dropped),
         cmocka_unit_test(flags_in_a_wider_form_than_needed_can_be_changed),
         cmocka_unit_test(pieces_convert_to_the_oldest_type_which_lacks_only_the_counters),

@@ -21,6 +21,19 @@ def group_name(draw):
     return draw.choice(["g", "g", "g", "g", "g2", "", 7])
 
 
+def known_group(draw, pair, key):
+    """Mostly one that exists."""
+    name = group_name(draw)
+    if draw.chance(0.9):
+        pair.check("XGROUP", "CREATE", key, name, draw.choice(["0", "0", "$"]), "MKSTREAM")
+    return name
+
+
+def key_and_group(draw, pair):
+    key = stream_key(draw)
+    return key, known_group(draw, pair, key)
+
+
 def consumer_name(draw):
     return draw.choice(["ann", "ann", "bob", "streams", "", 7])
 
@@ -60,6 +73,8 @@ def fields(draw):
 
 def new_id(draw, pair, key):
     milliseconds, sequence = last_id(pair, key)
+    if sequence == MAX:
+        return milliseconds + 1  # Redis has no fixed error text for a sequence that would overflow
     if draw.chance(0.03):
         return draw.choice(ODD_IDS)
     milliseconds += draw.choice([-1, 0, 0, 0, 1, 1, 1, 1, 2, 2**33])
@@ -163,7 +178,7 @@ def read_in_a_group(draw, pair):
     after = [draw.choice([">", ">", ">", "0", *ids(draw, pair, key, 1)]) for key in keys]
     options = draw.options(("COUNT", draw.integer(-1, 4)), probability=0.8)
     options += ["NOACK"] * draw.chance(0.15)
-    group = ["GROUP", group_name(draw), consumer_name(draw)]
+    group = ["GROUP", known_group(draw, pair, keys[0]), consumer_name(draw)]
     pair.check("XREADGROUP", *(group if draw.chance(0.98) else ["NOACK"] * 3), *options,
                "STREAMS", *keys, *after)
 
@@ -174,7 +189,7 @@ def manage_a_group(draw, pair):
     position = draw.choice(["$", "0", "0", *ids(draw, pair, key, 1)])
     entries_read = ("ENTRIESREAD", draw.choice([-2, -1, 0, 3, 2**40, "x"]))
     verb, *rest = draw.choice([
-        *[["CREATE", position, *draw.options("MKSTREAM", entries_read)]] * 5,
+        *[["CREATE", position, *draw.options("MKSTREAM", entries_read)]] * 2,
         *[["SETID", position, *draw.options(entries_read)]] * 2,
         ["CREATECONSUMER", consumer_name(draw)],
         ["DELCONSUMER", consumer_name(draw)],
@@ -185,13 +200,13 @@ def manage_a_group(draw, pair):
 
 @step(1)
 def acknowledge(draw, pair):
-    key, group = stream_key(draw), group_name(draw)
+    key, group = key_and_group(draw, pair)
     pair.check("XACK", key, group, *ids(draw, pair, key, draw.randint(1, 3), group))
 
 
 @step(1.5)
 def list_pending(draw, pair):
-    key, group = stream_key(draw), group_name(draw)
+    key, group = key_and_group(draw, pair)
     pair.check("XPENDING", key, group)
     idle = draw.choice([[], [], ["IDLE", draw.choice([-1, 0, MIN_IDLE, "x"])]])
     arguments = [*idle, *bounds(draw, pair, key), draw.integer(-1, 10)]
@@ -207,7 +222,7 @@ def min_idle(draw):
 
 @step(2)
 def claim(draw, pair):
-    key, group = stream_key(draw), group_name(draw)
+    key, group = key_and_group(draw, pair)
     *wanted, last = ids(draw, pair, key, draw.randint(2, 5), group)
     options = draw.options(
         "FORCE", "JUSTID", ("IDLE", draw.choice([-5, 0, LONG_IDLE, LONG_IDLE, 2**62, "x"])),
@@ -218,11 +233,11 @@ def claim(draw, pair):
 
 @step(1.5)
 def claim_automatically(draw, pair):
-    key = stream_key(draw)
+    key, group = key_and_group(draw, pair)
     options = draw.options("JUSTID", ("COUNT", draw.integer(0, 3)), probability=0.5)
     if any(isinstance(word, int) and 2**20 < word < 2**62 for word in options):
         return  # Redis allocates for the count before it starts
-    pair.check("XAUTOCLAIM", key, group_name(draw), consumer_name(draw), min_idle(draw),
+    pair.check("XAUTOCLAIM", key, group, consumer_name(draw), min_idle(draw),
                bounds(draw, pair, key)[0], *options)
 
 
