@@ -1,0 +1,32 @@
+"""The generated pages and the example configuration agree with the program."""
+
+import re
+import subprocess
+
+import pytest
+
+from harness.data import unordered_pairs
+from harness.servers import ROOT, SERVER_PROGRAM
+
+
+@pytest.mark.parametrize("topic", ["settings", "commands"])
+def test_a_generated_page_is_up_to_date(topic):
+    tables = subprocess.check_output([SERVER_PROGRAM, f"--print-{topic}"], text=True)
+    page = (ROOT / "docs" / f"{topic}.md").read_text()
+    assert page.endswith(" -->\n\n" + tables), "run tools/update-docs"
+
+
+def test_the_example_configuration_has_only_defaults(make_server):
+    def settings_of(server):
+        pairs = dict(unordered_pairs(server.start().connect()("CONFIG", "GET", "*")))
+        return {name: value for name, value in pairs.items() if name not in (b"dir", b"port")}
+
+    example = make_server(config_file=ROOT / "config" / "holdfast.conf")
+    assert settings_of(example) == settings_of(make_server())
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))],
+                         ids=lambda page: page.name)
+def test_every_link_to_a_file_leads_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
