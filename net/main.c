@@ -1,4 +1,5 @@
 // `holdfast-server`.
+#include <locale.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -53,6 +54,8 @@ int main(int count, char **arguments) {
     (void)signal(SIGPIPE, SIG_IGN);
     (void)signal(SIGXFSZ, SIG_IGN);
     (void)signal(SIGHUP, SIG_IGN);
+    // SORT ALPHA and Lua order texts by the environment's locale, or by bytes if it is missing.
+    (void)setlocale(LC_COLLATE, "");
 
     struct server *server = memory_allocate_zeroed(1, sizeof *server);
     struct process_settings *settings = &server->configuration.settings.process;

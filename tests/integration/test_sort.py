@@ -1,12 +1,24 @@
 """SORT: weights, patterns, limits, access control, and what STORE leaves."""
 
 import itertools
+import subprocess
 
 import pytest
 
 from harness.client import Error
 from harness.data import assert_same_data, read_all
 from harness.disk import assert_all_copies_agree
+
+# The letters a, B and c, in that order.
+COLLATION = """LC_COLLATE
+order_start forward
+<U0061>
+<U0042>
+<U0063>
+UNDEFINED
+order_end
+END LC_COLLATE
+"""
 
 
 @pytest.fixture
@@ -66,6 +78,19 @@ def test_ties_in_hash_order_replay_as_they_were_stored(server, client, make_serv
     client("SADD", "set", *(f"m{number}" for number in range(200)))
     assert client("SORT", "set", "BY", "missing:*", "ALPHA", "STORE", "list") == 200
     assert_all_copies_agree(server, make_server)
+
+
+def test_a_reply_follows_the_locale_and_a_stored_list_does_not(make_pair, tmp_path):
+    # localedef also reports, as a failure, the categories that the definition leaves out.
+    subprocess.run(["localedef", "-c", tmp_path / "mixed"], input=COLLATION.encode(),
+                   capture_output=True, check=False)
+    if not (tmp_path / "mixed" / "LC_COLLATE").exists():
+        pytest.skip("localedef cannot compile a locale (Debian: locales)")
+    pair = make_pair(environment={"LOCPATH": str(tmp_path), "LC_ALL": "mixed"})
+    pair.check("RPUSH", "list", "c", "B", "a")
+    assert pair.check("SORT", "list", "ALPHA") == [b"a", b"B", b"c"]
+    pair.check("SORT", "list", "ALPHA", "STORE", "list")
+    assert pair.check("LRANGE", "list", 0, -1) == [b"B", b"a", b"c"]
 
 
 def test_patterns_need_the_right_to_read_every_key(pair):
