@@ -1,0 +1,43 @@
+"""The scenarios of compare.py, and the figures that they yield."""
+
+from dataclasses import dataclass
+
+SCENARIOS = {}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    function: object
+    most_runs: int
+
+
+def scenario(most_runs=1000):
+    def register(function):
+        SCENARIOS[function.__name__.replace("_", "-")] = Scenario(function, most_runs)
+        return function
+    return register
+
+
+@dataclass(frozen=True)
+class Figure:
+    """The ratio is Holdfast's value over Redis's, or with `sooner` the other way round."""
+
+    title: str
+    unit: str
+    at_least: float = None
+    at_most: float = None
+    sooner: bool = False
+    keys: int = None  # for the chart
+
+    def ratio(self, ours, theirs):
+        numerator, denominator = (theirs, ours) if self.sooner else (ours, theirs)
+        return numerator / denominator if denominator else float("inf")
+
+    def verdict(self, ratio):
+        if self.at_least is not None:
+            met, text = ratio >= self.at_least, f"{self.at_least:g}x{' sooner' * self.sooner}"
+        elif self.at_most is not None:
+            met, text = ratio <= self.at_most, f"at most {self.at_most:g}x"
+        else:
+            return ""
+        return f"{text}: {'met' if met else '**missed**'}"

@@ -1,0 +1,81 @@
+"""Requests a second."""
+
+import subprocess
+import time
+from pathlib import Path
+
+from . import Figure, scenario
+from .bench import RANDOM_KEY, VALUE
+
+SET = ("SET", RANDOM_KEY, VALUE)
+WRITES = {
+    SET: 2,
+    ("HSET", "hash", RANDOM_KEY, VALUE): 1.5,
+    ("LPUSH", "list", VALUE): 1.5,
+    ("SADD", "set", RANDOM_KEY): 1.5,
+    ("ZADD", "zset", "__rand_int__", RANDOM_KEY): 1.5,
+    ("INCR", RANDOM_KEY): 1.5,
+}
+
+
+def rate_from_empty(bench, requests, *command, **options):
+    bench.start_empty()
+    rate = bench.run_benchmark(bench.scaled(requests), *command, **options)
+    bench.server.kill()
+    return rate
+
+
+@scenario()
+def writes(bench):
+    while True:
+        yield {Figure(f"{command[0]}, 50 clients, pipeline 16", "/s", at_least=target):
+               rate_from_empty(bench, 1_000_000, *command) for command, target in WRITES.items()}
+
+
+@scenario()
+def one_client(bench):
+    while True:
+        yield {Figure("SET, 1 client", "/s", at_least=1.1):
+               rate_from_empty(bench, 15_000, *SET, clients=1, pipeline=1)}
+
+
+@scenario(most_runs=1)
+def sustained(bench):
+    client = bench.start_empty()
+    seconds = bench.scaled(60)
+    with bench.flat_out(*SET):
+        time.sleep(seconds)
+        count = client.info("stats")["total_commands_processed"]
+    bench.server.kill()
+    yield {Figure(f"SET for {seconds} s", "/s", at_least=1.5): count / seconds,
+           Figure("Disk space afterwards, 1M keys", "MB"): bench.disk_bytes() / 1e6}
+
+
+@scenario()
+def reads(bench):
+    keys, requests = bench.scaled(1_000_000), bench.scaled(3_000_000)
+    bench.start_filled(keys)
+    while True:
+        before = bench.processor_seconds()
+        rate = bench.run_benchmark(requests, "GET", RANDOM_KEY, keys=keys)
+        cost = (bench.processor_seconds() - before) / requests
+        yield {Figure("GET, 50 clients, pipeline 16", "/s", at_least=1): rate,
+               Figure("Server CPU for each GET", "ns", at_most=0.75): cost * 1e9}
+
+
+@scenario()
+def slow_disk(bench):
+    library = bench.folder / "slow_sync.so"
+    source = Path(__file__).with_name("slow_sync.c")
+    subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source], check=True)
+    client = bench.start_empty(environment={"LD_PRELOAD": str(library)})
+    client("SET", "other", VALUE)
+    while True:
+        with bench.flat_out(*SET, clients=10, pipeline=1):
+            time.sleep(0.2)
+            start, count = time.perf_counter(), 0
+            while time.perf_counter() < start + 2:
+                assert client("GET", "other") == VALUE.encode()
+                count += 1
+        yield {Figure("GET of other keys beside writers, 5 ms syncs, 1 client", "/s", at_least=10):
+               count / 2}
