@@ -1,45 +1,100 @@
 // `holdfast`: works on data files without a server.
 #include <stdio.h>
-#include <string.h>
 
 #include "engine/base/memory.h"
+#include "tools/console.h"
 #include "tools/verb.h"
 
-static const struct verb *const verbs[] = {&check_verb};
+static const struct verb *const verbs[] = {
+    &info_verb, &check_verb,   &dump_verb,   &get_verb,     &memory_verb, &log_verb,
+    &diff_verb, &convert_verb, &backup_verb, &restore_verb, &repair_verb,
+};
 
-static void print_usage(FILE *stream) {
-    (void)fputs("Usage: holdfast VERB ...\n       holdfast --help | --version\n\n", stream);
-    for (size_t index = 0; index < COUNT_OF(verbs); index++) {
-        const struct verb *verb = verbs[index];
-        (void)fprintf(stream, "  %s %s\n      %s\n", verb->name, verb->syntax, verb->summary);
-    }
-    (void)fputs("\nExit status: 0 sound, 1 damaged, 2 wrong use or unreadable.\n", stream);
+static const char general_help[] =
+    "\nA source (SRC) is recognised by its content:\n"
+    "  an RDB file, or - for standard input\n"
+    "  an AOF: one file, or the folder or manifest of a multi-part one\n"
+    "  a Redis data folder\n"
+    "  a Holdfast data folder or backup, also while its server runs\n"
+    "  one segment of Holdfast's log, for info, check and log\n"
+    "\nExit status: 0 sound, 1 damaged, different or not found, 2 wrong use or unreadable.\n"
+    "`holdfast VERB --help` has options and examples.\n";
+
+enum exit_status verb_fail(const struct error *error) {
+    console_say("%s", error->message);
+    return error->kind == ERROR_DAMAGED ? EXIT_DAMAGED : EXIT_UNUSABLE;
 }
 
-static enum exit_status run(int count, char **arguments) {
-    const char *word = count > 0 ? arguments[0] : "";
+enum exit_status verb_fail_reading(const char *source, struct error *error) {
+    if (error->kind == ERROR_DAMAGED) {
+        error_append(error, "Run `holdfast check %s` to see what can be saved", source);
+    }
+    return verb_fail(error);
+}
+
+static void print_usage(FILE *stream) {
+    (void)fputs("Usage: holdfast VERB ... [OPTIONS]\n       holdfast --help | --version\n\n",
+                stream);
+    for (size_t index = 0; index < COUNT_OF(verbs); index++) {
+        const struct verb *verb = verbs[index];
+        (void)fprintf(stream, "  %-7s %-8s %s\n", verb->name, verb->operands, verb->summary);
+    }
+    (void)fputs(general_help, stream);
+}
+
+static void print_help(const struct verb *verb) {
+    (void)printf("Usage: holdfast %s %s [OPTIONS]\n\n%s\n%s\nOptions:\n", verb->name,
+                 verb->operands, verb->summary, verb->details);
+    options_print_help(verb->options);
+    (void)printf("\nExamples:\n%s", verb->examples);
+}
+
+static enum exit_status run_verb(const struct verb *verb, int count, char **words) {
+    struct invocation invocation;
+    struct error error;
+    size_t operand_count = strchr(verb->operands, ' ') != NULL ? 2 : 1;
+    enum exit_status status = EXIT_SOUND;
+    if (!invocation_parse(&invocation, verb->options, count, words, &error)) {
+        error_append(&error, "See `holdfast %s --help`", verb->name);
+        status = verb_fail(&error);
+    } else if (invocation_has(&invocation, OPTION_HELP)) {
+        print_help(verb);
+    } else if (invocation.operand_count != operand_count) {
+        console_say("usage: holdfast %s %s [OPTIONS]. See `holdfast %s --help`", verb->name,
+                    verb->operands, verb->name);
+        status = EXIT_UNUSABLE;
+    } else {
+        status = verb->run(&invocation);
+    }
+    invocation_release(&invocation);
+    return status;
+}
+
+static enum exit_status run(int count, char **words) {
+    const char *word = count > 0 ? words[0] : "";
     for (size_t index = 0; index < COUNT_OF(verbs); index++) {
         if (strcmp(word, verbs[index]->name) == 0) {
-            return verbs[index]->run(count - 1, arguments + 1);
+            return run_verb(verbs[index], count - 1, words + 1);
         }
     }
     if (strcmp(word, "--version") == 0) {
         (void)puts("holdfast " HOLDFAST_VERSION);
         return EXIT_SOUND;
     }
-    if (strcmp(word, "--help") == 0) {
+    if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0) {
         print_usage(stdout);
         return EXIT_SOUND;
     }
     if (count > 0) {
-        (void)fprintf(stderr, "holdfast: there is no verb \"%s\"\n", word);
+        console_say("there is no verb \"%s\"", word);
     }
     print_usage(stderr);
     return EXIT_UNUSABLE;
 }
 
-int main(int count, char **arguments) {
-    enum exit_status status = run(count - 1, arguments + 1);
+int main(int count, char **words) {
+    enum exit_status status = run(count - 1, words + 1);
+    console_clear_progress();
     if (fflush(stdout) != 0 || ferror(stdout)) {
         perror("holdfast: cannot write the output");
         return EXIT_UNUSABLE;

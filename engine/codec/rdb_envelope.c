@@ -10,7 +10,11 @@ enum {
 };
 
 void rdb_envelope_seal(struct buffer *bytes) {
-    store_little(buffer_extend(bytes, VERSION_WIDTH), VERSION_WIDTH, RDB_WRITTEN_VERSION);
+    rdb_envelope_seal_version(bytes, RDB_WRITTEN_VERSION);
+}
+
+void rdb_envelope_seal_version(struct buffer *bytes, unsigned version) {
+    store_little(buffer_extend(bytes, VERSION_WIDTH), VERSION_WIDTH, version);
     rdb_append_fixed(bytes, checksum_crc64(0, buffer_slice(bytes)));
 }
 

@@ -15,6 +15,7 @@ struct rdb_envelope {
 
 // Makes a payload of the body that `bytes` holds.
 void rdb_envelope_seal(struct buffer *bytes);
+void rdb_envelope_seal_version(struct buffer *bytes, unsigned version);
 // Fails if the payload is too short or its checksum is wrong. Any version passes: whether the body
 // can be read depends on the types in it.
 bool rdb_envelope_open(struct slice payload, struct rdb_envelope *envelope);

@@ -2,6 +2,9 @@
 
 #include <inttypes.h>
 
+#include "engine/base/byte_order.h"
+#include "engine/codec/rdb_output.h"
+
 // An id is nine letters of 6 bits each, from the top, and then the version.
 enum {
     LETTER_BITS = 6,
@@ -68,4 +71,25 @@ bool rdb_module_read_fields(struct rdb_input *input, const struct rdb_visitor *v
         }
     }
     return false;
+}
+
+void rdb_module_append_field(struct buffer *output, const struct rdb_module_field *field) {
+    rdb_append_length(output, field->tag);
+    if (field->tag == RDB_MODULE_STRING) {
+        rdb_append_compressed_string(output, field->string);
+    } else if (field->tag == RDB_MODULE_DOUBLE) {
+        rdb_append_double(output, field->real);
+    } else if (field->tag == RDB_MODULE_FLOAT) {
+        float narrow = (float)field->real;
+        uint32_t bits = 0;
+        memcpy(&bits, &narrow, sizeof bits);
+        store_little(buffer_extend(output, sizeof bits), sizeof bits, bits);
+    } else {
+        rdb_append_length(output, field->integer);
+    }
+}
+
+const char *rdb_module_tag_name(enum rdb_module_tag tag) {
+    static const char *const names[] = {"end", "signed", "unsigned", "float", "double", "string"};
+    return names[tag];
 }

@@ -11,3 +11,7 @@ bool rdb_module_read_id(struct rdb_input *input, struct rdb_module *module);
 // Reads up to and including the end tag. `scratch` holds each string in turn.
 bool rdb_module_read_fields(struct rdb_input *input, const struct rdb_visitor *visitor,
                             struct rdb_string *scratch);
+
+// A field with its tag, as rdb_module_read_fields reads it.
+void rdb_module_append_field(struct buffer *output, const struct rdb_module_field *field);
+const char *rdb_module_tag_name(enum rdb_module_tag tag);

@@ -270,6 +270,11 @@ static const struct form *form_of(enum rdb_flavour flavour, uint8_t type) {
     return type < COUNT_OF(forms) && forms[type].name != NULL ? &forms[type] : NULL;
 }
 
+enum rdb_content rdb_type_content(enum rdb_flavour flavour, uint8_t type) {
+    const struct form *form = form_of(flavour, type);
+    return form != NULL ? form->content : RDB_CONTENT_STRING;
+}
+
 const char *rdb_type_name(enum rdb_flavour flavour, uint8_t type) {
     const struct form *form = form_of(flavour, type);
     return form != NULL ? form->name : NULL;

@@ -121,3 +121,56 @@ bool ziplist_next(struct ziplist_iterator *iterator, struct slice *element, stru
     }
     return true;
 }
+
+static void append_integer(struct buffer *bytes, int64_t value) {
+    if (value >= 0 && value <= TAG_TWELVE - TAG_ZERO) {
+        buffer_append_byte(bytes, TAG_ZERO + (int)value);
+        return;
+    }
+    size_t width = value == (int16_t)value ? 2 : value == (int32_t)value ? 4 : 8;
+    buffer_append_byte(bytes, width == 2 ? TAG_INT16 : width == 4 ? TAG_INT32 : TAG_INT64);
+    store_little(buffer_extend(bytes, width), width, (uint64_t)value);
+}
+
+static void append_string(struct buffer *bytes, struct slice string) {
+    if (string.length < TAG_STRING_14_BITS) {
+        buffer_append_byte(bytes, (int)string.length);
+    } else if (string.length < TAG_STRING_14_BITS << 8) {
+        store_big(buffer_extend(bytes, 2), 2, TAG_STRING_14_BITS << 8 | string.length);
+    } else {
+        buffer_append_byte(bytes, TAG_STRING_32_BITS);
+        store_big(buffer_extend(bytes, 4), 4, string.length);
+    }
+    buffer_append(bytes, string);
+}
+
+void ziplist_builder_add(struct ziplist_builder *builder, struct slice element) {
+    struct buffer *bytes = &builder->bytes;
+    size_t previous_size = bytes->length - builder->last_offset;
+    int64_t value = 0;
+    if (builder->count++ == 0) {
+        buffer_extend(bytes, HEADER_SIZE);
+    }
+    builder->last_offset = bytes->length;
+    if (previous_size < WIDE_PREVIOUS_SIZE) {
+        buffer_append_byte(bytes, (int)previous_size);
+    } else {
+        buffer_append_byte(bytes, WIDE_PREVIOUS_SIZE);
+        store_little(buffer_extend(bytes, 4), 4, previous_size);
+    }
+    if (number_parse_integer(element, &value)) {
+        append_integer(bytes, value);
+    } else {
+        append_string(bytes, element);
+    }
+}
+
+struct slice ziplist_builder_finish(struct ziplist_builder *builder) {
+    struct buffer *bytes = &builder->bytes;
+    buffer_append_byte(bytes, END_MARK);
+    store_little(bytes->data, 4, bytes->length);
+    store_little(bytes->data + TAIL_FIELD, 4, builder->last_offset);
+    store_little(bytes->data + COUNT_FIELD, 2,
+                 builder->count < UNKNOWN_COUNT ? builder->count : UNKNOWN_COUNT);
+    return buffer_slice(bytes);
+}

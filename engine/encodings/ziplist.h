@@ -1,4 +1,4 @@
-// Reads the ziplist, in which Redis kept small collections until 7.0:
+// Reads and writes the ziplist, in which Redis kept small collections until 7.0:
 //
 //   size (4) | offset of the last entry (4) | count (2; 65535 for "count them") | entries | 0xff
 //
@@ -13,6 +13,7 @@
 // All other numbers are little-endian.
 #pragma once
 
+#include "engine/base/buffer.h"
 #include "engine/base/error.h"
 #include "engine/base/number.h"
 
@@ -27,3 +28,14 @@ bool ziplist_validate(struct slice bytes, size_t *count, struct error *error);
 struct ziplist_iterator ziplist_iterate(struct slice bytes);
 // Returns false after the last element. An integer is written to `digits`.
 bool ziplist_next(struct ziplist_iterator *iterator, struct slice *element, struct digits *digits);
+
+// Zeroed, it is ready. Its owner releases `bytes`, and keeps them under 4 GB.
+struct ziplist_builder {
+    struct buffer bytes;
+    size_t count;
+    size_t last_offset;
+};
+
+void ziplist_builder_add(struct ziplist_builder *builder, struct slice element);
+// At least one element must have been added.
+struct slice ziplist_builder_finish(struct ziplist_builder *builder);

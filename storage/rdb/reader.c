@@ -39,6 +39,7 @@ struct rdb_reader {
     enum state state;
     struct rdb_item item; // the latest, or as much of it as has been read
     bool has_key;         // the item is a key, and its name is known
+    bool has_checksum;
     struct rdb_string name;
     struct rdb_string text;
     struct rdb_module module;
@@ -162,6 +163,7 @@ static bool read_end(struct rdb_reader *reader) {
     if (!rdb_read_signed(&reader->input, RDB_CHECKSUM_WIDTH, &stored)) {
         return false;
     }
+    reader->has_checksum = stored != 0;
     return stored == 0 || (uint64_t)stored == computed ||
            error_set(&reader->failure, ERROR_DAMAGED,
                      "the checksum is %016" PRIx64 ", but the bytes before it give %016" PRIx64,
@@ -351,6 +353,10 @@ bool rdb_reader_peek(struct rdb_reader *reader, size_t count, struct slice *byte
 
 uint64_t rdb_reader_offset(const struct rdb_reader *reader) {
     return rdb_input_offset(&reader->input);
+}
+
+bool rdb_reader_has_checksum(const struct rdb_reader *reader) {
+    return reader->has_checksum;
 }
 
 unsigned rdb_reader_version(const struct rdb_reader *reader) {

@@ -71,5 +71,7 @@ bool rdb_reader_peek(struct rdb_reader *reader, size_t count, struct slice *byte
 
 // How many bytes have been read. After RDB_ITEM_END, that is the length of the RDB.
 uint64_t rdb_reader_offset(const struct rdb_reader *reader);
+// After RDB_ITEM_END.
+bool rdb_reader_has_checksum(const struct rdb_reader *reader);
 unsigned rdb_reader_version(const struct rdb_reader *reader);
 enum rdb_flavour rdb_reader_flavour(const struct rdb_reader *reader);

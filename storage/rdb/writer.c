@@ -46,10 +46,16 @@ static void append_expiry(struct buffer *output, int64_t expiry) {
 }
 
 struct rdb_writer *rdb_writer_create(rdb_sink_function *write, void *context) {
+    return rdb_writer_create_version(RDB_WRITTEN_VERSION, write, context);
+}
+
+struct rdb_writer *rdb_writer_create_version(unsigned version, rdb_sink_function *write,
+                                             void *context) {
     struct rdb_writer *writer = memory_allocate(sizeof *writer);
     *writer = (struct rdb_writer){.write = write, .context = context};
-    buffer_printf(&writer->pending, "REDIS%04d", RDB_WRITTEN_VERSION);
-    append_aux(&writer->pending, "redis-ver", SLICE("7.0.15"));
+    buffer_printf(&writer->pending, "REDIS%04u", version);
+    append_aux(&writer->pending, "redis-ver",
+               version == RDB_WRITTEN_VERSION ? SLICE("7.0.15") : SLICE("5.0.0"));
     append_aux(&writer->pending, "redis-bits", sizeof(void *) == 8 ? SLICE("64") : SLICE("32"));
     return writer;
 }

@@ -15,6 +15,9 @@ typedef bool rdb_sink_function(void *context, struct slice bytes, struct error *
 
 // Starts the file with its header and the aux fields redis-ver and redis-bits.
 struct rdb_writer *rdb_writer_create(rdb_sink_function *write, void *context);
+// For version 9 the caller sees to it that there are no functions, and only that version's types.
+struct rdb_writer *rdb_writer_create_version(unsigned version, rdb_sink_function *write,
+                                             void *context);
 void rdb_writer_destroy(struct rdb_writer *writer);
 
 bool rdb_writer_aux(struct rdb_writer *writer, const char *name, struct slice value,

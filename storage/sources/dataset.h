@@ -42,6 +42,7 @@ struct dataset_facts {
     bool has_torn_tail;
     unsigned rdb_version; // 0 without an RDB
     enum rdb_flavour flavour;
+    bool has_checksum;
 };
 
 struct dataset;

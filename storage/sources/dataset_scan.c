@@ -54,8 +54,6 @@ static struct key_record record_of(const struct scan *scan, uint64_t database, s
         .database = database,
         .key = key,
         .expiry = expiry,
-        .idle = RDB_USAGE_ABSENT,
-        .frequency = RDB_USAGE_ABSENT,
         .type = type,
         .path = scan->dataset->source->path.text,
     };
@@ -109,13 +107,12 @@ static bool scan_items(struct scan *scan, struct rdb_reader *reader,
     scan->dataset->facts.flavour = record.flavour;
     for (struct rdb_item item; rdb_reader_next(reader, &item, error);) {
         if (item.kind == RDB_ITEM_END) {
+            scan->dataset->facts.has_checksum = rdb_reader_has_checksum(reader);
             return check_nothing_follows(floor, reader, error);
         }
         record.database = item.database;
         record.key = item.key;
         record.expiry = item.expiry;
-        record.idle = item.idle;
-        record.frequency = item.frequency;
         record.type = item.type;
         record.offset = item.offset;
         dataset_report(scan->dataset, "Reading", item.offset, floor->parts[0].size);

@@ -6,6 +6,20 @@
 #include "engine/codec/rdb_parser.h"
 #include "engine/codec/rdb_value.h"
 
+enum rdb_content key_record_content(const struct key_record *record) {
+    return rdb_type_content(record->flavour, record->type);
+}
+
+struct key_record key_record_with_value(const struct key_record *record, uint8_t type,
+                                        struct slice payload) {
+    struct key_record copy = *record;
+    copy.flavour = RDB_FLAVOUR_REDIS;
+    copy.type = type;
+    copy.reader = NULL;
+    copy.payload = payload;
+    return copy;
+}
+
 bool key_record_blame(const struct key_record *record, struct error *error) {
     struct quoted key = slice_quote(record->key);
     if (record->reader != NULL) {

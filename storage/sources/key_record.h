@@ -9,8 +9,6 @@ struct key_record {
     uint64_t database;
     struct slice key;
     int64_t expiry;
-    int64_t idle;      // seconds, or RDB_USAGE_ABSENT
-    int64_t frequency; // or RDB_USAGE_ABSENT
     enum rdb_flavour flavour;
     uint8_t type;
 
@@ -21,6 +19,11 @@ struct key_record {
     struct rdb_reader *second_reader; // for a preview
     uint64_t offset;
 };
+
+enum rdb_content key_record_content(const struct key_record *record);
+// The same key with another value, which is in RDB 10 form.
+struct key_record key_record_with_value(const struct key_record *record, uint8_t type,
+                                        struct slice payload);
 
 // One of these two may be called, once. They behave like rdb_reader_visit and rdb_reader_entry.
 bool key_record_visit(const struct key_record *record, const struct rdb_visitor *visitor,

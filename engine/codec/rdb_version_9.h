@@ -1,0 +1,8 @@
+// A value as Redis 5 and 6 read it: with ziplists in place of listpacks, and the first stream type.
+#pragma once
+
+#include "engine/base/buffer.h"
+#include "engine/keyspace/entry.h"
+
+// Like rdb_value_encode_compressed.
+uint8_t rdb_value_encode_version_9(const struct entry *entry, struct buffer *payload);

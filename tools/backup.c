@@ -1,0 +1,177 @@
+// A backup is a copy of the log: every retained base and segment, up to the last write that had
+// been made when it began. The snapshot follows from that, so it is left out.
+//
+// Bases and finished segments never change, and the segment in use only grows. All are opened
+// before any is copied, so a rewrite that deletes them meanwhile does no harm.
+
+#include "engine/base/memory.h"
+#include "tools/examination.h"
+#include "tools/new_store.h"
+#include "tools/paths.h"
+#include "tools/restore.h"
+#include "tools/span.h"
+#include "tools/verb.h"
+
+enum {
+    MAX_ATTEMPTS = 10
+};
+
+struct original {
+    struct file file;
+    uint64_t length; // to copy
+};
+
+struct originals {
+    struct original *items;
+    size_t count;
+    bool has_base;
+};
+
+static bool find_end(const struct data_source *source, uint64_t *lsn, struct wal_position *end,
+                     struct error *error) {
+    struct wal_catalog catalog = {0};
+    struct history history = {0};
+    struct store_id id;
+    struct span span;
+    bool ok = wal_read_store_id(source->wal.text, &id, error) &&
+              wal_catalog_read(&catalog, source->wal.text, error);
+    if (ok && catalog.segments.count > 0) {
+        struct wal_file newest = catalog.segments.files[catalog.segments.count - 1];
+        struct wal_position start = {newest.sequence, WAL_SECTOR_SIZE};
+        ok = history_open_store(&history, source, &id, newest.lsn - 1, start, error) &&
+             span_read(&span, &history, error);
+    }
+    *lsn = history.lsn;
+    *end = history.position;
+    history_close(&history);
+    wal_catalog_release(&catalog);
+    return ok;
+}
+
+static bool hold(struct originals *originals, struct path path, uint64_t limit,
+                 struct error *error) {
+    originals->items =
+        memory_resize_array(originals->items, originals->count + 1, sizeof *originals->items);
+    struct original *original = &originals->items[originals->count++];
+    *original = (struct original){0};
+    bool ok = file_open(&original->file, path.text, FILE_READ, error) &&
+              file_size(&original->file, &original->length, error);
+    original->length = original->length < limit ? original->length : limit;
+    return ok;
+}
+
+static void let_go(struct originals *originals) {
+    for (size_t index = 0; index < originals->count; index++) {
+        file_close(&originals->items[index].file);
+    }
+    memory_free(originals->items);
+    *originals = (struct originals){0};
+}
+
+// Segments come first: a rewrite deletes a base before its segments, so a base that can still be
+// opened has them all.
+static bool hold_all(struct originals *originals, const struct data_source *source,
+                     struct error *error) {
+    const char *directory = source->wal.text;
+    struct wal_catalog catalog = {0};
+    struct wal_position end;
+    uint64_t lsn = 0;
+    bool ok = find_end(source, &lsn, &end, error) && wal_catalog_read(&catalog, directory, error);
+    for (size_t index = 0; ok && index < catalog.segments.count; index++) {
+        struct wal_file segment = catalog.segments.files[index];
+        ok = segment.sequence > end.sequence ||
+             hold(originals, wal_segment_path(directory, segment),
+                  segment.sequence == end.sequence ? end.offset : UINT64_MAX, error);
+    }
+    for (size_t index = 0; ok && index < catalog.bases.count; index++) {
+        if (catalog.bases.files[index].lsn <= lsn) {
+            originals->has_base = true;
+            ok = hold(originals, wal_base_path(directory, catalog.bases.files[index].lsn),
+                      UINT64_MAX, error);
+        }
+    }
+    wal_catalog_release(&catalog);
+    return ok && (originals->has_base ||
+                  error_set(error, ERROR_DAMAGED, "%s: the base is missing", directory));
+}
+
+static bool copy_log(const struct data_source *source, const char *target, struct error *error) {
+    struct originals originals = {0};
+    bool ok = hold_all(&originals, source, error);
+    for (int attempt = 1; !ok && source->is_live && attempt < MAX_ATTEMPTS; attempt++) {
+        let_go(&originals);
+        ok = hold_all(&originals, source, error);
+    }
+    ok = ok && directory_create(target, error);
+    for (size_t index = 0; ok && index < originals.count; index++) {
+        const struct original *original = &originals.items[index];
+        struct path copy = path_join(target, strrchr(original->file.path, '/') + 1);
+        ok = paths_copy_range(&original->file, 0, original->length, copy.text, error);
+    }
+    let_go(&originals);
+    return ok;
+}
+
+static void keep_fault(void *error, const char *fault) {
+    error_set(error, ERROR_DAMAGED, "%s", fault);
+}
+
+static bool count_key(void *keys, const struct key_record *record, struct error *error) {
+    (void)record;
+    (void)error;
+    ++*(uint64_t *)keys;
+    return true;
+}
+
+// Checks every byte of the copy, and replays it as a restore would.
+static bool verify_copy(const struct reading *original, const char *path, struct outcome *outcome,
+                        struct error *error) {
+    struct reading copy;
+    struct examination examination = {0};
+    struct dataset_visitor visitor = {.context = &outcome->keys, .key = count_key};
+    bool ok = reading_open(&copy, original->invocation, path, false, error) &&
+              examination_run(&examination, &copy.source, error) &&
+              examination_faults(&examination, keep_fault, error) == 0 &&
+              reading_replay(&copy, error) && dataset_scan(copy.dataset, &visitor, error);
+    if (ok) {
+        outcome->facts = *dataset_facts(copy.dataset);
+    }
+    examination_release(&examination);
+    reading_close(&copy);
+    return ok || error_prefix(error, "no backup was made, as the copy failed its check");
+}
+
+static bool back_up_store(struct reading *reading, struct outcome *outcome, struct error *error) {
+    struct new_store store;
+    bool ok =
+        new_store_open(&store, outcome->target, invocation_has(reading->invocation, OPTION_FORCE),
+                       &reading->source, error) &&
+        copy_log(&reading->source, store.draft.wal.text, error) &&
+        verify_copy(reading, store.draft.root.text, outcome, error) &&
+        new_store_publish(&store, error);
+    new_store_close(&store);
+    return ok;
+}
+
+static enum exit_status run(const struct invocation *invocation) {
+    struct outcome outcome = {.verb = "Backed up", .target = invocation->operands[1]};
+    struct reading reading;
+    struct error error;
+    bool ok = reading_open(&reading, invocation, invocation->operands[0], false, &error) &&
+              (reading.source.kind == SOURCE_STORE ? back_up_store : restore_to_folder)(
+                  &reading, &outcome, &error) &&
+              outcome_print(&outcome, &reading, &error);
+    reading_close(&reading);
+    return ok ? EXIT_SOUND : verb_fail_reading(invocation->operands[0], &error);
+}
+
+const struct verb backup_verb = {
+    .name = "backup",
+    .operands = "DIR OUT",
+    .summary = "Copies a store, also while its server runs, and verifies the copy.",
+    .details = "The folder OUT has every write that was acknowledged before the backup began, and\n"
+               "every moment that the store retains. Any other source is made into a store.\n",
+    .examples = "  holdfast backup data /backups/monday\n",
+    .options = OPTION(FORCE) | OPTION(JSON),
+    .run = run,
+};

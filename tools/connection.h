@@ -1,0 +1,22 @@
+// A blocking connection to a Holdfast or Redis, for commands whose reply is one line.
+#pragma once
+
+#include "engine/base/buffer.h"
+#include "engine/base/error.h"
+
+// Zeroed, it is closed.
+struct connection {
+    const char *address; // NULL when closed
+    int socket;
+    struct buffer requests; // append to it
+    struct buffer replies;
+    size_t replies_taken;
+};
+
+// `address` is HOST:PORT, [IPv6]:PORT, or a path with a slash in it.
+bool connection_open(struct connection *connection, const char *address, struct error *error);
+void connection_close(struct connection *connection);
+
+// Sends the requests that wait, and gives the next reply without its CRLF. It starts with + or -,
+// and is valid until the next call.
+bool connection_reply(struct connection *connection, struct slice *line, struct error *error);

@@ -1,0 +1,84 @@
+#include "tools/new_store.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "tools/console.h"
+#include "tools/interrupt.h"
+#include "tools/paths.h"
+
+static bool refuse_content(void *path, const char *name, struct error *error) {
+    return strcmp(name, "lost+found") == 0 || strcmp(name, "holdfast.lock") == 0 ||
+           error_set(error, ERROR_INVALID, "%s is not empty; --force replaces the store in it",
+                     (const char *)path);
+}
+
+static bool check_apart(const char *path, const struct data_source *source, struct error *error) {
+    const char *data = source->kind == SOURCE_STORE ? source->wal.text : source->path.text;
+    return !(paths_belongs_to_source(path, source) ||
+             paths_is_within(data, path_join(path, "wal").text)) ||
+           error_set(error, ERROR_INVALID,
+                     "%s holds the source, which is never changed; name another folder", path);
+}
+
+bool new_store_open(struct new_store *store, const char *path, bool force,
+                    const struct data_source *source, struct error *error) {
+    struct path_status status;
+    *store = (struct new_store){.path = path};
+    if (!check_apart(path, source, error) || !path_inspect(path, &status, error)) {
+        return false;
+    }
+    store->exists = status.exists;
+    struct path home = store->exists ? path_of(path) : path_parent(path);
+    if (store->exists ? !(force || directory_visit(path, refuse_content, home.text, error)) ||
+                            !folder_open(&store->target, path, error)
+                      : !directory_create(home.text, error)) {
+        return false;
+    }
+    interrupt_catch();
+    struct path root = path_join(home.text, UNFINISHED_NAME);
+    if (mkdtemp(root.text) == NULL) {
+        return error_system(error, errno, "cannot create %s", path);
+    }
+    store->draft = (struct folder){.root = root,
+                                   .wal = path_join(root.text, "wal"),
+                                   .snapshot = path_join(root.text, "snapshot")};
+    return true;
+}
+
+// At every step the folder has one whole log, the old or the new, and no snapshot of the other.
+static bool replace_contents(const struct new_store *store, struct error *error) {
+    const struct folder *draft = &store->draft;
+    struct path old_log = path_join(draft->root.text, "old-wal");
+    struct path old_snapshot = path_join(draft->root.text, "old-snapshot");
+    struct path_status old;
+    struct path_status built;
+    return path_inspect(store->target.snapshot.text, &old, error) &&
+           path_inspect(draft->snapshot.text, &built, error) &&
+           (!old.exists || (path_rename(store->target.snapshot.text, old_snapshot.text, error) &&
+                            directory_sync(store->path, error))) &&
+           paths_replace(draft->wal.text, store->target.wal.text, old_log.text, error) &&
+           (!built.exists || path_rename(draft->snapshot.text, store->target.snapshot.text, error));
+}
+
+bool new_store_publish(struct new_store *store, struct error *error) {
+    if (!task_may_go_on(interrupt_task(), error)) {
+        return false;
+    }
+    if (store->exists) {
+        return replace_contents(store, error);
+    }
+    if (!paths_rename_to_new(store->draft.root.text, store->path, error)) {
+        return false;
+    }
+    store->draft.root.text[0] = '\0';
+    return true;
+}
+
+void new_store_close(struct new_store *store) {
+    struct error error;
+    if (store->draft.root.text[0] != '\0' && !paths_remove_tree(store->draft.root.text, &error)) {
+        console_say("%s", error.message);
+    }
+    folder_close(&store->target);
+}

@@ -1,0 +1,21 @@
+// A data folder that is being made. It is built under another name, and put in place when whole.
+#pragma once
+
+#include "storage/folder.h"
+#include "storage/sources/data_source.h"
+
+struct new_store {
+    struct folder draft; // to build in
+    const char *path;
+    bool exists;          // `path` did; then the draft lies inside it, and
+    struct folder target; // this holds its lock
+};
+
+// Fails if `path` holds anything, unless `force`, and if a server or `source` uses it. Close it
+// also after a failure.
+bool new_store_open(struct new_store *store, const char *path, bool force,
+                    const struct data_source *source, struct error *error);
+// In a folder that existed, it replaces the log and the snapshot, and leaves other files alone.
+bool new_store_publish(struct new_store *store, struct error *error);
+// Deletes what is left of the draft.
+void new_store_close(struct new_store *store);

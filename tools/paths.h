@@ -1,0 +1,23 @@
+// What the verbs that write need beyond storage/file.h.
+#pragma once
+
+#include "storage/sources/data_source.h"
+
+// A template for mkstemp or mkdtemp.
+#define UNFINISHED_NAME "holdfast-unfinished-XXXXXX"
+
+// Whether `path`, which need not exist, is `directory` or lies somewhere under it.
+bool paths_is_within(const char *path, const char *directory);
+// Whether writing to `path` would change the source.
+bool paths_belongs_to_source(const char *path, const struct data_source *source);
+
+// Like path_rename, but fails if `to` exists.
+bool paths_rename_to_new(const char *from, const char *to, struct error *error);
+// Puts `from` in the place of `to`, in one step where the file system can. What was there, if
+// anything, is moved to `old`.
+bool paths_replace(const char *from, const char *to, const char *old, struct error *error);
+// Deletes a folder with all that is under it.
+bool paths_remove_tree(const char *path, struct error *error);
+// Copies a range of a file to a new file, and syncs that. It stops at an interrupt.
+bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, const char *to,
+                      struct error *error);

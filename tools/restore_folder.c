@@ -1,0 +1,43 @@
+#include "storage/clock.h"
+#include "storage/rebuild.h"
+#include "storage/store.h"
+#include "tools/console.h"
+#include "tools/interrupt.h"
+#include "tools/new_store.h"
+#include "tools/restore.h"
+
+// The new store has an id of its own, as its history parts from the source's.
+static bool fill(struct reading *reading, struct folder *draft, struct outcome *outcome,
+                 struct error *error) {
+    struct work work = {
+        .folder = draft,
+        .engine_settings = engine_settings_default(),
+        .logger = console_logger(),
+        .task = interrupt_task(),
+    };
+    struct engine_settings *settings = &work.engine_settings;
+    struct load load = {
+        .source = &reading->source, .options = reading->options, .now = reading->now};
+    settings->database_count =
+        invocation_number(reading->invocation, OPTION_DATABASES, settings->database_count);
+    if (settings->database_count < 1 || settings->database_count > STORE_MAX_DATABASES) {
+        return error_set(error, ERROR_INVALID, "--databases takes 1 to %d", STORE_MAX_DATABASES);
+    }
+    bool ok = entropy_fill(&settings->rules.seed, sizeof settings->rules.seed, error) &&
+              entropy_fill(&draft->id, sizeof draft->id, error) &&
+              rebuild_first_store(&work, &load, error);
+    outcome->keys = load.counts.loaded;
+    outcome->expired = load.counts.expired;
+    outcome->facts = load.facts;
+    return ok;
+}
+
+bool restore_to_folder(struct reading *reading, struct outcome *outcome, struct error *error) {
+    struct new_store store;
+    bool ok =
+        new_store_open(&store, outcome->target, invocation_has(reading->invocation, OPTION_FORCE),
+                       &reading->source, error) &&
+        fill(reading, &store.draft, outcome, error) && new_store_publish(&store, error);
+    new_store_close(&store);
+    return ok;
+}
