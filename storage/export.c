@@ -41,6 +41,15 @@ static bool write_number(struct export *export, const char *name, uint64_t numbe
     return rdb_writer_aux(export->writer, name, number_format_unsigned(number, &digits), error);
 }
 
+static bool write_position(struct export *export, const struct replication_position *position,
+                           struct error *error) {
+    struct replication_id_text id = replication_id_format(&position->id);
+    return !position->known ||
+           (write_number(export, AUX_REPLICATION_DATABASE, (uint64_t)position->database, error) &&
+            rdb_writer_aux(export->writer, AUX_REPLICATION_ID, slice_of_text(id.text), error) &&
+            write_number(export, AUX_REPLICATION_OFFSET, (uint64_t)position->offset, error));
+}
+
 static bool begin(struct export *export, const char *path, struct error *error) {
     struct path temporary = path_temporary(path);
     export->writer = rdb_writer_create(write_bytes, export);
@@ -86,6 +95,7 @@ bool export_view(struct snapshot_view *view, const char *path, const struct task
               write_number(&export, AUX_FORMAT, FORMAT_VERSION, error) &&
               rdb_writer_aux(export.writer, AUX_STORE, slice_of_text(id.text), error) &&
               write_number(&export, AUX_LSN, meta->moment.lsn, error) &&
+              write_position(&export, &meta->moment.replication, error) &&
               write_libraries(&export, &meta->libraries, error);
     for (int number = 0; ok && (size_t)number < meta->database_count; number++) {
         struct key_counts counts = meta->databases[number].counts;

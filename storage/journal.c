@@ -33,9 +33,14 @@ static void commit(void *context) {
         journal->units.length = journal->closed_length;
         return;
     }
+    bool has_position = journal->replication != NULL && journal->replication->known;
+    if (has_position) {
+        replication_position_encode(journal->replication,
+                                    buffer_extend(&journal->units, REPLICATION_POSITION_SIZE));
+    }
     size_t size = journal->units.length - journal->closed_length;
     struct unit_header header = {size - UNIT_HEADER_SIZE, journal->first_database,
-                                 journal->engine->now};
+                                 journal->engine->now, has_position};
     unit_header_encode(&header, journal->units.data + journal->closed_length);
     journal->closed_length = journal->units.length;
     journal->committed.lsn++;
@@ -75,6 +80,15 @@ void journal_close(struct journal *journal) {
 void journal_configure(struct journal *journal, struct wal_policy policy) {
     journal->policy = policy;
     wal_writer_configure(journal->writer, policy);
+}
+
+void journal_record_position(struct journal *journal) {
+    assert(journal->units.length == journal->closed_length);
+    uint64_t needed_lsn = journal->dependencies.needed_lsn;
+    buffer_extend(&journal->units, UNIT_HEADER_SIZE);
+    journal->first_database = 0;
+    commit(journal);
+    journal->dependencies.needed_lsn = needed_lsn; // no reply tells of this unit
 }
 
 void journal_flush(struct journal *journal) {

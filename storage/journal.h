@@ -15,6 +15,8 @@ struct journal {
     struct wal_mark committed;
     // While this points to true, units are dropped and every reply is held for ever.
     const bool *poisoned;
+    // Unless this is NULL or not known, each unit records it as it is at the commit.
+    const struct replication_position *replication;
 
     struct buffer units; // not handed over yet; the last may be open
     size_t closed_length;
@@ -32,6 +34,8 @@ bool journal_open(struct journal *journal, const struct wal_writer_options *opti
 void journal_close(struct journal *journal);
 
 void journal_configure(struct journal *journal, struct wal_policy policy);
+// Commits a unit that has only the replication position. No unit may be open.
+void journal_record_position(struct journal *journal);
 // Hands the committed units to the writer.
 void journal_flush(struct journal *journal);
 // Takes in the writer's progress. False once the log has failed.

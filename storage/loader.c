@@ -30,7 +30,9 @@ static void report_progress(struct loader *loader) {
 }
 
 static bool commit(const struct loader *loader, struct error *error) {
-    struct snapshot_moment moment = {.lsn = loader->lsn, .time = clock_unix_milliseconds()};
+    struct snapshot_moment moment = {.lsn = loader->lsn,
+                                     .time = clock_unix_milliseconds(),
+                                     .replication = loader->load->replication};
     return staging_commit(loader->staging, &moment, error);
 }
 

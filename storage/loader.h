@@ -16,6 +16,8 @@ struct load {
     struct dataset_options options;
     // Keys that expired before this are left out. A base keeps them with 0: the log has their DELs.
     int64_t now;
+    // For the snapshot's meta record. Only a load that leaves nothing out may claim one.
+    struct replication_position replication;
     // Set by loading.
     struct load_counts counts;
     struct dataset_facts facts;

@@ -62,7 +62,7 @@ bool rebuild_first_store(const struct work *work, struct load *load, struct erro
 static bool rebuild_from_base(const struct work *work, uint64_t base_lsn, uint64_t lsn,
                               struct error *error) {
     struct path base = wal_base_path(work->folder->wal.text, base_lsn);
-    struct base_stamp stamp;
+    struct base_stamp stamp = {0};
     struct data_source source = {0};
     struct omissions none = {0};
     struct load load = {
@@ -74,9 +74,10 @@ static bool rebuild_from_base(const struct work *work, uint64_t base_lsn, uint64
     struct snapshot *snapshot = create_temporary(work, error);
     bool ok = snapshot != NULL &&
               base_verify_stamp(base.text, &work->folder->id, base_lsn, &stamp, error) &&
-              data_source_open(&source, base.text, true, error) &&
-              load_into_snapshot(&load, work, snapshot, base_lsn, error) &&
-              (lsn == REBUILD_NEWEST_BASE || checkpoint_run(work, snapshot, lsn, &progress, error));
+              data_source_open(&source, base.text, true, error);
+    load.replication = stamp.replication;
+    ok = ok && load_into_snapshot(&load, work, snapshot, base_lsn, error) &&
+         (lsn == REBUILD_NEWEST_BASE || checkpoint_run(work, snapshot, lsn, &progress, error));
     data_source_close(&source);
     snapshot_close(snapshot);
     return ok;

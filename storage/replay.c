@@ -29,9 +29,10 @@ enum wal_result replay_step(struct replay *replay, struct error *error) {
     if (!source_check(replay->source, error) || !applied) {
         return WAL_FAILED;
     }
-    replay->moment =
-        (struct snapshot_moment){unit.lsn, unit.time, wal_reader_position(replay->reader)};
+    replay->moment = (struct snapshot_moment){
+        unit.lsn, unit.time, wal_reader_position(replay->reader), unit.replication};
     replay->units++;
-    replay->bytes += UNIT_HEADER_SIZE + unit.commands.length;
+    replay->bytes += UNIT_HEADER_SIZE + unit.commands.length +
+                     (unit.replication.known ? REPLICATION_POSITION_SIZE : 0);
     return WAL_UNIT;
 }

@@ -285,6 +285,7 @@ enum wal_result aof_reader_next(struct aof_reader *reader, struct wal_unit *unit
         }
     }
     unit->lsn = ++reader->units;
+    unit->replication = (struct replication_position){0};
     unit->time = reader->time;
     return WAL_UNIT;
 }

@@ -19,6 +19,11 @@ void snapshot_meta_encode(const struct snapshot_meta *meta, struct buffer *bytes
     field_append(bytes, 8, meta->moment.position.sequence);
     field_append(bytes, 8, meta->moment.position.offset);
     field_append(bytes, 8, meta->next_blob);
+    field_append(bytes, 1, meta->moment.replication.known);
+    if (meta->moment.replication.known) {
+        replication_position_encode(&meta->moment.replication,
+                                    buffer_extend(bytes, REPLICATION_POSITION_SIZE));
+    }
     field_append(bytes, 4, meta->database_count);
     for (size_t number = 0; number < meta->database_count; number++) {
         field_append(bytes, 4, meta->databases[number].table);
@@ -32,6 +37,15 @@ void snapshot_meta_encode(const struct snapshot_meta *meta, struct buffer *bytes
     }
     store_little(bytes->data, CRC_SIZE,
                  checksum_crc32c(0, slice_skip(buffer_slice(bytes), CRC_SIZE)));
+}
+
+static bool decode_replication(struct fields *fields, struct snapshot_meta *meta) {
+    uint64_t known = field_take(fields, 1);
+    struct slice bytes = field_take_bytes(fields, known == 1 ? REPLICATION_POSITION_SIZE : 0);
+    if (bytes.length > 0) {
+        meta->moment.replication = replication_position_decode(bytes.data);
+    }
+    return known <= 1 && !fields->overrun;
 }
 
 static bool decode_databases(struct fields *fields, struct snapshot_meta *meta) {
@@ -81,7 +95,8 @@ bool snapshot_meta_decode(struct slice bytes, struct snapshot_meta *meta, struct
     meta->moment.position.sequence = field_take(&fields, 8);
     meta->moment.position.offset = field_take(&fields, 8);
     meta->next_blob = field_take(&fields, 8);
-    bool whole = decode_databases(&fields, meta) && decode_libraries(&fields, meta);
+    bool whole = decode_replication(&fields, meta) && decode_databases(&fields, meta) &&
+                 decode_libraries(&fields, meta);
     return (whole && fields.rest.length == 0) ||
            error_set(error, ERROR_DAMAGED, "its meta record is malformed");
 }

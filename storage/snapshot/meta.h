@@ -2,6 +2,7 @@
 //
 //   CRC32C of the rest (4) | format version (4) | store id (16) | LSN (8) | time (8) |
 //   log sequence (8) | log offset (8) | next blob (8) |
+//   whether a replication position follows (1) | that position |
 //   databases (4), each: table (4) | keys (8) | keys with an expiry (8)
 //   libraries (4), each: length (4) | source
 #pragma once
@@ -9,12 +10,14 @@
 #include "engine/base/buffer.h"
 #include "engine/ports.h"
 #include "engine/script/libraries.h"
+#include "storage/replication_position.h"
 #include "storage/wal/format.h"
 
 struct snapshot_moment {
-    uint64_t lsn;                 // the snapshot holds the effects up to this unit
-    int64_t time;                 // of that unit, or of the fill
-    struct wal_position position; // a hint for wal_reader_open
+    uint64_t lsn;                            // the snapshot holds the effects up to this unit
+    int64_t time;                            // of that unit, or of the fill
+    struct wal_position position;            // a hint for wal_reader_open
+    struct replication_position replication; // of that unit
 };
 
 struct snapshot_database {

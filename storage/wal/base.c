@@ -6,6 +6,8 @@ static void take_field(const struct rdb_item *item, struct base_stamp *stamp) {
     uint64_t number = 0;
     if (slice_is(item->key, AUX_STORE) && item->value.length == sizeof stamp->store.text - 1) {
         memcpy(stamp->store.text, item->value.data, item->value.length);
+    } else if (slice_is(item->key, AUX_REPLICATION_ID)) {
+        stamp->replication.known = replication_id_parse(item->value, &stamp->replication.id);
     } else if (!number_parse_unsigned(item->value, &number)) {
         return;
     } else if (slice_is(item->key, AUX_FORMAT)) {
@@ -13,6 +15,10 @@ static void take_field(const struct rdb_item *item, struct base_stamp *stamp) {
     } else if (slice_is(item->key, AUX_LSN)) {
         stamp->has_lsn = true;
         stamp->lsn = number;
+    } else if (slice_is(item->key, AUX_REPLICATION_OFFSET) && number <= INT64_MAX) {
+        stamp->replication.offset = (int64_t)number;
+    } else if (slice_is(item->key, AUX_REPLICATION_DATABASE) && number <= INT_MAX) {
+        stamp->replication.database = (int)number;
     } else if (slice_is(item->key, "ctime") && number < INT64_MAX / 2000) {
         stamp->time = (int64_t)number * 1000;
     }

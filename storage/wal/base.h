@@ -3,11 +3,16 @@
 
 #include "storage/identity.h"
 #include "storage/rdb/reader.h"
+#include "storage/replication_position.h"
 
 // Redis ignores these.
 #define AUX_FORMAT "holdfast-format"
 #define AUX_STORE "holdfast-store"
 #define AUX_LSN "holdfast-lsn"
+// These are Redis's own.
+#define AUX_REPLICATION_ID "repl-id"
+#define AUX_REPLICATION_OFFSET "repl-offset"
+#define AUX_REPLICATION_DATABASE "repl-stream-db"
 
 // A field that is missing is zero.
 struct base_stamp {
@@ -16,6 +21,7 @@ struct base_stamp {
     bool has_lsn;
     uint64_t lsn;
     int64_t time; // of its writing, in Unix milliseconds, cut to whole seconds
+    struct replication_position replication;
 };
 
 // Reads only the start of the file.

@@ -7,7 +7,8 @@
 
 enum {
     CRC_SIZE = 4,
-    SEGMENT_CRC_END = 12
+    SEGMENT_CRC_END = 12,
+    POSITION_BIT = 1 << 15, // in a unit's database field
 };
 
 static uint32_t segment_crc(const char *bytes) {
@@ -95,14 +96,17 @@ bool frame_header_decode(const char *bytes, uint32_t seed, uint64_t offset,
 
 void unit_header_encode(const struct unit_header *header, char *bytes) {
     field_put(&bytes, 6, header->length);
-    field_put(&bytes, 2, (uint64_t)header->database);
+    field_put(&bytes, 2,
+              (uint64_t)header->database | (header->has_replication_position ? POSITION_BIT : 0));
     field_put(&bytes, 8, (uint64_t)header->time);
 }
 
 struct unit_header unit_header_decode(const char *bytes) {
+    int database = (int)load_little(bytes + 6, 2);
     return (struct unit_header){
         .length = load_little(bytes, 6),
-        .database = (int)load_little(bytes + 6, 2),
+        .database = database & ~POSITION_BIT,
+        .has_replication_position = (database & POSITION_BIT) != 0,
         .time = (int64_t)load_little(bytes + 8, 8),
     };
 }

@@ -7,7 +7,8 @@
 //             first LSN (8) | synced LSN (8) | time (8) | units that end here (4) |
 //             CRC32C of the stored payload (4) | payload
 //   payload = whole units, or one fragment of a unit that is too large for a frame
-//   unit    = length of the commands (6) | database (2) | time (8) | commands, in RESP
+//   unit    = length of the body (6) | database (2) | time (8) | body
+//   body    = commands, in RESP | a replication position, if the database's top bit is set
 //
 // Rules:
 //  1. A frame's header CRC also covers the segment's header and the frame's own offset, so a frame
@@ -63,6 +64,7 @@ struct unit_header {
     uint64_t length;
     int database;
     int64_t time;
+    bool has_replication_position;
 };
 
 // A place in the log where a frame starts or could start. Zeroed, it is no place.

@@ -150,10 +150,15 @@ static bool is_next_frame(const struct wal_reader *reader, const struct frame_he
 static bool holds_units(struct slice units, uint32_t count) {
     struct fields fields = {.rest = units};
     for (; count > 0 && !fields.overrun; count--) {
-        struct slice header = field_take_bytes(&fields, UNIT_HEADER_SIZE);
-        if (!fields.overrun) {
-            field_take_bytes(&fields, unit_header_decode(header.data).length);
+        struct slice bytes = field_take_bytes(&fields, UNIT_HEADER_SIZE);
+        if (fields.overrun) {
+            return false;
         }
+        struct unit_header header = unit_header_decode(bytes.data);
+        if (header.has_replication_position && header.length < REPLICATION_POSITION_SIZE) {
+            return false;
+        }
+        field_take_bytes(&fields, header.length);
     }
     return !fields.overrun && fields.rest.length == 0;
 }
@@ -255,6 +260,11 @@ enum wal_result wal_reader_next(struct wal_reader *reader, struct wal_unit *unit
             .database = header.database,
             .commands = slice_of(reader->units.data + UNIT_HEADER_SIZE, header.length),
         };
+        if (header.has_replication_position) {
+            unit->commands.length -= REPLICATION_POSITION_SIZE;
+            unit->replication =
+                replication_position_decode(unit->commands.data + unit->commands.length);
+        }
         reader->units = slice_skip(reader->units, UNIT_HEADER_SIZE + header.length);
     } while (unit->lsn < reader->first_wanted_lsn);
     return WAL_UNIT;

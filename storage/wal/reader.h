@@ -3,14 +3,16 @@
 // Beside a running writer, read only up to an LSN that was durable before the reader was opened.
 #pragma once
 
+#include "storage/replication_position.h"
 #include "storage/wal/catalog.h"
 #include "storage/wal/format.h"
 
 struct wal_unit {
     uint64_t lsn;
-    int64_t time; // Unix milliseconds
-    int database; // in which its first command runs
-    struct slice commands;
+    int64_t time;          // Unix milliseconds
+    int database;          // in which its first command runs
+    struct slice commands; // may be empty, if it has a position
+    struct replication_position replication;
 };
 
 // Where the log ends, and so where a writer goes on.
