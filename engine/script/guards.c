@@ -83,7 +83,7 @@ static int guard_collector(lua_State *lua) {
 
 static int guard_resume(lua_State *lua) {
     if (lua_isthread(lua, 1)) {
-        sandbox_reserve_stack(lua_tothread(lua, 1), lua_gettop(lua) + RESUME_SPARE_SLOTS);
+        sandbox_reserve_stack(lua, lua_tothread(lua, 1), lua_gettop(lua) + RESUME_SPARE_SLOTS);
     }
     int results = call_original(lua);
     sandbox_spend(lua, WORK_PER_VALUE);
@@ -92,7 +92,7 @@ static int guard_resume(lua_State *lua) {
 
 // Its upvalues are the coroutine, where Lua's own function expects it, and that function.
 static int resume_wrapped(lua_State *lua) {
-    sandbox_reserve_stack(lua_tothread(lua, lua_upvalueindex(1)),
+    sandbox_reserve_stack(lua, lua_tothread(lua, lua_upvalueindex(1)),
                           lua_gettop(lua) + RESUME_SPARE_SLOTS);
     return lua_tocfunction(lua, lua_upvalueindex(2))(lua);
 }

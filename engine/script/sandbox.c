@@ -17,9 +17,11 @@ enum {
     ERROR_HANDLER_INDEX = 1,
 };
 
-static bool has_room(const struct sandbox *sandbox, size_t growth) {
+static bool has_room(struct sandbox *sandbox, size_t growth) {
     size_t limit = sandbox->task->memory_limit;
-    return growth <= limit && sandbox->memory <= limit - growth;
+    bool fits = growth <= limit && sandbox->memory <= limit - growth;
+    sandbox->met_limit |= !fits;
+    return fits;
 }
 
 // Only a growing block inside a task can be refused: Lua cannot handle a refusal anywhere else.
@@ -131,6 +133,7 @@ bool sandbox_protect(struct sandbox *sandbox, const struct sandbox_task *task) {
     size_t memory_before = sandbox->memory;
     sandbox->failure.source[0] = '\0';
     sandbox->work = 0;
+    sandbox->met_limit = false;
     lua_sethook(lua, count_instructions, LUA_MASKCOUNT, HOOK_INSTRUCTIONS);
     lua_pushcfunction(lua, task->function);
 
@@ -143,7 +146,7 @@ bool sandbox_protect(struct sandbox *sandbox, const struct sandbox_task *task) {
         record_failure(sandbox, status);
     }
     lua_settop(lua, top);
-    tidy(sandbox, status == LUA_ERRMEM || sandbox->memory > memory_before + task->memory_limit / 8);
+    tidy(sandbox, sandbox->met_limit || sandbox->memory > memory_before + task->memory_limit / 8);
     return succeeded;
 }
 
@@ -169,13 +172,16 @@ void sandbox_spend(lua_State *lua, size_t work) {
     }
 }
 
-void sandbox_reserve_stack(lua_State *coroutine, int slots) {
-    struct sandbox *sandbox = sandbox_of(coroutine);
+void sandbox_reserve_stack(lua_State *lua, lua_State *coroutine, int slots) {
+    struct sandbox *sandbox = sandbox_of(lua);
     const struct sandbox_task *task = sandbox->task;
     sandbox->task = NULL;
     // Too many slots are refused without an allocation, and whoever needs them finds that out.
     (void)lua_checkstack(coroutine, slots);
     sandbox->task = task;
+    if (!has_room(sandbox, 0)) {
+        sandbox_raise_out_of_memory(lua);
+    }
 }
 
 bool sandbox_compile(lua_State *lua, struct slice source, const char *name) {
@@ -193,7 +199,6 @@ bool sandbox_compile(lua_State *lua, struct slice source, const char *name) {
     int status = luaL_loadbuffer(lua, source.data, source.length, name);
     lua_remove(lua, -2);
     if (status == LUA_ERRMEM) {
-        lua_gc(lua, LUA_GCCOLLECT, 0);
         sandbox_raise_out_of_memory(lua);
     }
     return status == 0;

@@ -44,6 +44,7 @@ struct sandbox {
     // Once it is set, the task ends with this error, whatever the script does to catch it.
     const char *stop;
     size_t work; // since the last pulse
+    bool met_limit;
     bool collector_changed;
     struct buffer scratch;
     struct sandbox_failure failure; // of the last task that failed
@@ -62,7 +63,7 @@ void *sandbox_context(lua_State *lua);
 // Every C function whose time depends on its input accounts for it here. Raises `stop`.
 void sandbox_spend(lua_State *lua, size_t work);
 // lua_checkstack for a coroutine that is not running, and so has nowhere to raise an error to.
-void sandbox_reserve_stack(lua_State *coroutine, int slots);
+void sandbox_reserve_stack(lua_State *lua, lua_State *coroutine, int slots);
 
 // Pushes the compiled source, or pushes the compiler's message and returns false.
 bool sandbox_compile(lua_State *lua, struct slice source, const char *name);

@@ -65,6 +65,14 @@ local function resume(...) pcall(fill) pcall(coroutine.resume, thread, ...) pcal
 resume(unpack(arguments))
 """
 
+# Grows the stacks of many coroutines, and allocates nothing else meanwhile.
+RESUME_MANY = """
+local threads, nothing = {}, function() end
+for n = 1, 1000 do threads[n] = coroutine.create(nothing) end
+local function resume(...) for n = 1, 1000 do coroutine.resume(threads[n], ...) end end
+resume(('x'):rep(7000):byte(1, -1))
+"""
+
 REFUSED = [
     ("return unpack({}, -2^31, 2^31 - 1)", "too many results to unpack"),
     ("return unpack({}, 0, 0/0)", "too many results to unpack"),
@@ -141,7 +149,7 @@ def test_the_collector_is_restored_after_a_script(make_server):
 
 def test_memory_is_capped_and_comes_back(make_server):
     client = make_server(script_max_memory="8mb").start().connect()
-    for script in lines(HUNGRY):
+    for script in [*lines(HUNGRY), RESUME_MANY]:
         assert_error(client("EVAL", script, 0), "script-max-memory")
         assert client.info("memory")["used_memory_lua"] < 2**20
     client("EVAL", RESUME_WHEN_FULL, 0)
