@@ -43,7 +43,7 @@ static const char *object_to_command(const struct run *run, const struct command
     if ((flags & COMMAND_NOSCRIPT) != 0) {
         return "ERR This Redis command is not allowed from script";
     }
-    if (run->read_only && (flags & (COMMAND_WRITE | COMMAND_MAY_WRITE)) != 0) {
+    if (run->read_only && (flags & (COMMAND_WRITE | COMMAND_MAY_WRITE | COMMAND_FORWARDED)) != 0) {
         return "ERR Write commands are not allowed from read-only scripts.";
     }
     // A script that has begun to write must be able to finish.

@@ -178,6 +178,17 @@ def test_a_killed_script_writes_nothing_more(impatient):
     assert caller("EXISTS", "a") == 0
 
 
+def test_a_transaction_goes_on_after_its_script_is_killed(impatient):
+    caller = impatient.connect()
+    caller.pipeline([("MULTI",), ("INCR", "a"), ("EVAL", "while true do end", 0), ("INCR", "a")])
+    caller.send("EXEC")
+    other = impatient.connect()
+    wait_until(lambda: other("SCRIPT", "KILL") == OK)
+    first, killed, last = caller.read()
+    assert (first, last) == (1, 2)
+    assert_error(killed, "Script killed")
+
+
 def test_a_running_function_is_described_and_killed(impatient):
     impatient.connect()("FUNCTION", "LOAD", library("l", spin="while true do end"))
     caller, other = start_and_wait_for_busy(impatient, "FCALL", "spin", 0, "x")

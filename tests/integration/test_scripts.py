@@ -4,6 +4,7 @@ import pytest
 
 from harness.client import OK, Error
 from harness.scripts import assert_error, lines, shown
+from harness.servers import wait_until
 
 RETURNED_VALUES = r"""
     nil
@@ -132,7 +133,8 @@ def test_shebangs_mean_the_same(make_pair):
     pair = make_pair()
     pair.check("EVAL", "#!lua", 0)
     for shebang in SHEBANGS:
-        for body in ("return 1", "return redis.call('incr', 'n')", "redis.call('pfcount', 'p')"):
+        for body in ("return 1", "return redis.call('incr', 'n')", "redis.call('pfcount', 'p')",
+                     "redis.call('publish', 'c', 'm')"):
             pair.check("EVAL", f"{shebang}\n{body}", 0)
             pair.check("EVAL_RO", f"{shebang}\n{body}", 0)
 
@@ -179,6 +181,22 @@ def test_a_script_keeps_its_database_and_protocol_to_itself(client):
     client("EVAL", script + " redis.setresp(3)", 0)
     assert client("GET", "a") == b"2"
     assert client("EVAL", "return type(redis.call('get', 'none'))", 0) == b"boolean"
+
+
+def test_a_waiting_client_is_served_after_the_whole_script(server, client):
+    waiting = server.connect()
+    waiting.send("BLPOP", "l", 0)
+    wait_until(lambda: client.info("clients")["blocked_clients"] == 1)
+    script = "redis.call('rpush', 'l', 'a') return redis.call('lpush', 'l', 'b')"
+    assert client("EVAL", script, 0) == 2
+    assert waiting.read() == [b"l", b"b"]
+
+
+def test_a_script_sees_all_keys_during_warm_up(server, client):
+    client.pipeline(("SET", number, "v") for number in range(300))
+    server.stop()
+    script = "return {redis.call('get', '299'), #redis.call('keys', '*')}"
+    assert server.start(key_load_delay=1000).connect()("EVAL", script, 0) == [b"v", 300]
 
 
 def test_a_script_writes_to_the_server_log(server, client):
