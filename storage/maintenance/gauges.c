@@ -1,0 +1,58 @@
+#include "storage/maintenance/gauges.h"
+
+#include "engine/base/memory.h"
+
+bool gauges_measure_log(struct maintenance *maintenance, struct error *error) {
+    const struct wal_progress *progress = &maintenance->journal->progress;
+    struct wal_usage *usage = &maintenance->usage;
+    bool ok = wal_measure(maintenance->folder->wal.text, usage, error);
+    usage->segment_bytes -= size_min(usage->segment_bytes, progress->room);
+    maintenance->file_bytes_at_usage = progress->file_bytes;
+    return ok;
+}
+
+uint64_t maintenance_tail_bytes(const struct maintenance *maintenance) {
+    const struct scheduled_job *checkpoint = &maintenance->jobs[STORE_CHECKPOINT];
+    uint64_t committed =
+        checkpoint->job.task.started ? checkpoint->run.progress.committed_bytes : 0;
+    return maintenance->recovered_bytes + maintenance->journal->committed.bytes -
+           maintenance->checkpointed_bytes - committed;
+}
+
+bool maintenance_is_behind(const struct maintenance *maintenance) {
+    const struct scheduled_job *checkpoint = &maintenance->jobs[STORE_CHECKPOINT];
+    uint64_t limit = (uint64_t)maintenance->settings->max_tail;
+    uint64_t tail = maintenance_tail_bytes(maintenance);
+    if (limit == 0 || tail <= limit) {
+        return false;
+    }
+    if (!checkpoint->job.task.started) {
+        return true;
+    }
+    // Writers go on at half the checkpoint's pace, rather than stop until it commits.
+    uint64_t committed = checkpoint->run.progress.committed_bytes;
+    return tail > limit + (checkpoint->run.progress.replayed_bytes - committed) / 2;
+}
+
+uint64_t gauges_log_bytes(const struct maintenance *maintenance) {
+    return maintenance->usage.base_bytes + maintenance->usage.segment_bytes +
+           maintenance->journal->progress.file_bytes - maintenance->file_bytes_at_usage;
+}
+
+uint64_t gauges_changes_since_save(const struct maintenance *maintenance) {
+    return maintenance->engine->statistics.changes - maintenance->changes_at_save;
+}
+
+void maintenance_describe(const struct maintenance *maintenance, struct store_status *status) {
+    for (size_t kind = 0; kind < STORE_JOB_COUNT; kind++) {
+        status->jobs[kind] = job_status(&maintenance->jobs[kind].job);
+    }
+    status->changes_since_save = gauges_changes_since_save(maintenance);
+    if (maintenance->journal != NULL) {
+        status->checkpoint_lsn = maintenance->checkpoint_lsn;
+        status->tail_bytes = maintenance_tail_bytes(maintenance);
+        status->base_lsn = maintenance->usage.base_lsn;
+        status->base_bytes = maintenance->usage.base_bytes;
+        status->log_bytes = gauges_log_bytes(maintenance);
+    }
+}

@@ -1,0 +1,59 @@
+#include "storage/maintenance/triggers.h"
+
+#include "engine/base/memory.h"
+#include "storage/clock.h"
+#include "storage/maintenance/gauges.h"
+
+static bool checkpoint_is_due(const struct maintenance *maintenance) {
+    const struct store_settings *settings = maintenance->settings;
+    uint64_t tail = maintenance_tail_bytes(maintenance);
+    int64_t age = clock_steady_milliseconds() - maintenance->jobs[STORE_CHECKPOINT].job.end_time;
+    return tail > 0 &&
+           ((settings->checkpoint_log_size > 0 &&
+             tail >= (uint64_t)settings->checkpoint_log_size) ||
+            (settings->checkpoint_interval > 0 && age / 1000 >= settings->checkpoint_interval) ||
+            maintenance_is_behind(maintenance));
+}
+
+static bool rewrite_is_due(const struct maintenance *maintenance) {
+    const struct store_settings *settings = maintenance->settings;
+    uint64_t size = gauges_log_bytes(maintenance);
+    uint64_t base = maintenance->usage.base_bytes;
+    if (!maintenance->usage.has_base) {
+        return true;
+    }
+    return settings->rewrite_percentage > 0 && size >= (uint64_t)settings->rewrite_min_size &&
+           maintenance->journal->committed.lsn > maintenance->usage.base_lsn &&
+           (size - base) * 100 / size_max(base, 1) >= (uint64_t)settings->rewrite_percentage;
+}
+
+static bool save_is_due(const struct maintenance *maintenance) {
+    const struct store_settings *settings = maintenance->settings;
+    uint64_t changes = gauges_changes_since_save(maintenance);
+    if (settings->save_rule_count == 0 || changes == 0) {
+        return false;
+    }
+    int64_t age = clock_unix_milliseconds() / 1000 -
+                  maintenance->jobs[STORE_SAVE].job.status.last_success_time;
+    for (size_t index = 0; index < settings->save_rule_count; index++) {
+        struct save_rule rule = settings->save_rules[index];
+        if (changes >= (uint64_t)rule.changes && age > rule.seconds) {
+            return true;
+        }
+    }
+    return false;
+}
+
+void triggers_request_due(struct maintenance *maintenance) {
+    static bool (*const is_due[])(const struct maintenance *) = {
+        [STORE_CHECKPOINT] = checkpoint_is_due,
+        [STORE_REWRITE] = rewrite_is_due,
+        [STORE_SAVE] = save_is_due,
+    };
+    for (enum store_job kind = 0; kind < STORE_JOB_COUNT; kind++) {
+        if ((maintenance->journal != NULL || kind == STORE_SAVE) &&
+            job_is_available(&maintenance->jobs[kind].job) && is_due[kind](maintenance)) {
+            maintenance_request(maintenance, kind);
+        }
+    }
+}
