@@ -106,6 +106,20 @@ def test_a_wait_ends_at_its_timeout_and_never_starts_in_a_transaction(pair):
     assert pair.check("EXEC") == [nothing]
 
 
+def test_a_script_may_read_but_not_ask_to_wait(make_pair):
+    pair = make_pair()
+    add_entries(pair.check, "s", 1)
+    script = "return redis.pcall('xread', unpack(ARGV))"
+    assert pair.check("EVAL", script, 0, "STREAMS", "s", 0)[0][0] == b"s"
+    assert "BLOCK option" in pair.check("EVAL", script, 0, "BLOCK", 0, "STREAMS", "s", 0).text
+
+
+def test_a_group_named_like_the_keyword_does_not_hide_the_keys(client):
+    """Redis 7.0 takes the consumer for a key here."""
+    assert client("COMMAND", "GETKEYS", "XREADGROUP", "COUNT", 1, "GROUP", "streams", "c",
+                  "STREAMS", "a", "b", ">", ">") == [b"a", b"b"]
+
+
 @pytest.mark.parametrize("command, aborts", [
     (["XREADGROUP", "GROUP", "g", "d", "STREAMS", "s", ">"], False),
     (["XACK", "s", "g", "1-1"], False), (["XCLAIM", "s", "g", "d", 0, "1-1"], False),
