@@ -1,15 +1,20 @@
 """What the random stream workload does not reach: waiting, clocks, packing, and the limits."""
 
+import base64
+import json
 import shutil
+import subprocess
 import time
 
 import pytest
 
+import workload
 from harness.client import NULL_ARRAY, OK, Error
 from harness.data import assert_same_data, read_all
 from harness.disk import NO_BACKGROUND_JOBS, assert_all_copies_agree, checkpoint, rewrite
-from harness.servers import Redis, wait_until
+from harness.servers import TOOL_PROGRAM, Redis, wait_until
 from harness.streams import fields_of, read_stream
+from workload.draw import Draw
 
 MAX = 2**64 - 1
 
@@ -240,3 +245,20 @@ def test_redis_loads_an_export_with_deep_checks_and_holdfast_takes_it_back(serve
     again = make_server()
     shutil.copy(redis.directory / "dump.rdb", again.directory)
     assert_same_data(read_all(again.start(), exact=True), read_all(server, exact=True))
+
+
+def logged_commands(server):
+    output = subprocess.check_output([TOOL_PROGRAM, "log", server.directory, "--json"])
+    return [[word if isinstance(word, str) else base64.b64decode(word["base64"])
+             for word in json.loads(line)["command"]] for line in output.splitlines()]
+
+
+def test_redis_comes_to_the_same_streams_from_the_log(make_pair, make_server):
+    pair = make_pair(holdfast=NO_BACKGROUND_JOBS, stream_node_max_entries=3)
+    workload.run(Draw("effects"), pair, 600, ["streams"])
+    follower = make_server(Redis).start()
+    commands = logged_commands(pair.holdfast)
+    assert {"XADD", "XTRIM", "XCLAIM", "XACK", "XGROUP"} <= {command[0] for command in commands}
+    replies = follower.connect().pipeline(commands)
+    assert [reply for reply in replies if isinstance(reply, Error)] == []
+    assert_same_data(read_all(follower), read_all(pair.holdfast))
