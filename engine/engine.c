@@ -59,6 +59,17 @@ void engine_clear(struct engine *engine) {
     libraries_clear(&engine->libraries);
 }
 
+void engine_take_data(struct engine *engine, struct engine *donor) {
+    engine_clear(engine);
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        struct database *database = &engine->databases[number];
+        struct contents empty = database->contents;
+        database->contents = donor->databases[number].contents;
+        donor->databases[number].contents = empty;
+    }
+    libraries_add_all(&engine->libraries, &donor->libraries);
+}
+
 void engine_configure(struct engine *engine, const struct engine_settings *settings) {
     struct engine_settings updated = *settings;
     updated.database_count = engine->settings.database_count;

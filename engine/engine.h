@@ -24,6 +24,16 @@ struct engine_statistics {
     uint64_t evicted_keys;
 };
 
+// What becomes of a key whose time is up.
+enum expiry_mode {
+    EXPIRY_DELETES,
+    // It seems to be missing, and stays. No command may write in this mode: it would not replay.
+    EXPIRY_HIDES,
+    // The commands are a primary's, which sends its own DELs. They are logged, but as in a replay
+    // nothing expires or meets a limit.
+    EXPIRY_FOLLOWS,
+};
+
 // Code outside engine/ may read the fields and set the ports; it changes the rest by functions.
 struct engine {
     struct engine_settings settings;
@@ -39,6 +49,7 @@ struct engine {
     int64_t now; // Unix milliseconds, as last handed in
     // Effects from the log are being applied: nothing expires, is logged or meets a limit.
     bool replaying;
+    enum expiry_mode expiry_mode;
     bool unit_open;           // effects await their commit
     int running_requests;     // more than one only inside a script's pulse
     int next_database_to_age; // where expiry_step goes on
@@ -52,6 +63,9 @@ struct engine *engine_create(const struct engine_settings *settings);
 void engine_destroy(struct engine *engine);
 // Drops all keys and function libraries without logging it, for a caller that loads them anew.
 void engine_clear(struct engine *engine);
+// Replaces all keys and function libraries with those of `donor`, without logging it. The donor
+// must have the same number of databases and the same seed, and is left without keys.
+void engine_take_data(struct engine *engine, struct engine *donor);
 // Takes new settings, except for the number of databases and the seed.
 void engine_configure(struct engine *engine, const struct engine_settings *settings);
 
@@ -59,14 +73,24 @@ void engine_configure(struct engine *engine, const struct engine_settings *setti
 void engine_set_time(struct engine *engine, int64_t now);
 void engine_set_replaying(struct engine *engine, bool replaying);
 
-// Whether a key with this expiry is gone. Never in a replay.
-static inline bool engine_has_expired(const struct engine *engine, int64_t expiry) {
-    return expiry != NO_EXPIRY && expiry < engine->now && !engine->replaying;
+// Call it between units only.
+static inline void engine_set_expiry_mode(struct engine *engine, enum expiry_mode mode) {
+    engine->expiry_mode = mode;
 }
 
-// Whether setting this deadline deletes the key at once. Never in a replay.
+// Whether the commands have succeeded once already: in the log, or on a primary.
+static inline bool engine_is_repeating(const struct engine *engine) {
+    return engine->replaying || engine->expiry_mode == EXPIRY_FOLLOWS;
+}
+
+// Whether a key with this expiry is gone. Never for a command that is repeated.
+static inline bool engine_has_expired(const struct engine *engine, int64_t expiry) {
+    return expiry != NO_EXPIRY && expiry < engine->now && !engine_is_repeating(engine);
+}
+
+// Whether setting this deadline deletes the key at once. Never for a command that is repeated.
 static inline bool engine_is_due(const struct engine *engine, int64_t deadline) {
-    return deadline <= engine->now && !engine->replaying;
+    return deadline <= engine->now && !engine_is_repeating(engine);
 }
 
 // Adds an effect to the open unit. Commands use call_log instead.

@@ -6,7 +6,7 @@
 // Whether a field of any width may start at this offset.
 static bool is_allowed_offset(const struct engine *engine, int64_t offset) {
     return offset >= 0 && (size_t)offset / 8 + sizeof(uint64_t) < TEXT_MAX_LENGTH &&
-           (engine->replaying || offset / 8 < engine->settings.max_string_length);
+           (engine_is_repeating(engine) || offset / 8 < engine->settings.max_string_length);
 }
 
 bool bitmap_parse_offset(struct call *call, struct slice text, unsigned field_width,

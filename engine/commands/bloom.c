@@ -25,7 +25,7 @@ static const struct bloom_plan default_plan = {.error_rate = 0.01, .capacity = 1
 // A few bytes of a request can ask for any size, so a filter has the same limit as a string.
 static uint64_t max_bytes(const struct call *call) {
     const struct engine *engine = call->engine;
-    return engine->replaying
+    return engine_is_repeating(engine)
                ? TEXT_MAX_LENGTH
                : size_min(TEXT_MAX_LENGTH, (size_t)engine->settings.max_string_length);
 }

@@ -92,8 +92,8 @@ bool call_parse_database(struct call *call, struct slice text, struct database *
 }
 
 bool call_check_string_length(struct call *call, uint64_t length) {
-    bool allowed =
-        call->engine->replaying || length <= (uint64_t)call->engine->settings.max_string_length;
+    bool allowed = engine_is_repeating(call->engine) ||
+                   length <= (uint64_t)call->engine->settings.max_string_length;
     return (allowed && length <= TEXT_MAX_LENGTH) ||
            call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
 }

@@ -8,6 +8,7 @@
 #include "engine/types/zset.h"
 
 enum {
+    MAX_HIDDEN_DRAWS = 100,
     DEFAULT_COUNT = 10,
     // So that a call on a table with many empty buckets still ends soon.
     STEPS_PER_ELEMENT = 10,
@@ -178,11 +179,28 @@ static void keys_command(struct call *call) {
     reply_finish_array(call->reply, mark, count);
 }
 
+// Hidden keys stay, so drawing at random might never find another.
+static void reply_first_visible_key(struct call *call, const struct dict *keys) {
+    struct dict_iterator iterator = dict_iterate(keys);
+    for (const struct entry *entry; (entry = dict_next(&iterator)) != NULL;) {
+        if (!engine_has_expired(call->engine, entry_expiry(entry))) {
+            reply_bulk(call->reply, entry_key(entry));
+            return;
+        }
+    }
+    reply_null(call->reply);
+}
+
 static void randomkey_command(struct call *call) {
     const struct dict *keys = database_all_keys(call->database);
+    size_t hidden = 0;
     for (struct entry *entry; (entry = dict_random(keys, &call->engine->random)) != NULL;) {
         if (!engine_has_expired(call->engine, entry_expiry(entry))) {
             reply_bulk(call->reply, entry_key(entry));
+            return;
+        }
+        if (call->engine->expiry_mode == EXPIRY_HIDES && ++hidden == MAX_HIDDEN_DRAWS) {
+            reply_first_visible_key(call, keys);
             return;
         }
         database_expire(call->database, entry);

@@ -88,7 +88,7 @@ static bool settle_options(struct call *call, bool adds, struct options *options
     if (!options->trims && !adds) {
         return call_fail(call, "ERR syntax error, XTRIM must be called with a trimming strategy");
     }
-    if (call->engine->replaying) {
+    if (engine_is_repeating(call->engine)) {
         trim->limit = 0; // Redis logs "~" as "=", and leaves the LIMIT standing
     } else if (options->has_limit && !trim->whole_nodes_only) {
         return call_fail(call,

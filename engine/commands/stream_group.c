@@ -133,7 +133,7 @@ static void createconsumer_command(struct call *call) {
     if (consumer == NULL) {
         stream_group_add_consumer(group, call->arguments[4], call->engine->now);
         announce(call, "xgroup-createconsumer");
-    } else if (call->engine->replaying) {
+    } else if (engine_is_repeating(call->engine)) {
         // In the log it says that the consumer was seen; see stream_delivery.h.
         consumer->seen_time = call->engine->now;
         announce(call, NULL);

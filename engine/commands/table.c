@@ -112,13 +112,32 @@ bool command_table_rename(struct command_table *table, struct slice from, struct
     return true;
 }
 
-struct command *command_table_find(const struct command_table *table, size_t count,
-                                   const struct slice *arguments) {
-    struct command *command = find_top_level(table, arguments[0]);
+static struct command *descend(struct command *command, size_t count,
+                               const struct slice *arguments) {
     if (command == NULL || command->first_subcommand == NULL || count < 2) {
         return command;
     }
     return find_subcommand(command, arguments[1]);
+}
+
+struct command *command_table_find(const struct command_table *table, size_t count,
+                                   const struct slice *arguments) {
+    return descend(find_top_level(table, arguments[0]), count, arguments);
+}
+
+struct command *command_table_find_unrenamed(const struct command_table *table, size_t count,
+                                             const struct slice *arguments) {
+    struct command *command = find_top_level(table, arguments[0]);
+    if (command != NULL && command->name == command->row->name) {
+        return descend(command, count, arguments);
+    }
+    for (size_t index = 0; index < table->count; index++) {
+        command = command_table_at(table, index);
+        if (command->parent == NULL && slice_is(arguments[0], command->row->name)) {
+            return descend(command, count, arguments);
+        }
+    }
+    return NULL;
 }
 
 struct command *command_table_find_name(const struct command_table *table, struct slice name) {

@@ -21,6 +21,9 @@ bool command_table_rename(struct command_table *table, struct slice from, struct
 // The command or subcommand that a request names, in any case. NULL if there is none.
 struct command *command_table_find(const struct command_table *table, size_t count,
                                    const struct slice *arguments);
+// The same by the names that it had before any renaming, as a primary sends them.
+struct command *command_table_find_unrenamed(const struct command_table *table, size_t count,
+                                             const struct slice *arguments);
 // By the name of its row, such as "get" or "object|encoding", in any case.
 struct command *command_table_find_name(const struct command_table *table, struct slice name);
 // All commands and subcommands.

@@ -198,8 +198,10 @@ static void delete_unasked(struct database *database, struct entry *entry,
 }
 
 void database_expire(struct database *database, struct entry *entry) {
-    database->engine->statistics.expired_keys++;
-    delete_unasked(database, entry, EVENT_EXPIRED, "expired");
+    if (database->engine->expiry_mode == EXPIRY_DELETES) {
+        database->engine->statistics.expired_keys++;
+        delete_unasked(database, entry, EVENT_EXPIRED, "expired");
+    }
 }
 
 void database_evict(struct database *database, struct entry *entry) {
@@ -212,9 +214,8 @@ static void destroy_contents(void *contents) {
     memory_free(contents);
 }
 
-void database_clear(struct database *database) {
+static void drop_contents(struct database *database) {
     struct engine *engine = database->engine;
-    watch_disturb_existing(database, database);
     struct contents *old = memory_duplicate(&database->contents, sizeof *old);
     contents_init(&database->contents, &engine->settings.rules.seed);
     report_change(database, NULL);
@@ -222,12 +223,18 @@ void database_clear(struct database *database) {
     engine_dispose(engine, destroy_contents, old, dict_count(&old->keys) > 0 ? SIZE_MAX : 0);
 }
 
+void database_clear(struct database *database) {
+    watch_disturb_all(database); // any key may be there afterwards
+    drop_contents(database);
+}
+
 void database_flush(struct database *database) {
     const struct contents *contents = &database->contents;
     database->engine->statistics.changes +=
         dict_count(&contents->keys) + contents->backing.unloaded.keys;
     engine_note_write(database->engine, WHOLE_KEYSPACE);
-    database_clear(database);
+    watch_disturb_existing(database, database);
+    drop_contents(database);
 }
 
 void database_swap(struct database *first, struct database *second) {

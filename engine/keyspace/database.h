@@ -53,7 +53,8 @@ void database_announce(struct database *database, struct slice key, enum event_c
 // The same, but not to WATCH.
 void database_changed_unwatched(struct database *database, struct slice key,
                                 enum event_class event_class, const char *event);
-// Deletes an entry whose time has come, logs the DEL and announces it.
+// Deletes an entry whose time has come, logs the DEL and announces it. Under EXPIRY_HIDES it does
+// nothing.
 void database_expire(struct database *database, struct entry *entry);
 // The same for one that makes room.
 void database_evict(struct database *database, struct entry *entry);

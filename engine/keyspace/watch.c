@@ -17,6 +17,7 @@ struct watch {
     struct watch *next_of_watcher;
     struct watch *next_of_key;
     struct watch **link_of_key; // what points to this watch in the key's list
+    bool was_expired;           // the key had expired before, and may only be hidden
 };
 
 struct slice watched_key_name(const void *watched_key) {
@@ -38,7 +39,8 @@ static struct watched_key *find_or_add_key(struct database *database, struct sli
 void watcher_add(struct watcher *watcher, struct database *database, struct slice key) {
     // A key that has expired already goes now, so that its deletion does not count as a change.
     struct entry *entry = database_locate(database, key);
-    if (entry != NULL && engine_has_expired(database->engine, entry_expiry(entry))) {
+    bool has_expired = entry != NULL && engine_has_expired(database->engine, entry_expiry(entry));
+    if (has_expired) {
         database_expire(database, entry);
     }
     struct watched_key *watched = find_or_add_key(database, key);
@@ -48,7 +50,8 @@ void watcher_add(struct watcher *watcher, struct database *database, struct slic
         }
     }
     struct watch *watch = memory_allocate(sizeof *watch);
-    *watch = (struct watch){watcher, watched, watcher->first, watched->first, &watched->first};
+    *watch = (struct watch){watcher,        watched,         watcher->first,
+                            watched->first, &watched->first, has_expired};
     if (watched->first != NULL) {
         watched->first->link_of_key = &watch->next_of_key;
     }
@@ -84,7 +87,8 @@ bool watcher_is_disturbed(struct watcher *watcher) {
          watch = watch->next_of_watcher) {
         struct database *database = watch->key->database;
         const struct entry *entry = database_locate(database, watched_key_name(watch->key));
-        if (entry != NULL && engine_has_expired(database->engine, entry_expiry(entry))) {
+        if (entry != NULL && !watch->was_expired &&
+            engine_has_expired(database->engine, entry_expiry(entry))) {
             watcher->disturbed = true;
         }
     }
@@ -115,5 +119,12 @@ void watch_disturb_existing(struct database *database, struct database *holder) 
         } else if (entry != NULL) {
             disturb(key);
         }
+    }
+}
+
+void watch_disturb_all(struct database *database) {
+    struct dict_iterator iterator = dict_iterate(&database->watched);
+    for (const struct watched_key *key; (key = dict_next(&iterator)) != NULL;) {
+        disturb(key);
     }
 }

@@ -21,3 +21,4 @@ struct slice watched_key_name(const void *watched_key);
 void watch_disturb_key(struct database *database, struct slice key);
 // Disturbs the watchers in `database` of the keys that exist in `holder`.
 void watch_disturb_existing(struct database *database, struct database *holder);
+void watch_disturb_all(struct database *database);
