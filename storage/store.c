@@ -112,6 +112,11 @@ static bool open_durable(struct store *store, struct error *error) {
     return settle_warmup(store, error);
 }
 
+// These texts are borrowed, and a later reload must take the dump that was saved.
+static void forget_import(struct store_settings *settings) {
+    settings->aof_name = settings->aof_directory = settings->import_from = NULL;
+}
+
 struct store *store_open(const struct store_settings *settings,
                          const struct engine_settings *engine_settings,
                          const struct store_host *host, struct error *error) {
@@ -142,6 +147,7 @@ struct store *store_open(const struct store_settings *settings,
         store_close(store);
         return NULL;
     }
+    forget_import(&store->settings);
     store->engine->statistics = (struct engine_statistics){0}; // recovery is not traffic
     return store;
 }
@@ -182,6 +188,7 @@ void store_configure(struct store *store, const struct store_settings *settings)
     store->settings = *settings;
     store->settings.directory = old.directory;
     store->settings.memory_only = old.memory_only;
+    forget_import(&store->settings);
     store->settings.dump_name = memory_duplicate_text(settings->dump_name);
     memory_free((char *)old.dump_name);
     if (has_log(store)) {

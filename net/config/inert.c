@@ -89,8 +89,6 @@ static const struct setting rows[] = {
     ROW(ignored, "aof-rewrite-incremental-fsync", NULL, "yes", OWN_STORAGE),
     ROW(ignored, "aof-timestamp-enabled", NULL, "no", OWN_STORAGE),
     ROW(ignored, "aof-use-rdb-preamble", NULL, "yes", OWN_STORAGE),
-    ROW(ignored, "appenddirname", NULL, "appendonlydir", OWN_STORAGE),
-    ROW(ignored, "appendfilename", NULL, "appendonly.aof", OWN_STORAGE),
     ROW(ignored, "loading-process-events-interval-bytes", NULL, "2097152", OWN_STORAGE),
     ROW(ignored, "no-appendfsync-on-rewrite", NULL, "no", OWN_STORAGE),
     ROW(ignored, "rdb-del-sync-files", NULL, "no", OWN_STORAGE),

@@ -22,6 +22,8 @@ void settings_init(struct settings *settings) {
         .engine = engine_settings_default(),
         .directory = ".",
         .dump_name = "dump.rdb",
+        .aof_name = "appendonly.aof",
+        .aof_directory = "appendonlydir",
         .append_only = true,
         .sync_policy = SYNC_ALWAYS,
     };
@@ -31,6 +33,10 @@ struct store_settings settings_for_store(const struct settings *settings) {
     struct store_settings store = settings->store;
     store.directory = settings->directory;
     store.dump_name = settings->dump_name;
+    store.aof_name = settings->aof_name;
+    store.aof_directory = settings->aof_directory;
+    store.import_from = settings->import_from;
+    store.prefer_aof = settings->append_only;
     store.memory_only = !settings->append_only && settings->save_was_emptied;
     store.eager_load = settings->eager_load;
     store.sync_policy =

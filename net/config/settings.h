@@ -125,6 +125,9 @@ struct settings {
     struct engine_settings engine;
     char directory[PATH_MAX];
     char dump_name[SETTING_TEXT_SIZE];
+    char aof_name[SETTING_TEXT_SIZE];
+    char aof_directory[SETTING_TEXT_SIZE];
+    char import_from[PATH_MAX];
     bool append_only;
     int sync_policy;
     int eager_load;
