@@ -13,7 +13,7 @@
 #include "tools/verb.h"
 
 enum {
-    MAX_ATTEMPTS = 10
+    MAX_ATTEMPTS = 50
 };
 
 struct original {
@@ -95,13 +95,22 @@ static bool hold_all(struct originals *originals, const struct data_source *sour
                   error_set(error, ERROR_DAMAGED, "%s: the base is missing", directory));
 }
 
+static bool hold_all_between_rewrites(struct originals *originals, const struct data_source *source,
+                                      struct error *error) {
+    for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        uint64_t mark = store_retention_mark(source);
+        bool ok = hold_all(originals, source, error);
+        if (ok || store_retention_mark(source) == mark) {
+            return ok;
+        }
+        let_go(originals);
+    }
+    return store_fail_overtaken(source, error);
+}
+
 static bool copy_log(const struct data_source *source, const char *target, struct error *error) {
     struct originals originals = {0};
-    bool ok = hold_all(&originals, source, error);
-    for (int attempt = 1; !ok && source->is_live && attempt < MAX_ATTEMPTS; attempt++) {
-        let_go(&originals);
-        ok = hold_all(&originals, source, error);
-    }
+    bool ok = hold_all_between_rewrites(&originals, source, error);
     ok = ok && directory_create(target, error);
     for (size_t index = 0; ok && index < originals.count; index++) {
         const struct original *original = &originals.items[index];

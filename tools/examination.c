@@ -249,34 +249,19 @@ static bool examine(struct examination *examination, const struct data_source *s
     return true;
 }
 
-// A rewrite may delete files meanwhile, which is no damage.
-static bool has_lost_files(const struct examination *examination,
-                           const struct data_source *source) {
-    const struct wal_file_list *bases = &examination->catalog.bases;
-    struct path_status status;
-    struct error ignored;
-    return source->is_live && bases->count > 0 &&
-           path_inspect(wal_base_path(source->wal.text, bases->files[0].lsn).text, &status,
-                        &ignored) &&
-           !status.exists;
-}
-
 bool examination_run(struct examination *examination, const struct data_source *source,
                      struct error *error) {
-    for (int attempt = 1;; attempt++) {
+    for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        uint64_t mark = store_retention_mark(source);
         *examination = (struct examination){0};
         bool ok = examine(examination, source, error);
         if ((ok && examination_faults(examination, NULL, NULL) == 0) ||
-            !has_lost_files(examination, source)) {
+            store_retention_mark(source) == mark) {
             return ok;
-        }
-        if (attempt == MAX_ATTEMPTS) {
-            return error_set(error, ERROR_INVALID,
-                             "%s is rewritten faster than it can be checked; check a backup of it",
-                             source->path.text);
         }
         examination_release(examination);
     }
+    return store_fail_overtaken(source, error);
 }
 
 void examination_release(struct examination *examination) {

@@ -191,13 +191,20 @@ static bool open_history(struct log *log, struct error *error) {
                                         : history_open_file(&log->history, source, error);
 }
 
+static bool print_source(struct log *log, struct error *error) {
+    const struct data_source *source = &log->reading.source;
+    uint64_t mark = store_retention_mark(source);
+    return (open_history(log, error) && print_history(log, error)) ||
+           (store_retention_mark(source) != mark && store_fail_overtaken(source, error));
+}
+
 static enum exit_status run(const struct invocation *invocation) {
     struct engine_settings settings = engine_settings_default();
     struct log log = {.invocation = invocation, .engine = engine_create(&settings)};
     struct error error;
     struct error later;
     bool ok = reading_open(&log.reading, invocation, invocation->operands[0], true, &error) &&
-              open_history(&log, &error) && print_history(&log, &error);
+              print_source(&log, &error);
     ok = output_print(&log.output, ok ? &error : &later) && ok;
     history_close(&log.history);
     reading_close(&log.reading);

@@ -98,8 +98,8 @@ static void plan_losses(const struct surgery *surgery) {
             buffer_printf(&text, ", at %s", clock_format(best->reach_time).text);
         }
         if (examination->highest_known_lsn > best->reach) {
-            buffer_printf(&text, ": at least %" PRIu64,
-                          examination->highest_known_lsn - best->reach);
+            buffer_printf(&text, "; the log went on to LSN %" PRIu64 " or further",
+                          examination->highest_known_lsn);
         }
         sentences_add(losses, "%s", text.data);
         buffer_release(&text);

@@ -8,6 +8,10 @@
 #include "storage/store.h"
 #include "storage/wal/base.h"
 
+enum {
+    MAX_ATTEMPTS = 50
+};
+
 struct run {
     struct dataset *dataset;
     struct history history;
@@ -179,8 +183,8 @@ static bool prepare(struct run *run, struct error *error) {
     }
 }
 
-struct dataset *dataset_open(const struct data_source *source,
-                             const struct dataset_options *options, struct error *error) {
+static struct dataset *try_to_open(const struct data_source *source,
+                                   const struct dataset_options *options, struct error *error) {
     struct dataset *dataset = memory_allocate_zeroed(1, sizeof *dataset);
     dataset->source = source;
     dataset->options = *options;
@@ -196,6 +200,19 @@ struct dataset *dataset_open(const struct data_source *source,
         return NULL;
     }
     return dataset;
+}
+
+struct dataset *dataset_open(const struct data_source *source,
+                             const struct dataset_options *options, struct error *error) {
+    for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        uint64_t mark = store_retention_mark(source);
+        struct dataset *dataset = try_to_open(source, options, error);
+        if (dataset != NULL || store_retention_mark(source) == mark) {
+            return dataset;
+        }
+    }
+    store_fail_overtaken(source, error);
+    return NULL;
 }
 
 void dataset_close(struct dataset *dataset) {

@@ -43,6 +43,26 @@ bool store_identify(const struct data_source *source, struct store_id *id, struc
     return found || identify_by_snapshot(source, id);
 }
 
+// Neither number ever falls, and deleting the oldest base or segment raises one of them.
+uint64_t store_retention_mark(const struct data_source *source) {
+    struct wal_catalog catalog = {0};
+    struct error ignored; // the reading will meet it too
+    uint64_t mark = 0;
+    if (source->is_live && wal_catalog_read(&catalog, source->wal.text, &ignored)) {
+        mark += catalog.bases.count > 0 ? catalog.bases.files[0].lsn : 0;
+        mark += catalog.segments.count > 0 ? catalog.segments.files[0].sequence : 0;
+    }
+    wal_catalog_release(&catalog);
+    return mark;
+}
+
+bool store_fail_overtaken(const struct data_source *source, struct error *error) {
+    return error_set(error, ERROR_INVALID,
+                     "the server deletes the files of %s faster than they can be read; read a "
+                     "backup of it, or raise wal-retain-time",
+                     source->path.text);
+}
+
 static void close_snapshot(struct store_start *start) {
     snapshot_view_close(start->view);
     snapshot_close(start->snapshot);

@@ -26,6 +26,11 @@ struct store_start {
 // From the newest segment that can be read, or else from the snapshot.
 bool store_identify(const struct data_source *source, struct store_id *id, struct error *error);
 
+// Changes whenever a rewrite deletes files. If it has, a file that seemed to be missing is no
+// damage.
+uint64_t store_retention_mark(const struct data_source *source);
+bool store_fail_overtaken(const struct data_source *source, struct error *error);
+
 // Takes the newest start that is not past the limit. Close it also after a failure.
 bool store_start_open(struct store_start *start, const struct data_source *source,
                       struct moment_limit limit, bool ignore_snapshot, const struct logger *logger,

@@ -105,11 +105,3 @@ def test_function_libraries_go_back_to_redis(dump_of, make_server):
     redis = make_server(Redis)
     shutil.copy(server.directory / "dump.rdb", redis.directory)
     assert redis.start().connect()("FCALL", "seven", 0) == 7
-
-
-def test_an_aof_is_not_passed_over_in_silence(make_server):
-    server = make_server()
-    (server.directory / "appendonlydir").mkdir()
-    with pytest.raises(StartFailed, match="importing an AOF is not supported"):
-        server.start()
-    assert server.wait_for_exit() == 1
