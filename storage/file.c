@@ -6,11 +6,16 @@
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "engine/base/memory.h"
 
 #define TEMPORARY_SUFFIX ".tmp"
+
+enum {
+    NEARLY_NO_ROOM = 1024 * 1024
+};
 
 static struct path concatenate(const char *first, const char *second, const char *third) {
     struct path path;
@@ -147,8 +152,17 @@ bool file_allocate(const struct file *file, uint64_t offset, uint64_t length, st
 }
 
 bool file_sync(const struct file *file, struct error *error) {
-    return fdatasync(file->descriptor) == 0 ||
-           error_system(error, errno, "cannot sync %s", file->path);
+    if (fdatasync(file->descriptor) == 0) {
+        return true;
+    }
+    error_system(error, errno, "cannot sync %s", file->path);
+    // The cache now passes bytes that the disk lacks for clean. A restart must not build on them.
+    file_forget(file);
+    return false;
+}
+
+void file_forget(const struct file *file) {
+    (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_DONTNEED);
 }
 
 bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
@@ -162,6 +176,17 @@ bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
 
 void file_prefetch(const struct file *file, uint64_t offset, uint64_t length) {
     (void)posix_fadvise(file->descriptor, (off_t)offset, (off_t)length, POSIX_FADV_WILLNEED);
+}
+
+bool file_disk_is_full(const struct file *file) {
+    struct statvfs status;
+    return fstatvfs(file->descriptor, &status) == 0 && status.f_blocks > 0 &&
+           (uint64_t)status.f_bavail * status.f_frsize < NEARLY_NO_ROOM;
+}
+
+bool file_error_is_lack_of_space(const struct error *error) {
+    int code = error->system_code;
+    return code == ENOSPC || code == EDQUOT || code == EFBIG;
 }
 
 bool file_try_lock(const struct file *file, bool *locked, struct error *error) {
@@ -223,6 +248,16 @@ bool path_remove(const char *path, struct error *error) {
     }
     return directory_visit(path, remove_child, (void *)path, error) &&
            (rmdir(path) == 0 || error_system(error, errno, "cannot delete %s", path));
+}
+
+bool directory_replace(const char *from, const char *to, struct error *error) {
+    if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) != 0) {
+        return errno == ENOENT || errno == EINVAL || errno == ENOSYS
+                   ? path_remove(to, error) && path_rename(from, to, error)
+                   : error_system(error, errno, "cannot exchange %s and %s", from, to);
+    }
+    struct path parent = path_parent(to);
+    return directory_sync(parent.text, error);
 }
 
 bool directory_create(const char *path, struct error *error) {

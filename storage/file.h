@@ -53,17 +53,24 @@ bool file_truncate(const struct file *file, uint64_t size, struct error *error);
 bool file_allocate(const struct file *file, uint64_t offset, uint64_t length, struct error *error);
 // Never retry it: after a failure Linux has dropped the unwritten pages, and would report success.
 bool file_sync(const struct file *file, struct error *error);
+// Asks the kernel to drop what it has cached and need not write, so that reads reach the disk.
+void file_forget(const struct file *file);
 // Writes a range out and waits for it, so that a big file does not pile up before the log's syncs.
 bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
                      struct error *error);
 // Asks the kernel to read a range ahead. Only a hint.
 void file_prefetch(const struct file *file, uint64_t offset, uint64_t length);
+// Whether its file system has next to no room left. False if that cannot be told.
+bool file_disk_is_full(const struct file *file);
 // Takes the exclusive lock on the file until it is closed, unless someone else has it.
 bool file_try_lock(const struct file *file, bool *locked, struct error *error);
 // Syncs a file that was written under a temporary name, renames it to `path`, and syncs the folder.
 bool file_publish(struct file *file, const char *path, struct error *error);
 // Closes and deletes a temporary file after a failure.
 void file_abandon(struct file *file);
+
+// Whether the failure is a full disk, a quota or a limit on the size of files.
+bool file_error_is_lack_of_space(const struct error *error);
 
 struct path_status {
     bool exists;
@@ -75,6 +82,9 @@ struct path_status {
 bool path_inspect(const char *path, struct path_status *status, struct error *error);
 // Renames a file or a folder, and syncs the folder that holds `to`.
 bool path_rename(const char *from, const char *to, struct error *error);
+// Puts the folder `from` in place of `to`, and syncs the folder that holds both. Whatever was at
+// `to` is then at `from`. Where the file system can exchange names, `to` is never absent.
+bool directory_replace(const char *from, const char *to, struct error *error);
 // Deletes a file, or a folder of files. A missing one is no error.
 bool path_remove(const char *path, struct error *error);
 

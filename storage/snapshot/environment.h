@@ -8,6 +8,7 @@
 #include "storage/snapshot/meta.h"
 #include "storage/snapshot/record.h"
 #include "storage/snapshot/snapshot.h"
+#include "storage/task.h"
 
 // A table is two LMDB databases, so that flushing one drops its pieces too.
 struct snapshot_table {
@@ -15,7 +16,11 @@ struct snapshot_table {
     MDB_dbi pieces;
 };
 
-// Only `damaged` changes after the snapshot has been opened.
+#define META_NAME "meta"
+#define RECORDS_PREFIX "records-"
+#define PIECES_PREFIX "pieces-"
+
+// Only the atomic fields change after the snapshot has been opened.
 struct snapshot {
     MDB_env *environment;
     struct file data_file;
@@ -26,6 +31,10 @@ struct snapshot {
     struct snapshot_table *tables;
     size_t table_count;
     atomic_bool damaged;
+    atomic_bool outdated;
+    atomic_bool verified;                // as a whole, since it was opened
+    _Atomic uint64_t latest_transaction; // these two as of the last commit here
+    _Atomic uint64_t used_bytes;
 };
 
 static inline MDB_val lmdb_value(struct slice bytes) {
@@ -45,6 +54,14 @@ bool snapshot_blame(struct snapshot *snapshot, struct error *error);
 // record_decode, for a value whose size LMDB has read from a page that may be damaged.
 bool snapshot_decode_record(struct snapshot *snapshot, uint32_t table, struct slice name,
                             MDB_val value, struct record *record, struct error *error);
+
+// Call it before a transaction that writes. The first time, it verifies the whole file.
+bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct task *task,
+                               struct error *error);
+// After a transaction has failed: gives back the disk space that it took.
+void snapshot_drop_unused_end(struct snapshot *snapshot);
+// Fails if the file no longer has the pages that LMDB touches to begin a transaction.
+bool snapshot_check_heads_exist(struct snapshot *snapshot, struct error *error);
 
 // Ends the transaction in either case.
 bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct error *error);

@@ -3,11 +3,25 @@
 #include "engine/base/checksum.h"
 #include "engine/base/fields.h"
 #include "engine/base/memory.h"
+#include "engine/keyspace/entry.h"
 
 enum {
     CRC_SIZE = 4,
-    DATABASE_SIZE = 20
+    DATABASE_SIZE = 28
 };
+
+void snapshot_database_add(struct snapshot_database *database, int64_t expiry, uint32_t checksum) {
+    database->counts.keys++;
+    database->counts.expiring += expiry != NO_EXPIRY;
+    database->checksum_total += checksum;
+}
+
+void snapshot_database_remove(struct snapshot_database *database, int64_t expiry,
+                              uint32_t checksum) {
+    database->counts.keys--;
+    database->counts.expiring -= expiry != NO_EXPIRY;
+    database->checksum_total -= checksum;
+}
 
 void snapshot_meta_encode(const struct snapshot_meta *meta, struct buffer *bytes) {
     bytes->length = 0;
@@ -29,6 +43,7 @@ void snapshot_meta_encode(const struct snapshot_meta *meta, struct buffer *bytes
         field_append(bytes, 4, meta->databases[number].table);
         field_append(bytes, 8, meta->databases[number].counts.keys);
         field_append(bytes, 8, meta->databases[number].counts.expiring);
+        field_append(bytes, 8, meta->databases[number].checksum_total);
     }
     field_append(bytes, 4, meta->libraries.count);
     for (size_t index = 0; index < meta->libraries.count; index++) {
@@ -61,6 +76,7 @@ static bool decode_databases(struct fields *fields, struct snapshot_meta *meta) 
         database->table = (uint32_t)field_take(fields, 4);
         database->counts.keys = field_take(fields, 8);
         database->counts.expiring = field_take(fields, 8);
+        database->checksum_total = field_take(fields, 8);
         distinct = database->table < count && !used[database->table];
         used[distinct ? database->table : 0] = true;
     }

@@ -3,7 +3,8 @@
 //   CRC32C of the rest (4) | format version (4) | store id (16) | LSN (8) | time (8) |
 //   log sequence (8) | log offset (8) | next blob (8) |
 //   whether a replication position follows (1) | that position |
-//   databases (4), each: table (4) | keys (8) | keys with an expiry (8)
+//   databases (4), each: table (4) | keys (8) | keys with an expiry (8) |
+//                        total of the records' checksums (8)
 //   libraries (4), each: length (4) | source
 #pragma once
 
@@ -23,7 +24,14 @@ struct snapshot_moment {
 struct snapshot_database {
     uint32_t table; // each table serves exactly one database
     struct key_counts counts;
+    // An old version of a page is sound in itself, and may hold as many keys. This exposes it.
+    uint64_t checksum_total;
 };
+
+// Counts a record in, or out.
+void snapshot_database_add(struct snapshot_database *database, int64_t expiry, uint32_t checksum);
+void snapshot_database_remove(struct snapshot_database *database, int64_t expiry,
+                              uint32_t checksum);
 
 struct snapshot_meta {
     struct store_id id;

@@ -138,6 +138,10 @@ void record_encode(const struct record *record, uint32_t table, struct slice nam
     store_little(bytes->data, CRC_SIZE, record_crc(buffer_slice(bytes), table, name));
 }
 
+uint32_t record_checksum(struct slice bytes) {
+    return (uint32_t)load_little(bytes.data, CRC_SIZE);
+}
+
 static bool fail(struct error *error, struct slice name, const char *fault) {
     bool is_plain = name.length > 0 && name.data[0] == NAME_PLAIN;
     return error_set(error, ERROR_DAMAGED, "the record of %s%s %s",

@@ -75,6 +75,8 @@ void record_encode(const struct record *record, uint32_t table, struct slice nam
 // Verifies the CRC. The record points into `bytes`.
 bool record_decode(struct slice bytes, uint32_t table, struct slice name, struct record *record,
                    struct error *error);
+// Of a record that has been encoded or decoded.
+uint32_t record_checksum(struct slice bytes);
 // Finds the key and the RDB payload, in `name`, the record or `body`. For a split record the caller
 // first puts the pieces together as `bytes`.
 bool record_unpack(const struct record *record, struct slice name, struct buffer *body,

@@ -7,27 +7,40 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "storage/snapshot/environment.h"
+#include "storage/snapshot/view_private.h"
 
-#define META_KEY SLICE("meta")
 // The map is only address space. It is set once, because growing it needs all readers to stop.
 #define LARGEST_MAP ((size_t)1 << (sizeof(size_t) > 4 ? 42 : 30))
 #define SMALLEST_MAP ((size_t)1 << 26)
+
+enum {
+    LOCK_FILE_SIZE = 8192, // for LMDB's 126 readers
+    HEAD_READ_ATTEMPTS = 3,
+};
 
 bool snapshot_blame(struct snapshot *snapshot, struct error *error) {
     if (error->kind == ERROR_DAMAGED) {
         snapshot->damaged = true;
     }
-    return error_prefix(error, "%s", snapshot->data_file.path);
+    bool names_the_file = error->kind == ERROR_SYSTEM && error->system_code != 0;
+    return !names_the_file && error->kind != ERROR_CANCELLED &&
+           error_prefix(error, "%s", snapshot->data_file.path);
 }
 
 bool snapshot_is_damaged(const struct snapshot *snapshot) {
     return snapshot->damaged;
 }
 
+bool snapshot_was_outdated(const struct snapshot *snapshot) {
+    return snapshot->outdated;
+}
+
 bool lmdb_check(struct snapshot *snapshot, int code, struct error *error) {
     if (code == MDB_SUCCESS) {
         return true;
+    }
+    if (code == EIO && file_disk_is_full(&snapshot->data_file)) {
+        code = ENOSPC; // LMDB reports a short write as EIO
     }
     if (code > 0) {
         return error_system(error, code, "%s", snapshot->data_file.path);
@@ -49,7 +62,7 @@ bool snapshot_decode_record(struct snapshot *snapshot, uint32_t table, struct sl
 
 bool snapshot_read_meta(struct snapshot *snapshot, MDB_txn *transaction, struct snapshot_meta *meta,
                         struct error *error) {
-    MDB_val key = lmdb_value(META_KEY);
+    MDB_val key = lmdb_value(SLICE(META_NAME));
     MDB_val value;
     *meta = (struct snapshot_meta){0};
     return lmdb_check(snapshot, mdb_get(transaction, snapshot->meta, &key, &value), error) &&
@@ -61,24 +74,89 @@ bool snapshot_write_meta(struct snapshot *snapshot, MDB_txn *transaction,
                          const struct snapshot_meta *meta, struct error *error) {
     struct buffer bytes = {0};
     snapshot_meta_encode(meta, &bytes);
-    MDB_val key = lmdb_value(META_KEY);
+    MDB_val key = lmdb_value(SLICE(META_NAME));
     MDB_val value = lmdb_value(buffer_slice(&bytes));
     int code = mdb_put(transaction, snapshot->meta, &key, &value, 0);
     buffer_release(&bytes);
     return lmdb_check(snapshot, code, error);
 }
 
+static bool check_size(struct snapshot *snapshot, uint64_t needed, struct error *error) {
+    uint64_t size = 0;
+    if (!file_size(&snapshot->data_file, &size, error)) {
+        return false;
+    }
+    if (size < needed) {
+        error_set(error, ERROR_DAMAGED, "it has been cut to %" PRIu64 " bytes", size);
+        return snapshot_blame(snapshot, error);
+    }
+    return true;
+}
+
+bool snapshot_check_heads_exist(struct snapshot *snapshot, struct error *error) {
+    return check_size(snapshot, 2 * snapshot->page_size, error);
+}
+
+// LMDB would take an empty file for a new one, and believes whatever the heads say.
+static bool check_heads(struct snapshot *snapshot, struct error *error) {
+    struct page_file pages;
+    bool is_shared = snapshot->access_flags == MDB_RDONLY; // a commit may come between two reads
+    if (!check_size(snapshot, 1, error)) {
+        return false;
+    }
+    for (int attempt = 1; !page_file_read_latest(&pages, &snapshot->data_file, error); attempt++) {
+        if (!is_shared || attempt == HEAD_READ_ATTEMPTS) {
+            return snapshot_blame(snapshot, error);
+        }
+    }
+    return is_shared || check_size(snapshot, pages.page_count * pages.page_size, error);
+}
+
+bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct task *task,
+                               struct error *error) {
+    struct snapshot_view *view =
+        check_heads(snapshot, error) ? snapshot_view_open(snapshot, error) : NULL;
+    bool ok = view != NULL && (snapshot->verified || snapshot_view_verify(view, task, error));
+    snapshot_view_close(view);
+    return ok;
+}
+
+void snapshot_drop_unused_end(struct snapshot *snapshot) {
+    struct error ignored; // the space is then used by the next update
+    if (!snapshot->damaged) {
+        (void)file_truncate(&snapshot->data_file, snapshot_size(snapshot), &ignored);
+    }
+}
+
+// Call it with no transaction that writes.
+static bool measure(struct snapshot *snapshot, struct error *error) {
+    struct snapshot_view *view = snapshot_view_open(snapshot, error);
+    if (view == NULL) {
+        return false;
+    }
+    uint64_t page_count = 0;
+    for (size_t number = 0; number < view->table_count; number++) {
+        const struct view_table *table = &view->tables[number];
+        page_count += table->records.tree.page_count + table->pieces.tree.page_count;
+    }
+    snapshot->used_bytes = page_count * snapshot->page_size;
+    snapshot->latest_transaction = view->pages.transaction;
+    snapshot_view_close(view);
+    return true;
+}
+
 bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct error *error) {
+    const struct file *file = &snapshot->data_file;
     uint64_t size = 0;
     if (!lmdb_check(snapshot, mdb_txn_commit(transaction), error) ||
-        !file_size(&snapshot->data_file, &size, error)) {
+        !file_size(file, &size, error)) {
         return false;
     }
     // LMDB does not write a last page that it has freed again. The next start would take the short
     // file for a truncated one, and rebuild without need.
     uint64_t needed = snapshot_size(snapshot);
-    return size >= needed || (snapshot->access_flags & MDB_RDONLY) != 0 ||
-           file_truncate(&snapshot->data_file, needed, error);
+    return (size >= needed || (file_truncate(file, needed, error) && file_sync(file, error))) &&
+           measure(snapshot, error);
 }
 
 static void close_environment(struct snapshot *snapshot) {
@@ -124,8 +202,8 @@ static bool open_table(struct snapshot *snapshot, MDB_txn *transaction, size_t n
     struct snapshot_table *table = &snapshot->tables[number];
     char records[32];
     char pieces[32];
-    (void)snprintf(records, sizeof records, "records-%zu", number);
-    (void)snprintf(pieces, sizeof pieces, "pieces-%zu", number);
+    (void)snprintf(records, sizeof records, RECORDS_PREFIX "%zu", number);
+    (void)snprintf(pieces, sizeof pieces, PIECES_PREFIX "%zu", number);
     return lmdb_check(snapshot, mdb_dbi_open(transaction, records, flags, &table->records),
                       error) &&
            lmdb_check(snapshot, mdb_dbi_open(transaction, pieces, flags, &table->pieces), error);
@@ -137,6 +215,9 @@ static bool open_tables(struct snapshot *snapshot, struct snapshot_meta *meta,
                         struct error *error) {
     size_t existing = meta->database_count;
     bool extends = existing < snapshot->table_count;
+    if (extends && existing > 0 && !snapshot_prepare_to_write(snapshot, NULL, error)) {
+        return false;
+    }
     MDB_txn *transaction = NULL;
     int code = mdb_txn_begin(snapshot->environment, NULL, extends ? 0 : MDB_RDONLY, &transaction);
     if (!lmdb_check(snapshot, code, error)) {
@@ -144,7 +225,7 @@ static bool open_tables(struct snapshot *snapshot, struct snapshot_meta *meta,
     }
     snapshot->tables = memory_allocate_zeroed(snapshot->table_count, sizeof *snapshot->tables);
     snapshot_meta_extend(meta, snapshot->table_count);
-    code = mdb_dbi_open(transaction, "meta", existing == 0 ? MDB_CREATE : 0, &snapshot->meta);
+    code = mdb_dbi_open(transaction, META_NAME, existing == 0 ? MDB_CREATE : 0, &snapshot->meta);
     bool ok = lmdb_check(snapshot, code, error);
     for (size_t number = 0; ok && number < snapshot->table_count; number++) {
         ok = open_table(snapshot, transaction, number, number < existing ? 0 : MDB_CREATE, error);
@@ -158,25 +239,14 @@ static bool open_tables(struct snapshot *snapshot, struct snapshot_meta *meta,
 
 static bool peek_at_meta(struct snapshot *snapshot, struct snapshot_meta *meta,
                          struct error *error) {
-    MDB_txn *transaction = NULL;
-    int code = mdb_txn_begin(snapshot->environment, NULL, MDB_RDONLY, &transaction);
-    if (!lmdb_check(snapshot, code, error)) {
+    struct snapshot_view *view = snapshot_view_open(snapshot, error);
+    if (view == NULL) {
         return false;
     }
-    bool ok = lmdb_check(snapshot, mdb_dbi_open(transaction, "meta", 0, &snapshot->meta), error) &&
-              snapshot_read_meta(snapshot, transaction, meta, error);
-    mdb_txn_abort(transaction);
-    return ok;
-}
-
-// LMDB would take an empty file for a new one, and touch pages past the end of a short one.
-static bool check_size(struct snapshot *snapshot, uint64_t needed, struct error *error) {
-    uint64_t size = 0;
-    if (!file_size(&snapshot->data_file, &size, error)) {
-        return false;
-    }
-    return size >= needed || error_set(error, ERROR_DAMAGED, "%s has been cut to %" PRIu64 " bytes",
-                                       snapshot->data_file.path, size);
+    *meta = view->meta;
+    view->meta = (struct snapshot_meta){0};
+    snapshot_view_close(view);
+    return true;
 }
 
 static bool check_databases(const struct snapshot_meta *meta, size_t database_count,
@@ -194,8 +264,7 @@ static bool check_databases(const struct snapshot_meta *meta, size_t database_co
 static bool open_existing(struct snapshot *snapshot, const char *directory,
                           const struct store_id *id, struct snapshot_meta *meta,
                           struct error *error) {
-    if (!check_size(snapshot, 1, error) || !open_environment(snapshot, directory, error) ||
-        !check_size(snapshot, snapshot_size(snapshot), error) ||
+    if (!check_heads(snapshot, error) || !open_environment(snapshot, directory, error) ||
         !peek_at_meta(snapshot, meta, error)) {
         return false;
     }
@@ -204,12 +273,22 @@ static bool open_existing(struct snapshot *snapshot, const char *directory,
         (!reads_only && !check_databases(meta, snapshot->table_count, error))) {
         return snapshot_blame(snapshot, error);
     }
-    if (meta->database_count > snapshot->table_count) {
+    if (!reads_only && meta->database_count > snapshot->table_count) {
         snapshot->table_count = meta->database_count;
         close_environment(snapshot);
         return open_environment(snapshot, directory, error);
     }
     return true;
+}
+
+// LMDB writes to this file through a memory map, which on a full disk would raise SIGBUS.
+static bool allocate_lock_file(const char *directory, struct error *error) {
+    struct path path = path_join(directory, "lock.mdb");
+    struct file file;
+    bool ok = file_open(&file, path.text, FILE_ENSURE, error) &&
+              file_allocate(&file, 0, LOCK_FILE_SIZE, error);
+    file_close(&file);
+    return ok;
 }
 
 static struct snapshot *open_or_create(const char *directory, const struct store_id *id,
@@ -218,8 +297,10 @@ static struct snapshot *open_or_create(const char *directory, const struct store
     struct snapshot_meta meta = {.id = *id};
     struct path path = path_join(directory, "data.mdb");
     snapshot->table_count = database_count;
+    snapshot->verified = create;
     bool ok =
         file_open(&snapshot->data_file, path.text, create ? FILE_ENSURE : FILE_UPDATE, error) &&
+        allocate_lock_file(directory, error) &&
         (create ? open_environment(snapshot, directory, error)
                 : open_existing(snapshot, directory, id, &meta, error)) &&
         open_tables(snapshot, &meta, error) && (!create || directory_sync(directory, error));
@@ -271,8 +352,7 @@ struct snapshot *snapshot_open_to_read(const char *directory, const struct store
     bool ok = (!is_shared || faccessat(AT_FDCWD, lock_path.text, W_OK, AT_EACCESS) == 0 ||
                error_system(error, errno, "cannot register as a reader in %s", lock_path.text)) &&
               file_open(&snapshot->data_file, path.text, FILE_READ, error) &&
-              open_existing(snapshot, directory, id, &meta, error) &&
-              open_tables(snapshot, &meta, error);
+              open_existing(snapshot, directory, id, &meta, error);
     snapshot_meta_release(&meta);
     if (!ok) {
         snapshot_close(snapshot);
@@ -298,6 +378,10 @@ void snapshot_close(struct snapshot *snapshot) {
     file_close(&snapshot->data_file);
     memory_free(snapshot->tables);
     memory_free(snapshot);
+}
+
+uint64_t snapshot_used_bytes(const struct snapshot *snapshot) {
+    return snapshot->used_bytes;
 }
 
 uint64_t snapshot_size(const struct snapshot *snapshot) {

@@ -30,5 +30,9 @@ void snapshot_close(struct snapshot *snapshot);
 
 // Whether any view or update has met damage, as opposed to damage in the log.
 bool snapshot_is_damaged(const struct snapshot *snapshot);
+// Whether that damage was an old version of a page, whose keys a reader may have believed.
+bool snapshot_was_outdated(const struct snapshot *snapshot);
+// The bytes of the pages that hold its keys now.
+uint64_t snapshot_used_bytes(const struct snapshot *snapshot);
 // The bytes of its file that are or were in use.
 uint64_t snapshot_size(const struct snapshot *snapshot);

@@ -35,7 +35,7 @@ static bool empty_table(struct update *update, struct snapshot_database *databas
                         struct error *error) {
     const struct snapshot_table *table = table_of(update, database);
     bool is_empty = database->counts.keys == 0;
-    database->counts = (struct key_counts){0};
+    *database = (struct snapshot_database){.table = database->table};
     return is_empty || (check(update, mdb_drop(update->transaction, table->records, 0), error) &&
                         check(update, mdb_drop(update->transaction, table->pieces, 0), error));
 }
@@ -113,8 +113,7 @@ static bool retire_record(struct update *update, struct slice name, bool *found,
                                 error)) {
         return false;
     }
-    update->database->counts.keys--;
-    update->database->counts.expiring -= old.expiry != NO_EXPIRY;
+    snapshot_database_remove(update->database, old.expiry, record_checksum(lmdb_slice(value)));
     return delete_pieces(update, &old, error);
 }
 
@@ -125,8 +124,8 @@ static bool put_record(struct update *update, struct slice name, const struct en
         record.blob = update->meta.next_blob++;
     }
     record_encode(&record, update->database->table, name, &update->record_bytes);
-    update->database->counts.keys++;
-    update->database->counts.expiring += record.expiry != NO_EXPIRY;
+    snapshot_database_add(update->database, record.expiry,
+                          record_checksum(buffer_slice(&update->record_bytes)));
     MDB_val key = lmdb_value(name);
     MDB_val value = lmdb_value(buffer_slice(&update->record_bytes));
     return check(update, mdb_cursor_put(update->cursor, &key, &value, placement), error) &&
@@ -193,7 +192,8 @@ bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
                      const struct snapshot_moment *moment, const struct task *task,
                      struct error *error) {
     struct update update = {.snapshot = snapshot, .task = task};
-    if (!check(&update, mdb_txn_begin(snapshot->environment, NULL, 0, &update.transaction),
+    if (!snapshot_prepare_to_write(snapshot, task, error) ||
+        !check(&update, mdb_txn_begin(snapshot->environment, NULL, 0, &update.transaction),
                error)) {
         return false;
     }
@@ -205,6 +205,9 @@ bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
     } else {
         mdb_txn_abort(update.transaction);
         ok = false;
+    }
+    if (!ok) {
+        snapshot_drop_unused_end(snapshot);
     }
     snapshot_meta_release(&update.meta);
     record_scratch_release(&update.scratch);

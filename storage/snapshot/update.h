@@ -7,7 +7,7 @@
 #include "storage/task.h"
 
 // The engine's key source must be the snapshot as it is now. On success the snapshot is durably at
-// `moment`; on failure it is unchanged. Gives up if `task` is cancelled.
+// `moment`; on failure it is unchanged, or at `moment` after all. Gives up if `task` is cancelled.
 bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
                      const struct snapshot_moment *moment, const struct task *task,
                      struct error *error);

@@ -1,31 +1,115 @@
 #include "storage/snapshot/view.h"
 
-#include <inttypes.h>
 #include <unistd.h>
 
+#include "engine/base/fields.h"
 #include "engine/base/memory.h"
+#include "engine/base/number.h"
 #include "engine/codec/rdb_value.h"
-#include "storage/snapshot/environment.h"
-#include "storage/snapshot/record.h"
+#include "storage/snapshot/view_private.h"
 
 enum {
+    BEGIN_ATTEMPTS = 5,
     KEPT_BUFFER_SIZE = 1024 * 1024,
     PREFETCH_STEP = 128 * 1024, // the kernel cuts a larger request to its read-ahead size
 };
 
-struct snapshot_view {
-    struct snapshot *snapshot;
-    MDB_txn *transaction;
-    struct snapshot_meta meta;
-    struct record_scratch scratch;
+// A transaction's roots are overwritten two commits later, so a slow thread may have to try again.
+static bool begin(struct snapshot_view *view, struct error *error) {
+    struct snapshot *snapshot = view->snapshot;
+    view->pages =
+        (struct page_file){.file = &snapshot->data_file, .page_size = snapshot->page_size};
+    for (int attempt = 0; attempt < BEGIN_ATTEMPTS; attempt++) {
+        mdb_txn_abort(view->transaction);
+        view->transaction = NULL;
+        if (!snapshot_check_heads_exist(snapshot, error) ||
+            !lmdb_check(snapshot,
+                        mdb_txn_begin(snapshot->environment, NULL, MDB_RDONLY, &view->transaction),
+                        error)) {
+            return false;
+        }
+        if (!page_file_read(&view->pages, mdb_txn_id(view->transaction), error)) {
+            return snapshot_blame(snapshot, error);
+        }
+        if (view->pages.transaction == mdb_txn_id(view->transaction)) {
+            return true;
+        }
+    }
+    error_set(error, ERROR_DAMAGED, "its head is not of the latest transaction");
+    return snapshot_blame(snapshot, error);
+}
+
+static bool take_meta(void *context, const struct page_node *node, struct error *error) {
+    struct snapshot_view *view = context;
+    if (view->tables != NULL || node->is_tree || !slice_equal(node->name, SLICE(META_NAME))) {
+        return error_set(error, ERROR_DAMAGED, "its meta record is malformed");
+    }
+    if (!snapshot_meta_decode(node->value, &view->meta, error)) {
+        return false;
+    }
+    view->table_count = view->meta.database_count;
+    view->tables = memory_allocate_zeroed(view->table_count + 1, sizeof *view->tables);
+    return true;
+}
+
+static struct view_table *table_named(struct snapshot_view *view, struct slice name,
+                                      struct slice prefix) {
+    struct fields fields = {.rest = name};
+    uint64_t number = 0;
+    if (!slice_equal(field_take_bytes(&fields, prefix.length), prefix) ||
+        !number_parse_unsigned(fields.rest, &number) || number >= view->table_count) {
+        return NULL;
+    }
+    view->tables[number].number = (uint32_t)number;
+    return &view->tables[number];
+}
+
+struct catalog_reading {
+    struct snapshot_view *view;
+    struct walk walk;
 };
+
+// The meta's name sorts first, so the number of tables is known by the time that they come.
+static bool take_tree(void *context, const struct page_node *node, struct error *error) {
+    struct catalog_reading *reading = context;
+    struct snapshot_view *view = reading->view;
+    if (slice_equal(node->name, SLICE(META_NAME))) {
+        return page_tree_of(node, &view->meta_tree, error) &&
+               walk_tree(&reading->walk, view->meta_tree, SLICE(""), take_meta, view, error);
+    }
+    struct view_table *of_records = table_named(view, node->name, SLICE(RECORDS_PREFIX));
+    struct view_table *of_pieces = table_named(view, node->name, SLICE(PIECES_PREFIX));
+    if (of_records == NULL && of_pieces == NULL) {
+        return error_set(error, ERROR_DAMAGED, "it has an unknown table %s",
+                         slice_quote(node->name).text);
+    }
+    struct view_tree *tree = of_records != NULL ? &of_records->records : &of_pieces->pieces;
+    tree->exists = true;
+    return page_tree_of(node, &tree->tree, error);
+}
+
+static bool has_all_tables(const struct snapshot_view *view) {
+    for (size_t number = 0; number < view->table_count; number++) {
+        if (!view->tables[number].records.exists || !view->tables[number].pieces.exists) {
+            return false;
+        }
+    }
+    return view->table_count > 0;
+}
+
+static bool read_catalog(struct snapshot_view *view, struct error *error) {
+    struct catalog_reading reading = {view, walk_open(&view->pages, NULL)};
+    bool ok =
+        walk_tree(&reading.walk, view->pages.catalog, SLICE(""), take_tree, &reading, error) &&
+        (has_all_tables(view) || error_set(error, ERROR_DAMAGED, "a table is missing"));
+    walk_close(&reading.walk);
+    return ok || snapshot_blame(view->snapshot, error);
+}
 
 struct snapshot_view *snapshot_view_open(struct snapshot *snapshot, struct error *error) {
     struct snapshot_view *view = memory_allocate(sizeof *view);
     *view = (struct snapshot_view){.snapshot = snapshot};
-    int code = mdb_txn_begin(snapshot->environment, NULL, MDB_RDONLY, &view->transaction);
-    if (!lmdb_check(snapshot, code, error) ||
-        !snapshot_read_meta(snapshot, view->transaction, &view->meta, error)) {
+    if (!begin(view, error) || !read_catalog(view, error)) {
         snapshot_view_close(view);
         return NULL;
     }
@@ -36,6 +120,11 @@ void snapshot_view_close(struct snapshot_view *view) {
     if (view == NULL) {
         return;
     }
+    for (size_t number = 0; number < view->table_count; number++) {
+        finder_destroy(view->tables[number].records.finder);
+        finder_destroy(view->tables[number].pieces.finder);
+    }
+    memory_free(view->tables);
     mdb_txn_abort(view->transaction);
     snapshot_meta_release(&view->meta);
     record_scratch_release(&view->scratch);
@@ -46,29 +135,35 @@ const struct snapshot_meta *snapshot_view_meta(const struct snapshot_view *view)
     return &view->meta;
 }
 
-// Stops at a piece that is missing or too long, which record_unpack then reports.
+bool view_decode_record(uint32_t table, const struct page_node *node, struct record *record,
+                        struct error *error) {
+    return record_decode(node->value, table, node->name, record, error) &&
+           (!node->is_tree || error_set(error, ERROR_DAMAGED, "a record is marked as a table"));
+}
+
+// Stops at a piece that is missing, which record_unpack then reports.
 static bool gather_pieces(struct snapshot_view *view, uint32_t table, struct record *record,
                           struct error *error) {
     struct buffer *blocks = &view->scratch.blocks;
-    for (uint64_t index = 0; index < record_piece_count(record); index++) {
+    struct view_tree *pieces = &view->tables[table].pieces;
+    if (pieces->finder == NULL) {
+        pieces->finder = finder_create(&view->pages, pieces->tree, NULL, NULL);
+    }
+    bool found = true;
+    for (uint64_t index = 0; found && index < record_piece_count(record); index++) {
         struct piece_name name = piece_name_of(record->blob, index);
-        MDB_val key = lmdb_value(slice_of(&name, sizeof name));
-        MDB_val piece;
-        int code = mdb_get(view->transaction, view->snapshot->tables[table].pieces, &key, &piece);
-        if (code == MDB_NOTFOUND || (code == MDB_SUCCESS && piece.mv_size > PIECE_SIZE)) {
-            break;
-        }
-        if (!lmdb_check(view->snapshot, code, error)) {
+        struct page_node piece;
+        if (!finder_find(pieces->finder, slice_of(&name, sizeof name), &found, &piece, error)) {
             return false;
         }
-        buffer_append(blocks, lmdb_slice(piece));
+        buffer_append(blocks, found ? piece.value : SLICE(""));
     }
     record->bytes = buffer_slice(blocks);
     return true;
 }
 
-static bool read_item(struct snapshot_view *view, uint32_t table, struct slice name,
-                      struct record *record, struct snapshot_item *item, struct error *error) {
+bool view_read_item(struct snapshot_view *view, uint32_t table, struct slice name,
+                    struct record *record, struct snapshot_item *item, struct error *error) {
     buffer_reset(&view->scratch.body, KEPT_BUFFER_SIZE);
     buffer_reset(&view->scratch.blocks, KEPT_BUFFER_SIZE);
     if ((record->flags & RECORD_SPLIT) != 0 && !gather_pieces(view, table, record, error)) {
@@ -76,18 +171,25 @@ static bool read_item(struct snapshot_view *view, uint32_t table, struct slice n
     }
     item->expiry = record->expiry;
     item->type = record->type;
-    return record_unpack(record, name, &view->scratch.body, &item->key, &item->payload, error) ||
-           snapshot_blame(view->snapshot, error);
+    return record_unpack(record, name, &view->scratch.body, &item->key, &item->payload, error);
 }
 
-static bool find_record(struct snapshot_view *view, uint32_t table, struct slice name, bool *found,
+static bool check_record(void *context, const struct page_node *node, struct error *error) {
+    const struct view_table *table = context;
+    return view_decode_record(table->number, node, &(struct record){0}, error);
+}
+
+static bool find_record(struct snapshot_view *view, uint32_t number, struct slice name, bool *found,
                         struct record *record, struct error *error) {
-    MDB_val key = lmdb_value(name);
-    MDB_val value;
-    int code = mdb_get(view->transaction, view->snapshot->tables[table].records, &key, &value);
-    *found = code != MDB_NOTFOUND;
-    return !*found || (lmdb_check(view->snapshot, code, error) &&
-                       snapshot_decode_record(view->snapshot, table, name, value, record, error));
+    struct view_table *table = &view->tables[number];
+    struct page_node node;
+    if (table->records.finder == NULL) {
+        table->records.finder =
+            finder_create(&view->pages, table->records.tree, check_record, table);
+    }
+    return (finder_find(table->records.finder, name, found, &node, error) &&
+            (!*found || view_decode_record(number, &node, record, error))) ||
+           snapshot_blame(view->snapshot, error);
 }
 
 struct entry *snapshot_view_decode(const struct snapshot_view *view,
@@ -115,10 +217,14 @@ bool snapshot_view_fetch(struct snapshot_view *view, int database, struct slice 
     if (!find_record(view, table, name, &found, &record, error)) {
         return false;
     }
-    if (found && read_item(view, table, name, &record, &item, error)) {
-        *entry = snapshot_view_decode(view, &item, rules, error);
+    if (!found) {
+        return true;
     }
-    return !found || *entry != NULL;
+    if (!view_read_item(view, table, name, &record, &item, error)) {
+        return snapshot_blame(view->snapshot, error);
+    }
+    *entry = snapshot_view_decode(view, &item, rules, error);
+    return *entry != NULL;
 }
 
 bool snapshot_view_probe(struct snapshot_view *view, int database, struct slice key, bool *found,
@@ -131,72 +237,11 @@ bool snapshot_view_probe(struct snapshot_view *view, int database, struct slice 
     return ok;
 }
 
-struct scan {
-    struct snapshot_view *view;
-    const struct snapshot_database *database;
-    snapshot_visit_function *visit;
-    void *context;
-    struct key_counts seen;
-    struct slice previous_name;
-};
-
-static bool scan_record(struct scan *scan, struct slice name, MDB_val value, struct error *error) {
-    struct snapshot *snapshot = scan->view->snapshot;
-    uint32_t table = scan->database->table;
-    struct record record;
-    struct snapshot_item item;
-    if (!snapshot_decode_record(snapshot, table, name, value, &record, error) ||
-        !read_item(scan->view, table, name, &record, &item, error)) {
-        return false;
-    }
-    if (slice_compare(scan->previous_name, name) >= 0) {
-        error_set(error, ERROR_DAMAGED, "key %s is out of order", slice_quote(item.key).text);
-        return snapshot_blame(snapshot, error);
-    }
-    scan->previous_name = name;
-    scan->seen.keys++;
-    scan->seen.expiring += item.expiry != NO_EXPIRY;
-    return scan->visit(scan->context, &item, error);
-}
-
-static bool check_counts(const struct scan *scan, int number, struct error *error) {
-    struct key_counts expected = scan->database->counts;
-    if (scan->seen.keys == expected.keys && scan->seen.expiring == expected.expiring) {
-        return true;
-    }
-    error_set(error, ERROR_DAMAGED,
-              "database %d has %" PRIu64 " keys (%" PRIu64 " expiring), and should have %" PRIu64
-              " (%" PRIu64 ")",
-              number, scan->seen.keys, scan->seen.expiring, expected.keys, expected.expiring);
-    return snapshot_blame(scan->view->snapshot, error);
-}
-
-bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit_function *visit,
-                        void *context, struct error *error) {
-    struct scan scan = {view, &view->meta.databases[database], visit, context, {0}, SLICE("")};
-    MDB_dbi records = view->snapshot->tables[scan.database->table].records;
-    MDB_cursor *cursor = NULL;
-    bool ok =
-        lmdb_check(view->snapshot, mdb_cursor_open(view->transaction, records, &cursor), error);
-    while (ok) {
-        MDB_val name;
-        MDB_val value;
-        int code = mdb_cursor_get(cursor, &name, &value, MDB_NEXT);
-        if (code == MDB_NOTFOUND) {
-            break;
-        }
-        ok = lmdb_check(view->snapshot, code, error) &&
-             scan_record(&scan, lmdb_slice(name), value, error);
-    }
-    mdb_cursor_close(cursor);
-    return ok && check_counts(&scan, database, error);
-}
-
 void snapshot_view_prefetch(const struct snapshot_view *view, const struct task *task) {
     // More than this would push its own beginning out of the page cache.
     long pages = sysconf(_SC_PHYS_PAGES) / 3;
     uint64_t limit = pages > 0 ? (uint64_t)pages * view->snapshot->page_size : 0;
-    uint64_t end = size_min(snapshot_size(view->snapshot), limit);
+    uint64_t end = size_min(view->pages.page_count * view->pages.page_size, limit);
     struct error unused;
     for (uint64_t offset = 0; offset < end && task_may_go_on(task, &unused);
          offset += PREFETCH_STEP) {

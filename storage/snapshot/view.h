@@ -32,10 +32,12 @@ bool snapshot_view_probe(struct snapshot_view *view, int database, struct slice 
 
 typedef bool snapshot_visit_function(void *context, const struct snapshot_item *item,
                                      struct error *error);
-// Visits every key of a database until `visit` fails, then checks the counts: a damaged page can
-// hide keys without breaking any record's checksum.
+// Visits every key of a database until `visit` fails, then checks the totals: an old version of a
+// page breaks no checksum.
 bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit_function *visit,
                         void *context, struct error *error);
+// Checks every page, every record's checksum, the totals and the list of free pages.
+bool snapshot_view_verify(struct snapshot_view *view, const struct task *task, struct error *error);
 // Call it before scans. The pages of a scan lie all over the file, and reading the file in order is
 // several times faster from a cold disk. Returns early if `task` is cancelled.
 void snapshot_view_prefetch(const struct snapshot_view *view, const struct task *task);

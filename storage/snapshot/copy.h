@@ -1,0 +1,10 @@
+// LMDB's file never shrinks, so disk space comes back by copying what is in use to a new snapshot.
+#pragma once
+
+#include "storage/snapshot/snapshot.h"
+#include "storage/task.h"
+
+// Verifies `snapshot`, and makes a closed, synced copy with full pages in `directory`, which exists
+// and is empty.
+bool snapshot_copy(struct snapshot *snapshot, const char *directory, const struct task *task,
+                   struct error *error);
