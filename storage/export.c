@@ -81,29 +81,42 @@ static bool write_libraries(struct export *export, const struct libraries *libra
 static bool write_item(void *context, const struct snapshot_item *item, struct error *error) {
     struct export *export = context;
     export->filter_count += item->type == RDB_TYPE_MODULE; // the only module type in a store
-    return rdb_writer_record(export->writer, item->key, item->expiry, item->type, item->payload,
+    return task_may_go_on(export->task, error) &&
+           rdb_writer_record(export->writer, item->key, item->expiry, item->type, item->payload,
                              error);
+}
+
+static bool write_view(struct export *export, struct snapshot_view *view, struct error *error) {
+    const struct snapshot_meta *meta = snapshot_view_meta(view);
+    struct store_id_text id = store_id_format(&meta->id);
+    snapshot_view_prefetch(view, export->task);
+    bool ok = write_number(export, AUX_FORMAT, FORMAT_VERSION, error) &&
+              rdb_writer_aux(export->writer, AUX_STORE, slice_of_text(id.text), error) &&
+              write_number(export, AUX_LSN, meta->moment.lsn, error) &&
+              write_position(export, &meta->moment.replication, error) &&
+              write_libraries(export, &meta->libraries, error);
+    for (int number = 0; ok && (size_t)number < meta->database_count; number++) {
+        struct key_counts counts = meta->databases[number].counts;
+        ok = (counts.keys == 0 || rdb_writer_database(export->writer, number, counts, error)) &&
+             snapshot_view_scan(view, number, write_item, export, error);
+    }
+    return ok;
 }
 
 bool export_view(struct snapshot_view *view, const char *path, const struct task *task,
                  uint64_t *filter_count, struct error *error) {
-    const struct snapshot_meta *meta = snapshot_view_meta(view);
-    struct store_id_text id = store_id_format(&meta->id);
     struct export export = {.task = task};
-    snapshot_view_prefetch(view, task);
-    bool ok = begin(&export, path, error) &&
-              write_number(&export, AUX_FORMAT, FORMAT_VERSION, error) &&
-              rdb_writer_aux(export.writer, AUX_STORE, slice_of_text(id.text), error) &&
-              write_number(&export, AUX_LSN, meta->moment.lsn, error) &&
-              write_position(&export, &meta->moment.replication, error) &&
-              write_libraries(&export, &meta->libraries, error);
-    for (int number = 0; ok && (size_t)number < meta->database_count; number++) {
-        struct key_counts counts = meta->databases[number].counts;
-        ok = (counts.keys == 0 || rdb_writer_database(export.writer, number, counts, error)) &&
-             snapshot_view_scan(view, number, write_item, &export, error);
-    }
+    bool ok = begin(&export, path, error) && write_view(&export, view, error);
     *filter_count = export.filter_count;
     return end(&export, ok, path, error);
+}
+
+bool export_view_to(struct snapshot_view *view, struct export_sink sink, const struct task *task,
+                    struct error *error) {
+    struct export export = {.task = task, .writer = rdb_writer_create(sink.write, sink.context)};
+    bool ok = write_view(&export, view, error) && rdb_writer_finish(export.writer, error);
+    rdb_writer_destroy(export.writer);
+    return ok;
 }
 
 static bool write_database(struct export *export, const struct database *database,
@@ -120,13 +133,27 @@ static bool write_database(struct export *export, const struct database *databas
     return ok;
 }
 
+static bool write_engine(struct export *export, const struct engine *engine, struct error *error) {
+    bool ok = write_libraries(export, &engine->libraries, error);
+    for (int number = 0; ok && number < engine->settings.database_count; number++) {
+        ok = write_database(export, &engine->databases[number], error);
+    }
+    return ok;
+}
+
 bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
                    struct error *error) {
     struct export export = {0};
-    bool ok = begin(&export, path, error) && write_libraries(&export, &engine->libraries, error);
-    for (int number = 0; ok && number < engine->settings.database_count; number++) {
-        ok = write_database(&export, &engine->databases[number], error);
-    }
+    bool ok = begin(&export, path, error) && write_engine(&export, engine, error);
     *filter_count = export.filter_count;
     return end(&export, ok, path, error);
+}
+
+bool export_engine_to(const struct engine *engine, const struct replication_position *position,
+                      struct export_sink sink, struct error *error) {
+    struct export export = {.writer = rdb_writer_create(sink.write, sink.context)};
+    bool ok = write_position(&export, position, error) && write_engine(&export, engine, error) &&
+              rdb_writer_finish(export.writer, error);
+    rdb_writer_destroy(export.writer);
+    return ok;
 }

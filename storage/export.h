@@ -3,6 +3,7 @@
 #pragma once
 
 #include "engine/engine.h"
+#include "storage/rdb/writer.h"
 #include "storage/snapshot/view.h"
 
 // Both tell how many Bloom filters the file holds, as plain Redis cannot load one that has any.
@@ -13,3 +14,13 @@ bool export_view(struct snapshot_view *view, const char *path, const struct task
 // For an engine that has all its keys in memory, and does not change meanwhile.
 bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
                    struct error *error);
+
+// The same two as a stream. The same data always gives the same number of bytes.
+struct export_sink {
+    rdb_sink_function *write;
+    void *context;
+};
+bool export_view_to(struct snapshot_view *view, struct export_sink sink, const struct task *task,
+                    struct error *error);
+bool export_engine_to(const struct engine *engine, const struct replication_position *position,
+                      struct export_sink sink, struct error *error);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "engine/base/number.h"
+#include "storage/copies/replacement.h"
 
 static bool report_holder(const struct folder *folder, struct error *error) {
     struct digits holder;
@@ -52,7 +53,8 @@ void folder_close(struct folder *folder) {
 
 bool folder_reserves_name(struct slice name) {
     return slice_is(name, "wal") || slice_is(name, "snapshot") || slice_is(name, "holdfast.lock") ||
-           slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp");
+           slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp") ||
+           replacement_reserves_name(name);
 }
 
 static bool remove_if_unfinished(void *directory, const char *name, struct error *error) {
@@ -64,8 +66,8 @@ bool folder_remove_unfinished(const struct folder *folder, struct error *error) 
     struct path wal = path_temporary(folder->wal.text);
     struct path snapshot = path_temporary(folder->snapshot.text);
     struct path_status status;
-    if (!path_remove(wal.text, error) || !path_remove(snapshot.text, error) ||
-        !path_inspect(folder->wal.text, &status, error)) {
+    if (!replacement_recover(folder, error) || !path_remove(wal.text, error) ||
+        !path_remove(snapshot.text, error) || !path_inspect(folder->wal.text, &status, error)) {
         return false;
     }
     return !status.exists ||

@@ -25,4 +25,5 @@ void folder_close(struct folder *folder);
 // Whether a file of this name in the folder would be taken for a part of the store.
 bool folder_reserves_name(struct slice name);
 
+// It also completes a full sync that was interrupted after its commit.
 bool folder_remove_unfinished(const struct folder *folder, struct error *error);

@@ -34,7 +34,9 @@ static void commit(void *context) {
         return;
     }
     bool has_position = journal->replication != NULL && journal->replication->known;
+    journal->recorded.known = false;
     if (has_position) {
+        journal->recorded = *journal->replication;
         replication_position_encode(journal->replication,
                                     buffer_extend(&journal->units, REPLICATION_POSITION_SIZE));
     }
@@ -65,7 +67,7 @@ static void note_read(void *context, uint64_t fingerprint) {
 bool journal_open(struct journal *journal, const struct wal_writer_options *options,
                   const struct wal_end *end, struct error *error) {
     journal->policy = options->policy;
-    journal->committed.lsn = end->last_lsn;
+    journal->committed = (struct wal_mark){.lsn = end->last_lsn};
     journal->writer = wal_writer_open(options, end, error);
     journal->engine->effects = (struct effect_sink){journal, append, commit, note_write, note_read};
     return journal->writer != NULL && journal_poll(journal, error);

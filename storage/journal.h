@@ -17,6 +17,7 @@ struct journal {
     const bool *poisoned;
     // Unless this is NULL or not known, each unit records it as it is at the commit.
     const struct replication_position *replication;
+    struct replication_position recorded; // with the newest unit
 
     struct buffer units; // not handed over yet; the last may be open
     size_t closed_length;
@@ -26,8 +27,8 @@ struct journal {
     struct dependencies dependencies;
 };
 
-// Opens the writer and becomes the engine's effect sink. `journal` is zeroed, but for `engine` and
-// `poisoned`. One that is never opened has no units, and no dependencies.
+// Opens the writer and becomes the engine's effect sink. `journal` is closed or zeroed, but for
+// `engine` and `poisoned`. One that is never opened has no units, and no dependencies.
 bool journal_open(struct journal *journal, const struct wal_writer_options *options,
                   const struct wal_end *end, struct error *error);
 // Also for a journal that is zeroed.

@@ -83,7 +83,8 @@ static bool load_key(void *context, const struct key_record *record, struct erro
     database_put(database, entry);
     load->counts.loaded++;
     report_progress(loader);
-    return loader->staging == NULL || make_room(loader, memory, error);
+    return loader->staging != NULL ? make_room(loader, memory, error)
+                                   : task_may_go_on(load->task, error);
 }
 
 static bool load_library(void *context, struct slice source, struct error *error) {

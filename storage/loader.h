@@ -18,6 +18,7 @@ struct load {
     int64_t now;
     // For the snapshot's meta record. Only a load that leaves nothing out may claim one.
     struct replication_position replication;
+    const struct task *task; // lets load_into_engine be cancelled; may be NULL
     // Set by loading.
     struct load_counts counts;
     struct dataset_facts facts;

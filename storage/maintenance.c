@@ -42,6 +42,11 @@ struct work maintenance_work(const struct maintenance *maintenance, const struct
     };
 }
 
+struct wal_policy maintenance_wal_policy(const struct maintenance *maintenance) {
+    const struct store_settings *settings = maintenance->settings;
+    return (struct wal_policy){settings->sync_policy, (uint64_t)settings->segment_size};
+}
+
 uint64_t maintenance_request(struct maintenance *maintenance, enum store_job job) {
     struct journal *journal = maintenance->journal;
     maintenance->jobs[job].checkpoint_ticket = 0;

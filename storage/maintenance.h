@@ -30,6 +30,7 @@ struct maintenance {
     bool warming_up;           // set by the owner
     struct scheduled_job jobs[STORE_JOB_COUNT];
     struct scheduled_job repair;
+    struct outgoing_copy *copies; // a list; they read the snapshot too
 
     uint64_t wanted_lsn; // that the next checkpoint must reach
     uint64_t checkpoint_lsn;
@@ -51,6 +52,7 @@ void maintenance_release(struct maintenance *maintenance);
 
 // What a job on `task` works with, by the current settings.
 struct work maintenance_work(const struct maintenance *maintenance, const struct task *task);
+struct wal_policy maintenance_wal_policy(const struct maintenance *maintenance);
 
 uint64_t maintenance_request(struct maintenance *maintenance, enum store_job job);
 // Collects the jobs that have ended, and starts those that are due. False if the store is left

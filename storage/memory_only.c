@@ -31,7 +31,10 @@ bool memory_only_load(struct engine *engine, const struct store_settings *settin
     return ok;
 }
 
-static _Noreturn void run_child(const struct engine *engine, const char *path, int report) {
+static _Noreturn void run_child(forked_function *run, void *context, int descriptor, int report) {
+    if (descriptor != STDIN_FILENO && dup2(descriptor, STDIN_FILENO) < 0) {
+        _exit(2);
+    }
     // The child must not keep sockets open, or outlive the server and overwrite a newer dump. Where
     // the kernel cannot do these, the save is still right.
     (void)prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -39,21 +42,21 @@ static _Noreturn void run_child(const struct engine *engine, const char *path, i
     (void)close_range((unsigned)report + 1, UINT_MAX, 0);
     struct error error = {0};
     uint64_t filter_count = 0;
-    if (export_engine(engine, path, &filter_count, &error)) {
+    if (run(context, STDIN_FILENO, &filter_count, &error)) {
         _exit(write(report, &filter_count, sizeof filter_count) == sizeof filter_count ? 0 : 2);
     }
     _exit(write(report, &error, sizeof error) == sizeof error ? 1 : 2);
 }
 
-bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
-                       struct error *error) {
+bool forked_run_start(struct forked_save *save, forked_function *run, void *context, int descriptor,
+                      struct error *error) {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0) {
         return error_system(error, errno, "cannot make a pipe");
     }
     *save = (struct forked_save){.child = fork(), .report = ends[0]};
     if (save->child == 0) {
-        run_child(engine, path, ends[1]);
+        run_child(run, context, descriptor, ends[1]);
     }
     bool forked = save->child > 0 || error_system(error, errno, "cannot fork");
     (void)close(ends[1]);
@@ -61,6 +64,22 @@ bool forked_save_start(struct forked_save *save, const struct engine *engine, co
         (void)close(ends[0]);
     }
     return forked;
+}
+
+struct dump {
+    const struct engine *engine;
+    const char *path;
+};
+
+static bool write_dump(void *context, int descriptor, uint64_t *filter_count, struct error *error) {
+    (void)descriptor;
+    const struct dump *dump = context;
+    return export_engine(dump->engine, dump->path, filter_count, error);
+}
+
+bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
+                       struct error *error) {
+    return forked_run_start(save, write_dump, &(struct dump){engine, path}, STDIN_FILENO, error);
 }
 
 bool forked_save_wait(struct forked_save *save, const struct task *task, struct error *error) {

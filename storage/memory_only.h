@@ -22,5 +22,11 @@ struct forked_save {
 // Call it on the engine's thread, between commands.
 bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
                        struct error *error);
+// The same for other work. Of the parent's files the child has only `descriptor`, which `run` gets
+// under another number.
+typedef bool forked_function(void *context, int descriptor, uint64_t *filter_count,
+                             struct error *error);
+bool forked_run_start(struct forked_save *save, forked_function *run, void *context, int descriptor,
+                      struct error *error);
 // Waits for the child, on any thread. Ends the child if `task` is cancelled.
 bool forked_save_wait(struct forked_save *save, const struct task *task, struct error *error);

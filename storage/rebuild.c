@@ -26,13 +26,14 @@ static void remove_temporary(const char *final_path) {
     (void)path_remove(path.text, &ignored);
 }
 
-static bool create_log(const struct work *work, struct snapshot *snapshot, struct error *error) {
+static bool create_log(const struct work *work, struct snapshot *snapshot, uint64_t lsn,
+                       struct error *error) {
     struct path directory = path_temporary(work->folder->wal.text);
-    struct path base = wal_base_path(directory.text, 0);
+    struct path base = wal_base_path(directory.text, lsn);
     struct snapshot_view *view = snapshot_view_open(snapshot, error);
     bool ok = view != NULL && directory_create(directory.text, error) &&
               export_view(view, base.text, work->task, &(uint64_t){0}, error) &&
-              appender_create_log(directory.text, &work->folder->id, error) &&
+              appender_create_log(directory.text, &work->folder->id, lsn, error) &&
               path_rename(directory.text, work->folder->wal.text, error);
     snapshot_view_close(view);
     return ok;
@@ -46,17 +47,21 @@ static bool move_into_place(const struct work *work, struct error *error) {
 
 // The log comes first. A crash between the two renames leaves a log alone, from which the next
 // start rebuilds; a snapshot alone always means that a log has been lost.
-bool rebuild_first_store(const struct work *work, struct load *load, struct error *error) {
+bool rebuild_store(const struct work *work, struct load *load, uint64_t lsn, struct error *error) {
     struct snapshot *snapshot = create_temporary(work, error);
     bool ok = snapshot != NULL &&
-              (load == NULL || load_into_snapshot(load, work, snapshot, 0, error)) &&
-              create_log(work, snapshot, error);
+              (load == NULL || load_into_snapshot(load, work, snapshot, lsn, error)) &&
+              create_log(work, snapshot, lsn, error);
     snapshot_close(snapshot);
     if (!ok) {
         remove_temporary(work->folder->wal.text);
         remove_temporary(work->folder->snapshot.text);
     }
     return ok && move_into_place(work, error);
+}
+
+bool rebuild_first_store(const struct work *work, struct load *load, struct error *error) {
+    return rebuild_store(work, load, 0, error);
 }
 
 static bool rebuild_from_base(const struct work *work, uint64_t base_lsn, uint64_t lsn,

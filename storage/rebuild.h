@@ -10,6 +10,8 @@
 // with none if that is NULL. Until its last step the folder has no store, so after a failure or a
 // crash the next start begins again. The source is only read.
 bool rebuild_first_store(const struct work *work, struct load *load, struct error *error);
+// The same with the keys of a `load` as the base of `lsn`.
+bool rebuild_store(const struct work *work, struct load *load, uint64_t lsn, struct error *error);
 
 #define REBUILD_NEWEST_BASE UINT64_MAX
 

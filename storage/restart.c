@@ -101,10 +101,25 @@ bool restart_replay(struct restart *restart, struct wal_end *end, struct error *
     if (result == WAL_END) {
         *end = wal_reader_end(replay.reader);
         restart->replayed_bytes = replay.bytes;
+        maintenance->journal->recorded = replay.moment.replication;
         report_replay(restart, &replay, end);
     }
     replay_close(&replay);
     return result == WAL_END;
+}
+
+bool restart_open_log(struct restart *restart, const struct wal_end *end, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    struct wal_writer_options options = {
+        .directory = maintenance->folder->wal.text,
+        .id = maintenance->folder->id,
+        .policy = maintenance_wal_policy(maintenance),
+        .logger = maintenance->logger,
+        .waker = maintenance->waker,
+    };
+    journal_close(maintenance->journal);
+    return journal_open(maintenance->journal, &options, end, error) &&
+           maintenance_start(maintenance, restart->snapshot_lsn, restart->replayed_bytes, error);
 }
 
 static void end_warmup(struct restart *restart) {

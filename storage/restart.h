@@ -23,6 +23,9 @@ struct restart {
 
 // Replays the tail, and says where the log ends. Release it also after a failure.
 bool restart_replay(struct restart *restart, struct wal_end *end, struct error *error);
+// Opens the log for writing at `end`, in place of any that was open, and makes the engine log
+// there.
+bool restart_open_log(struct restart *restart, const struct wal_end *end, struct error *error);
 // Call it once the engine logs its effects, as warm-up deletes the keys that have expired.
 bool restart_begin_warmup(struct restart *restart, struct error *error);
 // Both do nothing after warm-up. A failure shows in source_check.

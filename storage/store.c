@@ -3,24 +3,12 @@
 #include "engine/base/memory.h"
 #include "storage/clock.h"
 #include "storage/recovery.h"
-#include "storage/restart.h"
+#include "storage/store_private.h"
 
 #define MEGABYTES(count) (INT64_C(count) * 1024 * 1024)
 
 enum {
     RUN_POLL_MICROSECONDS = 500
-};
-
-struct store {
-    struct store_settings settings; // with texts of its own
-    struct folder folder;
-    struct engine *engine;
-    struct journal journal;
-    struct maintenance maintenance;
-    struct restart restart;
-    struct load_counts load_counts;
-    bool writes_refused;
-    struct error refusal;
 };
 
 struct store_settings store_settings_default(void) {
@@ -42,14 +30,6 @@ struct store_settings store_settings_default(void) {
     };
 }
 
-static bool has_log(const struct store *store) {
-    return !store->settings.memory_only;
-}
-
-static struct wal_policy policy_of(const struct store_settings *settings) {
-    return (struct wal_policy){settings->sync_policy, (uint64_t)settings->segment_size};
-}
-
 static bool open_memory_only(struct store *store, struct error *error) {
     const struct store_settings *settings = &store->settings;
     const struct logger *logger = &store->maintenance.logger;
@@ -63,20 +43,6 @@ static bool open_memory_only(struct store *store, struct error *error) {
                       log.text);
     }
     return memory_only_load(store->engine, settings, logger, &store->load_counts, error);
-}
-
-static bool open_log(struct store *store, const struct wal_end *end, struct error *error) {
-    struct maintenance *maintenance = &store->maintenance;
-    struct wal_writer_options options = {
-        .directory = store->folder.wal.text,
-        .id = store->folder.id,
-        .policy = policy_of(&store->settings),
-        .logger = maintenance->logger,
-        .waker = maintenance->waker,
-    };
-    return journal_open(&store->journal, &options, end, error) &&
-           maintenance_start(maintenance, store->restart.snapshot_lsn,
-                             store->restart.replayed_bytes, error);
 }
 
 // What warm-up logs belongs to no client, so no reply waits for it.
@@ -101,7 +67,12 @@ static bool open_durable(struct store *store, struct error *error) {
     if (!restart_replay(&store->restart, &end, error)) {
         return recovery_advise(store->settings.directory, error);
     }
-    if (!open_log(store, &end, error) || !restart_begin_warmup(&store->restart, error)) {
+    // A deletion would cost the position, and with it a partial resync. The host decides later.
+    if (store->journal.recorded.known) {
+        engine_set_expiry_mode(store->engine, EXPIRY_HIDES);
+    }
+    if (!restart_open_log(&store->restart, &end, error) ||
+        !restart_begin_warmup(&store->restart, error)) {
         return false;
     }
     store->load_counts.loaded = store->restart.snapshot_keys;
@@ -133,17 +104,19 @@ struct store *store_open(const struct store_settings *settings,
         .settings = &store->settings,
         .folder = &store->folder,
         .engine = store->engine,
-        .journal = has_log(store) ? &store->journal : NULL,
+        .journal = store_has_log(store) ? &store->journal : NULL,
         .logger = host->logger,
         .waker = {host->context, host->wake},
     };
     store->restart.maintenance = &store->maintenance;
     store->restart.host = *host;
+    store->incoming = (struct incoming_copy){
+        .maintenance = &store->maintenance, .restart = &store->restart, .folder = &store->folder};
     store->journal.engine = store->engine;
     store->journal.poisoned = &store->restart.source.failed;
     maintenance_init(&store->maintenance);
     engine_set_time(store->engine, clock_unix_milliseconds());
-    if (!(has_log(store) ? open_durable(store, error) : open_memory_only(store, error))) {
+    if (!(store_has_log(store) ? open_durable(store, error) : open_memory_only(store, error))) {
         store_close(store);
         return NULL;
     }
@@ -153,8 +126,9 @@ struct store *store_open(const struct store_settings *settings,
 }
 
 bool store_stop(struct store *store, struct error *error) {
+    incoming_copy_abandon(&store->incoming);
     restart_release(&store->restart);
-    if (has_log(store)) {
+    if (store_has_log(store)) {
         journal_flush(&store->journal);
         wal_writer_stop(store->journal.writer);
         if (!journal_poll(&store->journal, error) || !source_check(&store->restart.source, error)) {
@@ -169,6 +143,7 @@ void store_close(struct store *store) {
     if (store == NULL) {
         return;
     }
+    incoming_copy_release(&store->incoming);
     restart_release(&store->restart);
     maintenance_release(&store->maintenance);
     journal_close(&store->journal);
@@ -191,8 +166,8 @@ void store_configure(struct store *store, const struct store_settings *settings)
     forget_import(&store->settings);
     store->settings.dump_name = memory_duplicate_text(settings->dump_name);
     memory_free((char *)old.dump_name);
-    if (has_log(store)) {
-        journal_configure(&store->journal, policy_of(settings));
+    if (store_has_log(store)) {
+        journal_configure(&store->journal, maintenance_wal_policy(&store->maintenance));
     }
     if (store->restart.warmup != NULL) {
         warmup_set_delay(store->restart.warmup, settings->key_load_delay);
@@ -201,6 +176,9 @@ void store_configure(struct store *store, const struct store_settings *settings)
 
 static enum store_admission decide_admission(struct store *store, size_t bytes) {
     const struct job *checkpoint = &store->maintenance.jobs[STORE_CHECKPOINT].job;
+    if (store->incoming.phase == INCOMING_BUILDING) {
+        return STORE_WAIT;
+    }
     if (maintenance_is_behind(&store->maintenance)) {
         if (!checkpoint->status.last_failed) {
             return STORE_WAIT;
@@ -221,7 +199,7 @@ static enum store_admission decide_admission(struct store *store, size_t bytes) 
 
 enum store_admission store_admit_write(struct store *store, size_t bytes) {
     enum store_admission admission =
-        has_log(store) ? decide_admission(store, bytes) : STORE_ADMITTED;
+        store_has_log(store) ? decide_admission(store, bytes) : STORE_ADMITTED;
     bool refused = admission == STORE_REFUSED;
     if (admission != STORE_WAIT && refused != store->writes_refused) {
         store->writes_refused = refused;
@@ -266,9 +244,11 @@ bool store_poll(struct store *store, struct error *error) {
         engine_set_time(store->engine, clock_unix_milliseconds());
         restart_step_warmup(&store->restart);
     }
-    if (has_log(store) && !(settle_warmup(store, error) && journal_poll(&store->journal, error))) {
+    if (store_has_log(store) &&
+        !(settle_warmup(store, error) && journal_poll(&store->journal, error))) {
         return false;
     }
+    incoming_copy_poll(&store->incoming);
     return maintenance_poll(&store->maintenance, error);
 }
 
@@ -323,7 +303,7 @@ static bool reload_dump(struct store *store, struct error *error) {
 }
 
 bool store_reload(struct store *store, bool from_log, struct error *error) {
-    if (!has_log(store)) {
+    if (!store_has_log(store)) {
         return from_log ? error_set(error, ERROR_INVALID, "a memory-only server has no log")
                         : reload_dump(store, error);
     }

@@ -12,6 +12,7 @@
 #include "engine/base/error.h"
 #include "engine/engine.h"
 #include "storage/logger.h"
+#include "storage/replication_position.h"
 #include "storage/wal/sync_policy.h"
 
 // Save once `changes` keys have changed and `seconds` have passed since the last save.
@@ -138,6 +139,32 @@ bool store_run(struct store *store, enum store_job job, struct error *error);
 // `from_log` is first rebuilt. Not from inside a unit that has written. After a failure that lost
 // the keys, store_poll fails.
 bool store_reload(struct store *store, bool from_log, struct error *error);
+
+// The position that the newest unit has. If store_open finds one, it leaves the engine in
+// EXPIRY_HIDES, so that the data is still that of the position.
+struct replication_position store_replication_position(const struct store *store);
+// From now on each unit records `position` as it is at the commit, if it is known.
+void store_track_position(struct store *store, const struct replication_position *position);
+// Adds a unit for the position alone, if it has moved since the last. Call it between units.
+void store_record_position(struct store *store);
+
+// Starts a copy of the data, of the tracked position or a later one; see copies/outgoing.h. Call it
+// between units, and destroy the copy before the store. Returns NULL on failure.
+struct outgoing_copy *store_send_copy(struct store *store, bool with_mark, struct error *error);
+
+// To replace all data with a primary's RDB: begin, write the bytes to the descriptor, which does
+// not block, end the input, and after each store_poll try to install. Until that succeeds the old
+// data is served and survives a crash, and writes are not admitted.
+bool store_can_receive_copy(const struct store *store);
+// Returns the descriptor, which stays the store's, or -1. The position's database is in the RDB.
+int store_receive_copy(struct store *store, const struct replication_position *position,
+                       struct error *error);
+void store_end_copy_input(struct store *store);
+// Anything but STORE_PENDING ends the copy. Success sets `position`. Call it between units.
+enum store_outcome store_install_copy(struct store *store, struct replication_position *position,
+                                      struct error *error);
+// Does nothing if no copy is being received.
+void store_abandon_copy(struct store *store);
 
 struct store_job_status {
     bool in_progress; // requested or running

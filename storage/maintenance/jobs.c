@@ -1,5 +1,6 @@
 #include "storage/maintenance/jobs.h"
 
+#include "storage/copies/outgoing.h"
 #include "storage/maintenance/gauges.h"
 
 // Answers the requests so far without a run.
@@ -141,8 +142,11 @@ void jobs_stop_all(struct maintenance *maintenance) {
     for (enum store_job kind = 0; kind < STORE_JOB_COUNT; kind++) {
         jobs_stop(maintenance, kind);
     }
+    outgoing_copy_stop_all(maintenance);
     if (repair->started) {
         task_cancel(repair);
         (void)task_collect(repair, &ignored);
+        error_set(&ignored, ERROR_CANCELLED, "cancelled");
+        job_end(&maintenance->repair.job, &ignored, &maintenance->logger);
     }
 }

@@ -2,9 +2,10 @@
 
 #include "engine/base/memory.h"
 
-bool appender_create_log(const char *directory, const struct store_id *id, struct error *error) {
+bool appender_create_log(const char *directory, const struct store_id *id, uint64_t base_lsn,
+                         struct error *error) {
     struct segment_writer first;
-    struct wal_file name = {.lsn = 1, .sequence = 1};
+    struct wal_file name = {.lsn = base_lsn + 1, .sequence = 1};
     bool ok = segment_writer_prepare(&first, directory, id, name, error) &&
               segment_writer_publish(&first, directory, error);
     segment_writer_close(&first);

@@ -12,8 +12,9 @@ struct appender {
     uint64_t finished_bytes; // of the segments that it has finished
 };
 
-// Writes the first segment of a new log.
-bool appender_create_log(const char *directory, const struct store_id *id, struct error *error);
+// Writes the first segment of a new log, whose base has `base_lsn`.
+bool appender_create_log(const char *directory, const struct store_id *id, uint64_t base_lsn,
+                         struct error *error);
 
 // Cuts the log at `end`, syncs it, and starts a new segment. Close it also after a failure.
 bool appender_open(struct appender *appender, const char *directory, const struct store_id *id,

@@ -59,7 +59,7 @@ static int create_log(void **state) {
     struct log *log = memory_allocate(sizeof *log);
     *log = (struct log){.directory = "/tmp/holdfast-wal-XXXXXX", .id = {{1, 2, 3}}, .random = {7}};
     assert_non_null(mkdtemp(log->directory));
-    assert_true(appender_create_log(log->directory, &log->id, &log->error));
+    assert_true(appender_create_log(log->directory, &log->id, 0, &log->error));
     recover(log);
     *state = log;
     return 0;

@@ -1,0 +1,23 @@
+// What store.c and store_replication.c share.
+#pragma once
+
+#include "storage/copies/incoming.h"
+#include "storage/loader.h"
+#include "storage/restart.h"
+
+struct store {
+    struct store_settings settings; // with texts of its own
+    struct folder folder;
+    struct engine *engine;
+    struct journal journal;
+    struct maintenance maintenance;
+    struct restart restart;
+    struct incoming_copy incoming;
+    struct load_counts load_counts;
+    bool writes_refused;
+    struct error refusal;
+};
+
+static inline bool store_has_log(const struct store *store) {
+    return !store->settings.memory_only;
+}
