@@ -45,6 +45,7 @@ struct client {
     struct buffer input;
     size_t input_start; // of the next request
     struct request request;
+    size_t requests_until_prefetch;
     struct session session;
     struct output output;
     struct client_wait wait;

@@ -102,6 +102,18 @@ static bool parse_request(struct client *client) {
     return result == REQUEST_COMPLETE;
 }
 
+// For the request that has been parsed, and those behind it.
+static void prefetch_pipeline(struct client *client) {
+    struct prefetcher *prefetcher = &client->server->prefetcher;
+    struct slice input = slice_skip(buffer_slice(&client->input), client->input_start);
+    if (client->requests_until_prefetch == 0 && input.length > client->request.length) {
+        while (prefetcher_add(prefetcher, &input)) {
+        }
+        client->requests_until_prefetch = prefetcher_run(prefetcher, client->session.database);
+    }
+    client->requests_until_prefetch -= client->requests_until_prefetch > 0;
+}
+
 static bool may_run(struct client *client) {
     return client->state < CLIENT_FINISHING && client->wait.type == NULL &&
            !client->server->stopping && !output_stalls(client);
@@ -109,6 +121,7 @@ static bool may_run(struct client *client) {
 
 void dispatch_input(struct client *client) {
     for (int count = 1; may_run(client) && parse_request(client); count++) {
+        prefetch_pipeline(client);
         take_request(client);
         if (count == REQUESTS_PER_TURN) {
             client_schedule(client);

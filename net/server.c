@@ -163,6 +163,7 @@ void server_destroy(struct server *server) {
     latency_destroy(server->latency);
     slowlog_destroy(server->slowlog);
     statistics_destroy(server->statistics);
+    prefetcher_release(&server->prefetcher);
     store_close(server->store);
     maxmemory_destroy(server->maxmemory);
     loop_destroy(server);

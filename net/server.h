@@ -7,6 +7,7 @@
 
 #include <ev.h>
 
+#include "engine/keyspace/prefetch.h"
 #include "net/config/configuration.h"
 #include "net/link.h"
 
@@ -58,6 +59,7 @@ struct server {
     struct background *background;
 
     struct client_lists clients;
+    struct prefetcher prefetcher;
     struct client *running_client;
     struct client *busy_client; // whose script has passed busy-reply-threshold
     struct pause pause;

@@ -16,6 +16,21 @@ void replay_close(struct replay *replay) {
     engine_set_replaying(replay->applier.session.engine, false);
     wal_reader_close(replay->reader);
     applier_release(&replay->applier);
+    prefetcher_release(&replay->prefetcher);
+}
+
+// It guesses that the next units stay in the database of the last.
+static void prefetch(struct replay *replay) {
+    for (struct slice units = wal_reader_upcoming(replay->reader); units.length > 0;) {
+        struct slice commands =
+            slice_of(units.data + UNIT_HEADER_SIZE, unit_header_decode(units.data).length);
+        units = slice_skip(units, UNIT_HEADER_SIZE + commands.length);
+        if (!prefetcher_add(&replay->prefetcher, &commands)) {
+            break;
+        }
+    }
+    replay->next_prefetch =
+        replay->units + prefetcher_run(&replay->prefetcher, replay->applier.session.database);
 }
 
 enum wal_result replay_step(struct replay *replay, struct error *error) {
@@ -34,5 +49,8 @@ enum wal_result replay_step(struct replay *replay, struct error *error) {
     replay->units++;
     replay->bytes += UNIT_HEADER_SIZE + unit.commands.length +
                      (unit.replication.known ? REPLICATION_POSITION_SIZE : 0);
+    if (replay->units >= replay->next_prefetch) {
+        prefetch(replay);
+    }
     return WAL_UNIT;
 }

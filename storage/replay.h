@@ -2,6 +2,7 @@
 // Restart, checkpoint and rebuild are all this, with different engines.
 #pragma once
 
+#include "engine/keyspace/prefetch.h"
 #include "storage/apply.h"
 #include "storage/folder.h"
 #include "storage/source.h"
@@ -12,6 +13,8 @@ struct replay {
     const struct source *source;
     struct wal_reader *reader;
     struct applier applier;
+    struct prefetcher prefetcher;
+    uint64_t next_prefetch;        // in `units`
     struct snapshot_moment moment; // that the engine has reached
     uint64_t units;
     uint64_t bytes; // of those units, as the log's writer counts them

@@ -25,3 +25,8 @@ static inline size_t size_min(size_t left, size_t right) {
 static inline size_t size_max(size_t left, size_t right) {
     return left > right ? left : right;
 }
+
+// How many waits for memory are worth overlapping.
+enum {
+    PREFETCH_BATCH = 16
+};

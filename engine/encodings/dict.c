@@ -16,6 +16,8 @@ enum {
     EMPTY_BUCKETS_PER_BUCKET = 8,
     LONG_CHAIN = 16,
     RANDOM_ATTEMPTS = 256,
+    CACHED_COUNT = 4096,
+    CACHE_LINE_SIZE = 64,
 };
 
 struct dict_bucket {
@@ -263,6 +265,28 @@ void dict_prefetch(const struct dict *dict, uint64_t hash) {
     if (dict->current.bucket_count > 0) {
         __builtin_prefetch(home_of(dict, hash));
     }
+}
+
+bool dict_prefetch_keys(const struct dict *dict, size_t count, const struct slice *keys) {
+    if (dict->count < CACHED_COUNT) {
+        return false;
+    }
+    uint64_t hashes[PREFETCH_BATCH];
+    for (size_t index = 0; index < count; index++) {
+        hashes[index] = dict_hash(dict, keys[index]);
+        dict_prefetch(dict, hashes[index]);
+    }
+    for (size_t index = 0; index < count; index++) {
+        const struct dict_bucket *bucket = home_of(dict, hashes[index]);
+        __builtin_prefetch(next_in_chain(bucket));
+        for (unsigned slot = 0; slot < bucket->used; slot++) {
+            if (bucket->tags[slot] == tag_of(hashes[index])) {
+                __builtin_prefetch(bucket->slots[slot]);
+                __builtin_prefetch((const char *)bucket->slots[slot] + CACHE_LINE_SIZE);
+            }
+        }
+    }
+    return true;
 }
 
 struct dict_iterator dict_iterate(const struct dict *dict) {

@@ -59,6 +59,9 @@ void dict_insert(struct dict *dict, void *element, uint64_t hash);
 void *dict_remove(struct dict *dict, struct slice key, uint64_t hash);
 // Starts to bring the bucket for `hash` into the processor's cache.
 void dict_prefetch(const struct dict *dict, uint64_t hash);
+// The same for up to PREFETCH_BATCH keys, and then for their elements. Does nothing, and returns
+// false, for a dict that is small enough to stay in the cache.
+bool dict_prefetch_keys(const struct dict *dict, size_t count, const struct slice *keys);
 
 // Makes room for `count` elements at once, and keeps it until they are there or the next call.
 void dict_reserve(struct dict *dict, size_t count);

@@ -222,3 +222,32 @@ size_t skiplist_count_below_member(const struct skiplist *list, struct slice mem
     struct goal goal = {.member = member, .or_equal = or_equal};
     return search(list, precedes_member, &goal, &path);
 }
+
+// The searches take one step each in turn, so that each waits for its next node while others run.
+void skiplist_prefetch(const struct skiplist *list, size_t count, const double *scores) {
+    struct walk {
+        const struct skiplist_link *links;
+        uint32_t level;
+        double score;
+    } walks[2 * PREFETCH_BATCH];
+    for (size_t index = 0; index < count; index++) {
+        walks[index] = (struct walk){list->head, list->height - 1, scores[index]};
+    }
+    while (count > 0) {
+        for (struct walk *walk = walks; walk < walks + count; walk++) {
+            const struct skiplist_node *next = walk->links[walk->level].next;
+            if (next != NULL && next->score < walk->score) {
+                walk->links = next->links;
+            } else if (walk->level > 0) {
+                walk->level--;
+            } else {
+                *walk = walks[--count];
+            }
+            next = walk->links[walk->level].next;
+            if (next != NULL) {
+                __builtin_prefetch(next);
+                __builtin_prefetch(&next->links[walk->level]);
+            }
+        }
+    }
+}

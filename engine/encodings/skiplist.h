@@ -70,3 +70,6 @@ size_t skiplist_rank(const struct skiplist *list, const struct skiplist_node *no
 size_t skiplist_count_below_score(const struct skiplist *list, double score, bool or_equal);
 // The same by members, which is meaningful where all scores are equal.
 size_t skiplist_count_below_member(const struct skiplist *list, struct slice member, bool or_equal);
+
+// Brings the paths to up to 2 * PREFETCH_BATCH scores into the processor's cache.
+void skiplist_prefetch(const struct skiplist *list, size_t count, const double *scores);

@@ -46,3 +46,12 @@ size_t element_table_memory(const struct dict *table, size_t samples) {
     }
     return memory_size_of(table) + dict_memory(table) + bytes;
 }
+
+bool element_table_prefetch(const struct dict *table, size_t count,
+                            const struct prefetch_hint *hints) {
+    struct slice elements[PREFETCH_BATCH];
+    for (size_t index = 0; index < count; index++) {
+        elements[index] = hints[index].first;
+    }
+    return table != NULL && dict_prefetch_keys(table, count, elements);
+}

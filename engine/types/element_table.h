@@ -3,6 +3,7 @@
 #pragma once
 
 #include "engine/encodings/dict.h"
+#include "engine/types/value.h"
 
 struct dict *element_table_create(dict_key_function *key_of, const struct hash_seed *seed);
 struct dict *element_table_copy(const struct dict *table,
@@ -13,3 +14,7 @@ void element_table_destroy(struct dict *table);
 void element_table_reserve(struct dict *table, size_t count);
 // The bytes in use; `samples` is as in struct value_class.
 size_t element_table_memory(const struct dict *table, size_t samples);
+
+// As in struct value_class, for commands that have an element after the key. `table` may be NULL.
+bool element_table_prefetch(const struct dict *table, size_t count,
+                            const struct prefetch_hint *hints);

@@ -321,6 +321,11 @@ static size_t memory(const void *object, size_t samples) {
                                                        : memory_size_of(hash->pack));
 }
 
+static bool prefetch(const void *object, size_t count, const struct prefetch_hint *hints) {
+    const struct hash *hash = object;
+    return element_table_prefetch(hash->table, count, hints);
+}
+
 const struct value_class hash_class = {
     .name = "hash",
     .destroy = destroy,
@@ -328,4 +333,5 @@ const struct value_class hash_class = {
     .encoding_name = encoding_name,
     .allocation_count = allocation_count,
     .memory = memory,
+    .prefetch = prefetch,
 };

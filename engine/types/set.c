@@ -196,6 +196,11 @@ static size_t memory(const void *object, size_t samples) {
                                                      : memory_size_of(set->integers));
 }
 
+static bool prefetch(const void *object, size_t count, const struct prefetch_hint *hints) {
+    const struct set *set = object;
+    return element_table_prefetch(set->table, count, hints);
+}
+
 const struct value_class set_class = {
     .name = "set",
     .destroy = destroy,
@@ -203,4 +208,5 @@ const struct value_class set_class = {
     .encoding_name = encoding_name,
     .allocation_count = allocation_count,
     .memory = memory,
+    .prefetch = prefetch,
 };

@@ -30,6 +30,12 @@ struct encoding_rules {
     struct hash_seed seed;
 };
 
+// Of a command that is about to run: the argument after its key, and its last one.
+struct prefetch_hint {
+    struct slice first;
+    struct slice last;
+};
+
 // What the keyspace needs of every type but the string, which lives in its entry.
 struct value_class {
     const char *name; // as TYPE gives it
@@ -40,6 +46,8 @@ struct value_class {
     size_t (*allocation_count)(const void *object);
     // The bytes in use, extrapolated from `samples` elements, or from all if that is 0.
     size_t (*memory)(const void *object, size_t samples);
+    // May be NULL. Prepares the cache for up to PREFETCH_BATCH commands, if the object is large.
+    bool (*prefetch)(const void *object, size_t count, const struct prefetch_hint *hints);
 };
 
 extern const struct value_class list_class;

@@ -365,6 +365,29 @@ static size_t memory(const void *object, size_t samples) {
     return memory_size_of(zset) + element_table_memory(&zset->index->nodes, samples);
 }
 
+// For "score member", as ZADD has them: the places where each member is, and where it goes.
+static bool prefetch(const void *object, size_t count, const struct prefetch_hint *hints) {
+    const struct index *index = ((const struct zset *)object)->index;
+    struct slice members[PREFETCH_BATCH];
+    for (size_t each = 0; each < count; each++) {
+        members[each] = hints[each].last;
+    }
+    if (index == NULL || !dict_prefetch_keys(&index->nodes, count, members)) {
+        return false;
+    }
+    double scores[2 * PREFETCH_BATCH];
+    size_t score_count = 0;
+    for (size_t each = 0; each < count; each++) {
+        if (hints[each].first.data != members[each].data &&
+            number_parse_double(hints[each].first, &scores[score_count])) {
+            score_count++;
+            score_count += zset_score(object, members[each], &scores[score_count]);
+        }
+    }
+    skiplist_prefetch(&index->order, score_count, scores);
+    return true;
+}
+
 const struct value_class zset_class = {
     .name = "zset",
     .destroy = destroy,
@@ -372,4 +395,5 @@ const struct value_class zset_class = {
     .encoding_name = encoding_name,
     .allocation_count = allocation_count,
     .memory = memory,
+    .prefetch = prefetch,
 };

@@ -270,6 +270,10 @@ enum wal_result wal_reader_next(struct wal_reader *reader, struct wal_unit *unit
     return WAL_UNIT;
 }
 
+struct slice wal_reader_upcoming(const struct wal_reader *reader) {
+    return reader->units;
+}
+
 struct wal_position wal_reader_position(const struct wal_reader *reader) {
     return (struct wal_position){current_segment(reader).sequence,
                                  reader->units.length > 0 ? reader->unit_offset : reader->offset};

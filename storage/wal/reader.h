@@ -42,6 +42,8 @@ void wal_reader_close(struct wal_reader *reader);
 // The unit's bytes are valid until the next call.
 enum wal_result wal_reader_next(struct wal_reader *reader, struct wal_unit *unit,
                                 struct error *error);
+// The whole units that follow it in the same frame, each with its header. Valid as long as it is.
+struct slice wal_reader_upcoming(const struct wal_reader *reader);
 // From where the units after the last one returned can be read.
 struct wal_position wal_reader_position(const struct wal_reader *reader);
 // Valid after WAL_END.
