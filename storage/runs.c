@@ -7,6 +7,7 @@
 
 bool run_checkpoint(void *context, struct error *error) {
     struct run *run = context;
+    thread_lower_priority();
     if (!checkpoint_run(&run->work, run->snapshot, run->target.lsn, &run->progress, error)) {
         return false;
     }
@@ -27,6 +28,7 @@ static void warn_of_filters(const struct run *run, uint64_t filter_count) {
 // With no path, it writes a base of the log.
 static bool export_snapshot(const struct run *run, const char *path, uint64_t *filter_count,
                             struct error *error) {
+    thread_lower_priority();
     struct snapshot_view *view = snapshot_view_open(run->snapshot, error);
     if (view == NULL) {
         return false;

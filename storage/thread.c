@@ -4,6 +4,11 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <time.h>
+#include <unistd.h>
+
+enum {
+    BACKGROUND_NICENESS = 5
+};
 
 static void require(int code) {
     if (code != 0) {
@@ -36,6 +41,12 @@ bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argume
 
 void thread_join(pthread_t thread) {
     require(pthread_join(thread, NULL));
+}
+
+// On Linux both apply to the one thread. Where they are refused, the work is only less polite.
+void thread_lower_priority(void) {
+    (void)pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+    (void)!nice(BACKGROUND_NICENESS);
 }
 
 void monitor_init(struct monitor *monitor) {

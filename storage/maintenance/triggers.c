@@ -4,13 +4,26 @@
 #include "storage/clock.h"
 #include "storage/maintenance/gauges.h"
 
+enum {
+    RESTS_PER_CHECKPOINT = 3
+};
+
+// A checkpoint costs about one page for each key, until it touches them all, so under heavy load
+// larger batches are much cheaper. It therefore takes at most a quarter of the time, while the tail
+// is far from the size at which writers are slowed.
+static bool has_rested(const struct maintenance *maintenance, int64_t age, uint64_t tail) {
+    uint64_t limit = (uint64_t)maintenance->settings->max_tail;
+    int64_t duration = maintenance->jobs[STORE_CHECKPOINT].job.status.last_duration;
+    return age >= RESTS_PER_CHECKPOINT * duration || (limit > 0 && tail >= limit / 2);
+}
+
 static bool checkpoint_is_due(const struct maintenance *maintenance) {
     const struct store_settings *settings = maintenance->settings;
     uint64_t tail = maintenance_tail_bytes(maintenance);
     int64_t age = clock_steady_milliseconds() - maintenance->jobs[STORE_CHECKPOINT].job.end_time;
     return tail > 0 &&
-           ((settings->checkpoint_log_size > 0 &&
-             tail >= (uint64_t)settings->checkpoint_log_size) ||
+           ((settings->checkpoint_log_size > 0 && tail >= (uint64_t)settings->checkpoint_log_size &&
+             has_rested(maintenance, age, tail)) ||
             (settings->checkpoint_interval > 0 && age / 1000 >= settings->checkpoint_interval) ||
             maintenance_is_behind(maintenance));
 }
