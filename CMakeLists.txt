@@ -1,5 +1,6 @@
-cmake_minimum_required(VERSION 3.18)
-project(holdfast VERSION 0.1.0 LANGUAGES C)
+cmake_minimum_required(VERSION 3.20)
+project(holdfast VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Redis-compatible store that keeps every acknowledged write")
 
 option(HOLDFAST_TESTS "Build the unit tests (needs cmocka)" OFF)
 option(HOLDFAST_WERROR "Treat compiler warnings as errors" OFF)
@@ -61,6 +62,7 @@ endif()
 foreach(layer engine storage net tools)
   file(GLOB_RECURSE ${layer}_sources CONFIGURE_DEPENDS ${layer}/*.c)
 endforeach()
+list(FILTER storage_sources EXCLUDE REGEX "/storage/embedded/[^/]*$")
 
 add_library(engine STATIC ${engine_sources})
 target_link_libraries(engine PUBLIC dependency::lz4 dependency::lzf dependency::isa-l
@@ -68,6 +70,10 @@ target_link_libraries(engine PUBLIC dependency::lz4 dependency::lzf dependency::
 
 add_library(storage STATIC ${storage_sources})
 target_link_libraries(storage PUBLIC engine dependency::lmdb Threads::Threads)
+
+# The programs and libholdfast share these objects. As their symbols are hidden, calls stay direct.
+set_target_properties(engine storage PROPERTIES
+  POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 
 add_executable(holdfast-server ${net_sources})
 target_link_libraries(holdfast-server PRIVATE storage dependency::libev)
@@ -84,6 +90,8 @@ string(REGEX REPLACE "(..)" "0x\\1," page "${page}")
 file(CONFIGURE OUTPUT memory_page.c CONTENT "const unsigned char memory_page[] = {${page}0};\n")
 add_executable(holdfast ${tools_sources} ${PROJECT_BINARY_DIR}/memory_page.c)
 target_link_libraries(holdfast PRIVATE storage)
+
+include(config/library/library.cmake)
 
 if(HOLDFAST_TESTS)
   enable_testing()

@@ -195,6 +195,12 @@ bool file_try_lock(const struct file *file, bool *locked, struct error *error) {
            error_system(error, errno, "cannot lock %s", file->path);
 }
 
+void file_unlock(const struct file *file) {
+    if (file->path != NULL) {
+        (void)flock(file->descriptor, LOCK_UN); // it fails only for a descriptor that is not open
+    }
+}
+
 bool file_publish(struct file *file, const char *path, struct error *error) {
     if (!file_sync(file, error) || !path_rename(file->path, path, error)) {
         return false;

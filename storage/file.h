@@ -64,6 +64,8 @@ void file_prefetch(const struct file *file, uint64_t offset, uint64_t length);
 bool file_disk_is_full(const struct file *file);
 // Takes the exclusive lock on the file until it is closed, unless someone else has it.
 bool file_try_lock(const struct file *file, bool *locked, struct error *error);
+// Closing alone would leave the lock to a child of fork, which shares the open file.
+void file_unlock(const struct file *file);
 // Syncs a file that was written under a temporary name, renames it to `path`, and syncs the folder.
 bool file_publish(struct file *file, const char *path, struct error *error);
 // Closes and deletes a temporary file after a failure.

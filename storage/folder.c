@@ -17,8 +17,10 @@ static bool report_holder(const struct folder *folder, struct error *error) {
     if (!number_parse_unsigned(process, &unused)) {
         process = SLICE("unknown");
     }
-    return error_set(error, ERROR_INVALID, "%s is in use by another Holdfast, with pid %.*s",
-                     folder->root.text, SLICE_FORMAT(process, sizeof holder.text));
+    error_set(error, ERROR_INVALID, "%s is in use by another Holdfast, with pid %.*s",
+              folder->root.text, SLICE_FORMAT(process, sizeof holder.text));
+    error->system_code = EWOULDBLOCK;
+    return false;
 }
 
 // The id is only a courtesy, so a full disk must not stop the start here.
@@ -48,6 +50,7 @@ bool folder_open(struct folder *folder, const char *directory, struct error *err
 }
 
 void folder_close(struct folder *folder) {
+    file_unlock(&folder->lock);
     file_close(&folder->lock);
 }
 

@@ -18,7 +18,8 @@ struct folder {
     struct store_id id; // set by recovery
 };
 
-// Creates the folder if it is missing, and locks it. Close it also after a failure.
+// Creates the folder if it is missing, and locks it. Close it also after a failure. If someone
+// else has the lock, the error's system code is EWOULDBLOCK.
 bool folder_open(struct folder *folder, const char *directory, struct error *error);
 void folder_close(struct folder *folder);
 

@@ -10,6 +10,14 @@ enum {
     BACKGROUND_NICENESS = 5
 };
 
+#include "engine/base/memory.h"
+#include "storage/thread_modes.h"
+
+struct launch {
+    void *(*run)(void *argument);
+    void *argument;
+};
+
 static void require(int code) {
     if (code != 0) {
         abort();
@@ -22,6 +30,16 @@ void waker_wake(const struct waker *waker) {
     }
 }
 
+// A new thread would follow the process's locale, and its parent's rounding.
+static void *run_standardized(void *argument) {
+    struct launch launch = *(struct launch *)argument;
+    memory_free(argument);
+    struct thread_modes modes = thread_modes_standardize();
+    void *result = launch.run(launch.argument);
+    thread_modes_restore(&modes);
+    return result;
+}
+
 bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argument), void *argument,
                   struct error *error) {
     sigset_t blocked;
@@ -30,9 +48,11 @@ bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argume
     require(sigdelset(&blocked, SIGSEGV)); // a thread's own faults must still reach their handlers
     require(sigdelset(&blocked, SIGBUS));
     require(pthread_sigmask(SIG_SETMASK, &blocked, &previous));
-    int code = pthread_create(thread, NULL, run, argument);
+    struct launch *launch = memory_duplicate(&(struct launch){run, argument}, sizeof *launch);
+    int code = pthread_create(thread, NULL, run_standardized, launch);
     require(pthread_sigmask(SIG_SETMASK, &previous, NULL));
     if (code != 0) {
+        memory_free(launch);
         return error_system(error, code, "cannot start the %s thread", name);
     }
     (void)pthread_setname_np(*thread, name); // only for top and debuggers

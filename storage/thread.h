@@ -14,7 +14,8 @@ struct waker {
 
 void waker_wake(const struct waker *waker);
 
-// The thread takes none of the signals that are sent to the process. `name` has at most 15 bytes.
+// The thread takes none of the signals that are sent to the process, and has the "C" locale. `name`
+// has at most 15 bytes.
 bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argument), void *argument,
                   struct error *error);
 void thread_join(pthread_t thread);

@@ -1,5 +1,7 @@
 #include "engine/codec/resp.h"
 
+#include <assert.h>
+
 #include "engine/base/memory.h"
 #include "engine/base/number.h"
 
@@ -116,4 +118,17 @@ enum resp_result resp_read_command(struct slice *input, struct argument_list *ar
         *input = rest;
     }
     return result;
+}
+
+struct slice resp_take_bytes(struct slice *rest, size_t count) {
+    assert(count + strlen("\r\n") <= rest->length);
+    struct slice bytes = slice_of(rest->data, count);
+    *rest = slice_skip(*rest, count + strlen("\r\n"));
+    return bytes;
+}
+
+struct slice resp_take_line(struct slice *rest) {
+    const char *end = memchr(rest->data, '\r', rest->length);
+    assert(end != NULL);
+    return resp_take_bytes(rest, (size_t)(end - rest->data));
 }

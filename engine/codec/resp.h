@@ -32,3 +32,8 @@ enum resp_result {
 // Reads one command of at least one argument from the front of stored bytes, strictly, and moves
 // `input` past it if it is complete. The arguments point into the input.
 enum resp_result resp_read_command(struct slice *input, struct argument_list *arguments);
+
+// For replies that the engine wrote itself, which need no checks. Each takes its result, and the
+// CRLF after it, from the front of `rest`.
+struct slice resp_take_line(struct slice *rest);
+struct slice resp_take_bytes(struct slice *rest, size_t count);

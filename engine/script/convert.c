@@ -28,19 +28,6 @@ void convert_push_error(lua_State *lua, struct slice text) {
     stack_wrap(lua, "err");
 }
 
-static struct slice take_bytes(struct slice *rest, size_t count) {
-    assert(count + CRLF.length <= rest->length);
-    struct slice bytes = slice_of(rest->data, count);
-    *rest = slice_skip(*rest, count + CRLF.length);
-    return bytes;
-}
-
-static struct slice take_line(struct slice *rest) {
-    const char *end = memchr(rest->data, '\r', rest->length);
-    assert(end != NULL);
-    return take_bytes(rest, (size_t)(end - rest->data));
-}
-
 static void push_next(lua_State *lua, struct slice *rest);
 
 static void push_aggregate(lua_State *lua, struct slice *rest, char type, int count) {
@@ -83,16 +70,16 @@ static void push_counted(lua_State *lua, struct slice *rest, char type, struct s
     } else if (number < 0) {
         lua_pushboolean(lua, false);
     } else if (type == '$') {
-        stack_push_slice(lua, take_bytes(rest, (size_t)number));
+        stack_push_slice(lua, resp_take_bytes(rest, (size_t)number));
     } else if (type == '=') {
-        push_verbatim(lua, take_bytes(rest, (size_t)number));
+        push_verbatim(lua, resp_take_bytes(rest, (size_t)number));
     } else {
         push_aggregate(lua, rest, type, (int)number);
     }
 }
 
 static void push_next(lua_State *lua, struct slice *rest) {
-    struct slice line = take_line(rest);
+    struct slice line = resp_take_line(rest);
     char type = line.data[0];
     line = slice_skip(line, 1);
     switch (type) {
