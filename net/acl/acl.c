@@ -186,15 +186,20 @@ bool acl_load(struct acl *acl, struct error *error) {
     return install(acl, users, ok);
 }
 
-static bool load_directives(struct acl *acl, struct error *error) {
-    const struct directives *lines = &acl->server->configuration.users;
-    struct users users = {0};
+static bool declare_all(const struct acl *acl, const struct directives *lines, struct users *users,
+                        struct error *error) {
     bool ok = true;
     for (size_t index = 0; ok && index < lines->count; index++) {
         const struct directive *line = &lines->items[index];
-        ok = declare(acl, &users, line->count, line->words, error) ||
+        ok = declare(acl, users, line->count, line->words, error) ||
              error_prefix(error, "%s", line->place);
     }
+    return ok;
+}
+
+static bool load_directives(struct acl *acl, struct error *error) {
+    struct users users = {0};
+    bool ok = declare_all(acl, &acl->server->configuration.users, &users, error);
     return install(acl, users, ok);
 }
 
@@ -233,28 +238,52 @@ void acl_describe(const struct acl *acl, struct buffer *text) {
     }
 }
 
-static bool is_implied_by_settings(const struct acl *acl, struct slice line) {
-    struct users users = {0};
-    struct buffer implied = {0};
-    add_default_user(acl, &users);
-    user_describe(users.items[0], &implied);
-    bool is_implied = slice_equal(line, buffer_slice(&implied));
-    buffer_release(&implied);
-    release_users(&users);
-    return is_implied;
+// Either may be NULL.
+static bool are_alike(const struct user *left, const struct user *right) {
+    if (left == NULL || right == NULL) {
+        return false;
+    }
+    struct buffer texts[2] = {{0}};
+    user_describe(left, &texts[0]);
+    user_describe(right, &texts[1]);
+    bool alike = slice_equal(buffer_slice(&texts[0]), buffer_slice(&texts[1]));
+    buffer_release(&texts[0]);
+    buffer_release(&texts[1]);
+    return alike;
 }
 
-// A needless line for the default user would override a requirepass that someone adds later.
-void acl_describe_for_configuration(const struct acl *acl, struct buffer *text) {
+static void append_directive(struct buffer *text, const struct user *user) {
     struct buffer plain = {0};
-    acl_describe(acl, &plain);
-    struct slice rest = buffer_slice(&plain);
-    for (struct slice line; words_take_line(&rest, &line);) {
-        bool is_needed = !is_implied_by_settings(acl, line);
-        for (struct slice word; is_needed && acl_take_word(&line, &word);) {
-            words_append(text, word);
-            buffer_append_byte(text, line.length > 0 ? ' ' : '\n');
-        }
+    user_describe(user, &plain);
+    struct slice line = buffer_slice(&plain);
+    for (struct slice word; acl_take_word(&line, &word);) {
+        words_append(text, word);
+        buffer_append_byte(text, line.length > 0 ? ' ' : '\n');
     }
     buffer_release(&plain);
+}
+
+bool acl_describe_for_configuration(const struct acl *acl, const struct directives *included,
+                                    struct buffer *text, struct error *error) {
+    struct users given = {0};
+    bool ok = declare_all(acl, included, &given, error);
+    for (size_t index = 0; ok && index < included->count; index++) {
+        const struct directive *line = &included->items[index];
+        ok = are_alike(find(&given, line->words[0]), find(&acl->users, line->words[0])) ||
+             error_set(error, ERROR_INVALID,
+                       "%s: this user has changed, and included files are not rewritten",
+                       line->place);
+    }
+    // A needless line for the default user would override a requirepass that someone adds later.
+    if (find(&given, DEFAULT_NAME) == NULL) {
+        add_default_user(acl, &given);
+    }
+    for (size_t index = 0; index < acl->users.count; index++) {
+        const struct user *user = acl->users.items[index];
+        if (!are_alike(user, find(&given, slice_of_text(user->name)))) {
+            append_directive(text, user);
+        }
+    }
+    release_users(&given);
+    return ok;
 }

@@ -39,8 +39,10 @@ void acl_delete_user(struct acl *acl, struct user *user);
 bool acl_load(struct acl *acl, struct error *error);
 // A line for each user, as an ACL file has them.
 void acl_describe(const struct acl *acl, struct buffer *text);
-// The same for a configuration file, where words may need quotes.
-void acl_describe_for_configuration(const struct acl *acl, struct buffer *text);
+// The same for a configuration file, where words may need quotes. It leaves out the users of
+// `included`, and fails if one of them has changed.
+bool acl_describe_for_configuration(const struct acl *acl, const struct directives *included,
+                                    struct buffer *text, struct error *error);
 
 void acl_log_in_as_default(struct client *client);
 // Replies only if it fails.

@@ -107,24 +107,25 @@ static void set_command(struct call *call) {
     memory_free(settings);
 }
 
+static bool write_users(const void *context, const struct directives *included, struct buffer *text,
+                        struct error *error) {
+    const struct server *server = context;
+    return server->settings->security.acl_file[0] != '\0' ||
+           acl_describe_for_configuration(server->acl, included, text, error);
+}
+
 static void rewrite_command(struct call *call) {
     const struct server *server = server_of(call);
-    const char *path = server->configuration.file.text;
-    if (path[0] == '\0') {
+    if (server->configuration.file.text[0] == '\0') {
         call_fail(call, "ERR The server is running without a config file");
         return;
     }
-    struct buffer users = {0};
     struct error error;
-    if (server->settings->security.acl_file[0] == '\0') {
-        acl_describe_for_configuration(server->acl, &users);
-    }
-    if (configuration_rewrite(path, server->settings, buffer_slice(&users), &error)) {
+    if (configuration_rewrite(&server->configuration, write_users, server, &error)) {
         reply_ok(call->reply);
     } else {
         reply_error(call->reply, "ERR Rewriting config file: %s", error.message);
     }
-    buffer_release(&users);
 }
 
 static void resetstat_command(struct call *call) {

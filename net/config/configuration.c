@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <glob.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "engine/base/memory.h"
 #include "net/text_file.h"
@@ -21,6 +22,11 @@ struct line {
 static bool load_file(struct configuration *configuration, const char *path, int depth,
                       struct error *error);
 
+static struct path resolve(const char *base, const char *path) {
+    return path[0] == '/' ? path_of(path) : path_join(base, path);
+}
+
+// As in Redis, a relative path starts from the `dir` so far.
 static bool include(struct configuration *configuration, const struct line *line,
                     struct error *error) {
     if (line->count != 2) {
@@ -29,8 +35,11 @@ static bool include(struct configuration *configuration, const struct line *line
     if (line->depth == MAX_INCLUDE_DEPTH) {
         return error_set(error, ERROR_INVALID, "includes are nested too deeply");
     }
-    const char *pattern = line->words[1].data;
-    if (strpbrk(pattern, "*?[") == NULL) {
+    struct path base =
+        resolve(configuration->start_directory.text, configuration->settings.directory);
+    struct path path = resolve(base.text, line->words[1].data);
+    const char *pattern = path.text;
+    if (strpbrk(line->words[1].data, "*?[") == NULL) {
         return load_file(configuration, pattern, line->depth + 1, error);
     }
     glob_t found = {0};
@@ -85,13 +94,11 @@ static bool apply(struct configuration *configuration, const struct line *line,
            error_prefix(error, "%s: %s", line->place, slice_quote(line->words[0]).text);
 }
 
-static bool load_file(struct configuration *configuration, const char *path, int depth,
-                      struct error *error) {
-    struct buffer text = {0};
+static bool load_text(struct configuration *configuration, const char *path, struct slice rest,
+                      int depth, struct error *error) {
     struct buffer place = {0};
     struct words words = {0};
-    bool ok = text_file_read(path, &text, error);
-    struct slice rest = buffer_slice(&text);
+    bool ok = true;
     struct slice line;
     for (size_t number = 1; ok && words_take_line(&rest, &line); number++) {
         if (words_line_is_blank(line)) {
@@ -106,6 +113,14 @@ static bool load_file(struct configuration *configuration, const char *path, int
     }
     words_release(&words);
     buffer_release(&place);
+    return ok;
+}
+
+static bool load_file(struct configuration *configuration, const char *path, int depth,
+                      struct error *error) {
+    struct buffer text = {0};
+    bool ok = text_file_read(path, &text, error) &&
+              load_text(configuration, path, buffer_slice(&text), depth, error);
     buffer_release(&text);
     return ok;
 }
@@ -159,12 +174,23 @@ bool configuration_load(struct configuration *configuration, int count, char **a
                         struct error *error) {
     memset(configuration, 0, sizeof *configuration);
     settings_init(&configuration->settings);
+    if (getcwd(configuration->start_directory.text, PATH_MAX) == NULL) {
+        configuration->start_directory = path_of("."); // it has been removed; absolute paths work
+    }
     int index = count > 0 && !is_flag(arguments[0]) ? 1 : 0;
     bool ok = index == 0 || load_main_file(configuration, arguments[0], error);
     while (ok && index < count) {
         ok = load_flag(configuration, count, arguments, &index, error);
     }
     return ok;
+}
+
+bool configuration_try(struct configuration *trial, const struct configuration *running,
+                       struct slice text, struct error *error) {
+    memset(trial, 0, sizeof *trial);
+    settings_init(&trial->settings);
+    trial->start_directory = running->start_directory;
+    return load_text(trial, running->file.text, text, 0, error);
 }
 
 static void release_directives(struct directives *directives) {

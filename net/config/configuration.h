@@ -18,6 +18,7 @@ struct directives {
 struct configuration {
     struct settings settings;
     struct path file; // absolute; empty if there is none
+    struct path start_directory;
     struct directives renames;
     struct directives users;
 };
@@ -26,4 +27,8 @@ struct configuration {
 // "--name value ...". Release it also after a failure.
 bool configuration_load(struct configuration *configuration, int count, char **arguments,
                         struct error *error);
+// What the next start would make of `text` as the file of `running`. Release it also after a
+// failure.
+bool configuration_try(struct configuration *trial, const struct configuration *running,
+                       struct slice text, struct error *error);
 void configuration_release(struct configuration *configuration);

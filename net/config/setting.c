@@ -1,6 +1,7 @@
 #include "net/config/setting.h"
 
 #include "engine/base/memory.h"
+#include "net/config/types.h"
 
 enum {
     MAX_COMPARED_LENGTH = 64
@@ -68,7 +69,7 @@ bool setting_parse(const struct setting *setting, struct settings *settings, siz
         return type->takes_words ? type->parse(setting, settings, count, words, error)
                                  : error_set(error, ERROR_INVALID, "it takes exactly one value");
     }
-    if (!type->takes_words) {
+    if (!type->takes_words || type == &ignored_type) {
         return type->parse(setting, settings, 1, words, error);
     }
     struct words parts = {0};
