@@ -60,7 +60,8 @@ int main(int count, char **arguments) {
     struct server *server = memory_allocate_zeroed(1, sizeof *server);
     struct process_settings *settings = &server->configuration.settings.process;
     struct error error;
-    bool ok = configuration_load(&server->configuration, count - 1, arguments + 1, &error);
+    bool ok = process_fill_standard_descriptors(&error) &&
+              configuration_load(&server->configuration, count - 1, arguments + 1, &error);
     if (settings->supervision != SUPERVISED_NO && getenv("NOTIFY_SOCKET") != NULL) {
         settings->daemonize = false; // systemd follows the process that it started
     }

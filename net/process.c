@@ -26,6 +26,15 @@ static const bool looks_for_leaks = true;
 static const bool looks_for_leaks = false;
 #endif
 
+bool process_fill_standard_descriptors(struct error *error) {
+    for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
+        if (fcntl(descriptor, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0) {
+            return error_system(error, errno, "cannot open /dev/null");
+        }
+    }
+    return true;
+}
+
 static _Noreturn void await_daemon(pid_t child, int readiness) {
     char ready = 0;
     if (TEMP_FAILURE_RETRY(read(readiness, &ready, 1)) == 1) {

@@ -3,6 +3,8 @@
 
 #include "net/server.h"
 
+// Opens /dev/null for each that is closed, so that no message can ever land in a data file.
+bool process_fill_standard_descriptors(struct error *error);
 // Returns only in the child. The parent waits, and exits with 0 once the child is ready.
 bool process_daemonize(struct error *error);
 // Creates it if need be, makes it the working directory, and replaces it with its absolute path.
