@@ -93,3 +93,12 @@ bool glob_match(struct slice pattern, struct slice subject) {
 bool glob_match_any_case(struct slice pattern, struct slice subject) {
     return match((struct matcher){.pattern = pattern, .any_case = true}, subject);
 }
+
+// Before the first star or class, each step uses up a byte of the subject for good.
+bool glob_is_affordable(struct slice pattern) {
+    size_t index = 0;
+    while (index < pattern.length && pattern.data[index] != '*' && pattern.data[index] != '[') {
+        index += pattern.data[index] == '\\' ? 2 : 1;
+    }
+    return pattern.length <= index + GLOB_MAX_WILD_LENGTH;
+}

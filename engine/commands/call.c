@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <math.h>
 
+#include "engine/base/glob.h"
 #include "engine/base/text.h"
 
 bool call_fail(struct call *call, const char *text) {
@@ -88,6 +89,15 @@ bool call_parse_database(struct call *call, struct slice text, struct database *
         return call_fail(call, "ERR DB index is out of range");
     }
     *database = &call->engine->databases[number];
+    return true;
+}
+
+bool call_check_patterns(struct call *call, size_t first, size_t end) {
+    for (size_t index = first; index < end; index++) {
+        if (!glob_is_affordable(call->arguments[index])) {
+            return call_fail(call, "ERR " GLOB_TOO_COSTLY);
+        }
+    }
     return true;
 }
 

@@ -56,6 +56,8 @@ bool call_parse_double(struct call *call, struct slice text, const char *error, 
 bool call_parse_database(struct call *call, struct slice text, struct database **database);
 // Whether a string may grow to `length` bytes.
 bool call_check_string_length(struct call *call, uint64_t length);
+// Whether the arguments from `first` to before `end` are affordable as glob patterns.
+bool call_check_patterns(struct call *call, size_t first, size_t end);
 
 // The timeout of a blocking command, as the deadline of a wait_request.
 bool call_parse_timeout_seconds(struct call *call, struct slice text, int64_t *deadline);

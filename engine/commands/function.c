@@ -251,6 +251,9 @@ static bool parse_list_options(struct call *call, bool *with_code, const struct 
             return false;
         } else if (++index < call->count) {
             *pattern = &call->arguments[index];
+            if (!call_check_patterns(call, index, index + 1)) {
+                return false;
+            }
         } else {
             return call_fail(call, "ERR library name argument was not given");
         }

@@ -10,6 +10,7 @@ enum {
     ELEMENTS_PER_DRAW = 8,
     // Encoding a whole sequential collection costs about as much as this many draws from it.
     DRAWS_PER_ENCODING = 8,
+    SHORTEST_ELEMENT = 6, // an empty bulk string
 };
 
 struct sampling {
@@ -19,7 +20,8 @@ struct sampling {
     struct random *random;
     struct reply *reply;
     bool with_values;
-    size_t wanted; // elements still to be written
+    size_t wanted;    // elements still to be written
+    size_t reply_end; // draws stop once the reply has passed this length
 
     // Decides whether an offered element is written; NULL takes them all.
     bool (*accept)(struct sampling *sampling, struct slice element);
@@ -66,7 +68,8 @@ static bool accept_and_index(struct sampling *sampling, struct slice element) {
 }
 
 static bool wants_more(const struct sampling *sampling) {
-    return sampling->wanted > 0 && !sampling->reply->overflowed;
+    return sampling->wanted > 0 && !sampling->reply->overflowed &&
+           sampling->reply->bytes.length <= sampling->reply_end;
 }
 
 static bool is_sequential(const struct sampling *sampling) {
@@ -140,6 +143,19 @@ static bool parse_count(struct call *call, const char *value_option, int64_t *co
            call_fail(call, "ERR value is out of range");
 }
 
+// The data does not bound such a reply, so the longest string does.
+static void draw_repeating_within_limit(struct call *call, struct sampling *sampling) {
+    size_t limit = (size_t)call->engine->settings.max_string_length;
+    sampling->reply_end = call->reply_start + limit;
+    if (sampling->wanted <= limit / SHORTEST_ELEMENT) {
+        draw_repeating(sampling);
+    }
+    if (sampling->wanted > 0 && !call->reply->overflowed) {
+        call->reply->bytes.length = call->reply_start;
+        call_fail(call, "ERR the reply for this count would be longer than proto-max-bulk-len");
+    }
+}
+
 static void reply_sample(struct call *call, struct sampling *sampling, int64_t count) {
     sampling->wanted = count < 0 ? (size_t)-count : size_min((size_t)count, sampling->size);
     bool flat_pairs = sampling->with_values && call->reply->protocol == 2;
@@ -147,13 +163,16 @@ static void reply_sample(struct call *call, struct sampling *sampling, int64_t c
     if (sampling->wanted > 1 && count > 0) {
         draw_distinct(sampling, &call_rules(call)->seed);
     } else {
-        draw_repeating(sampling);
+        draw_repeating_within_limit(call, sampling);
     }
 }
 
 void sampling_command(struct call *call, const struct sampling_source *source) {
-    struct sampling sampling = {
-        .source = source, .random = &call->engine->random, .reply = call->reply, .wanted = 1};
+    struct sampling sampling = {.source = source,
+                                .random = &call->engine->random,
+                                .reply = call->reply,
+                                .wanted = 1,
+                                .reply_end = SIZE_MAX};
     bool counted = call->count > 2;
     int64_t count = 0;
     struct entry *entry = NULL;

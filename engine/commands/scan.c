@@ -60,6 +60,9 @@ static bool parse_options(struct scan *scan, size_t first, bool takes_type) {
             valid = scan->wanted > 0;
         } else if (slice_is(option, "match")) {
             scan->pattern = value;
+            if (!call_check_patterns(call, index + 1, index + 2)) {
+                return false;
+            }
         } else if (takes_type && slice_is(option, "type")) {
             scan->type = value;
         } else {
@@ -166,6 +169,9 @@ static void zscan_command(struct call *call) {
 }
 
 static void keys_command(struct call *call) {
+    if (!call_check_patterns(call, 1, 2)) {
+        return;
+    }
     struct dict_iterator iterator = dict_iterate(database_all_keys(call->database));
     size_t mark = reply_mark(call->reply);
     size_t count = 0;

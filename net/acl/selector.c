@@ -3,6 +3,7 @@
 
 #include <ctype.h>
 
+#include "engine/base/glob.h"
 #include "net/acl/name_list.h"
 #include "net/commands/names.h"
 
@@ -193,6 +194,9 @@ const char *selector_apply(struct selector *selector, const struct command_table
     }
     if (rule.length == 0 || acl_has_separator(rule)) {
         return SYNTAX_ERROR;
+    }
+    if (!glob_is_affordable(rule)) {
+        return GLOB_TOO_COSTLY;
     }
     switch (rule.data[0]) {
     case '+':

@@ -25,6 +25,9 @@ static size_t reply_if_asked(struct call *call, const struct setting *setting, c
 }
 
 static void get_command(struct call *call) {
+    if (!call_check_patterns(call, 2, call->count)) {
+        return;
+    }
     size_t mark = reply_mark(call->reply);
     size_t count = 0;
     for (size_t index = 0; index < setting_count(); index++) {

@@ -103,20 +103,30 @@ static void populate_key(struct call *call, struct slice prefix, int64_t number,
     buffer_release(&key);
 }
 
+// All keys are one unit, which is held in memory a second time for the log.
+static bool check_population(struct call *call, uint64_t count, size_t key_bytes) {
+    const uint64_t overhead = 64;
+    const uint64_t limit = 4 * (uint64_t)call->engine->settings.max_string_length;
+    return count <= limit / (key_bytes + overhead) ||
+           call_fail(call,
+                     "ERR one DEBUG POPULATE may make at most 4 times proto-max-bulk-len of data");
+}
+
 static void populate_command(struct call *call) {
     int64_t count = 0;
     int64_t size = 0;
+    struct slice prefix = call->count > 3 ? call->arguments[3] : SLICE("key");
     if ((call->count > 5 && !call_fail_subcommand_syntax(call)) ||
         !call_parse_count(call, call->arguments[2], NULL, &count) ||
         (call->count == 5 && !call_parse_count(call, call->arguments[4], NULL, &size)) ||
         !call_check_string_length(call, (uint64_t)size) ||
+        !check_population(call, (uint64_t)count, prefix.length + (size_t)size) ||
         (client_of(call)->write_refusal != NULL &&
          !call_fail(call, client_of(call)->write_refusal))) {
         return;
     }
     for (int64_t number = 0; number < count; number++) {
-        populate_key(call, call->count > 3 ? call->arguments[3] : SLICE("key"), number,
-                     (size_t)size);
+        populate_key(call, prefix, number, (size_t)size);
     }
     reply_ok(call->reply);
 }

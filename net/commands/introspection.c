@@ -88,6 +88,9 @@ static void list_command(struct call *call) {
         call_fail(call, ERROR_TEXT_SYNTAX);
         return;
     }
+    if (!call_check_patterns(call, 4, call->count)) {
+        return;
+    }
     size_t mark = reply_mark(call->reply);
     size_t count = 0;
     for (size_t index = 0; index < command_table_count(call->engine->commands); index++) {

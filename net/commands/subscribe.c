@@ -34,6 +34,9 @@ static void subscribe_command(struct call *call) {
         call_fail(call, "ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client");
         return;
     }
+    if (kind == TOPIC_PATTERN && !call_check_patterns(call, 1, call->count)) {
+        return;
+    }
     for (size_t index = 1; index < call->count; index++) {
         pubsub_subscribe(client_of(call), kind, call->arguments[index]);
         confirm(call, kind, &call->arguments[index]);
@@ -96,6 +99,9 @@ static void list_topic(void *context, struct slice name) {
 static void list_topics(struct call *call, enum topic_kind kind) {
     if (call->count > 3) {
         call_fail_subcommand_syntax(call);
+        return;
+    }
+    if (!call_check_patterns(call, 2, call->count)) {
         return;
     }
     struct listing listing = {call, 0};

@@ -41,8 +41,8 @@ static void endless_draws_stop_at_the_reply_limit(void **state) {
     expect(*state, "HSET h f v", "hset:h [HSET h f v] ");
     struct reply *reply = &((struct fixture *)*state)->session.reply;
     static const char *const lines[] = {
-        "SRANDMEMBER s -9223372036854775807",
-        "HRANDFIELD h -4611686018427387903 WITHVALUES",
+        "SRANDMEMBER s -10000000",
+        "HRANDFIELD h -10000000 WITHVALUES",
         NULL,
     };
     for (const char *const *line = lines; *line != NULL; line++) {
