@@ -45,9 +45,7 @@ static void work(struct server *server) {
         background_hurry(server->background);
     }
     dispatch_end_background_work(server);
-    if (server->settings->memory.limit > 0) {
-        maxmemory_enforce(server->maxmemory);
-    }
+    maxmemory_enforce(server->maxmemory);
 }
 
 static void on_catch_up(struct ev_loop *loop, ev_timer *timer, int events) {

@@ -6,6 +6,7 @@
 #include "net/dispatch.h"
 #include "net/disposer.h"
 #include "net/latency.h"
+#include "net/statistics.h"
 #include "storage/clock.h"
 
 enum {
@@ -19,6 +20,7 @@ struct maxmemory {
     struct disposer *disposer;
     struct eviction_pool pool;
     struct memory_usage measured;
+    int64_t over_since; // steady microseconds, or 0
 };
 
 static void wake(void *server) {
@@ -118,13 +120,28 @@ static enum memory_state evict(struct maxmemory *maxmemory, int64_t deadline) {
     }
 }
 
+int64_t maxmemory_time_over(const struct maxmemory *maxmemory) {
+    return maxmemory->over_since != 0 ? clock_steady_microseconds() - maxmemory->over_since : 0;
+}
+
+static void note_relief(struct maxmemory *maxmemory) {
+    maxmemory->server->statistics->counters.over_limit_microseconds +=
+        (uint64_t)maxmemory_time_over(maxmemory);
+    maxmemory->over_since = 0;
+}
+
 enum memory_state maxmemory_enforce(struct maxmemory *maxmemory) {
     struct server *server = maxmemory->server;
-    if (!is_over(maxmemory)) {
+    if (server->settings->memory.limit == 0 || !is_over(maxmemory)) {
+        note_relief(maxmemory);
         return MEMORY_AVAILABLE;
     }
     int64_t start = clock_steady_microseconds();
+    maxmemory->over_since = maxmemory->over_since != 0 ? maxmemory->over_since : start;
     enum memory_state state = evict(maxmemory, start + SLICE_MICROSECONDS);
+    if (!seems_over(maxmemory)) {
+        note_relief(maxmemory);
+    }
     latency_offer(server, "eviction-cycle", clock_steady_microseconds() - start);
     dispatch_end_background_work(server);
     return state;

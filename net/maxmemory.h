@@ -22,6 +22,9 @@ enum memory_state {
 // Evicts keys while it is over the limit, for about a millisecond. Call it between units.
 enum memory_state maxmemory_enforce(struct maxmemory *maxmemory);
 
+// For how many microseconds it has been over the limit, or 0.
+int64_t maxmemory_time_over(const struct maxmemory *maxmemory);
+
 struct memory_usage {
     size_t used;
     size_t peak;

@@ -60,6 +60,14 @@ static size_t open_gate(struct client *client) {
     return output->hold_count > 0 ? output->holds[0].offset : output->sealed;
 }
 
+static void count_resizing(struct client *client) {
+    struct counters *counters = &client->server->statistics->counters;
+    size_t capacity = bytes_of(client)->capacity;
+    counters->output_expansions += capacity > client->output.known_capacity;
+    counters->output_shrinks += capacity < client->output.known_capacity;
+    client->output.known_capacity = capacity;
+}
+
 // Drops the sent bytes once they are the larger part, so that each byte moves at most once.
 static void drop_sent(struct client *client) {
     struct output *output = &client->output;
@@ -111,6 +119,7 @@ static void send_some(struct client *client) {
     if (output->hold_count > 0) {
         link_append(&server->clients.held, &output->in_queue);
     }
+    count_resizing(client);
     drop_sent(client);
     if (output->stalled && !output_stalls(client)) {
         client_schedule(client);
@@ -210,6 +219,7 @@ void output_tidy(struct client *client, bool is_idle) {
     if (is_idle && bytes_of(client)->length == 0) {
         buffer_release(bytes_of(client));
     }
+    count_resizing(client);
 }
 
 void output_schedule(struct client *client) {

@@ -24,6 +24,7 @@ struct output {
         uint64_t lsn;
     } holds[2];
     size_t hold_count;
+    size_t known_capacity;   // of the bytes, for INFO
     struct buffer messages;  // for a client that is in the middle of its own reply
     int64_t soft_limit_time; // since when it has been over the soft limit, or 0
     bool stalled;            // its requests wait until it has read more

@@ -18,6 +18,9 @@ struct counters {
     uint64_t output_limit_drops;
     uint64_t expiry_microseconds;
     uint64_t expiry_slices_cut;
+    uint64_t output_expansions;
+    uint64_t output_shrinks;
+    uint64_t over_limit_microseconds; // above maxmemory, in the periods that have ended
 };
 
 struct command_statistics {

@@ -41,6 +41,8 @@ struct maintenance {
     uint64_t file_bytes_at_usage; // the writer's count when `usage` was measured
     uint64_t changes_at_save;
     uint64_t changes_at_save_request;
+    uint64_t forks;
+    int64_t last_fork_microseconds;
 };
 
 // The caller has set the first six fields and zeroed the rest.

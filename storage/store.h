@@ -189,6 +189,8 @@ struct store_status {
     uint64_t changes_since_save;
     uint64_t keys_loaded; // from the snapshot or the dump, since the start
     uint64_t keys_expired_at_load;
+    uint64_t forks; // only a memory-only store forks
+    int64_t last_fork_microseconds;
     bool writes_refused;
     bool warming_up;
     struct store_job_status jobs[STORE_JOB_COUNT];

@@ -85,6 +85,7 @@ static struct entry *decode_payload(struct call *call, int64_t expiry) {
         call_fail(call, ERROR_TEXT_FORMAT);
         return NULL;
     }
+    call->engine->statistics.validated_payloads++;
     uint8_t type = (uint8_t)envelope.body.data[0];
     struct error error;
     struct entry *entry =

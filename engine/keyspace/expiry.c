@@ -43,6 +43,13 @@ static void update_average_ttl(struct contents *contents, const struct sample *s
     contents->average_ttl = average < 0x1p63 ? (int64_t)average : INT64_MAX;
 }
 
+static void update_stale_percent(struct engine_statistics *statistics,
+                                 const struct sample *sample) {
+    double percent =
+        sample->seen > 0 ? 100 * (1 - (double)sample->alive / (double)sample->seen) : 0;
+    statistics->stale_percent += (percent - statistics->stale_percent) / AVERAGE_WEIGHT;
+}
+
 // Returns whether the database deserves another step at once.
 static bool expire_some(struct database *database) {
     struct contents *contents = &database->contents;
@@ -56,6 +63,7 @@ static bool expire_some(struct database *database) {
         }
     }
     update_average_ttl(contents, &sample);
+    update_stale_percent(&database->engine->statistics, &sample);
     for (size_t index = 0; index < sample.expired_count; index++) {
         database_expire(database, sample.expired[index]);
         engine_commit(database->engine);

@@ -4,6 +4,7 @@
 
 #include "engine/base/memory.h"
 #include "net/info/sections.h"
+#include "net/maxmemory.h"
 #include "net/pubsub.h"
 #include "net/statistics.h"
 
@@ -44,6 +45,19 @@ static void describe_network(struct buffer *text, const struct statistics *stati
     info_count(text, "total_writes_processed", counters->writes);
     info_count(text, "client_query_buffer_limit_disconnections", counters->input_limit_drops);
     info_count(text, "client_output_buffer_limit_disconnections", counters->output_limit_drops);
+    info_count(text, "reply_buffer_shrinks", counters->output_shrinks);
+    info_count(text, "reply_buffer_expands", counters->output_expansions);
+}
+
+static void describe_memory_work(struct buffer *text, const struct server *server) {
+    uint64_t time_over = (uint64_t)maxmemory_time_over(server->maxmemory);
+    struct store_status status = store_status(server->store);
+    info_count(text, "evicted_keys", server->engine->statistics.evicted_keys);
+    info_count(text, "total_eviction_exceeded_time",
+               (server->statistics->counters.over_limit_microseconds + time_over) / 1000);
+    info_count(text, "current_eviction_exceeded_time", time_over / 1000);
+    info_number(text, "latest_fork_usec", status.last_fork_microseconds);
+    info_count(text, "total_forks", status.forks);
 }
 
 void info_stats(struct server *server, struct buffer *text) {
@@ -53,7 +67,9 @@ void info_stats(struct server *server, struct buffer *text) {
     info_count(text, "expired_keys", engine->expired_keys);
     info_count(text, "expired_time_cap_reached_count", counters->expiry_slices_cut);
     info_count(text, "expire_cycle_cpu_milliseconds", counters->expiry_microseconds / 1000);
-    info_count(text, "evicted_keys", engine->evicted_keys);
+    info_real(text, "expired_stale_perc", engine->stale_percent);
+    describe_memory_work(text, server);
+    info_count(text, "dump_payload_sanitizations", engine->validated_payloads);
     info_count(text, "keyspace_hits", engine->hits);
     info_count(text, "keyspace_misses", engine->misses);
     info_count(text, "pubsub_channels", pubsub_topic_count(server->pubsub, TOPIC_CHANNEL));
@@ -64,14 +80,13 @@ void info_stats(struct server *server, struct buffer *text) {
                                 "instantaneous_input_repl_kbps", "instantaneous_output_repl_kbps",
                                 "sync_full", "sync_partial_ok", "sync_partial_err",
                                 "unexpected_error_replies", NULL});
-    info_zeros(text, (const char *[]){"evicted_clients", "latest_fork_usec", "total_forks",
-                                      "migrate_cached_sockets", "slave_expires_tracked_keys",
-                                      "active_defrag_hits", "active_defrag_misses",
-                                      "active_defrag_key_hits", "active_defrag_key_misses",
-                                      "total_active_defrag_time", "current_active_defrag_time",
-                                      "tracking_total_keys", "tracking_total_items",
-                                      "tracking_total_prefixes", "io_threaded_reads_processed",
-                                      "io_threaded_writes_processed", NULL});
+    info_zeros(text, (const char *[]){
+                         "evicted_clients", "migrate_cached_sockets", "slave_expires_tracked_keys",
+                         "active_defrag_hits", "active_defrag_misses", "active_defrag_key_hits",
+                         "active_defrag_key_misses", "total_active_defrag_time",
+                         "current_active_defrag_time", "tracking_total_keys",
+                         "tracking_total_items", "tracking_total_prefixes",
+                         "io_threaded_reads_processed", "io_threaded_writes_processed", NULL});
 }
 
 void info_commandstats(struct server *server, struct buffer *text) {

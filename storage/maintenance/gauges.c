@@ -48,6 +48,8 @@ void maintenance_describe(const struct maintenance *maintenance, struct store_st
         status->jobs[kind] = job_status(&maintenance->jobs[kind].job);
     }
     status->changes_since_save = gauges_changes_since_save(maintenance);
+    status->forks = maintenance->forks;
+    status->last_fork_microseconds = maintenance->last_fork_microseconds;
     if (maintenance->journal != NULL) {
         status->checkpoint_lsn = maintenance->checkpoint_lsn;
         status->tail_bytes = maintenance_tail_bytes(maintenance);

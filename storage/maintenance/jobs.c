@@ -1,5 +1,6 @@
 #include "storage/maintenance/jobs.h"
 
+#include "storage/clock.h"
 #include "storage/copies/outgoing.h"
 #include "storage/maintenance/gauges.h"
 
@@ -82,14 +83,22 @@ void jobs_fail_waiting(struct maintenance *maintenance, const struct error *erro
     }
 }
 
+static bool fork_save(struct maintenance *maintenance, struct run *run, struct error *error) {
+    int64_t start = clock_steady_microseconds();
+    bool forked =
+        forked_save_start(&run->forked_save, maintenance->engine, run->dump_path.text, error);
+    maintenance->forks += forked;
+    maintenance->last_fork_microseconds = clock_steady_microseconds() - start;
+    return forked;
+}
+
 void jobs_start_memory_only(struct maintenance *maintenance) {
     struct scheduled_job *save = &maintenance->jobs[STORE_SAVE];
     struct error error;
     if (job_is_waiting(&save->job)) {
         struct run *run = jobs_prepare(maintenance, save);
         maintenance->changes_at_save_request = maintenance->engine->statistics.changes;
-        if (!forked_save_start(&run->forked_save, maintenance->engine, run->dump_path.text,
-                               &error)) {
+        if (!fork_save(maintenance, run, &error)) {
             answer(maintenance, &save->job, &error);
         } else if (!jobs_launch(maintenance, save, run_forked_save)) {
             task_cancel(&save->job.task);
