@@ -41,10 +41,8 @@ static void finished(void *context, const struct call *call) {
     server->now = clock_unix_microseconds();
     int64_t duration = server->now > call->started_at ? server->now - call->started_at : 0;
     statistics_note_call(server->statistics, call, duration);
-    if (call->session == &client_of(call)->session) {
-        slowlog_offer(server->slowlog, call, duration);
-        latency_offer(server, (flags & COMMAND_FAST) != 0 ? "fast-command" : "command", duration);
-    }
+    slowlog_offer(server->slowlog, call, duration);
+    latency_offer(server, (flags & COMMAND_FAST) != 0 ? "fast-command" : "command", duration);
     if (!link_is_empty(&server->clients.monitors) && call->ready_key == NULL &&
         (flags & (COMMAND_SKIP_MONITOR | COMMAND_ADMIN)) == 0) {
         monitor_feed(call);
