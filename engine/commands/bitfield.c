@@ -222,7 +222,7 @@ static const struct command_row rows[] = {
         .keys = {KEY_AT(1, KEY_RW | KEY_ACCESS | KEY_UPDATE | KEY_VARIABLE_FLAGS)},
         .find_keys = bitfield_keys,
         .syntax = "key [GET type offset | SET type offset value | INCRBY type offset increment | "
-                  "OVERFLOW WRAP | SAT | FAIL ...]",
+                  "OVERFLOW <WRAP | SAT | FAIL> ...]",
         .summary = "Reads, sets and increments integers of any width inside a string.",
     },
     {

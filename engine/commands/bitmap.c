@@ -261,7 +261,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE | COMMAND_DENYOOM,
         .categories = CATEGORY_BITMAP,
         .keys = {KEY_AT(2, KEY_OW | KEY_UPDATE), KEY_RANGE(3, -1, 1, KEY_RO | KEY_ACCESS)},
-        .syntax = "AND | OR | XOR | NOT destination key [key ...]",
+        .syntax = "<AND | OR | XOR | NOT> destination key [key ...]",
         .summary = "Combines strings bit by bit, and stores the result.",
     },
 };

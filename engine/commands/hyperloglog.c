@@ -314,7 +314,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE | COMMAND_DENYOOM | COMMAND_ADMIN,
         .categories = CATEGORY_HYPERLOGLOG,
         .keys = {KEY_AT(2, KEY_RW | KEY_ACCESS)},
-        .syntax = "GETREG | DECODE | ENCODING | TODENSE key",
+        .syntax = "<GETREG | DECODE | ENCODING | TODENSE> key",
         .summary = "Shows the inside of a HyperLogLog, or makes it dense.",
     },
     {

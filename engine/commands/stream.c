@@ -357,8 +357,9 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE | COMMAND_DENYOOM | COMMAND_FAST,
         .categories = CATEGORY_STREAM,
         .keys = {KEY_AT(1, KEY_RW | KEY_UPDATE)},
-        .syntax = "key [NOMKSTREAM] [MAXLEN | MINID [= | ~] threshold [LIMIT count]] * | id field "
-                  "value [field value ...]",
+        .syntax =
+            "key [NOMKSTREAM] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field "
+            "value [field value ...]",
         .summary = "Appends an entry to a stream, and may trim it.",
     },
     {
@@ -368,7 +369,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE,
         .categories = CATEGORY_STREAM,
         .keys = {KEY_AT(1, KEY_RW | KEY_DELETE)},
-        .syntax = "key MAXLEN | MINID [= | ~] threshold [LIMIT count]",
+        .syntax = "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count]",
         .summary = "Removes the oldest entries of a stream.",
     },
     {

@@ -188,7 +188,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE | COMMAND_DENYOOM,
         .categories = CATEGORY_STREAM,
         .keys = {KEY_AT(2, KEY_RW | KEY_INSERT)},
-        .syntax = "key group id | $ [MKSTREAM] [ENTRIESREAD count]",
+        .syntax = "key group <id | $> [MKSTREAM] [ENTRIESREAD count]",
         .summary = "Creates a group that reads on after the id.",
     },
     {
@@ -198,7 +198,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE,
         .categories = CATEGORY_STREAM,
         .keys = {KEY_AT(2, KEY_RW | KEY_UPDATE)},
-        .syntax = "key group id | $ [ENTRIESREAD count]",
+        .syntax = "key group <id | $> [ENTRIESREAD count]",
         .summary = "Makes a group read on after the id.",
     },
     {

@@ -407,7 +407,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_COUNT_AT(1, KEY_RW | KEY_ACCESS | KEY_DELETE)},
-        .syntax = "numkeys key [key ...] MIN | MAX [COUNT count]",
+        .syntax = "numkeys key [key ...] <MIN | MAX> [COUNT count]",
         .summary = "Takes members from one end of the first sorted set that exists.",
     },
     {

@@ -191,8 +191,9 @@ static const struct command_row rows[] = {
         .flags = COMMAND_READONLY,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_COUNT_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM | MIN | MAX] "
-                  "[WITHSCORES]",
+        .syntax =
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>] "
+            "[WITHSCORES]",
         .summary = "Lists the members that are in any of the sets, with combined scores.",
     },
     {
@@ -213,8 +214,9 @@ static const struct command_row rows[] = {
         .flags = COMMAND_READONLY,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_COUNT_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM | MIN | MAX] "
-                  "[WITHSCORES]",
+        .syntax =
+            "numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>] "
+            "[WITHSCORES]",
         .summary = "Lists the members that are in all of the sets, with combined scores.",
     },
     {
