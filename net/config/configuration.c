@@ -9,7 +9,7 @@
 #include "net/text_file.h"
 
 enum {
-    MAX_INCLUDE_DEPTH = 16
+    MAX_INCLUDE_DEPTH = 8 // an error names each file on the way, and must still fit
 };
 
 struct line {
