@@ -53,9 +53,9 @@ def items_of(reply):
 class Client:
     """`client("SET", "k", 1)` returns the reply. An error is a value, not an exception."""
 
-    def __init__(self, address, timeout=60):
+    def __init__(self, address, timeout=60, source=None):
         if isinstance(address, tuple):
-            self.socket = socket.create_connection(address, timeout)
+            self.socket = socket.create_connection(address, timeout, source and (source, 0))
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         else:
             self.socket = socket.socket(socket.AF_UNIX)

@@ -95,8 +95,8 @@ class Server:
         """The output of the latest run."""
         return self.log_path.read_text(errors="replace")
 
-    def connect(self, protocol=2):
-        client = Client(self.address)
+    def connect(self, protocol=2, source=None):
+        client = Client(self.address, source=source)
         self.clients.append(client)
         if protocol == 3:
             assert client("HELLO", 3).kind == "%"

@@ -1,0 +1,69 @@
+"""Helpers for tests that look at a connection itself, and not only at replies."""
+
+import socket
+
+from .client import Aggregate, Error, Scalar, items_of
+
+
+def read_to_end(client):
+    """All bytes until the server closes the connection."""
+    data = b""
+    try:
+        while part := client.stream.read1(1 << 20):
+            data += part
+    except ConnectionResetError:
+        pass
+    return data
+
+
+def send_regardless(client, data):
+    """The server may close the connection before it has taken all of it."""
+    try:
+        client.socket.sendall(data)
+    except ConnectionError:
+        pass
+
+
+def exchange(server, data):
+    """Sends the bytes, ends the input, and returns all that comes back."""
+    with server.connect() as client:
+        send_regardless(client, data)
+        try:
+            client.socket.shutdown(socket.SHUT_WR)
+        except OSError:
+            pass  # the server has closed it already
+        return read_to_end(client)
+
+
+def is_error(reply, part):
+    return isinstance(reply, Error) and part in reply.text
+
+
+def as_dict(reply):
+    """A map, or the flat array that stands for one, with its names as text."""
+    items = items_of(reply)
+    return {name.decode(): value for name, value in zip(items[::2], items[1::2])}
+
+
+def as_text(reply):
+    """A bulk or a verbatim string."""
+    return (reply.text[4:] if isinstance(reply, Scalar) else reply).decode()
+
+
+def client_lines(client, *filters):
+    lines = as_text(client("CLIENT", "LIST", *filters)).splitlines()
+    return [dict(field.split("=", 1) for field in line.split()) for line in lines]
+
+
+def setting(client, name):
+    return as_dict(client("CONFIG", "GET", name))[name].decode()
+
+
+def drain(subscriber):
+    """The messages so far. The reply to a PING marks their end."""
+    subscriber.send("PING", "end")
+    messages = []
+    while (reply := subscriber.read()) not in (b"end", [b"pong", b"end"]):
+        assert isinstance(reply, (list, Aggregate)), reply
+        messages.append(reply)
+    return messages
