@@ -53,6 +53,7 @@ struct engine {
     // Effects from the log are being applied: nothing expires, is logged or meets a limit.
     bool replaying;
     enum expiry_mode expiry_mode;
+    bool log_is_full;         // no DEL could be logged, so EXPIRY_DELETES acts as EXPIRY_HIDES
     bool unit_open;           // effects await their commit
     int running_requests;     // more than one only inside a script's pulse
     int next_database_to_age; // where expiry_step goes on
@@ -79,6 +80,15 @@ void engine_set_replaying(struct engine *engine, bool replaying);
 // Call it between units only.
 static inline void engine_set_expiry_mode(struct engine *engine, enum expiry_mode mode) {
     engine->expiry_mode = mode;
+}
+
+// Between units too. No command may write while it is set.
+static inline void engine_set_log_is_full(struct engine *engine, bool is_full) {
+    engine->log_is_full = is_full;
+}
+
+static inline bool engine_deletes_expired(const struct engine *engine) {
+    return engine->expiry_mode == EXPIRY_DELETES && !engine->log_is_full;
 }
 
 // Whether the commands have succeeded once already: in the log, or on a primary.

@@ -86,14 +86,19 @@ static bool write_item(void *context, const struct snapshot_item *item, struct e
                              error);
 }
 
+static bool write_stamp(struct export *export, const struct store_id *id,
+                        const struct snapshot_moment *moment, struct error *error) {
+    struct store_id_text text = store_id_format(id);
+    return write_number(export, AUX_FORMAT, FORMAT_VERSION, error) &&
+           rdb_writer_aux(export->writer, AUX_STORE, slice_of_text(text.text), error) &&
+           write_number(export, AUX_LSN, moment->lsn, error) &&
+           write_position(export, &moment->replication, error);
+}
+
 static bool write_view(struct export *export, struct snapshot_view *view, struct error *error) {
     const struct snapshot_meta *meta = snapshot_view_meta(view);
-    struct store_id_text id = store_id_format(&meta->id);
     snapshot_view_prefetch(view, export->task);
-    bool ok = write_number(export, AUX_FORMAT, FORMAT_VERSION, error) &&
-              rdb_writer_aux(export->writer, AUX_STORE, slice_of_text(id.text), error) &&
-              write_number(export, AUX_LSN, meta->moment.lsn, error) &&
-              write_position(export, &meta->moment.replication, error) &&
+    bool ok = write_stamp(export, &meta->id, &meta->moment, error) &&
               write_libraries(export, &meta->libraries, error);
     for (int number = 0; ok && (size_t)number < meta->database_count; number++) {
         struct key_counts counts = meta->databases[number].counts;
@@ -146,6 +151,15 @@ bool export_engine(const struct engine *engine, const char *path, uint64_t *filt
     struct export export = {0};
     bool ok = begin(&export, path, error) && write_engine(&export, engine, error);
     *filter_count = export.filter_count;
+    return end(&export, ok, path, error);
+}
+
+bool export_engine_as_base(const struct engine *engine, const struct store_id *id,
+                           const struct snapshot_moment *moment, const char *path,
+                           struct error *error) {
+    struct export export = {0};
+    bool ok = begin(&export, path, error) && write_stamp(&export, id, moment, error) &&
+              write_engine(&export, engine, error);
     return end(&export, ok, path, error);
 }
 

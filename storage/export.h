@@ -14,8 +14,12 @@ bool export_view(struct snapshot_view *view, const char *path, const struct task
 // For an engine that has all its keys in memory, and does not change meanwhile.
 bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
                    struct error *error);
+// The same, as the base of that store and moment.
+bool export_engine_as_base(const struct engine *engine, const struct store_id *id,
+                           const struct snapshot_moment *moment, const char *path,
+                           struct error *error);
 
-// The same two as a stream. The same data always gives the same number of bytes.
+// The first two as a stream. The same data always gives the same number of bytes.
 struct export_sink {
     rdb_sink_function *write;
     void *context;

@@ -1,6 +1,5 @@
 #include "storage/folder.h"
 
-#include <errno.h>
 #include <unistd.h>
 
 #include "engine/base/number.h"
@@ -30,7 +29,7 @@ static bool record_holder(const struct folder *folder, struct error *error) {
     return (file_truncate(&folder->lock, 0, error) &&
             file_write_at(&folder->lock, 0, process, error) &&
             file_write_at(&folder->lock, process.length, SLICE("\n"), error)) ||
-           error->system_code == ENOSPC;
+           file_error_is_lack_of_space(error);
 }
 
 bool folder_open(struct folder *folder, const char *directory, struct error *error) {

@@ -13,6 +13,7 @@ void job_init(struct job *job, const char *name) {
     *job = (struct job){
         .name = name,
         .end_time = clock_steady_milliseconds(),
+        .success_time = clock_steady_milliseconds(),
         .status = {.last_success_time = clock_unix_milliseconds() / 1000, .last_duration = -1},
     };
 }
@@ -43,6 +44,7 @@ void job_end(struct job *job, const struct error *failure, const struct logger *
     status->last_duration = job->end_time - job->begin_time;
     if (failure == NULL) {
         job->succeeded = job->begun;
+        job->success_time = job->end_time;
         status->last_failed = false;
         status->successes++;
         status->consecutive_failures = 0;
@@ -53,6 +55,7 @@ void job_end(struct job *job, const struct error *failure, const struct logger *
     if (failure->kind != ERROR_CANCELLED) {
         status->last_failed = true;
         status->consecutive_failures++;
+        status->system_failures += failure->kind == ERROR_SYSTEM;
         logger_printf(logger, LEVEL_WARNING, "The %s failed: %s", job->name, failure->message);
     }
 }

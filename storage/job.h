@@ -16,6 +16,7 @@ struct job {
     struct error last_error;
     int64_t begin_time; // steady milliseconds
     int64_t end_time;
+    int64_t success_time;
     struct store_job_status status;
 };
 

@@ -137,6 +137,11 @@ enum journal_room journal_check_room(struct journal *journal, size_t bytes) {
     return JOURNAL_BUSY;
 }
 
+bool journal_is_full(const struct journal *journal) {
+    return journal->progress.refused_room > 0 &&
+           journal->progress.room < journal_pending_bytes(journal) + ROOM_MARGIN;
+}
+
 uint64_t journal_dependency(const struct journal *journal) {
     return *journal->poisoned ? UINT64_MAX : journal->dependencies.needed_lsn;
 }

@@ -49,6 +49,8 @@ enum journal_room {
 };
 // Whether the log can take the effects of a request of `bytes` bytes.
 enum journal_room journal_check_room(struct journal *journal, size_t bytes);
+// Whether it would refuse even the smallest.
+bool journal_is_full(const struct journal *journal);
 
 uint64_t journal_pending_bytes(const struct journal *journal);
 uint64_t journal_dependency(const struct journal *journal);

@@ -3,7 +3,9 @@
 #include "storage/clock.h"
 #include "storage/maintenance/gauges.h"
 #include "storage/maintenance/jobs.h"
-#include "storage/maintenance/repair.h"
+#include "storage/maintenance/renewal.h"
+#include "storage/maintenance/rescue.h"
+#include "storage/maintenance/scrubbing.h"
 #include "storage/maintenance/triggers.h"
 
 enum {
@@ -15,12 +17,18 @@ void maintenance_init(struct maintenance *maintenance) {
     job_init(&maintenance->jobs[STORE_REWRITE].job, "rewrite");
     job_init(&maintenance->jobs[STORE_SAVE].job, "save");
     job_init(&maintenance->repair.job, "repair");
+    job_init(&maintenance->compaction.job, "compaction");
+    job_init(&maintenance->scrub.job, "scrub");
+    job_init(&maintenance->rescue, "rescue");
 }
 
 bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,
                        uint64_t recovered_bytes, struct error *error) {
     maintenance->checkpoint_lsn = checkpoint_lsn;
     maintenance->recovered_bytes = recovered_bytes;
+    maintenance->needs_rescue = false;
+    maintenance->healing_ticket = 0;
+    maintenance->current_time = clock_steady_milliseconds();
     if (!gauges_measure_log(maintenance, error)) {
         return false;
     }
@@ -62,7 +70,13 @@ uint64_t maintenance_request(struct maintenance *maintenance, enum store_job job
     return job_request(&maintenance->jobs[job].job);
 }
 
-bool maintenance_poll(struct maintenance *maintenance, struct error *error) {
+void maintenance_heal_log(struct maintenance *maintenance, const struct error *damage) {
+    logger_printf(&maintenance->logger, LEVEL_WARNING,
+                  "The log is damaged, and will be rewritten: %s", damage->message);
+    maintenance->healing_ticket = maintenance_request(maintenance, STORE_REWRITE);
+}
+
+void maintenance_poll(struct maintenance *maintenance) {
     for (enum store_job kind = 0; kind < STORE_JOB_COUNT; kind++) {
         if (task_has_ended(&maintenance->jobs[kind].job.task)) {
             jobs_collect(maintenance, kind);
@@ -71,15 +85,19 @@ bool maintenance_poll(struct maintenance *maintenance, struct error *error) {
     triggers_request_due(maintenance);
     if (maintenance->journal == NULL) {
         jobs_start_memory_only(maintenance);
-        return true;
+        return;
     }
-    if (snapshot_is_damaged(maintenance->snapshot)) {
-        return repair_poll(maintenance, error);
+    if (maintenance_tail_bytes(maintenance) == 0) {
+        maintenance->current_time = clock_steady_milliseconds();
     }
-    jobs_start_checkpoint(maintenance);
-    jobs_start_export(maintenance, STORE_REWRITE);
-    jobs_start_export(maintenance, STORE_SAVE);
-    return true;
+    rescue_poll(maintenance);
+    renewal_poll(maintenance);
+    scrubbing_poll(maintenance);
+    if (!renewal_blocks_jobs(maintenance)) {
+        jobs_start_checkpoint(maintenance);
+        jobs_start_export(maintenance, STORE_REWRITE);
+        jobs_start_export(maintenance, STORE_SAVE);
+    }
 }
 
 static bool await_checkpoint(struct maintenance *maintenance, int64_t deadline) {
@@ -100,6 +118,7 @@ void maintenance_finish(struct maintenance *maintenance, int64_t timeout) {
     int64_t deadline = clock_steady_milliseconds() + timeout;
     jobs_stop(maintenance, STORE_REWRITE);
     jobs_stop(maintenance, STORE_SAVE);
+    renewal_cancel(maintenance);
     if (maintenance->journal != NULL && timeout > 0 && await_checkpoint(maintenance, deadline) &&
         !snapshot_is_damaged(maintenance->snapshot)) {
         maintenance_request(maintenance, STORE_CHECKPOINT);

@@ -1,20 +1,42 @@
-// Decides when checkpoints, rewrites, saves and repairs run, and starts them. All its state belongs
+// Decides when the background jobs run, and starts them. All its state belongs
 // to the serving thread; a job's thread sees only its own `struct run`.
 //
 //   checkpoint   waits until the writes that it must cover are durable
 //   save         waits for a checkpoint, then streams a view
 //   rewrite      waits for a new segment and a checkpoint, then streams a view and drops old files
 //   repair       stops the others, rebuilds the snapshot from the log, and swaps it in
+//   compaction   waits for the others, copies the snapshot without its free pages, and swaps it in
+//   scrub        reads the log and the snapshot slowly, beside the others
+//   rescue       writes the serving engine out, if the log and the snapshot together are not whole
 #pragma once
 
 #include "storage/job.h"
 #include "storage/journal.h"
+#include "storage/pace.h"
 #include "storage/runs.h"
 
 struct scheduled_job {
     struct job job;
     struct run run;
     uint64_t checkpoint_ticket; // that a save or a rewrite waits for; 0 until it has asked
+};
+
+struct scrub_pass {
+    struct job job;
+    enum {
+        SCRUB_IDLE,
+        SCRUB_LOG,
+        SCRUB_SNAPSHOT
+    } part;
+    struct error finding; // of this pass
+    uint64_t expected_bytes;
+    uint64_t errors;
+
+    // For the thread.
+    const struct folder *folder;
+    struct snapshot *snapshot;
+    uint64_t durable_lsn;
+    struct pace pace;
 };
 
 // It must not move after maintenance_init.
@@ -31,9 +53,17 @@ struct maintenance {
     struct scheduled_job jobs[STORE_JOB_COUNT];
     struct scheduled_job repair;
     struct outgoing_copy *copies; // a list; they read the snapshot too
+    struct scheduled_job compaction;
+    struct scrub_pass scrub;
+    struct job rescue;
+    bool needs_rescue;
+    struct snapshot *retired; // owned; it has been replaced, and may still have views
+    struct task disposal;     // which closes it
 
     uint64_t wanted_lsn; // that the next checkpoint must reach
     uint64_t checkpoint_lsn;
+    int64_t current_time;    // steady milliseconds at which the snapshot last held every write
+    uint64_t healing_ticket; // of the first rewrite that replaces damage in the log
     // Unit bytes, counted from the snapshot that the store started with.
     uint64_t recovered_bytes;
     uint64_t checkpointed_bytes;
@@ -57,9 +87,10 @@ struct work maintenance_work(const struct maintenance *maintenance, const struct
 struct wal_policy maintenance_wal_policy(const struct maintenance *maintenance);
 
 uint64_t maintenance_request(struct maintenance *maintenance, enum store_job job);
-// Collects the jobs that have ended, and starts those that are due. False if the store is left
-// without a snapshot.
-bool maintenance_poll(struct maintenance *maintenance, struct error *error);
+// Says so, and has the log rewritten from the snapshot until that succeeds.
+void maintenance_heal_log(struct maintenance *maintenance, const struct error *damage);
+// Collects the jobs that have ended, and starts those that are due.
+void maintenance_poll(struct maintenance *maintenance);
 // Checkpoints all that is durable, within `timeout` milliseconds, and stops every job.
 void maintenance_finish(struct maintenance *maintenance, int64_t timeout);
 

@@ -4,6 +4,7 @@
 
 #include "storage/checkpoint.h"
 #include "storage/export.h"
+#include "storage/snapshot/copy.h"
 #include "storage/wal/appender.h"
 #include "storage/wal/base.h"
 
@@ -42,7 +43,7 @@ static bool create_log(const struct work *work, struct snapshot *snapshot, uint6
 static bool move_into_place(const struct work *work, struct error *error) {
     const char *path = work->folder->snapshot.text;
     struct path temporary = path_temporary(path);
-    return path_remove(path, error) && path_rename(temporary.text, path, error);
+    return directory_replace(temporary.text, path, error) && path_remove(temporary.text, error);
 }
 
 // The log comes first. A crash between the two renames leaves a log alone, from which the next
@@ -110,7 +111,19 @@ bool rebuild_from_log(const struct work *work, uint64_t lsn, struct error *error
         remove_temporary(work->folder->snapshot.text);
         return error_prefix(error, "cannot rebuild the snapshot");
     }
+    logger_printf(&work->logger, LEVEL_NOTICE, "The snapshot has been rebuilt");
     return true;
+}
+
+bool rebuild_from_snapshot(const struct work *work, struct snapshot *snapshot,
+                           struct error *error) {
+    struct path path = path_temporary(work->folder->snapshot.text);
+    bool ok = path_remove(path.text, error) && directory_create(path.text, error) &&
+              snapshot_copy(snapshot, path.text, work->task, error);
+    if (!ok) {
+        remove_temporary(work->folder->snapshot.text);
+    }
+    return ok;
 }
 
 struct snapshot *rebuild_install(const struct work *work, struct error *error) {

@@ -18,5 +18,8 @@ bool rebuild_store(const struct work *work, struct load *load, uint64_t lsn, str
 // Builds a snapshot of `lsn` from a base and the frames after it, under a temporary name. If a base
 // is damaged it tries the one before.
 bool rebuild_from_log(const struct work *work, uint64_t lsn, struct error *error);
-// Puts that in place of the folder's snapshot, which must be closed, and opens it.
+// The same as a copy of `snapshot`, without its free pages.
+bool rebuild_from_snapshot(const struct work *work, struct snapshot *snapshot, struct error *error);
+// Puts that in place of the folder's snapshot, and opens it. The old one may stay open, but even
+// after a failure its files may be gone.
 struct snapshot *rebuild_install(const struct work *work, struct error *error);

@@ -12,6 +12,7 @@
 #include "storage/import.h"
 #include "storage/rebuild.h"
 #include "storage/snapshot/view.h"
+#include "storage/wal/base.h"
 #include "storage/wal/reader.h"
 #include "storage/wal/retention.h"
 
@@ -105,7 +106,8 @@ struct snapshot *recovery_open_snapshot(const struct work *work, struct folder *
         return NULL;
     }
     struct snapshot *snapshot =
-        !log.exists || wal_read_store_id(folder->wal.text, &folder->id, error)
+        !log.exists || (wal_read_store_id(folder->wal.text, &folder->id, error) &&
+                        base_check_owners(folder->wal.text, &folder->id, error))
             ? open_or_rebuild(work, error)
             : NULL;
     if (snapshot == NULL) {

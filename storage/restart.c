@@ -40,8 +40,14 @@ static bool repair(void *owner, struct error *error) {
     logger_printf(&maintenance->logger, LEVEL_WARNING, "The snapshot is damaged: %s",
                   error->message);
     restart_release(restart);
+    bool memory_is_suspect = restart->has_read_keys && snapshot_was_outdated(maintenance->snapshot);
     if (!rebuild_snapshot(restart, error)) {
         return false;
+    }
+    if (memory_is_suspect) {
+        return error_set(error, ERROR_SYSTEM,
+                         "the snapshot had an outdated page, so keys in memory may be outdated "
+                         "too. It has been rebuilt: start the server again");
     }
     restart->source.view = snapshot_view_open(maintenance->snapshot, error);
     return restart->source.view != NULL &&
@@ -84,7 +90,12 @@ static bool attach_snapshot(struct restart *restart, struct error *error) {
     restart->snapshot_lsn = snapshot_view_meta(restart->source.view)->moment.lsn;
     restart->snapshot_keys = snapshot_meta_key_count(snapshot_view_meta(restart->source.view));
     source_attach(&restart->source, maintenance->engine);
-    return true;
+    restart->has_read_keys = false;
+    bool ok = !maintenance->settings->eager_load ||
+              snapshot_view_verify(restart->source.view, NULL, error) ||
+              source_recover(&restart->source, error);
+    restart->has_read_keys = !maintenance->settings->eager_load;
+    return ok;
 }
 
 bool restart_replay(struct restart *restart, struct wal_end *end, struct error *error) {

@@ -75,7 +75,26 @@ bool run_forked_save(void *context, struct error *error) {
     return true;
 }
 
+static bool install(struct run *run, struct error *error) {
+    run->renewed = rebuild_install(&run->work, error);
+    if (run->renewed == NULL) {
+        snapshot_condemn(run->snapshot);
+    }
+    return run->renewed != NULL;
+}
+
 bool run_repair(void *context, struct error *error) {
-    const struct run *run = context;
-    return rebuild_from_log(&run->work, run->target.lsn, error);
+    struct run *run = context;
+    return rebuild_from_log(&run->work, run->target.lsn, error) && install(run, error);
+}
+
+bool run_compaction(void *context, struct error *error) {
+    struct run *run = context;
+    if (!rebuild_from_snapshot(&run->work, run->snapshot, error) || !install(run, error)) {
+        return false;
+    }
+    logger_printf(&run->work.logger, LEVEL_NOTICE,
+                  "Compacted the snapshot from %" PRIu64 " to %" PRIu64 " bytes",
+                  snapshot_size(run->snapshot), snapshot_size(run->renewed));
+    return true;
 }

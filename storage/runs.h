@@ -11,6 +11,7 @@ struct run {
     struct snapshot *snapshot;
     struct wal_mark target; // of a checkpoint or a repair
     struct checkpoint_progress progress;
+    struct snapshot *renewed; // the result of a repair or a compaction
     struct retention retention;
     struct path dump_path;
     struct forked_save forked_save;
@@ -21,3 +22,4 @@ bool run_rewrite(void *run, struct error *error);
 bool run_save(void *run, struct error *error);
 bool run_forked_save(void *run, struct error *error);
 bool run_repair(void *run, struct error *error);
+bool run_compaction(void *run, struct error *error);

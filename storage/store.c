@@ -26,6 +26,8 @@ struct store_settings store_settings_default(void) {
         .checkpoint_interval = 60,
         .rewrite_percentage = 100,
         .rewrite_min_size = MEGABYTES(64),
+        .scrub_interval = 24 * 60 * 60,
+        .scrub_rate = MEGABYTES(8),
         .shutdown_timeout = 10,
     };
 }
@@ -75,6 +77,7 @@ static bool open_durable(struct store *store, struct error *error) {
         !restart_begin_warmup(&store->restart, error)) {
         return false;
     }
+    engine_set_log_is_full(store->engine, journal_is_full(&store->journal));
     store->load_counts.loaded = store->restart.snapshot_keys;
     engine_set_time(store->engine, clock_unix_milliseconds());
     if (store->settings.eager_load) {
@@ -201,6 +204,10 @@ enum store_admission store_admit_write(struct store *store, size_t bytes) {
     enum store_admission admission =
         store_has_log(store) ? decide_admission(store, bytes) : STORE_ADMITTED;
     bool refused = admission == STORE_REFUSED;
+    if (admission != STORE_WAIT) {
+        // A read of an expired key would otherwise wait until its DEL could be written.
+        engine_set_log_is_full(store->engine, refused && journal_is_full(&store->journal));
+    }
     if (admission != STORE_WAIT && refused != store->writes_refused) {
         store->writes_refused = refused;
         logger_printf(&store->maintenance.logger, LEVEL_WARNING, "%s%s",
@@ -249,7 +256,8 @@ bool store_poll(struct store *store, struct error *error) {
         return false;
     }
     incoming_copy_poll(&store->incoming);
-    return maintenance_poll(&store->maintenance, error);
+    maintenance_poll(&store->maintenance);
+    return true;
 }
 
 bool store_await_release(struct store *store, struct error *error) {
@@ -322,6 +330,8 @@ struct store_status store_status(const struct store *store) {
         .durable_lsn = journal->progress.durable.lsn,
         .pending_bytes = journal_pending_bytes(journal),
         .syncs = journal->progress.syncs,
+        .last_sync_duration = journal->progress.last_sync_duration,
+        .worst_sync_duration = journal->progress.worst_sync_duration,
         .keys_loaded = store->load_counts.loaded,
         .keys_expired_at_load = store->load_counts.expired,
         .writes_refused = store->writes_refused,

@@ -48,6 +48,8 @@ struct store_settings {
     int64_t checkpoint_memory;   // 0 for the larger of 256 MB and a tenth of the data
     int64_t rewrite_percentage;  // auto-aof-rewrite-percentage; 0 for never
     int64_t rewrite_min_size;    // auto-aof-rewrite-min-size
+    int64_t scrub_interval;      // between two passes; 0 for no scrub
+    int64_t scrub_rate;          // bytes a second
     int64_t shutdown_timeout;    // for the last checkpoint; 0 skips it
     // Microseconds to wait for each key that warm-up loads, so that tests can act during it.
     int64_t key_load_delay;
@@ -171,9 +173,17 @@ struct store_job_status {
     bool last_failed;
     uint64_t successes;
     uint64_t consecutive_failures;
+    uint64_t system_failures;  // those in which a system call failed
     int64_t last_success_time; // Unix seconds; at first, when the store was opened
     int64_t last_duration;     // milliseconds, or -1
     int64_t current_duration;  // milliseconds, or -1
+};
+
+struct store_scrub_status {
+    struct store_job_status job; // a pass has failed if it has found anything
+    uint64_t bytes;              // that the latest pass has read
+    uint64_t percent;            // of a running pass
+    uint64_t errors;
 };
 
 struct store_status {
@@ -186,6 +196,12 @@ struct store_status {
     uint64_t base_bytes;    // the newest base
     uint64_t log_bytes;     // that base and the frames after it
     uint64_t syncs;
+    uint64_t last_sync_duration; // microseconds
+    uint64_t worst_sync_duration;
+    uint64_t disk_errors;   // jobs that a system call has failed, and room that the log was refused
+    int64_t checkpoint_age; // seconds for which a write may have been missing from the snapshot
+    uint64_t snapshot_bytes;
+    uint64_t snapshot_used_bytes;
     uint64_t changes_since_save;
     uint64_t keys_loaded; // from the snapshot or the dump, since the start
     uint64_t keys_expired_at_load;
@@ -193,7 +209,12 @@ struct store_status {
     int64_t last_fork_microseconds;
     bool writes_refused;
     bool warming_up;
+    bool log_damaged; // these two until the copy has been replaced
+    bool snapshot_damaged;
     struct store_job_status jobs[STORE_JOB_COUNT];
+    struct store_job_status repair;
+    struct store_job_status compaction;
+    struct store_scrub_status scrub;
 };
 
 struct store_status store_status(const struct store *store);

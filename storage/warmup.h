@@ -18,7 +18,7 @@ void warmup_set_delay(struct warmup *warmup, int64_t delay);
 
 enum warmup_state {
     WARMUP_GOING_ON,
-    WARMUP_DONE, // every key has been offered to the engine, and the counts were right
+    WARMUP_DONE, // every key has been offered to the engine, and the totals were right
     WARMUP_FAILED,
 };
 

@@ -205,7 +205,7 @@ static void randomkey_command(struct call *call) {
             reply_bulk(call->reply, entry_key(entry));
             return;
         }
-        if (call->engine->expiry_mode == EXPIRY_HIDES && ++hidden == MAX_HIDDEN_DRAWS) {
+        if (!engine_deletes_expired(call->engine) && ++hidden == MAX_HIDDEN_DRAWS) {
             reply_first_visible_key(call, keys);
             return;
         }

@@ -198,7 +198,7 @@ static void delete_unasked(struct database *database, struct entry *entry,
 }
 
 void database_expire(struct database *database, struct entry *entry) {
-    if (database->engine->expiry_mode == EXPIRY_DELETES) {
+    if (engine_deletes_expired(database->engine)) {
         database->engine->statistics.expired_keys++;
         delete_unasked(database, entry, EVENT_EXPIRED, "expired");
     }

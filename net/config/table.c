@@ -44,6 +44,11 @@ static const struct setting rows[] = {
     {"checkpoint-memory", FIELD(size, store.checkpoint_memory), RANGE(0, INT64_MAX),
      .summary = "The memory that a checkpoint may borrow; 0 for the larger of 256mb and a tenth of "
                 "the data."},
+    {"scrub-interval", FIELD(integer, store.scrub_interval), RANGE(0, INT32_MAX),
+     .summary = "Seconds between two passes that verify the log and the snapshot; 0 for none. The "
+                "first starts within a minute."},
+    {"scrub-rate", FIELD(size, store.scrub_rate), RANGE(4096, INT64_MAX),
+     .summary = "The most bytes that such a pass reads in a second."},
     {"wal-max-tail", FIELD(size, store.max_tail), RANGE(0, INT64_MAX),
      .summary =
          "Writers are slowed when this much of the log is not in the snapshot; 0 for never."},

@@ -41,6 +41,9 @@ static void describe_log(struct buffer *text, const struct store_status *status)
     info_count(text, "wal_base_lsn", status->base_lsn);
     info_count(text, "wal_tail_bytes", status->tail_bytes);
     info_count(text, "wal_syncs", status->syncs);
+    info_count(text, "wal_sync_last_usec", status->last_sync_duration);
+    info_count(text, "wal_sync_worst_usec", status->worst_sync_duration);
+    info_count(text, "wal_damaged", status->log_damaged);
 }
 
 static void describe_checkpoints(struct buffer *text, const struct store_status *status) {
@@ -50,8 +53,29 @@ static void describe_checkpoints(struct buffer *text, const struct store_status 
     info_text(text, "checkpoint_last_status", status_word(checkpoint->last_failed));
     info_number(text, "checkpoint_last_time", checkpoint->last_success_time);
     info_number(text, "checkpoint_last_duration_ms", checkpoint->last_duration);
+    info_number(text, "checkpoint_age_sec", status->checkpoint_age);
     info_count(text, "checkpoints", checkpoint->successes);
     info_count(text, "warmup_in_progress", status->warming_up);
+}
+
+static void describe_snapshot(struct buffer *text, const struct store_status *status) {
+    info_count(text, "snapshot_size", status->snapshot_bytes);
+    info_count(text, "snapshot_used_size", status->snapshot_used_bytes);
+    info_count(text, "snapshot_damaged", status->snapshot_damaged);
+    info_count(text, "snapshot_repairs", status->repair.successes);
+    info_count(text, "snapshot_compactions", status->compaction.successes);
+    info_text(text, "snapshot_last_compaction_status", status_word(status->compaction.last_failed));
+}
+
+static void describe_scrub(struct buffer *text, const struct store_scrub_status *scrub) {
+    info_count(text, "scrub_in_progress", scrub->job.in_progress);
+    info_count(text, "scrub_progress_percent", scrub->percent);
+    info_count(text, "scrub_bytes", scrub->bytes);
+    info_text(text, "scrub_last_status", status_word(scrub->job.last_failed));
+    info_number(text, "scrub_last_time",
+                scrub->job.successes > 0 ? scrub->job.last_success_time : -1);
+    info_count(text, "scrubs", scrub->job.successes);
+    info_count(text, "scrub_errors", scrub->errors);
 }
 
 void info_persistence(struct server *server, struct buffer *text) {
@@ -61,6 +85,9 @@ void info_persistence(struct server *server, struct buffer *text) {
     info_count(text, "aof_enabled", server->settings->append_only);
     describe_log(text, &status);
     describe_checkpoints(text, &status);
+    describe_snapshot(text, &status);
+    describe_scrub(text, &status.scrub);
+    info_count(text, "disk_errors", status.disk_errors);
     info_zeros(text,
                (const char *[]){"current_cow_peak", "current_cow_size", "current_cow_size_age",
                                 "current_fork_perc", "current_save_keys_processed",

@@ -1,6 +1,8 @@
 #include "storage/maintenance/gauges.h"
 
 #include "engine/base/memory.h"
+#include "storage/clock.h"
+#include "storage/maintenance/scrubbing.h"
 
 bool gauges_measure_log(struct maintenance *maintenance, struct error *error) {
     const struct wal_progress *progress = &maintenance->journal->progress;
@@ -43,10 +45,31 @@ uint64_t gauges_changes_since_save(const struct maintenance *maintenance) {
     return maintenance->engine->statistics.changes - maintenance->changes_at_save;
 }
 
+bool gauges_log_is_damaged(const struct maintenance *maintenance) {
+    return !maintenance->usage.has_base || maintenance->needs_rescue ||
+           maintenance->healing_ticket > maintenance->jobs[STORE_REWRITE].job.succeeded;
+}
+
+static void describe_copies(const struct maintenance *maintenance, struct store_status *status) {
+    status->checkpoint_age = (clock_steady_milliseconds() - maintenance->current_time) / 1000;
+    status->snapshot_bytes = snapshot_size(maintenance->snapshot);
+    status->snapshot_used_bytes = snapshot_used_bytes(maintenance->snapshot);
+    status->snapshot_damaged = snapshot_is_damaged(maintenance->snapshot);
+    status->log_damaged = gauges_log_is_damaged(maintenance);
+    status->disk_errors += maintenance->journal->progress.refusals;
+}
+
 void maintenance_describe(const struct maintenance *maintenance, struct store_status *status) {
     for (size_t kind = 0; kind < STORE_JOB_COUNT; kind++) {
         status->jobs[kind] = job_status(&maintenance->jobs[kind].job);
+        status->disk_errors += status->jobs[kind].system_failures;
     }
+    status->repair = job_status(&maintenance->repair.job);
+    status->compaction = job_status(&maintenance->compaction.job);
+    status->scrub = scrubbing_status(maintenance);
+    status->disk_errors += status->repair.system_failures + status->compaction.system_failures +
+                           status->scrub.job.system_failures +
+                           maintenance->rescue.status.system_failures;
     status->changes_since_save = gauges_changes_since_save(maintenance);
     status->forks = maintenance->forks;
     status->last_fork_microseconds = maintenance->last_fork_microseconds;
@@ -56,5 +79,6 @@ void maintenance_describe(const struct maintenance *maintenance, struct store_st
         status->base_lsn = maintenance->usage.base_lsn;
         status->base_bytes = maintenance->usage.base_bytes;
         status->log_bytes = gauges_log_bytes(maintenance);
+        describe_copies(maintenance, status);
     }
 }

@@ -3,6 +3,9 @@
 #include "storage/clock.h"
 #include "storage/copies/outgoing.h"
 #include "storage/maintenance/gauges.h"
+#include "storage/maintenance/renewal.h"
+#include "storage/maintenance/rescue.h"
+#include "storage/maintenance/scrubbing.h"
 
 // Answers the requests so far without a run.
 static void answer(struct maintenance *maintenance, struct job *job, const struct error *failure) {
@@ -132,12 +135,16 @@ void jobs_collect(struct maintenance *maintenance, enum store_job kind) {
     bool ok = task_collect(&job->task, &error);
     if (kind == STORE_CHECKPOINT) {
         note_checkpoint(maintenance);
+        maintenance->current_time = ok ? job->begin_time : maintenance->current_time;
     } else if (ok && kind == STORE_REWRITE) {
         ok = gauges_measure_log(maintenance, &error);
     } else if (ok) {
         maintenance->changes_at_save = maintenance->changes_at_save_request;
     }
     job_end(job, ok ? NULL : &error, &maintenance->logger);
+    if (!ok && kind == STORE_CHECKPOINT && !snapshot_is_damaged(maintenance->snapshot)) {
+        rescue_consider(maintenance, &error);
+    }
 }
 
 void jobs_stop(struct maintenance *maintenance, enum store_job kind) {
@@ -145,17 +152,16 @@ void jobs_stop(struct maintenance *maintenance, enum store_job kind) {
     jobs_collect(maintenance, kind);
 }
 
-void jobs_stop_all(struct maintenance *maintenance) {
-    struct task *repair = &maintenance->repair.job.task;
-    struct error ignored;
+void jobs_stop_snapshot_users(struct maintenance *maintenance) {
     for (enum store_job kind = 0; kind < STORE_JOB_COUNT; kind++) {
         jobs_stop(maintenance, kind);
     }
     outgoing_copy_stop_all(maintenance);
-    if (repair->started) {
-        task_cancel(repair);
-        (void)task_collect(repair, &ignored);
-        error_set(&ignored, ERROR_CANCELLED, "cancelled");
-        job_end(&maintenance->repair.job, &ignored, &maintenance->logger);
-    }
+    scrubbing_leave_snapshot(maintenance);
+    renewal_stop(maintenance);
+}
+
+void jobs_stop_all(struct maintenance *maintenance) {
+    scrubbing_stop(maintenance);
+    jobs_stop_snapshot_users(maintenance);
 }

@@ -19,4 +19,5 @@ void jobs_fail_waiting(struct maintenance *maintenance, const struct error *erro
 void jobs_collect(struct maintenance *maintenance, enum store_job kind);
 // The same, after cancelling it.
 void jobs_stop(struct maintenance *maintenance, enum store_job kind);
+void jobs_stop_snapshot_users(struct maintenance *maintenance);
 void jobs_stop_all(struct maintenance *maintenance);

@@ -32,7 +32,7 @@ static bool rewrite_is_due(const struct maintenance *maintenance) {
     const struct store_settings *settings = maintenance->settings;
     uint64_t size = gauges_log_bytes(maintenance);
     uint64_t base = maintenance->usage.base_bytes;
-    if (!maintenance->usage.has_base) {
+    if (gauges_log_is_damaged(maintenance)) {
         return true;
     }
     return settings->rewrite_percentage > 0 && size >= (uint64_t)settings->rewrite_min_size &&
@@ -46,11 +46,10 @@ static bool save_is_due(const struct maintenance *maintenance) {
     if (settings->save_rule_count == 0 || changes == 0) {
         return false;
     }
-    int64_t age = clock_unix_milliseconds() / 1000 -
-                  maintenance->jobs[STORE_SAVE].job.status.last_success_time;
+    int64_t age = clock_steady_milliseconds() - maintenance->jobs[STORE_SAVE].job.success_time;
     for (size_t index = 0; index < settings->save_rule_count; index++) {
         struct save_rule rule = settings->save_rules[index];
-        if (changes >= (uint64_t)rule.changes && age > rule.seconds) {
+        if (changes >= (uint64_t)rule.changes && age / 1000 >= rule.seconds) {
             return true;
         }
     }

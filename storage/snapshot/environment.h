@@ -32,9 +32,11 @@ struct snapshot {
     size_t table_count;
     atomic_bool damaged;
     atomic_bool outdated;
+    atomic_size_t view_count;
     atomic_bool verified;                // as a whole, since it was opened
-    _Atomic uint64_t latest_transaction; // these two as of the last commit here
+    _Atomic uint64_t latest_transaction; // these three as of the last commit here
     _Atomic uint64_t used_bytes;
+    _Atomic uint64_t file_bytes;
 };
 
 static inline MDB_val lmdb_value(struct slice bytes) {

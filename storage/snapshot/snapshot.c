@@ -31,6 +31,14 @@ bool snapshot_is_damaged(const struct snapshot *snapshot) {
     return snapshot->damaged;
 }
 
+void snapshot_condemn(struct snapshot *snapshot) {
+    snapshot->damaged = true;
+}
+
+bool snapshot_has_views(const struct snapshot *snapshot) {
+    return snapshot->view_count > 0;
+}
+
 bool snapshot_was_outdated(const struct snapshot *snapshot) {
     return snapshot->outdated;
 }
@@ -81,6 +89,12 @@ bool snapshot_write_meta(struct snapshot *snapshot, MDB_txn *transaction,
     return lmdb_check(snapshot, code, error);
 }
 
+static uint64_t committed_size(const struct snapshot *snapshot) {
+    MDB_envinfo info = {0};
+    (void)mdb_env_info(snapshot->environment, &info); // fails only for a null argument
+    return ((uint64_t)info.me_last_pgno + 1) * snapshot->page_size;
+}
+
 static bool check_size(struct snapshot *snapshot, uint64_t needed, struct error *error) {
     uint64_t size = 0;
     if (!file_size(&snapshot->data_file, &size, error)) {
@@ -123,8 +137,8 @@ bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct task *tas
 
 void snapshot_drop_unused_end(struct snapshot *snapshot) {
     struct error ignored; // the space is then used by the next update
-    if (!snapshot->damaged) {
-        (void)file_truncate(&snapshot->data_file, snapshot_size(snapshot), &ignored);
+    if (!snapshot->damaged && check_heads(snapshot, &ignored)) {
+        (void)file_truncate(&snapshot->data_file, committed_size(snapshot), &ignored);
     }
 }
 
@@ -140,6 +154,7 @@ static bool measure(struct snapshot *snapshot, struct error *error) {
         page_count += table->records.tree.page_count + table->pieces.tree.page_count;
     }
     snapshot->used_bytes = page_count * snapshot->page_size;
+    snapshot->file_bytes = view->pages.page_count * snapshot->page_size;
     snapshot->latest_transaction = view->pages.transaction;
     snapshot_view_close(view);
     return true;
@@ -154,7 +169,7 @@ bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct err
     }
     // LMDB does not write a last page that it has freed again. The next start would take the short
     // file for a truncated one, and rebuild without need.
-    uint64_t needed = snapshot_size(snapshot);
+    uint64_t needed = committed_size(snapshot);
     return (size >= needed || (file_truncate(file, needed, error) && file_sync(file, error))) &&
            measure(snapshot, error);
 }
@@ -352,7 +367,7 @@ struct snapshot *snapshot_open_to_read(const char *directory, const struct store
     bool ok = (!is_shared || faccessat(AT_FDCWD, lock_path.text, W_OK, AT_EACCESS) == 0 ||
                error_system(error, errno, "cannot register as a reader in %s", lock_path.text)) &&
               file_open(&snapshot->data_file, path.text, FILE_READ, error) &&
-              open_existing(snapshot, directory, id, &meta, error);
+              open_existing(snapshot, directory, id, &meta, error) && measure(snapshot, error);
     snapshot_meta_release(&meta);
     if (!ok) {
         snapshot_close(snapshot);
@@ -385,7 +400,5 @@ uint64_t snapshot_used_bytes(const struct snapshot *snapshot) {
 }
 
 uint64_t snapshot_size(const struct snapshot *snapshot) {
-    MDB_envinfo info = {0};
-    (void)mdb_env_info(snapshot->environment, &info); // fails only for a null argument
-    return ((uint64_t)info.me_last_pgno + 1) * snapshot->page_size;
+    return snapshot->file_bytes;
 }

@@ -30,6 +30,9 @@ void snapshot_close(struct snapshot *snapshot);
 
 // Whether any view or update has met damage, as opposed to damage in the log.
 bool snapshot_is_damaged(const struct snapshot *snapshot);
+// For damage that was found elsewhere.
+void snapshot_condemn(struct snapshot *snapshot);
+bool snapshot_has_views(const struct snapshot *snapshot);
 // Whether that damage was an old version of a page, whose keys a reader may have believed.
 bool snapshot_was_outdated(const struct snapshot *snapshot);
 // The bytes of the pages that hold its keys now.

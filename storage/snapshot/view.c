@@ -109,6 +109,7 @@ static bool read_catalog(struct snapshot_view *view, struct error *error) {
 struct snapshot_view *snapshot_view_open(struct snapshot *snapshot, struct error *error) {
     struct snapshot_view *view = memory_allocate(sizeof *view);
     *view = (struct snapshot_view){.snapshot = snapshot};
+    snapshot->view_count++;
     if (!begin(view, error) || !read_catalog(view, error)) {
         snapshot_view_close(view);
         return NULL;
@@ -128,6 +129,7 @@ void snapshot_view_close(struct snapshot_view *view) {
     mdb_txn_abort(view->transaction);
     snapshot_meta_release(&view->meta);
     record_scratch_release(&view->scratch);
+    view->snapshot->view_count--;
     memory_free(view);
 }
 

@@ -40,6 +40,7 @@ bool appender_roll(struct appender *appender, bool *rolled, struct error *error)
     appender->finished_bytes += current->offset;
     segment_writer_close(current);
     *current = next;
+    appender->awaits_roll = false;
     return true;
 }
 
@@ -51,7 +52,9 @@ bool appender_open(struct appender *appender, const char *directory, const struc
     // happened to end where they start. So nothing is ever appended to it.
     bool ok = segment_writer_reopen(&appender->segment, directory, end->segment, end->offset,
                                     end->last_lsn + 1, error) &&
-              appender_roll(appender, &rolled, error) && rolled;
+              appender_roll(appender, &rolled, error) &&
+              (rolled || file_error_is_lack_of_space(error));
+    appender->awaits_roll = !rolled;
     appender->finished_bytes = 0;
     return ok;
 }

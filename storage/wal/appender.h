@@ -9,6 +9,7 @@ struct appender {
     char *directory;
     struct store_id id;
     struct segment_writer segment;
+    bool awaits_roll;        // `segment` is an earlier run's: nothing may be added to it
     uint64_t finished_bytes; // of the segments that it has finished
 };
 
@@ -16,7 +17,8 @@ struct appender {
 bool appender_create_log(const char *directory, const struct store_id *id, uint64_t base_lsn,
                          struct error *error);
 
-// Cuts the log at `end`, syncs it, and starts a new segment. Close it also after a failure.
+// Cuts the log at `end`, syncs it, and starts a new segment unless the disk is full. Close it also
+// after a failure.
 bool appender_open(struct appender *appender, const char *directory, const struct store_id *id,
                    const struct wal_end *end, struct error *error);
 void appender_close(struct appender *appender);

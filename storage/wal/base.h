@@ -2,6 +2,7 @@
 #pragma once
 
 #include "storage/identity.h"
+#include "storage/pace.h"
 #include "storage/rdb/reader.h"
 #include "storage/replication_position.h"
 
@@ -28,6 +29,11 @@ struct base_stamp {
 bool base_read_stamp(const char *path, struct base_stamp *stamp, struct error *error);
 // The same from a reader that has just been opened.
 bool base_take_stamp(struct rdb_reader *reader, struct base_stamp *stamp, struct error *error);
-// The same, and fails unless the file is this store's base of `lsn`.
+// The same, and fails unless the file is this store's base of `lsn`. A sound base of another store
+// or format is ERROR_UNSUPPORTED.
 bool base_verify_stamp(const char *path, const struct store_id *id, uint64_t lsn,
                        struct base_stamp *stamp, struct error *error);
+// Reads the whole file, for its checksum. `pace` may be NULL.
+bool base_verify_content(const char *path, struct pace *pace, struct error *error);
+// Fails if any base in the log's folder is sound, but of another store or format.
+bool base_check_owners(const char *directory, const struct store_id *id, struct error *error);

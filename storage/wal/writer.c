@@ -5,8 +5,6 @@
 //  3. At most one sync runs at a time, because the kernel reports an error to only one of them.
 #include "storage/wal/writer.h"
 
-#include <errno.h>
-
 #include "engine/base/memory.h"
 #include "storage/clock.h"
 #include "storage/wal/appender.h"
@@ -45,6 +43,7 @@ struct wal_writer {
     struct orders orders;
     struct wal_progress progress;
     struct wal_mark syncing; // what the running sync covers
+    int64_t sync_start_time; // steady microseconds
     size_t taken_capacity;   // of the buffer that the thread has
     bool sync_running;
     bool failed;
@@ -79,9 +78,13 @@ static void finish_sync(void *context, const struct error *failure) {
         fail(writer, failure);
     }
     monitor_enter(&writer->monitor);
+    uint64_t duration = (uint64_t)(clock_steady_microseconds() - writer->sync_start_time);
     if (!writer->failed) {
         writer->progress.durable = writer->syncing;
         writer->progress.syncs++;
+        writer->progress.last_sync_duration = duration;
+        writer->progress.worst_sync_duration =
+            size_max(writer->progress.worst_sync_duration, duration);
     }
     writer->sync_running = false;
     monitor_leave(&writer->monitor);
@@ -104,6 +107,7 @@ static void begin_sync(struct wal_writer *writer) {
     monitor_enter(&writer->monitor);
     writer->syncing = writer->written;
     writer->sync_running = true;
+    writer->sync_start_time = clock_steady_microseconds();
     monitor_leave(&writer->monitor);
 }
 
@@ -116,17 +120,13 @@ static bool sync_here(struct wal_writer *writer, struct error *error) {
     return ok;
 }
 
-static bool is_out_of_space(const struct error *error) {
-    int code = error->system_code;
-    return code == ENOSPC || code == EDQUOT || code == EFBIG;
-}
-
 // Returns whether the owner wants to stop.
 static bool refuse_room(struct wal_writer *writer, uint64_t room, const struct error *cause) {
     writer->refusal_time = clock_steady_milliseconds();
     monitor_enter(&writer->monitor);
     writer->progress.refused_room = room;
     writer->progress.refusal_code = cause->system_code;
+    writer->progress.refusals++;
     bool stop = writer->orders.stop;
     monitor_leave(&writer->monitor);
     waker_wake(&writer->waker);
@@ -134,17 +134,36 @@ static bool refuse_room(struct wal_writer *writer, uint64_t room, const struct e
 }
 
 // An effect can be far larger than its request, and so pass the allocated space. It has happened in
-// memory already, so it waits for room. Unlike a sync, a write can safely be tried again.
-static bool flush(struct wal_writer *writer, struct error *error) {
-    for (int attempt = 0; !segment_writer_flush(&writer->appender.segment, error); attempt++) {
-        if (!is_out_of_space(error) || refuse_room(writer, 1, error)) {
+// memory already, so it waits for room. Returns whether to try again.
+static bool wait_for_room(struct wal_writer *writer, int attempt, const struct error *cause) {
+    if (!file_error_is_lack_of_space(cause) || refuse_room(writer, 1, cause)) {
+        return false;
+    }
+    if (attempt == 0) {
+        logger_printf(&writer->logger, LEVEL_WARNING, "Waiting for disk space: %s", cause->message);
+    }
+    clock_sleep_microseconds(FULL_DISK_RETRY_PERIOD * 1000);
+    return true;
+}
+
+// After a start on a full disk.
+static bool await_own_segment(struct wal_writer *writer, struct error *error) {
+    for (int attempt = 0; writer->appender.awaits_roll; attempt++) {
+        bool rolled = false;
+        if (!appender_roll(&writer->appender, &rolled, error) ||
+            (!rolled && !wait_for_room(writer, attempt, error))) {
             return false;
         }
-        if (attempt == 0) {
-            logger_printf(&writer->logger, LEVEL_WARNING, "Waiting for disk space: %s",
-                          error->message);
+    }
+    return true;
+}
+
+// Unlike a sync, a write can safely be tried again.
+static bool flush(struct wal_writer *writer, struct error *error) {
+    for (int attempt = 0; !segment_writer_flush(&writer->appender.segment, error); attempt++) {
+        if (!wait_for_room(writer, attempt, error)) {
+            return false;
         }
-        clock_sleep_microseconds(FULL_DISK_RETRY_PERIOD * 1000);
     }
     writer->vouched_lsn = writer->durable_lsn;
     writer->last_write_time = clock_steady_milliseconds();
@@ -154,6 +173,9 @@ static bool flush(struct wal_writer *writer, struct error *error) {
 static bool write_group(struct wal_writer *writer, const struct orders *orders,
                         struct error *error) {
     struct segment_writer *segment = &writer->appender.segment;
+    if (orders->units.length > 0 && !await_own_segment(writer, error)) {
+        return false;
+    }
     for (struct slice units = buffer_slice(&orders->units); units.length > 0;) {
         segment_writer_add_frame(segment, &units, writer->durable_lsn);
         if ((units.length == 0 || segment->frames.length >= WRITE_SIZE) && !flush(writer, error)) {
@@ -174,16 +196,21 @@ static bool vouch(struct wal_writer *writer, struct error *error) {
     return flush(writer, error);
 }
 
-static void keep_room(struct wal_writer *writer, uint64_t wanted) {
+// Room that cannot be had is refused to writers, and is no failure of the log.
+static bool keep_room(struct wal_writer *writer, uint64_t wanted, struct error *error) {
     struct segment_writer *segment = &writer->appender.segment;
-    struct error error;
+    bool has_segment = true;
     if (segment_writer_room(segment) >= size_max(wanted, ALLOCATION_STEP / 2)) {
-        return;
+        return true;
     }
-    if (!segment_writer_make_room(segment, wanted + ALLOCATION_STEP, &error) &&
-        !segment_writer_make_room(segment, wanted, &error)) {
-        refuse_room(writer, wanted, &error);
+    if (writer->appender.awaits_roll && !appender_roll(&writer->appender, &has_segment, error)) {
+        return false;
     }
+    if (!has_segment || (!segment_writer_make_room(segment, wanted + ALLOCATION_STEP, error) &&
+                         !segment_writer_make_room(segment, wanted, error))) {
+        refuse_room(writer, size_max(wanted, 1), error);
+    }
+    return true;
 }
 
 static bool roll_if_due(struct wal_writer *writer, const struct orders *orders,
@@ -295,7 +322,9 @@ static bool carry_out(struct wal_writer *writer, const struct orders *orders, st
     if (!write_group(writer, orders, error)) {
         return false;
     }
-    keep_room(writer, orders->room);
+    if (!keep_room(writer, orders->room, error)) {
+        return false;
+    }
     publish_written(writer);
     if (orders->policy.sync == SYNC_ALWAYS && orders->units.length > 0) {
         if (!sync_here(writer, error)) {
@@ -343,7 +372,9 @@ static bool start(struct wal_writer *writer, const struct wal_writer_options *op
     if (!appender_open(&writer->appender, options->directory, &options->id, end, error)) {
         return false;
     }
-    keep_room(writer, 0);
+    if (!keep_room(writer, 0, error)) {
+        return false;
+    }
     publish_written(writer);
     writer->syncer = syncer_create(finish_sync, writer, error);
     writer->running =

@@ -22,7 +22,10 @@ struct wal_progress {
     uint64_t refused_room; // this much room could not be had a moment ago; 0 if nothing failed
     int refusal_code;      // the errno of that
     uint64_t file_bytes;   // written since the writer was opened
+    uint64_t refusals;
     uint64_t syncs;
+    uint64_t last_sync_duration; // microseconds
+    uint64_t worst_sync_duration;
     size_t buffer_bytes; // the memory of the buffers that were submitted
     bool roll_pending;
 };

@@ -1,0 +1,14 @@
+// Puts a new snapshot in place of the one in use: a repair rebuilds a damaged one from the log, and
+// a compaction copies one that is mostly free pages. No checkpoint runs meanwhile.
+#pragma once
+
+#include "storage/maintenance.h"
+
+// Collects a renewal that has ended, and starts one that is due.
+void renewal_poll(struct maintenance *maintenance);
+// Whether the jobs that use the snapshot must wait.
+bool renewal_blocks_jobs(const struct maintenance *maintenance);
+// Cancels it and waits.
+void renewal_cancel(struct maintenance *maintenance);
+// The same, and closes the snapshot that it has replaced, on which no view may be open.
+void renewal_stop(struct maintenance *maintenance);
