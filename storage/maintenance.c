@@ -126,6 +126,7 @@ void maintenance_finish(struct maintenance *maintenance, int64_t timeout) {
         await_checkpoint(maintenance, deadline);
     }
     jobs_stop_all(maintenance);
+    rescue_poll(maintenance); // whatever the timeout, as the next start could not do without it
     struct error error;
     error_set(&error, ERROR_CANCELLED, "the server is stopping");
     jobs_fail_waiting(maintenance, &error);

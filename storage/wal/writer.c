@@ -462,9 +462,14 @@ void wal_writer_request_sync(struct wal_writer *writer) {
 }
 
 void wal_writer_request_roll(struct wal_writer *writer) {
-    begin_order(writer)->roll = true;
-    writer->progress.roll_pending = true;
-    end_order(writer);
+    struct error error;
+    if (writer->running) {
+        begin_order(writer)->roll = true;
+        writer->progress.roll_pending = true;
+        end_order(writer);
+    } else if (!roll_if_due(writer, &(struct orders){.roll = true}, &error)) {
+        fail(writer, &error);
+    }
 }
 
 void wal_writer_request_room(struct wal_writer *writer, uint64_t room) {

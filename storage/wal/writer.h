@@ -58,7 +58,7 @@ void wal_writer_configure(struct wal_writer *writer, struct wal_policy policy);
 size_t wal_writer_submit(struct wal_writer *writer, struct buffer *units, uint64_t last_lsn);
 // Syncs all that was submitted, whatever the policy.
 void wal_writer_request_sync(struct wal_writer *writer);
-// Starts a new segment after all that was submitted.
+// Starts a new segment after all that was submitted. After wal_writer_stop it does so at once.
 void wal_writer_request_roll(struct wal_writer *writer);
 void wal_writer_request_room(struct wal_writer *writer, uint64_t room);
 
