@@ -12,7 +12,7 @@ static bool has_import_path(const struct store_settings *settings) {
 
 // `chosen` stays empty if there is nothing.
 static bool choose_in_folder(const struct store_settings *settings, const struct logger *logger,
-                             struct path *chosen, struct error *error) {
+                             struct path *chosen, bool *takes_aof, struct error *error) {
     struct redis_names names = {settings->dump_name, settings->aof_name, settings->aof_directory};
     struct redis_files files;
     if (settings->memory_only) {
@@ -26,11 +26,11 @@ static bool choose_in_folder(const struct store_settings *settings, const struct
         return false;
     }
     bool has_both = files.aof.text[0] != '\0' && files.dump.text[0] != '\0';
-    bool takes_aof = has_both ? settings->prefer_aof : files.aof.text[0] != '\0';
-    *chosen = takes_aof ? files.aof : files.dump;
+    *takes_aof = has_both ? settings->prefer_aof : files.aof.text[0] != '\0';
+    *chosen = *takes_aof ? files.aof : files.dump;
     if (has_both) {
         logger_printf(logger, LEVEL_NOTICE, "Passing over %s, because appendonly is %s",
-                      takes_aof ? files.dump.text : files.aof.text, takes_aof ? "yes" : "no");
+                      *takes_aof ? files.dump.text : files.aof.text, *takes_aof ? "yes" : "no");
     }
     return true;
 }
@@ -46,15 +46,17 @@ bool import_open(struct import *import, const struct store_settings *settings,
         .load.now = clock_unix_milliseconds(),
         .start_time = clock_steady_milliseconds(),
     };
+    bool is_aof = false;
     struct path path = path_of(has_import_path(settings) ? settings->import_from : "");
-    if (path.text[0] == '\0' && !choose_in_folder(settings, logger, &path, error)) {
+    if (path.text[0] == '\0' && !choose_in_folder(settings, logger, &path, &is_aof, error)) {
         return false;
     }
     import->found = path.text[0] != '\0';
     if (!import->found) {
         return true;
     }
-    if (!data_source_open(&import->source, path.text, false, error)) {
+    if (!(is_aof ? data_source_open_aof(&import->source, path.text, error)
+                 : data_source_open(&import->source, path.text, false, error))) {
         return false;
     }
     if (import->source.passed_over.text[0] != '\0') {

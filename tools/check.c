@@ -232,7 +232,7 @@ const struct verb check_verb = {
     .name = "check",
     .operands = "SRC",
     .summary = "Verifies every checksum and structure, and says what to do about damage.",
-    .details = "A torn tail is what a crash leaves of a write that was never acknowledged. It is\n"
+    .details = "A torn tail is what a crash leaves of a write that was never synced. It is\n"
                "reported, and is no damage.\n",
     .examples = "  holdfast check dump.rdb\n"
                 "  holdfast check data --json\n",

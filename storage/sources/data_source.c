@@ -76,9 +76,9 @@ static bool skip_rdb(struct data_source *source, char *next, struct error *error
 }
 
 // A damaged file counts as an RDB, so that its reader gives what comes before the damage.
-static void tell_dump_from_preamble(struct data_source *source) {
+static void tell_dump_from_preamble(struct data_source *source, bool is_named_as_aof) {
     struct aof_part *part = &source->parts[0];
-    bool declared = declares_preamble(buffer_slice(&source->head));
+    bool declared = is_named_as_aof || declares_preamble(buffer_slice(&source->head));
     char next = 0;
     struct error ignored;
     bool is_aof = !source->is_pipe && (declared || !ends_like_rdb(part)) &&
@@ -196,11 +196,10 @@ static bool fail_unknown(const struct data_source *source, struct error *error) 
         source->path.text, slice_quote(slice_of(head.data, size_min(head.length, 16))).text);
 }
 
-// An empty file, or one of zeros, can be told from a lost dump only by its name.
-static bool is_blank_aof(const struct data_source *source, bool is_named_as_aof) {
-    const char *suffix = strrchr(source->path.text, '.');
-    return (is_named_as_aof || (suffix != NULL && strcmp(suffix, ".aof") == 0)) &&
-           (source->head.length == 0 || source->head.data[0] == 0);
+// Only its name tells an AOF that is empty, or all zeros, from a dump that was lost.
+static bool has_aof_name(const char *path) {
+    const char *suffix = strrchr(path, '.');
+    return suffix != NULL && strcmp(suffix, ".aof") == 0;
 }
 
 static bool open_file(struct data_source *source, const char *path, bool must_seek,
@@ -216,7 +215,7 @@ static bool open_file(struct data_source *source, const char *path, bool must_se
             !copy_pipe(source, error)) {
             return false;
         }
-        tell_dump_from_preamble(source);
+        tell_dump_from_preamble(source, is_named_as_aof);
         return true;
     }
     if (is_segment || aof_manifest_looks_like(head)) {
@@ -227,7 +226,7 @@ static bool open_file(struct data_source *source, const char *path, bool must_se
         source->kind = SOURCE_SEGMENT;
         return is_segment || open_manifest(source, error);
     }
-    if (aof_looks_like(head) || is_blank_aof(source, is_named_as_aof)) {
+    if (aof_looks_like(head) || (is_named_as_aof && (head.length == 0 || head.data[0] == 0))) {
         source->kind = SOURCE_AOF;
         return !source->is_pipe || copy_pipe(source, error);
     }
@@ -290,7 +289,12 @@ bool data_source_open(struct data_source *source, const char *path, bool must_se
         return false;
     }
     return status.is_directory ? open_folder(source, error)
-                               : open_file(source, path, must_seek, false, error);
+                               : open_file(source, path, must_seek, has_aof_name(path), error);
+}
+
+bool data_source_open_aof(struct data_source *source, const char *path, struct error *error) {
+    *source = (struct data_source){0};
+    return open_file(source, path, false, true, error);
 }
 
 void data_source_close(struct data_source *source) {

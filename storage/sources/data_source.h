@@ -37,6 +37,8 @@ struct data_source {
 // `must_seek`. Close the source also after a failure.
 bool data_source_open(struct data_source *source, const char *path, bool must_seek,
                       struct error *error);
+// For a file that a setting names as the AOF, and that may therefore be empty.
+bool data_source_open_aof(struct data_source *source, const char *path, struct error *error);
 void data_source_close(struct data_source *source);
 
 // Such as "multi-part AOF".

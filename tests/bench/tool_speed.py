@@ -83,15 +83,16 @@ def main():
     print("|---|---|---|---|---|---|")
     for workload in strings, collections:
         with tempfile.TemporaryDirectory(dir=options.directory) as directory:
-            dump, keys = make_dump(Path(directory) / "redis", workload(random.Random(1), options.keys))
+            commands = workload(random.Random(1), options.keys)
+            dump, keys = make_dump(Path(directory) / "redis", commands)
             megabytes = dump.stat().st_size / 1e6
             rounds = [{name: measure(command, dump) for name, command in PROGRAMS.items()}
                       for _ in range(options.runs)]
         best = {name: min(results[name] for results in rounds) for name in PROGRAMS}
         for name, (seconds, memory) in best.items():
-            print(f"| {keys:,} {workload.__name__}, {megabytes:.0f} MB | `{name}` | {seconds:.2f} | "
-                  f"{megabytes / seconds:.0f} | {best['redis-check-rdb'][0] / seconds:.1f} | "
-                  f"{memory:.0f} |", flush=True)
+            print(f"| {keys:,} {workload.__name__}, {megabytes:.0f} MB | `{name}` | "
+                  f"{seconds:.2f} | {megabytes / seconds:.0f} | "
+                  f"{best['redis-check-rdb'][0] / seconds:.1f} | {memory:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -120,3 +120,8 @@ def test_a_dump_from_elsewhere_is_pointed_out(server):
     assert server.start().connect()("DBSIZE") == 0
     assert re.search(r"dump.rdb was not written by this store.*holdfast restore \S*dump.rdb --dir",
                      server.log())
+
+
+def test_an_empty_aof_of_any_name_is_an_empty_store(make_server):
+    server = server_with(make_server, {"my.log": b""}, appendfilename="my.log")
+    assert server.start().connect()("DBSIZE") == 0

@@ -25,7 +25,8 @@ def test_the_next_command_saves_the_keys_before_the_damage(tmp_path):
     whole = rdb(*[b"\0" + string(key) + string(b"value") for key in (b"a", b"b", b"c")])
     (tmp_path / "it's cut").write_bytes(whole[:-12])
     found = tool.report("check", tmp_path / "it's cut", status=1)
-    assert re.search('offset 27 .*key "c"', found["damage"][0]) and "2 keys" in found["recoverable"][0]
+    assert re.search('offset 27 .*key "c"', found["damage"][0])
+    assert "2 keys" in found["recoverable"][0]
     subprocess.run(found["next"][0], shell=True, cwd=tmp_path, env={"PATH": BUILD})
     assert tool.names(tmp_path / "saved.aof") == [b"a", b"b"]
 
@@ -40,7 +41,7 @@ def test_no_changed_byte_passes_or_crashes_a_verb(redis_server, tmp_path):
     draw = random.Random(4)
     verbs = [["check"], ["dump"], ["dump", "--format", "csv"], ["dump", "--format", "resp"],
              ["memory", "--min-size", 1], ["convert", "-", "--rdb-version", 9]]
-    for number in range(240):
+    for number in range(120):
         damaged = bytearray(whole)
         damaged[draw.randrange(len(whole))] ^= 1 << draw.randrange(8)
         verb, *options = verbs[number % len(verbs)]

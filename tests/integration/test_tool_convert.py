@@ -25,7 +25,8 @@ def redis_with(make_server, source, name, *options, **settings):
     return redis.start()
 
 
-@pytest.mark.parametrize("name, settings", [("dump.rdb", {}), ("appendonly.aof", {"appendonly": "yes"})])
+@pytest.mark.parametrize("name, settings", [
+    ("dump.rdb", {}), ("appendonly.aof", {"appendonly": "yes"})])
 def test_redis_loads_a_converted_store(server, make_server, name, settings):
     tool.feed(server, [*VARIED, ("CHECKPOINT",), *GROUPS, ("XDEL", "queue", "1-0"),
                        ("FUNCTION", "LOAD", LIBRARY)])
@@ -67,7 +68,7 @@ def test_a_bloom_filter_survives_with_a_warning(server, make_server, tmp_path):
 
 def test_no_file_is_overwritten_without_force_or_left_half_written(tmp_path):
     source, target = tmp_path / "source", tmp_path / "target"
-    source.write_bytes(rdb(b"\0" + string(b"a") + string(b"1"), b"\0" + string(b"b") + string(b"2")))
+    source.write_bytes(rdb(*[b"\0" + string(key) + string(b"1") for key in (b"a", b"b")]))
     target.write_bytes(b"precious")
     assert "--force" in tool.complaint("convert", source, target)
     assert "--force" in tool.complaint("memory", source, "--html", target)
@@ -81,7 +82,8 @@ def test_no_file_is_overwritten_without_force_or_left_half_written(tmp_path):
 @pytest.mark.parametrize("verb", [["convert", "-"], ["restore", "-", "--dir"]], ids=lambda v: v[0])
 def test_an_interrupt_leaves_nothing_behind(tmp_path, verb):
     keys = [b"\0" + string(b"%d" % number) + string(b"v") for number in range(2000)]
-    with subprocess.Popen([TOOL_PROGRAM, *verb, tmp_path / "out"], stdin=subprocess.PIPE) as process:
+    command = [TOOL_PROGRAM, *verb, tmp_path / "out"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
         process.stdin.write(b"REDIS0010" + b"".join(keys))
         process.stdin.flush()
         wait_until(lambda: list(tmp_path.iterdir()))

@@ -81,7 +81,8 @@ def test_the_page_holds_names_as_data_and_loads_nothing(hostile_page):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 def test_a_browser_draws_the_page_and_zooms(hostile_page, tmp_path):
     page, _ = hostile_page
-    page.write_text(page.read_text() + '<script>document.querySelector("button.tile").click()</script>')
+    click = '<script>document.querySelector("button.tile").click()</script>'
+    page.write_text(page.read_text() + click)
     drawn = subprocess.run(
         ["chromium", "--headless", "--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND",
          "--disable-background-networking", f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom",

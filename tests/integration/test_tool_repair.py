@@ -90,7 +90,8 @@ def test_damage_is_found_and_repaired_with_the_loss_that_was_announced(store, ca
     damage(store)
     damaged = contents(store.directory)
     found = tool.report("check", store.directory, status=1)
-    assert (found["recoverable_lsn"], found["next"]) == (last, [f"holdfast repair {store.directory}"])
+    assert found["recoverable_lsn"] == last
+    assert found["next"] == [f"holdfast repair {store.directory}"]
     lost = " ".join(tool.report("repair", store.directory, status=1)["lost"])
     assert (f"after LSN {last}" in lost) == (last < 30)
     assert contents(store.directory) == damaged
@@ -135,3 +136,19 @@ def test_a_store_with_nothing_to_start_from_is_left_alone(store):
 def test_a_store_in_use_is_checked_but_not_repaired(store):
     assert tool.report("check", store.start().directory)["keys"] == 30
     assert "in use" in tool.complaint("repair", store.directory, "--yes")
+
+
+def test_a_damaged_page_never_gives_wrong_keys_or_a_bare_crash(store):
+    expected = tool.dumped(store.directory)
+    sound = snapshot_file(store).read_bytes()
+    page = sound.index(b"<value 7>") // 4096 * 4096
+    draw = random.Random(2)
+    for offset in range(page + 10, page + 42, 2):
+        overwrite(snapshot_file(store), 0, sound)
+        overwrite(snapshot_file(store), offset, draw.randbytes(2))
+        result = tool.run("dump", store.directory)
+        if result.returncode == 0:
+            assert tool.dumped(store.directory) == expected
+        else:
+            assert result.returncode == 1 and b"holdfast check" in result.stderr
+            assert tool.report("check", store.directory, status=1)["recoverable_lsn"] == 30

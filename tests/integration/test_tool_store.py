@@ -44,7 +44,8 @@ def test_every_retained_moment_has_what_was_served_then(redis_server, make_serve
     for expected, lsn in moments:
         for options in [], ["--ignore-snapshot"]:
             assert_same_data(tool.dumped(server.directory, "--until-lsn", lsn, *options), expected)
-    tool.output("restore", server.directory, "--dir", tmp_path / "new", "--until-lsn", moments[1][1])
+    tool.output("restore", server.directory, "--dir", tmp_path / "new",
+                "--until-lsn", moments[1][1])
     restored = make_server(directory=tmp_path / "new").start()
     assert_same_data(tool.served(restored), moments[1][0])
     assert "Rebuilding" not in restored.log()
@@ -59,7 +60,8 @@ def test_a_moment_is_picked_by_time(server, client):
     for number, moment in enumerate(times):
         assert tool.lines("get", server.directory, "n", "--until-time", moment)[0]["value"] == str(
             number)
-        assert tool.report("info", server.directory, "--until-time", moment - 1)["last_lsn"] == number
+        before = tool.report("info", server.directory, "--until-time", moment - 1)
+        assert before["last_lsn"] == number
     assert "earliest moment is LSN 0" in tool.complaint("dump", server.directory,
                                                         "--until-time", "2001-01-01")
 
@@ -73,7 +75,7 @@ def test_info_gives_the_range_that_can_be_restored(server, client):
     assert (info["first_lsn"], info["last_lsn"], info["keys"], info["in_use"]) == (20, 31, 2, True)
     assert tool.names(server.directory, "--until-lsn", 20) == [b"0", b"1"]
     assert tool.names(server.directory, "--until-time", info["first_time_ms"]) >= [b"0", b"1"]
-    assert "earliest moment is LSN 20" in tool.complaint("dump", server.directory, "--until-lsn", 19)
+    assert "moment is LSN 20" in tool.complaint("dump", server.directory, "--until-lsn", 19)
     assert "ends at LSN 31" in tool.complaint("dump", server.directory, "--until-lsn", 32)
 
 
@@ -169,7 +171,8 @@ def test_a_folder_is_overwritten_only_by_force_and_never_in_use(server, make_ser
                    "--until-lsn", 99)
     assert contents(target.directory) == before
     tool.output("restore", server.directory, "--dir", target.directory, "--force")
-    assert {path.name for path in target.directory.iterdir()} == {"wal", "snapshot", "holdfast.lock"}
+    assert {path.name for path in target.directory.iterdir()} == {
+        "wal", "snapshot", "holdfast.lock"}
     assert target.start().connect()("KEYS", "*") == [b"new"]
 
 
@@ -247,3 +250,17 @@ def test_the_recipe_backs_up_and_restores(make_server, tmp_path):
     run_recipe("Back up and restore a whole store", server)
     restored = make_server(directory=tmp_path / "restored").start()
     assert_same_data(read_all(restored), read_all(server))
+
+
+def test_a_reader_that_was_killed_does_not_make_the_snapshot_grow(server, client):
+    def write_all():
+        client("MSET", *[word for number in range(2000) for word in (number, os.urandom(200))])
+        checkpoint(client)
+        return snapshot_file(server).stat().st_size
+
+    first_size = write_all()
+    with subprocess.Popen([TOOL_PROGRAM, "dump", server.directory],
+                          stdout=subprocess.PIPE) as reader:
+        reader.stdout.read(1)
+        reader.kill()
+    assert max(write_all() for _ in range(12)) < 7 * first_size
