@@ -52,6 +52,12 @@ void console_progress(const char *activity, uint64_t done, uint64_t total) {
     bar.is_drawn = true;
 }
 
+void console_announce(const char *activity) {
+    bar.calls = 0;
+    bar.next_time = 0;
+    console_progress(activity, 0, 0);
+}
+
 void console_say(const char *format, ...) {
     struct buffer message = {0};
     struct buffer safe = {0};

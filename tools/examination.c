@@ -1,9 +1,6 @@
 #include "tools/examination.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "engine/base/memory.h"
 #include "storage/sources/store_start.h"
@@ -50,19 +47,6 @@ static bool examine_base(struct start_point *base, const struct data_source *sou
     return base->is_sound || is_finding(&base->fault, error);
 }
 
-struct snapshot_progress {
-    uint64_t done;
-    uint64_t total;
-};
-
-static bool count_record(void *context, const struct snapshot_item *item, struct error *error) {
-    (void)item;
-    (void)error;
-    struct snapshot_progress *progress = context;
-    console_progress("Checking the snapshot", progress->done++, progress->total);
-    return true;
-}
-
 static void verify_snapshot(struct start_point *point, const char *directory,
                             const struct store_id *id) {
     struct error *fault = &point->fault;
@@ -70,55 +54,17 @@ static void verify_snapshot(struct start_point *point, const char *directory,
     struct snapshot_view *view = snapshot != NULL ? snapshot_view_open(snapshot, fault) : NULL;
     if (view != NULL) {
         const struct snapshot_meta *meta = snapshot_view_meta(view);
-        struct snapshot_progress progress = {.total = snapshot_meta_key_count(meta)};
         point->lsn = meta->moment.lsn;
         point->hint = meta->moment.position;
         point->database_count = meta->database_count;
         point->reach_time = meta->moment.time;
-        point->is_sound = true;
-        snapshot_view_prefetch(view, NULL);
-        for (size_t number = 0; point->is_sound && number < meta->database_count; number++) {
-            point->is_sound = snapshot_view_scan(view, (int)number, count_record, &progress, fault);
-        }
+        console_announce("Checking the snapshot");
+        snapshot_view_prefetch(view, interrupt_task());
+        point->is_sound = snapshot_view_verify(view, interrupt_task(), fault);
         point->is_sound = snapshot_check_undisturbed(snapshot, fault) && point->is_sound;
     }
     snapshot_view_close(view);
     snapshot_close(snapshot);
-}
-
-// A damaged page can crash LMDB, so a child process reads the snapshot.
-static bool verify_snapshot_apart(struct start_point *point, const char *directory,
-                                  const struct store_id *id, struct error *error) {
-    int ends[2];
-    if (pipe2(ends, O_CLOEXEC) != 0) {
-        return error_system(error, errno, "cannot make a pipe");
-    }
-    console_clear_progress();
-    pid_t child = fork();
-    if (child == 0) {
-        verify_snapshot(point, directory, id);
-        console_clear_progress();
-        _exit(write(ends[1], point, sizeof *point) == sizeof *point ? 0 : 1);
-    }
-    bool ok = child > 0 || error_system(error, errno, "cannot fork");
-    (void)close(ends[1]);
-    struct file result = {ends[0], memory_duplicate_text("a pipe")};
-    size_t length = 0;
-    int status = 0;
-    ok = ok && file_read(&result, point, sizeof *point, &length, error);
-    file_close(&result);
-    if (child > 0 && TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0 && errno != ECHILD) {
-        return error_system(error, errno, "cannot wait for a process");
-    }
-    if (ok && length < sizeof *point) {
-        bool was_killed =
-            WIFSIGNALED(status) && (WTERMSIG(status) == SIGKILL || WTERMSIG(status) == SIGTERM);
-        *point = (struct start_point){.exists = true};
-        error_set(&point->fault, was_killed ? ERROR_CANCELLED : ERROR_DAMAGED, "%s/data.mdb: %s",
-                  directory,
-                  was_killed ? "its reader was killed" : "a damaged page crashes its reader");
-    }
-    return ok;
 }
 
 static bool examine_snapshot(struct examination *examination, const struct data_source *source,
@@ -130,10 +76,10 @@ static bool examine_snapshot(struct examination *examination, const struct data_
         return false;
     }
     point->exists = status.exists;
-    if (!point->exists ||
-        !verify_snapshot_apart(point, source->snapshot.text, &examination->id, error)) {
-        return !point->exists;
+    if (!point->exists) {
+        return true;
     }
+    verify_snapshot(point, source->snapshot.text, &examination->id);
     // Beside a server, a reader that may not write LMDB's lock file has to make do with the log.
     if (!point->is_sound && source->is_live &&
         (point->fault.system_code == EACCES || point->fault.system_code == EROFS)) {

@@ -1,16 +1,13 @@
 #include "tools/reading.h"
 
 #include <inttypes.h>
-#include <signal.h>
 #include <stdio.h>
-#include <unistd.h>
 
 #include "engine/base/memory.h"
 #include "storage/clock.h"
 #include "tools/console.h"
 #include "tools/filter.h"
 #include "tools/interrupt.h"
-#include "tools/verb.h"
 
 static bool select_key(void *context, const struct key_record *record, bool *wanted,
                        struct error *error) {
@@ -53,26 +50,7 @@ bool reading_open(struct reading *reading, const struct invocation *invocation, 
     return true;
 }
 
-static void explain_crash(int signal_number) {
-    (void)signal_number;
-    static const char message[] =
-        "holdfast: reading the store crashed, which a damaged page of its snapshot can cause. Run "
-        "`holdfast check` on it, or try --ignore-snapshot\n";
-    _exit(write(STDERR_FILENO, message, sizeof message - 1) < 0 ? EXIT_UNUSABLE : EXIT_DAMAGED);
-}
-
-// LMDB trusts its pages. sigaction fails only for a signal that does not exist.
-static void expect_crashes(void) {
-    static const int signals[] = {SIGSEGV, SIGBUS, SIGABRT};
-    for (size_t index = 0; index < COUNT_OF(signals); index++) {
-        (void)sigaction(signals[index], &(struct sigaction){.sa_handler = explain_crash}, NULL);
-    }
-}
-
 bool reading_replay(struct reading *reading, struct error *error) {
-    if (reading->source.kind == SOURCE_STORE && !reading->options.ignore_snapshot) {
-        expect_crashes();
-    }
     reading->dataset = dataset_open(&reading->source, &reading->options, error);
     return reading->dataset != NULL;
 }

@@ -170,7 +170,7 @@ static bool trim_log(const struct surgery *surgery, struct error *error) {
     return ok;
 }
 
-// The snapshot does not record the setting `databases`, so it gets as many as the log needs.
+// The log does not record the setting `databases`, so the snapshot gets as many as it needs.
 static bool rebuild_snapshot(struct surgery *surgery, struct error *error) {
     struct engine_settings *settings = &surgery->work.engine_settings;
     struct path_status old;

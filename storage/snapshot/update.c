@@ -192,7 +192,9 @@ bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
                      const struct snapshot_moment *moment, const struct task *task,
                      struct error *error) {
     struct update update = {.snapshot = snapshot, .task = task};
+    int stale_readers = 0; // a tool that was killed would keep old pages from being reused
     if (!snapshot_prepare_to_write(snapshot, task, error) ||
+        !check(&update, mdb_reader_check(snapshot->environment, &stale_readers), error) ||
         !check(&update, mdb_txn_begin(snapshot->environment, NULL, 0, &update.transaction),
                error)) {
         return false;

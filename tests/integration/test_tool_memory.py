@@ -88,4 +88,4 @@ def test_a_browser_draws_the_page_and_zooms(hostile_page, tmp_path):
          "--disable-background-networking", f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom",
          page.as_uri()], capture_output=True, text=True, check=True).stdout
     assert "<img" not in drawn and '<td class="name">&lt;/script&gt;&lt;img' in drawn
-    assert r"<b class="">\xff:a</b>" in drawn
+    assert r'<b class="">\xff:a</b>' in drawn

@@ -138,7 +138,7 @@ def test_a_store_in_use_is_checked_but_not_repaired(store):
     assert "in use" in tool.complaint("repair", store.directory, "--yes")
 
 
-def test_a_damaged_page_never_gives_wrong_keys_or_a_bare_crash(store):
+def test_a_damaged_page_never_gives_wrong_keys_or_a_crash(store):
     expected = tool.dumped(store.directory)
     sound = snapshot_file(store).read_bytes()
     page = sound.index(b"<value 7>") // 4096 * 4096
