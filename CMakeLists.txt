@@ -91,7 +91,10 @@ file(CONFIGURE OUTPUT memory_page.c CONTENT "const unsigned char memory_page[] =
 add_executable(holdfast ${tools_sources} ${PROJECT_BINARY_DIR}/memory_page.c)
 target_link_libraries(holdfast PRIVATE storage)
 
+include(GNUInstallDirs)
 include(config/library/library.cmake)
+include(config/package/install.cmake)
+include(config/package/debian.cmake)
 
 if(HOLDFAST_TESTS)
   enable_testing()

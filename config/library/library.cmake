@@ -27,3 +27,21 @@ add_library(holdfast-static STATIC ${PROJECT_BINARY_DIR}/holdfast.o)
 target_link_libraries(holdfast-static INTERFACE ${HOLDFAST_PRIVATE_LIBRARIES})
 set_target_properties(holdfast-static PROPERTIES OUTPUT_NAME holdfast EXPORT_NAME static
   LINKER_LANGUAGE C)
+
+install(TARGETS holdfast-shared holdfast-static EXPORT holdfast
+        INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(FILES storage/holdfast.h TYPE INCLUDE)
+
+include(CMakePackageConfigHelpers)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/holdfast)
+write_basic_package_version_file(holdfast-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(EXPORT holdfast NAMESPACE holdfast:: FILE holdfast-targets.cmake
+        DESTINATION ${package_folder})
+install(FILES config/library/holdfast-config.cmake
+              ${PROJECT_BINARY_DIR}/holdfast-config-version.cmake DESTINATION ${package_folder})
+
+# Paths are relative to the file, as `cmake --install --prefix` and cpack choose the prefix later.
+file(RELATIVE_PATH include_folder ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+list(JOIN HOLDFAST_PRIVATE_LIBRARIES " -l" private_libraries)
+configure_file(config/library/holdfast.pc.in holdfast.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/holdfast.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
