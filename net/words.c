@@ -114,10 +114,14 @@ bool words_take_line(struct slice *text, struct slice *line) {
     if (text->length == 0) {
         return false;
     }
-    const char *end = memchr(text->data, '\n', text->length);
-    *line = slice_of(text->data, end != NULL ? (size_t)(end - text->data) : text->length);
-    *text = slice_skip(*text, line->length + (end != NULL));
-    line->length -= line->length > 0 && line->data[line->length - 1] == '\r';
+    size_t end = 0;
+    while (end < text->length && text->data[end] != '\n' && text->data[end] != '\r') {
+        end++;
+    }
+    *line = slice_of(text->data, end);
+    end += end < text->length && text->data[end] == '\r';
+    end += end < text->length && text->data[end] == '\n';
+    *text = slice_skip(*text, end);
     return true;
 }
 

@@ -19,7 +19,7 @@ void words_append_quoted(struct buffer *line, struct slice word);
 // The same, but without quotes where it needs none.
 void words_append(struct buffer *line, struct slice word);
 
-// Takes the next line, without its line break, off the front of `text`. False if none is left.
+// Takes the next line, without its LF, CRLF or CR, off the front of `text`. False if none is left.
 bool words_take_line(struct slice *text, struct slice *line);
 // Whether the line is empty or a comment.
 bool words_line_is_blank(struct slice line);

@@ -18,6 +18,7 @@ PRIVATE = {"daemonize": "no", "pidfile": "", "logfile": ""}
 SPELLINGS = {
     "bom": lambda text: "\ufeff" + text,
     "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: re.sub(r"(?m)^([a-z][\w-]*) (.*)", "\t\\1\t\\2\t", text),
     "upper case": lambda text: re.sub(r"(?m)^[a-z][\w-]*", lambda name: name[0].upper(), text),
     "quotes": lambda text: re.sub(r"(?m)^([a-z][\w-]*) (\w+)$", r'\1 "\2"', text),
