@@ -1,5 +1,6 @@
 #include "storage/folder.h"
 
+#include <errno.h>
 #include <unistd.h>
 
 #include "engine/base/number.h"
