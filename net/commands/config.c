@@ -15,7 +15,9 @@ static size_t reply_if_asked(struct call *call, const struct setting *setting, c
         if (glob_match_any_case(call->arguments[index], slice_of_text(name))) {
             struct buffer value = {0};
             setting->type->format(setting, server_of(call)->settings, &value);
-            reply_text(call->reply, name);
+            // Clients look the value up by the name as they wrote it.
+            reply_bulk(call->reply, slice_is(call->arguments[index], name) ? call->arguments[index]
+                                                                           : slice_of_text(name));
             reply_bulk(call->reply, buffer_slice(&value));
             buffer_release(&value);
             return 1;

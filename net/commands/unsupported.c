@@ -7,8 +7,20 @@ static void cluster_command(struct call *call) {
     call_fail(call, "ERR This instance has cluster support disabled");
 }
 
-static void tracking_command(struct call *call) {
+static void refuse_tracking(struct call *call) {
     call_fail(call, "ERR client tracking is not supported by Holdfast");
+}
+
+static void tracking_command(struct call *call) {
+    if (slice_is(call->arguments[2], "off")) {
+        reply_ok(call->reply);
+    } else {
+        refuse_tracking(call);
+    }
+}
+
+static void getredir_command(struct call *call) {
+    reply_integer(call->reply, -1); // tracking is off
 }
 
 static void module_command(struct call *call) {
@@ -62,7 +74,7 @@ static const struct command_row rows[] = {
     },
     {
         .name = "client|trackinginfo",
-        .handler = tracking_command,
+        .handler = refuse_tracking,
         .arity = 2,
         .flags = ANY_STATE_COMMAND,
         .categories = CATEGORY_CONNECTION,
@@ -70,7 +82,7 @@ static const struct command_row rows[] = {
     },
     {
         .name = "client|caching",
-        .handler = tracking_command,
+        .handler = refuse_tracking,
         .arity = 3,
         .flags = ANY_STATE_COMMAND,
         .categories = CATEGORY_CONNECTION,
@@ -79,7 +91,7 @@ static const struct command_row rows[] = {
     },
     {
         .name = "client|getredir",
-        .handler = tracking_command,
+        .handler = getredir_command,
         .arity = 2,
         .flags = ANY_STATE_COMMAND,
         .categories = CATEGORY_CONNECTION,

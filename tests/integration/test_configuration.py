@@ -148,6 +148,7 @@ def test_config_get_and_set_answer_as_in_redis(pair):
         pair.check("CONFIG", "SET", *words)
         pair.check("CONFIG", "GET", "maxmemory", "maxmemory-p*", "TIMEOU?", "save", "hash-max-*",
                    "notify-*", "client-output-*", "save", "nonsense", view=unordered_pairs)
+    pair.check("CONFIG", "GET", "TimeOut")
     pair.check("CONFIG", "REWRITE")
 
 
