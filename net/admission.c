@@ -4,6 +4,7 @@
 
 #include "net/acl/acl.h"
 #include "net/maxmemory.h"
+#include "net/replication/replication.h"
 
 enum {
     LOGS_EFFECTS = COMMAND_WRITE | COMMAND_MAY_WRITE
@@ -29,7 +30,8 @@ static bool prepare_write(struct client *client, size_t bytes) {
 bool admission_prepare(struct client *client, const struct command *command, size_t bytes) {
     struct server *server = client->server;
     uint32_t flags = session_flags_to_run(&client->session, command);
-    client->write_refusal = NULL;
+    bool may_refuse = server->is_replica || server->settings->replication.min_replicas > 0;
+    client->write_refusal = may_refuse ? replication_write_refusal(server) : NULL;
     client->is_out_of_memory = false;
     if (server->busy_client != NULL || admission_needs_authentication(client)) {
         return true;
@@ -38,14 +40,38 @@ bool admission_prepare(struct client *client, const struct command *command, siz
         ((flags & COMMAND_WHOLE_KEYSPACE) != 0 && store_is_warming_up(server->store))) {
         return false;
     }
-    if (server->settings->memory.limit > 0) {
+    if (server->settings->memory.limit > 0 && !server->is_replica) {
         enum memory_state state = maxmemory_enforce(server->maxmemory);
         if (state == MEMORY_BEING_FREED && (flags & (COMMAND_DENYOOM | COMMAND_MAY_WRITE)) != 0) {
             return false;
         }
         client->is_out_of_memory = state == MEMORY_FULL;
     }
-    return (flags & LOGS_EFFECTS) == 0 || prepare_write(client, bytes);
+    return (flags & LOGS_EFFECTS) == 0 || client->write_refusal != NULL ||
+           prepare_write(client, bytes);
+}
+
+bool admission_prepare_for_primary(struct client *client, const struct command *command,
+                                   size_t bytes) {
+    struct server *server = client->server;
+    uint32_t flags = session_flags_to_run(&client->session, command);
+    return server->busy_client == NULL && !is_held_by_pause(server, flags) &&
+           ((flags & LOGS_EFFECTS) == 0 ||
+            store_admit_write(server->store, bytes + client->session.transaction.bytes) ==
+                STORE_ADMITTED);
+}
+
+enum expiry_mode admission_expiry_mode(const struct call *call) {
+    const struct client *client = client_of(call);
+    if (!server_hides_expired_keys(client->server)) {
+        return EXPIRY_DELETES;
+    }
+    if (client->role == ROLE_PRIMARY) {
+        return EXPIRY_FOLLOWS;
+    }
+    bool may_write = (session_flags_to_run(call->session, call->command) & LOGS_EFFECTS) != 0 &&
+                     client->write_refusal == NULL;
+    return may_write ? EXPIRY_DELETES : EXPIRY_HIDES;
 }
 
 bool admission_needs_authentication(const struct client *client) {
@@ -109,6 +135,9 @@ static const char *find_state_objection(const struct call *call, uint32_t flags)
 
 const char *admission_objection(const struct call *call) {
     uint32_t flags = call->command->row->flags;
+    if (client_of(call)->role == ROLE_PRIMARY) {
+        return NULL;
+    }
     if ((flags & COMMAND_RUNS_QUEUE) != 0) {
         flags |= call->session->transaction.flags & (COMMAND_WRITE | COMMAND_DENYOOM);
     }
@@ -116,6 +145,11 @@ const char *admission_objection(const struct call *call) {
     if (objection == NULL && call->parent == NULL) {
         objection = find_state_objection(call, flags);
     }
-    return objection == NULL && (flags & COMMAND_WRITE) != 0 ? client_of(call)->write_refusal
-                                                             : objection;
+    if (objection == NULL && (flags & COMMAND_WRITE) != 0) {
+        objection = client_of(call)->write_refusal;
+    }
+    if (objection == NULL && server_of(call)->is_replica && (flags & COMMAND_STALE) == 0) {
+        objection = replication_stale_refusal(server_of(call));
+    }
+    return objection;
 }

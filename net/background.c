@@ -26,7 +26,7 @@ static bool run_slice(struct engine *engine, bool (*step)(struct engine *engine)
 }
 
 static bool expire_keys(struct server *server) {
-    if (!server->background->expires_keys || server_is_paused(server) ||
+    if (!server->background->expires_keys || server_hides_expired_keys(server) ||
         store_admit_write(server->store, 0) != STORE_ADMITTED) {
         return false;
     }

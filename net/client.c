@@ -9,6 +9,7 @@
 #include "net/admission.h"
 #include "net/dispatch.h"
 #include "net/pubsub.h"
+#include "net/replication/replication.h"
 #include "net/statistics.h"
 
 enum {
@@ -74,7 +75,8 @@ static void on_readable(struct ev_loop *loop, ev_io *watcher, int events) {
     size_t limit = admission_needs_authentication(client)
                        ? MAX_INPUT_BEFORE_AUTH
                        : (size_t)server->settings->clients.input_limit;
-    if (waiting_input(client) + client->session.transaction.bytes > limit) {
+    if (waiting_input(client) + client->session.transaction.bytes > limit &&
+        client->role != ROLE_PRIMARY) {
         server->statistics->counters.input_limit_drops++;
         client_drop(client, "its input passed client-query-buffer-limit");
     } else if (link_is_listed(&client->in_queue) && waiting_input(client) > READ_AHEAD) {
@@ -170,6 +172,7 @@ static void release_wait(struct client *client) {
 static void client_free(struct client *client) {
     release_wait(client);
     pubsub_forget(client);
+    replication_forget(client);
     output_destroy(client);
     (void)close(client->reader.fd);
     link_remove(&client->in_all);
@@ -285,6 +288,9 @@ void client_poll_waits(struct server *server) {
 }
 
 enum client_class client_class_of(const struct client *client) {
+    if (client->role != ROLE_CLIENT) {
+        return client->role == ROLE_REPLICA ? CLASS_REPLICA : CLASS_PRIMARY;
+    }
     return client->subscriptions != NULL ? CLASS_PUBSUB : CLASS_NORMAL;
 }
 

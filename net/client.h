@@ -37,10 +37,17 @@ enum client_state {
     CLIENT_CLOSED,
 };
 
+enum client_role {
+    ROLE_CLIENT,
+    ROLE_REPLICA, // it is sent the replication stream
+    ROLE_PRIMARY, // its requests are that stream
+};
+
 struct client {
     struct server *server;
     uint64_t id;
     enum client_state state;
+    enum client_role role;
     ev_io reader;
     struct buffer input;
     size_t input_start; // of the next request
@@ -60,6 +67,7 @@ struct client {
     struct user *user;
     bool authenticated;
     struct subscriptions *subscriptions; // NULL if it has none
+    struct replica *replica;             // NULL unless it is one, or has begun to say so
     struct text *name;
     bool no_evict;
     int64_t creation_time; // Unix microseconds, like the next

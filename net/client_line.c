@@ -11,6 +11,8 @@ static void append_flags(struct buffer *text, const struct client *client) {
         char letter;
     } flags[] = {
         {link_is_listed(&client->in_monitors), 'O'},
+        {client->role == ROLE_REPLICA, 'S'},
+        {client->role == ROLE_PRIMARY, 'M'},
         {client->subscriptions != NULL, 'P'},
         {client->session.transaction.open, 'x'},
         {client->wait.type != NULL, 'b'},

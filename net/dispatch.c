@@ -2,6 +2,7 @@
 
 #include "net/admission.h"
 #include "net/blocking.h"
+#include "net/replication/replication.h"
 #include "net/statistics.h"
 
 enum {
@@ -56,12 +57,48 @@ static void execute(struct client *client, struct command *command) {
     server->running_client = server->busy_client;
 
     statistics_note_reply(server->statistics, &client->session.reply, reply_start);
+    if (client->role == ROLE_PRIMARY) {
+        replication_note_reply(client,
+                               slice_skip(buffer_slice(&client->session.reply.bytes), reply_start));
+    }
     client->wait.mutes_reply = is_skipped || client->reply_mode != REPLY_ON;
     if (client->wait.mutes_reply) {
         client->session.reply.bytes.length = reply_start;
     }
     dispatch_end_unit(client);
     blocking_serve(server->blocking);
+    if (server->role_is_outdated && server->busy_client == NULL) {
+        replication_take_role(server);
+    }
+}
+
+static void await_admission(struct client *client) {
+    client->wait.mutes_reply = false;
+    client_begin_wait(client, &wait_for_admission, NULL, 0);
+}
+
+// Commands have their own names on a replication link, whatever they were renamed to.
+static void take_link_request(struct client *client) {
+    const struct argument_list *arguments = &client->request.arguments.list;
+    struct command *command = arguments->count > 0
+                                  ? command_table_find_unrenamed(client->server->engine->commands,
+                                                                 arguments->count, arguments->items)
+                                  : NULL;
+    if (client->role == ROLE_REPLICA) {
+        if (replication_accepts_request(client, command)) {
+            execute(client, command);
+        }
+    } else if (admission_prepare_for_primary(client, command, client->request.length)) {
+        replication_begin_request(client);
+        if (arguments->count > 0) {
+            execute(client, command);
+        }
+        replication_end_request(client);
+    } else {
+        await_admission(client);
+        return;
+    }
+    client->input_start += client->request.length;
 }
 
 static void take_request(struct client *client) {
@@ -74,8 +111,7 @@ static void take_request(struct client *client) {
             return;
         }
         if (!admission_prepare(client, command, client->request.length)) {
-            client->wait.mutes_reply = false;
-            client_begin_wait(client, &wait_for_admission, NULL, 0);
+            await_admission(client);
             return;
         }
         execute(client, command);
@@ -85,11 +121,15 @@ static void take_request(struct client *client) {
 
 // Returns whether there was a whole request.
 static bool parse_request(struct client *client) {
-    struct request_limits limits = {client->server->engine->settings.max_string_length,
+    struct request_limits limits = {client->role == ROLE_PRIMARY
+                                        ? INT32_MAX
+                                        : client->server->engine->settings.max_string_length,
                                     !admission_needs_authentication(client)};
     struct slice input = slice_skip(buffer_slice(&client->input), client->input_start);
     enum request_result result = request_parse(&client->request, input, limits);
-    if (result == REQUEST_MALFORMED) {
+    if (result == REQUEST_MALFORMED && client->role != ROLE_CLIENT) {
+        client_drop(client, client->request.complaint);
+    } else if (result == REQUEST_MALFORMED) {
         size_t reply_start = client->session.reply.bytes.length;
         reply_error(&client->session.reply, "ERR Protocol error: %s", client->request.complaint);
         statistics_note_reply(client->server->statistics, &client->session.reply, reply_start);
@@ -116,13 +156,17 @@ static void prefetch_pipeline(struct client *client) {
 
 static bool may_run(struct client *client) {
     return client->state < CLIENT_FINISHING && client->wait.type == NULL &&
-           !client->server->stopping && !output_stalls(client);
+           (!client->server->stopping || client->role == ROLE_REPLICA) && !output_stalls(client);
 }
 
 void dispatch_input(struct client *client) {
     for (int count = 1; may_run(client) && parse_request(client); count++) {
         prefetch_pipeline(client);
-        take_request(client);
+        if (client->role == ROLE_CLIENT) {
+            take_request(client);
+        } else {
+            take_link_request(client);
+        }
         if (count == REQUESTS_PER_TURN) {
             client_schedule(client);
             break;

@@ -7,6 +7,7 @@
 #include "net/maxmemory.h"
 #include "net/monitor.h"
 #include "net/pubsub.h"
+#include "net/replication/replication.h"
 #include "net/slowlog.h"
 #include "net/statistics.h"
 #include "storage/clock.h"
@@ -29,6 +30,7 @@ static void started(void *context, struct call *call) {
     client_of(call)->secret_arguments = 0;
     if (call->parent == NULL && server->busy_client == NULL) {
         engine_set_time(server->engine, server->now / 1000);
+        engine_set_expiry_mode(server->engine, admission_expiry_mode(call));
     }
     if (!link_is_empty(&server->clients.monitors) && is_script(call)) {
         monitor_feed(call);
@@ -46,6 +48,9 @@ static void finished(void *context, const struct call *call) {
     if (!link_is_empty(&server->clients.monitors) && call->ready_key == NULL &&
         (flags & (COMMAND_SKIP_MONITOR | COMMAND_ADMIN)) == 0) {
         monitor_feed(call);
+    }
+    if (server->has_feed) {
+        replication_note_call(server, call);
     }
     client_of(call)->secret_arguments = 0;
 }
@@ -66,7 +71,7 @@ static void key_changed(void *context, int database, const struct slice *key) {
 static bool wait_for_keys(void *context, const struct call *call,
                           const struct wait_request *request) {
     struct server *server = context;
-    return blocking_wait(server->blocking, call, request);
+    return client_of(call)->role == ROLE_CLIENT && blocking_wait(server->blocking, call, request);
 }
 
 static void dispose(void *context, void (*destroy)(void *garbage), void *garbage) {
@@ -92,7 +97,8 @@ static bool permits(void *server, const struct call *call, const struct command 
 
 static bool may_read_all_keys(void *server, const struct call *call) {
     (void)server;
-    return user_may_read_all_keys(client_of(call)->user, call->command, call->count,
+    return client_of(call)->role == ROLE_PRIMARY ||
+           user_may_read_all_keys(client_of(call)->user, call->command, call->count,
                                   call->arguments);
 }
 

@@ -7,6 +7,7 @@
 #include "net/dispatch.h"
 #include "net/listeners.h"
 #include "net/process.h"
+#include "net/replication/replication.h"
 
 void server_wake(struct server *server) {
     ev_async_send(server->loop, &server->wake);
@@ -15,12 +16,14 @@ void server_wake(struct server *server) {
 static void poll_store(struct server *server) {
     struct error error;
     server->must_poll = false;
+    server_update_time(server);
     if (!store_poll(server->store, &error)) {
         process_exit(server, false, &error);
     }
     server_update_time(server);
     dispatch_end_background_work(server);
     output_release(server);
+    replication_poll(server);
     client_poll_waits(server);
 }
 
@@ -50,11 +53,12 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) 
     }
     dispatch_runnable(server);
     store_flush(server->store);
+    bool has_more_to_send = server->has_feed && replication_send(server);
     output_send_all(server);
     if (server->busy_client == NULL) {
         client_free_closed(server);
     }
-    if (link_is_empty(&server->clients.runnable)) {
+    if (link_is_empty(&server->clients.runnable) && !has_more_to_send) {
         ev_idle_stop(loop, &server->stay_awake);
     } else {
         ev_idle_start(loop, &server->stay_awake);
@@ -102,6 +106,8 @@ bool loop_finish(struct server *server, struct error *error) {
     process_notify(&server->settings->process, "STOPPING=1", &server->logger);
     listeners_close(server->listeners);
     server->listeners = NULL;
+    replication_finish(server,
+                       server->stops_at_once ? 0 : server->settings->store.shutdown_timeout);
     if (!store_stop(server->store, error)) {
         return false;
     }

@@ -6,6 +6,7 @@
 #include "net/dispatch.h"
 #include "net/disposer.h"
 #include "net/latency.h"
+#include "net/replication/replication.h"
 #include "net/statistics.h"
 #include "storage/clock.h"
 
@@ -72,8 +73,10 @@ void maxmemory_reset_peak(struct maxmemory *maxmemory) {
 
 static bool seems_over(const struct maxmemory *maxmemory) {
     const struct server *server = maxmemory->server;
-    return meter_read(&maxmemory->meter) >
-           (size_t)server->settings->memory.limit + store_buffer_bytes(server->store);
+    // Evicting for a slow replica's sake would only give it more to read.
+    size_t for_replicas = server->has_feed ? replication_memory(server).for_replicas : 0;
+    return meter_read(&maxmemory->meter) > for_replicas + (size_t)server->settings->memory.limit +
+                                               store_buffer_bytes(server->store);
 }
 
 // The meter does not see what other threads free until it measures again.
@@ -102,7 +105,7 @@ static enum memory_state evict(struct maxmemory *maxmemory, int64_t deadline) {
         if (is_disposing) {
             return MEMORY_BEING_FREED;
         }
-        if (settings->policy == EVICT_NOTHING || server_is_paused(server)) {
+        if (settings->policy == EVICT_NOTHING || server_hides_expired_keys(server)) {
             return MEMORY_FULL;
         }
         enum store_admission admission = store_admit_write(server->store, 0);

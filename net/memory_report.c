@@ -25,6 +25,7 @@ struct memory_report memory_report_make(struct server *server) {
     struct memory_report report = {.scripts = scripting_usage(server->engine),
                                    .resident = measure_resident()};
     report.usage = maxmemory_measure(server->maxmemory);
+    report.replication = replication_memory(server);
     report.allocator = allocator_figures();
     LINK_EACH(link, &server->clients.all) {
         report.clients += client_memory(LINK_OWNER(link, struct client, in_all));
@@ -34,10 +35,11 @@ struct memory_report memory_report_make(struct server *server) {
         report.key_tables += dict_memory(&contents->keys) + dict_memory(&contents->expiring);
         report.keys += dict_count(&contents->keys);
     }
-    report.overhead = size_min(report.usage.used, report.usage.at_start + report.usage.log_buffers +
-                                                      report.clients + report.key_tables +
-                                                      report.scripts.eval_memory +
-                                                      report.scripts.function_memory);
+    report.overhead =
+        size_min(report.usage.used,
+                 report.usage.at_start + report.usage.log_buffers + report.replication.backlog +
+                     report.replication.for_replicas + report.clients + report.key_tables +
+                     report.scripts.eval_memory + report.scripts.function_memory);
     report.dataset = report.usage.used - report.overhead;
     return report;
 }

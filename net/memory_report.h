@@ -4,6 +4,7 @@
 #include "engine/script/scripting.h"
 #include "net/allocator.h"
 #include "net/maxmemory.h"
+#include "net/replication/replication.h"
 
 struct memory_report {
     struct memory_usage usage;
@@ -11,6 +12,7 @@ struct memory_report {
     struct scripting_usage scripts;
     // Without the pages of the snapshot's file, which the kernel can take back at any time.
     size_t resident;
+    struct replication_memory replication;
     size_t clients;
     size_t key_tables;
     size_t keys; // in memory

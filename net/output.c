@@ -5,6 +5,7 @@
 
 #include "engine/base/memory.h"
 #include "net/admission.h"
+#include "net/replication/replication.h"
 #include "net/statistics.h"
 
 enum {
@@ -27,15 +28,18 @@ size_t output_unsent(const struct client *client) {
 static void check_limits(struct client *client) {
     struct server *server = client->server;
     struct output *output = &client->output;
+    enum client_class client_class = client_class_of(client);
     const struct output_limit *limit =
-        &server->settings->clients.output_limits[client_class_of(client)];
+        &server->settings->clients
+             .output_limits[client_class == CLASS_PRIMARY ? CLASS_NORMAL : client_class];
     size_t hard =
         limit->hard > 0
             ? (size_t)limit->hard
             : STALL_SIZE + CEILING_IN_STRINGS * (size_t)server->engine->settings.max_string_length;
-    size_t unsent = output_unsent(client);
+    size_t unsent =
+        client_class == CLASS_REPLICA ? replication_owed_bytes(client) : output_unsent(client);
     bool is_over = client->session.reply.overflowed || unsent > hard;
-    client->session.reply.limit = output->sent + hard;
+    client->session.reply.limit = client->role == ROLE_CLIENT ? output->sent + hard : SIZE_MAX;
     if (limit->soft == 0 || unsent < (size_t)limit->soft) {
         output->soft_limit_time = 0;
     } else if (output->soft_limit_time == 0) {

@@ -18,6 +18,7 @@
 #include "net/maxmemory.h"
 #include "net/process.h"
 #include "net/pubsub.h"
+#include "net/replication/replication.h"
 #include "net/slowlog.h"
 #include "net/statistics.h"
 #include "storage/clock.h"
@@ -26,7 +27,13 @@ void server_update_time(struct server *server) {
     server->now = clock_unix_microseconds();
     if (server->engine->running_requests == 0) {
         engine_set_time(server->engine, server->now / 1000);
+        engine_set_expiry_mode(server->engine,
+                               server_hides_expired_keys(server) ? EXPIRY_HIDES : EXPIRY_DELETES);
     }
+}
+
+bool server_hides_expired_keys(const struct server *server) {
+    return server->is_replica || server_is_paused(server);
 }
 
 bool server_is_paused(const struct server *server) {
@@ -115,7 +122,11 @@ static bool create_parts(struct server *server, struct error *error) {
     server->background = background_create(server);
     engine_listener_install(server);
     server->acl = acl_create(server, error);
-    return server->acl != NULL && rename_commands(server, error);
+    if (server->acl == NULL || (server->replication = replication_create(server, error)) == NULL) {
+        return false;
+    }
+    replication_take_role(server);
+    return rename_commands(server, error);
 }
 
 static bool make_run_id(struct server *server, struct error *error) {
@@ -156,6 +167,7 @@ void server_destroy(struct server *server) {
         client_free_all(server);
     }
     listeners_close(server->listeners);
+    replication_destroy(server->replication);
     background_destroy(server->background);
     acl_destroy(server->acl);
     pubsub_destroy(server->pubsub);
@@ -228,6 +240,7 @@ bool server_shut_down(struct server *server, int options, struct error *error) {
         return false;
     }
     server->stopping = true;
+    server->stops_at_once = (options & SHUTDOWN_NOW) != 0;
     if (server->busy_client != NULL) {
         // The script cannot be unwound, and its open unit must never reach the log.
         process_exit(server, loop_finish(server, error), error);

@@ -57,13 +57,17 @@ struct server {
     struct slowlog *slowlog;
     struct latency *latency;
     struct background *background;
+    struct replication *replication;
 
     struct client_lists clients;
     struct prefetcher prefetcher;
     struct client *running_client;
     struct client *busy_client; // whose script has passed busy-reply-threshold
     struct pause pause;
-    int64_t now; // Unix microseconds, as of the last command or event
+    bool is_replica;
+    bool has_feed;         // a replication stream is being kept
+    bool role_is_outdated; // the running unit has changed the setting `replicaof`
+    int64_t now;           // Unix microseconds, as of the last command or event
     int64_t start_time;
     char run_id[RUN_ID_LENGTH + 1];
     char objection[512]; // room for the error that refuses a call
@@ -75,6 +79,7 @@ struct server {
     bool must_poll;
     int stop_signal; // that has not been acted on
     bool stopping;
+    bool stops_at_once; // without waiting for replicas
 };
 
 // `server` is zeroed but for its configuration. Destroy it also after a failure.
@@ -85,10 +90,13 @@ void server_destroy(struct server *server);
 
 // Makes the loop poll the store and the waiting clients soon. Safe from any thread.
 void server_wake(struct server *server);
-// Reads the clock into `now`, and hands it to the engine unless a command is running.
+// Reads the clock into `now`, and unless a command is running hands the engine that time, and the
+// expiry mode for work between commands.
 void server_update_time(struct server *server);
 // Whether CLIENT PAUSE holds writes back.
 bool server_is_paused(const struct server *server);
+// Whether expired keys must stay: on a replica, and during a pause.
+bool server_hides_expired_keys(const struct server *server);
 
 // Takes on the settings, or none of them.
 bool server_reconfigure(struct server *server, const struct settings *settings,

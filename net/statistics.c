@@ -105,5 +105,11 @@ struct rates statistics_rates(const struct statistics *statistics) {
         (double)(newest->counters.commands - oldest->counters.commands) / seconds,
         (double)(newest->counters.input_bytes - oldest->counters.input_bytes) / seconds,
         (double)(newest->counters.output_bytes - oldest->counters.output_bytes) / seconds,
+        (double)(newest->counters.replication_input_bytes -
+                 oldest->counters.replication_input_bytes) /
+            seconds,
+        (double)(newest->counters.replication_output_bytes -
+                 oldest->counters.replication_output_bytes) /
+            seconds,
     };
 }

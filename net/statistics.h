@@ -16,6 +16,12 @@ struct counters {
     uint64_t output_bytes;
     uint64_t input_limit_drops;
     uint64_t output_limit_drops;
+    uint64_t replication_input_bytes;
+    uint64_t replication_output_bytes;
+    uint64_t full_syncs;
+    uint64_t partial_syncs;
+    uint64_t refused_partial_syncs;
+    uint64_t unexpected_errors; // of a primary's commands
     uint64_t expiry_microseconds;
     uint64_t expiry_slices_cut;
     uint64_t output_expansions;
@@ -67,5 +73,7 @@ struct rates {
     double commands;
     double input_bytes;
     double output_bytes;
+    double replication_input_bytes;
+    double replication_output_bytes;
 };
 struct rates statistics_rates(const struct statistics *statistics);

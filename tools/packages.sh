@@ -5,7 +5,8 @@
 BUILD_PACKAGES=(gcc libc6-dev make cmake liblmdb-dev liblz4-dev libev-dev libjemalloc-dev
     libisal-dev liblzf-dev libssl-dev liblua5.1-0-dev)
 TEST_PACKAGES=(libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis python3-rq
-    redis-server redis-tools locales pkgconf dpkg-dev file groff-base prometheus-redis-exporter)
+    redis-server redis-tools locales pkgconf dpkg-dev file groff-base prometheus-redis-exporter
+    nutcracker)
 LINT_PACKAGES=(clang-format clang-tidy flake8 shellcheck binutils mypy python3-typeshed)
 
 # The packages are Debian's, so the first python3 on the PATH may not see them.

@@ -27,7 +27,8 @@ bool client_rename(struct call *call, struct slice name) {
 }
 
 bool client_parse_type(struct call *call, struct slice name, enum client_class *client_class) {
-    if (client_class_parse(name, client_class) || slice_is(name, "master")) {
+    *client_class = CLASS_PRIMARY;
+    if (slice_is(name, "master") || client_class_parse(name, client_class)) {
         return true;
     }
     reply_error(call->reply, "ERR Unknown client type '%.*s'", SLICE_FORMAT(name, 128));

@@ -98,7 +98,7 @@ static void reply_greeting(struct reply *reply, const struct client *client) {
     reply_text(reply, "mode");
     reply_text(reply, "standalone");
     reply_text(reply, "role");
-    reply_text(reply, "master");
+    reply_text(reply, client->server->is_replica ? "replica" : "master");
     reply_text(reply, "modules");
     reply_array(reply, 0);
 }

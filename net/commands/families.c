@@ -8,6 +8,7 @@ void server_families_register(struct command_table *table) {
         &persistence_family, &config_family,  &introspection_family,  &info_family,
         &memory_family,      &acl_family,     &migrate_family,        &debug_family,
         &slowlog_family,     &latency_family, &monitor_family,        &unsupported_family,
+        &replication_family,
     };
     for (size_t index = 0; index < COUNT_OF(families); index++) {
         command_table_add(table, families[index]);

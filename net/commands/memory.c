@@ -81,8 +81,8 @@ static void stats_command(struct call *call) {
     add_size(&fields, "peak.allocated", usage->peak);
     add_size(&fields, "total.allocated", usage->used);
     add_size(&fields, "startup.allocated", usage->at_start);
-    add_size(&fields, "replication.backlog", 0);
-    add_size(&fields, "clients.slaves", 0);
+    add_size(&fields, "replication.backlog", report.replication.backlog);
+    add_size(&fields, "clients.slaves", report.replication.for_replicas);
     add_size(&fields, "clients.normal", report.clients);
     add_size(&fields, "cluster.links", 0);
     add_size(&fields, "aof.buffer", usage->log_buffers);

@@ -22,7 +22,9 @@ static void write_setting(struct rewrite *rewrite, const struct setting *setting
     struct buffer value = {0};
     setting->type->format(setting, rewrite->settings, &value);
     // Beside "appendonly no", an empty `save` would make the next start ignore the log.
-    if (setting->type != &save_type || value.length > 0 || rewrite->settings->save_was_emptied) {
+    bool needs_value = setting->type == &primary_type ||
+                       (setting->type == &save_type && !rewrite->settings->save_was_emptied);
+    if (value.length > 0 || !needs_value) {
         buffer_printf(&rewrite->text, "%s ", setting->name);
         if (setting->type->takes_words && setting->type != &ignored_type && value.length > 0) {
             buffer_append(&rewrite->text, buffer_slice(&value));

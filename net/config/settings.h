@@ -8,6 +8,7 @@
 
 enum {
     SETTING_TEXT_SIZE = 1024,
+    HOST_TEXT_SIZE = 256,
     MAX_INERT_SETTINGS = 160,
     INERT_TEXT_SIZE = 256,
 };
@@ -16,7 +17,8 @@ enum client_class {
     CLASS_NORMAL,
     CLASS_REPLICA,
     CLASS_PUBSUB,
-    CLASS_COUNT,
+    CLASS_COUNT, // of those that have output limits
+    CLASS_PRIMARY = CLASS_COUNT,
 };
 
 // 0 is no limit.
@@ -105,6 +107,31 @@ struct monitoring_settings {
     int notifications;
 };
 
+// An empty host is no primary.
+struct primary_address {
+    char host[HOST_TEXT_SIZE];
+    int64_t port;
+};
+
+// Times are in seconds.
+struct replication_settings {
+    struct primary_address primary;
+    char user[SETTING_TEXT_SIZE];
+    char password[SETTING_TEXT_SIZE];
+    bool read_only;
+    bool serves_stale_data;
+    bool is_announced;
+    char announced_address[HOST_TEXT_SIZE];
+    int64_t announced_port;
+    int64_t priority;
+    int64_t timeout;
+    int64_t ping_period;
+    int64_t backlog_size;
+    int64_t backlog_lifetime;
+    int64_t min_replicas;
+    int64_t max_lag;
+};
+
 // A setting of Redis's that has no effect here.
 struct inert_value {
     bool given;
@@ -118,6 +145,7 @@ struct settings {
     struct process_settings process;
     struct memory_settings memory;
     struct monitoring_settings monitoring;
+    struct replication_settings replication;
     int64_t busy_threshold;
 
     // Not for direct use: settings_for_store and settings_for_engine complete them.

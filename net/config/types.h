@@ -16,6 +16,7 @@ extern const struct setting_type percentiles_type;   // char[]
 extern const struct setting_type save_type;          // struct store_settings
 extern const struct setting_type output_limits_type; // struct output_limit[]
 extern const struct setting_type notifications_type; // int
+extern const struct setting_type primary_type;       // struct primary_address
 extern const struct setting_type ignored_type;       // see inert.c for these two
 extern const struct setting_type refused_type;
 
@@ -25,3 +26,10 @@ bool setting_store_words(char *field, size_t size, size_t count, const struct sl
                          struct error *error);
 // Returns false for an unknown name.
 bool client_class_parse(struct slice name, enum client_class *client_class);
+
+bool host_parse(char host[HOST_TEXT_SIZE], struct slice text);
+// "NO ONE" gives an empty host.
+bool primary_address_parse(struct primary_address *address, struct slice host, struct slice port,
+                           struct error *error);
+bool primary_address_equal(const struct primary_address *first,
+                           const struct primary_address *second);

@@ -28,12 +28,6 @@ void info_zeros(struct buffer *text, const char *const *names) {
     }
 }
 
-static void info_replication(struct server *server, struct buffer *text) {
-    (void)server;
-    info_text(text, "role", "master");
-    info_count(text, "connected_slaves", 0);
-}
-
 static void info_cluster(struct server *server, struct buffer *text) {
     (void)server;
     info_count(text, "cluster_enabled", 0);

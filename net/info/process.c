@@ -109,9 +109,12 @@ void info_memory(struct server *server, struct buffer *text) {
     info_excess(text, "allocator_rss", allocator->resident, allocator->active);
     info_excess(text, "rss_overhead", report.resident, allocator->resident);
     info_excess(text, "mem_fragmentation", report.resident, usage->used);
-    info_count(text, "mem_not_counted_for_evict", usage->log_buffers);
-    info_zeros(text, (const char *[]){"mem_replication_backlog", "mem_total_replication_buffers",
-                                      "mem_clients_slaves", NULL});
+    info_count(text, "mem_not_counted_for_evict",
+               usage->log_buffers + report.replication.for_replicas);
+    info_count(text, "mem_replication_backlog", report.replication.backlog);
+    info_count(text, "mem_total_replication_buffers",
+               report.replication.backlog + report.replication.for_replicas);
+    info_count(text, "mem_clients_slaves", report.replication.for_replicas);
     info_count(text, "mem_clients_normal", report.clients);
     info_count(text, "mem_aof_buffer", usage->log_buffers);
     info_text(text, "mem_allocator", allocator_name());

@@ -17,6 +17,8 @@ void info_cpu(struct server *server, struct buffer *text);
 // data.c
 void info_persistence(struct server *server, struct buffer *text);
 void info_keyspace(struct server *server, struct buffer *text);
+// replication.c
+void info_replication(struct server *server, struct buffer *text);
 // traffic.c
 void info_clients(struct server *server, struct buffer *text);
 void info_stats(struct server *server, struct buffer *text);

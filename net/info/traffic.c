@@ -60,6 +60,19 @@ static void describe_memory_work(struct buffer *text, const struct server *serve
     info_count(text, "total_forks", status.forks);
 }
 
+static void describe_replication(struct buffer *text, const struct statistics *statistics) {
+    const struct counters *counters = &statistics->counters;
+    struct rates rates = statistics_rates(statistics);
+    info_count(text, "total_net_repl_input_bytes", counters->replication_input_bytes);
+    info_count(text, "total_net_repl_output_bytes", counters->replication_output_bytes);
+    info_real(text, "instantaneous_input_repl_kbps", rates.replication_input_bytes / 1024);
+    info_real(text, "instantaneous_output_repl_kbps", rates.replication_output_bytes / 1024);
+    info_count(text, "sync_full", counters->full_syncs);
+    info_count(text, "sync_partial_ok", counters->partial_syncs);
+    info_count(text, "sync_partial_err", counters->refused_partial_syncs);
+    info_count(text, "unexpected_error_replies", counters->unexpected_errors);
+}
+
 void info_stats(struct server *server, struct buffer *text) {
     const struct engine_statistics *engine = &server->engine->statistics;
     const struct counters *counters = &server->statistics->counters;
@@ -75,11 +88,7 @@ void info_stats(struct server *server, struct buffer *text) {
     info_count(text, "pubsub_channels", pubsub_topic_count(server->pubsub, TOPIC_CHANNEL));
     info_count(text, "pubsub_patterns", pubsub_topic_count(server->pubsub, TOPIC_PATTERN));
     info_count(text, "pubsubshard_channels", pubsub_topic_count(server->pubsub, TOPIC_SHARD));
-    info_zeros(text,
-               (const char *[]){"total_net_repl_input_bytes", "total_net_repl_output_bytes",
-                                "instantaneous_input_repl_kbps", "instantaneous_output_repl_kbps",
-                                "sync_full", "sync_partial_ok", "sync_partial_err",
-                                "unexpected_error_replies", NULL});
+    describe_replication(text, server->statistics);
     info_zeros(text, (const char *[]){
                          "evicted_clients", "migrate_cached_sockets", "slave_expires_tracked_keys",
                          "active_defrag_hits", "active_defrag_misses", "active_defrag_key_hits",

@@ -1,0 +1,320 @@
+// REPLICAOF, PSYNC, REPLCONF, ROLE and WAIT.
+#include "engine/base/memory.h"
+#include "net/commands/families.h"
+#include "net/config/types.h"
+#include "net/replication/state.h"
+#include "net/statistics.h"
+
+static struct replication *replication_of(const struct call *call) {
+    return server_of(call)->replication;
+}
+
+// The role changes once the unit is over, so that no transaction runs in two.
+static void replicaof_command(struct call *call) {
+    struct server *server = server_of(call);
+    struct primary_address *current = &server->configuration.settings.replication.primary;
+    struct primary_address address;
+    struct error error;
+    if (client_of(call)->role != ROLE_CLIENT) {
+        call_fail(call, "ERR Command is not valid on a replication link.");
+    } else if (!primary_address_parse(&address, call->arguments[1], call->arguments[2], &error)) {
+        call_reply_outcome(call, false, &error);
+    } else if (address.host[0] != '\0' && primary_address_equal(&address, current)) {
+        reply_status(call->reply, "OK Already connected to specified master");
+    } else {
+        *current = address;
+        server->role_is_outdated = true;
+        reply_ok(call->reply);
+    }
+}
+
+static bool may_sync(struct call *call) {
+    const struct client *client = client_of(call);
+    if (client->role != ROLE_CLIENT || client->subscriptions != NULL ||
+        link_is_listed(&client->in_monitors)) {
+        return call_fail(call, "ERR This connection cannot become a replica");
+    }
+    return !client->server->is_replica ||
+           replication_of(call)->upstream.phase == UPSTREAM_FOLLOWING ||
+           call_fail(call, "NOMASTERLINK Can't SYNC while not connected with my master");
+}
+
+static void begin_full_sync(struct call *call, struct replica *replica) {
+    struct error error;
+    if (!replicas_begin_full_sync(&replication_of(call)->replicas, replica, &error)) {
+        call_reply_outcome(call, false, &error);
+    }
+}
+
+static void sync_command(struct call *call) {
+    if (may_sync(call)) {
+        replica_of(client_of(call))->knows_offsets = false;
+        begin_full_sync(call, replica_of(client_of(call)));
+    }
+}
+
+static void psync_command(struct call *call) {
+    struct replication *replication = replication_of(call);
+    struct replication_id id;
+    int64_t offset = 0;
+    if (call->count > 3) {
+        call_fail(call, "ERR PSYNC FAILOVER is not supported");
+        return;
+    }
+    if (!may_sync(call) || !call_parse_integer(call, call->arguments[2], NULL, &offset)) {
+        return;
+    }
+    struct replica *replica = replica_of(client_of(call));
+    replica->knows_offsets = true;
+    if (replication_id_parse(call->arguments[1], &id) && !replica->wants_only_rdb &&
+        feed_can_continue(&replication->feed, &id, offset)) {
+        replicas_resume(&replication->replicas, replica, offset - 1);
+        return;
+    }
+    server_of(call)->statistics->counters.refused_partial_syncs +=
+        !slice_is(call->arguments[1], "?");
+    begin_full_sync(call, replica);
+}
+
+static void take_acknowledgement(struct call *call, struct slice value) {
+    struct client *client = client_of(call);
+    int64_t offset = 0;
+    if (client->role != ROLE_REPLICA || !number_parse_integer(value, &offset) ||
+        offset <= client->replica->acknowledged_offset) {
+        return;
+    }
+    client->replica->acknowledged_offset = offset;
+    if (replication_of(call)->replicas.waiting_clients > 0 || client->server->stopping ||
+        client->replica->phase != REPLICA_ONLINE) {
+        server_wake(client->server);
+    }
+}
+
+static bool take_option(struct call *call, struct slice name, struct slice value) {
+    struct replica *replica = replica_of(client_of(call));
+    int64_t flag = 0;
+    if (slice_is(name, "listening-port")) {
+        return call_parse_range(call, value, 0, UINT16_MAX, NULL, &replica->port);
+    }
+    if (slice_is(name, "ip-address")) {
+        return host_parse(replica->address, value) ||
+               call_fail(call, "ERR REPLCONF ip-address is not a host name or an address");
+    }
+    if (slice_is(name, "capa")) {
+        replica->takes_mark |= slice_is(value, "eof");
+        replica->takes_new_id |= slice_is(value, "psync2");
+        return true;
+    }
+    if (slice_is(name, "rdb-only")) {
+        bool ok = call_parse_range(call, value, 0, 1, NULL, &flag);
+        replica->wants_only_rdb = flag == 1;
+        return ok;
+    }
+    if (slice_is(name, "rdb-filter-only")) {
+        return call_fail(call, "ERR REPLCONF rdb-filter-only is not supported; use FUNCTION DUMP");
+    }
+    reply_error(call->reply, "ERR Unrecognized REPLCONF option: %.*s", SLICE_FORMAT(name, 128));
+    return false;
+}
+
+// ACK and GETACK have no reply. A link cannot change what it has said of itself.
+static void replconf_command(struct call *call) {
+    struct replication *replication = replication_of(call);
+    enum client_role role = client_of(call)->role;
+    if (call->count % 2 == 0) {
+        call_fail(call, ERROR_TEXT_SYNTAX);
+        return;
+    }
+    for (size_t index = 1; index < call->count; index += 2) {
+        struct slice name = call->arguments[index];
+        bool is_ack = slice_is(name, "ack");
+        if (is_ack || slice_is(name, "getack")) {
+            if (call->parent != NULL && role == ROLE_CLIENT) {
+                call_fail(call, "ERR Command not allowed inside a transaction");
+            } else if (is_ack) {
+                take_acknowledgement(call, call->arguments[index + 1]);
+            } else if (role == ROLE_PRIMARY) {
+                replication->upstream.demanded_offset = replication->feed.position.offset;
+            }
+            return;
+        }
+        if (role == ROLE_CLIENT && !take_option(call, name, call->arguments[index + 1])) {
+            return;
+        }
+    }
+    reply_ok(call->reply);
+}
+
+static void reply_role_of_replica(struct call *call) {
+    static const char *const states[] = {
+        [UPSTREAM_NONE] = "none",           [UPSTREAM_RESTING] = "connect",
+        [UPSTREAM_DIALING] = "connecting",  [UPSTREAM_GREETING] = "handshake",
+        [UPSTREAM_RECEIVING] = "sync",      [UPSTREAM_LOADING] = "sync",
+        [UPSTREAM_FOLLOWING] = "connected",
+    };
+    const struct upstream *upstream = &replication_of(call)->upstream;
+    reply_array(call->reply, 5);
+    reply_text(call->reply, "slave");
+    reply_text(call->reply, upstream->address.host);
+    reply_integer(call->reply, upstream->address.port);
+    reply_text(call->reply, states[upstream->phase]);
+    reply_integer(call->reply,
+                  upstream->phase == UPSTREAM_FOLLOWING ? upstream->feed->position.offset : -1);
+}
+
+static void reply_role_of_primary(struct call *call) {
+    const struct replication *replication = replication_of(call);
+    struct digits digits;
+    size_t count = 0;
+    reply_array(call->reply, 3);
+    reply_text(call->reply, "master");
+    reply_integer(call->reply, replication->feed.position.offset);
+    size_t mark = reply_mark(call->reply);
+    LINK_EACH(link, &replication->replicas.list) {
+        const struct replica *replica = REPLICA_AT(link);
+        if (replica_is_online(replica)) {
+            reply_array(call->reply, 3);
+            reply_text(call->reply, replica->address);
+            reply_bulk(call->reply, number_format_integer(replica->port, &digits));
+            reply_bulk(call->reply, number_format_integer(replica_shown_offset(replica), &digits));
+            count++;
+        }
+    }
+    reply_finish_array(call->reply, mark, count);
+}
+
+static void role_command(struct call *call) {
+    (server_of(call)->is_replica ? reply_role_of_replica : reply_role_of_primary)(call);
+}
+
+static void failover_command(struct call *call) {
+    call_fail(call, "ERR FAILOVER is not supported. Use SENTINEL FAILOVER, or CLIENT PAUSE WRITE "
+                    "and REPLICAOF");
+}
+
+struct awaited {
+    int64_t offset;
+    int64_t count;
+};
+
+static size_t count_confirmations(const struct client *client, const struct awaited *awaited) {
+    return replicas_count_acknowledged(&client->server->replication->replicas, awaited->offset);
+}
+
+static void reply_confirmations(struct client *client) {
+    reply_count(&client->session.reply, count_confirmations(client, client->wait.state));
+}
+
+static bool poll_confirmations(struct client *client) {
+    const struct awaited *awaited = client->wait.state;
+    bool is_over = (int64_t)count_confirmations(client, awaited) >= awaited->count;
+    if (is_over) {
+        reply_confirmations(client);
+    }
+    return is_over;
+}
+
+static void release_awaited(struct client *client) {
+    client->server->replication->replicas.waiting_clients--;
+    memory_free(client->wait.state);
+}
+
+static const struct wait_type wait_for_replicas = {
+    .poll = poll_confirmations, .time_out = reply_confirmations, .release = release_awaited};
+
+// It covers the earlier writes of all clients, which spares each write the bookkeeping.
+static void wait_command(struct call *call) {
+    struct replication *replication = replication_of(call);
+    struct awaited awaited = {.offset = replication->feed.written_offset};
+    int64_t deadline = 0;
+    if (server_of(call)->is_replica) {
+        call_fail(call, "ERR WAIT cannot be used with replica instances.");
+        return;
+    }
+    if (!call_parse_integer(call, call->arguments[1], NULL, &awaited.count) ||
+        !call_parse_timeout_milliseconds(call, call->arguments[2], &deadline)) {
+        return;
+    }
+    size_t count = count_confirmations(client_of(call), &awaited);
+    if ((int64_t)count >= awaited.count || call->parent != NULL) {
+        reply_count(call->reply, count);
+        return;
+    }
+    replication->replicas.wants_acknowledgements = true;
+    replication->replicas.waiting_clients++;
+    client_begin_wait(client_of(call), &wait_for_replicas,
+                      memory_duplicate(&awaited, sizeof awaited), deadline);
+}
+
+enum {
+    CHANGES_ROLE = COMMAND_ADMIN | COMMAND_NOSCRIPT | COMMAND_STALE,
+    SYNCS = COMMAND_ADMIN | COMMAND_NOSCRIPT | COMMAND_NO_ASYNC_LOADING | COMMAND_NO_MULTI,
+};
+
+static const struct command_row rows[] = {
+    {
+        .name = "replicaof",
+        .handler = replicaof_command,
+        .arity = 3,
+        .flags = CHANGES_ROLE | COMMAND_NO_ASYNC_LOADING,
+        .syntax = "host port",
+        .summary = "Makes the server a replica, or with NO ONE a primary.",
+    },
+    {
+        .name = "slaveof",
+        .handler = replicaof_command,
+        .arity = 3,
+        .flags = CHANGES_ROLE | COMMAND_NO_ASYNC_LOADING,
+        .syntax = "host port",
+        .summary = "The older name of REPLICAOF.",
+    },
+    {
+        .name = "psync",
+        .handler = psync_command,
+        .arity = -3,
+        .flags = SYNCS,
+        .syntax = "replication-id offset",
+        .summary = "Asks for the replication stream from an offset, or else for a full sync.",
+    },
+    {
+        .name = "sync",
+        .handler = sync_command,
+        .arity = 1,
+        .flags = SYNCS,
+        .summary = "Asks for a full sync, and the replication stream after it.",
+    },
+    {
+        .name = "replconf",
+        .handler = replconf_command,
+        .arity = -1,
+        .flags = ADMIN_COMMAND | COMMAND_ALLOW_BUSY,
+        .syntax = "[option value [option value ...]]",
+        .summary = "Lets a replica describe itself, and acknowledge the stream.",
+    },
+    {
+        .name = "role",
+        .handler = role_command,
+        .arity = 1,
+        .flags = ANY_STATE_COMMAND | COMMAND_FAST,
+        .categories = CATEGORY_ADMIN | CATEGORY_DANGEROUS,
+        .summary = "Tells whether the server is a primary or a replica, and how far it is.",
+    },
+    {
+        .name = "wait",
+        .handler = wait_command,
+        .arity = 3,
+        .flags = COMMAND_NOSCRIPT,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "numreplicas timeout",
+        .summary = "Waits until that many replicas have acknowledged all earlier writes.",
+    },
+    {
+        .name = "failover",
+        .handler = failover_command,
+        .arity = -1,
+        .flags = CHANGES_ROLE,
+        .summary = "Is not supported.",
+    },
+};
+
+const struct command_family replication_family = COMMAND_FAMILY("server", rows);

@@ -1,0 +1,34 @@
+// Opens a TCP connection without blocking the loop. A name is resolved on a thread, and its
+// addresses are tried in turn.
+#pragma once
+
+#include "net/server.h"
+#include "net/socket.h"
+#include "storage/task.h"
+
+// The owner sets the first three fields and zeroes the rest. It must not move.
+struct dialer {
+    struct server *server;
+    void *context;
+    // Gets a socket that does not block; or -1, and the error.
+    void (*done)(void *context, int descriptor, struct error *error);
+
+    bool is_dialing;
+    struct task lookup;
+    char host[HOST_TEXT_SIZE];
+    int64_t port;
+    struct addrinfo *addresses;
+    const struct addrinfo *next_address;
+    ev_io connection;
+    struct error failure;
+};
+
+// A lookup cannot be interrupted, so after a cancellation this may stay false for a while.
+bool dialer_is_idle(const struct dialer *dialer);
+// `done` may be called at once.
+void dialer_start(struct dialer *dialer, const struct primary_address *address);
+// Call it whenever the server has been woken.
+void dialer_poll(struct dialer *dialer);
+void dialer_cancel(struct dialer *dialer);
+// Waits for a lookup.
+void dialer_release(struct dialer *dialer);

@@ -1,0 +1,81 @@
+#include "net/replication/follower.h"
+
+#include "engine/codec/resp.h"
+#include "net/statistics.h"
+#include "storage/clock.h"
+
+enum {
+    ACKNOWLEDGEMENT_PERIOD = 1000 // milliseconds
+};
+
+void follower_start(struct upstream *upstream, int descriptor, struct slice input) {
+    struct server *server = upstream->server;
+    struct endpoints endpoints = socket_endpoints(descriptor);
+    struct client *client = upstream->client = client_create(server, descriptor, &endpoints);
+    client->role = ROLE_PRIMARY;
+    client->authenticated = true;
+    client->reply_mode = REPLY_OFF;
+    client->session.database = &server->engine->databases[upstream->feed->position.database];
+    buffer_append(&client->input, input);
+    client_schedule(client);
+    upstream->acknowledged_offset = -1;
+    upstream->received_offset = upstream->demanded_offset = upstream->feed->position.offset;
+}
+
+// Requests that it has not run yet are dropped, and come again after the next PSYNC.
+void follower_stop(struct upstream *upstream) {
+    client_close(upstream->client);
+    upstream->client = NULL;
+    feed_abandon_relay(upstream->feed);
+}
+
+void follower_poll(struct upstream *upstream) {
+    const struct client *client = upstream->client;
+    const struct feed *feed = upstream->feed;
+    int64_t received =
+        feed->position.offset +
+        (int64_t)(feed->relay_queue.length + client->input.length - client->input_start);
+    // While the link waits for this server, the primary's silence means nothing.
+    if (received != upstream->received_offset || client->wait.type != NULL) {
+        upstream->server->statistics->counters.replication_input_bytes +=
+            (uint64_t)(received - upstream->received_offset);
+        upstream->received_offset = received;
+        upstream->heard_time = clock_steady_milliseconds();
+    }
+}
+
+void follower_acknowledge(struct upstream *upstream) {
+    struct client *client = upstream->client;
+    int64_t offset = upstream->feed->released_offset;
+    int64_t now = clock_steady_milliseconds();
+    bool is_demanded = upstream->acknowledged_offset < upstream->demanded_offset &&
+                       upstream->acknowledged_offset < offset;
+    if ((!is_demanded && now - upstream->spoken_time < ACKNOWLEDGEMENT_PERIOD) ||
+        client->state != CLIENT_OPEN) {
+        return;
+    }
+    struct digits digits;
+    resp_append_command(
+        &client->session.reply.bytes, 3,
+        (struct slice[]){SLICE("REPLCONF"), SLICE("ACK"), number_format_integer(offset, &digits)});
+    output_seal(client, 0);
+    upstream->acknowledged_offset = offset;
+    upstream->spoken_time = now;
+}
+
+void follower_check_reply(struct upstream *upstream, struct slice command, struct slice reply) {
+    struct server *server = upstream->server;
+    if (reply.length < 3 || reply.data[0] != '-') {
+        return;
+    }
+    server->statistics->counters.unexpected_errors++;
+    logger_printf(&server->logger, LEVEL_WARNING, "The primary's command %s has failed here: %.*s",
+                  slice_quote(command).text,
+                  SLICE_FORMAT(slice_of(reply.data + 1, reply.length - 3), 256));
+    // The writes of a writable replica's own clients can cause that, and it has chosen to differ.
+    if (server->settings->replication.read_only || slice_is(command, "select")) {
+        upstream->has_diverged = true;
+        upstream->feed->position.known = false;
+        feed_abandon_relay(upstream->feed);
+    }
+}

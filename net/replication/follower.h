@@ -1,0 +1,16 @@
+// The link to the primary once it carries the stream: a client whose requests are the primary's
+// commands, and whose only replies are acknowledgements.
+#pragma once
+
+#include "net/replication/upstream.h"
+
+// Takes over the socket. `input` has been read from it already.
+void follower_start(struct upstream *upstream, int descriptor, struct slice input);
+void follower_stop(struct upstream *upstream);
+
+// Notes whether the primary has been heard from.
+void follower_poll(struct upstream *upstream);
+// Each second, and as soon as the log allows after a GETACK. Call it between commands.
+void follower_acknowledge(struct upstream *upstream);
+// For the reply to one of the primary's commands. An error means that the data may differ now.
+void follower_check_reply(struct upstream *upstream, struct slice command, struct slice reply);

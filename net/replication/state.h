@@ -1,0 +1,12 @@
+// What the files of replication share.
+#pragma once
+
+#include "net/replication/replication.h"
+#include "net/replication/upstream.h"
+
+struct replication {
+    struct feed feed;
+    struct replicas replicas;
+    struct upstream upstream;
+    int64_t record_time; // when the position was last recorded, in steady milliseconds
+};

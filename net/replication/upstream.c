@@ -1,0 +1,279 @@
+#include "net/replication/upstream.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "net/dispatch.h"
+#include "net/replication/follower.h"
+#include "net/statistics.h"
+#include "storage/clock.h"
+
+enum {
+    READ_SIZE = 256 * 1024,
+    // Milliseconds. A copy costs the primary much, and one that could not be loaded will hardly be
+    // better next time.
+    REST_AFTER_FAILURE = 250,
+    REST_AFTER_BAD_COPY = 10000,
+    KEEPALIVE_PERIOD = 1000,
+};
+
+static bool owns_socket(const struct upstream *upstream) {
+    return upstream->phase >= UPSTREAM_GREETING && upstream->phase <= UPSTREAM_LOADING;
+}
+
+static void enter(struct upstream *upstream, enum upstream_phase phase) {
+    upstream->phase = phase;
+    upstream->heard_time = clock_steady_milliseconds();
+}
+
+static void stop_watching(struct upstream *upstream) {
+    ev_io_stop(upstream->server->loop, &upstream->socket);
+    ev_io_stop(upstream->server->loop, &upstream->copy_writer);
+}
+
+static void disconnect(struct upstream *upstream) {
+    dialer_cancel(&upstream->dialer);
+    if (owns_socket(upstream)) {
+        stop_watching(upstream);
+        (void)close(upstream->socket.fd);
+        store_abandon_copy(upstream->server->store);
+    }
+    handshake_release(&upstream->handshake);
+    if (upstream->phase == UPSTREAM_FOLLOWING) {
+        follower_stop(upstream);
+        upstream->down_time = clock_steady_milliseconds();
+    }
+    upstream->phase = UPSTREAM_RESTING;
+}
+
+static void report(const struct upstream *upstream, enum log_level level, const char *event) {
+    logger_printf(&upstream->server->logger, level, "Primary %s:%" PRId64 ": %s",
+                  upstream->address.host, upstream->address.port, event);
+}
+
+void upstream_fail(struct upstream *upstream, const struct error *error) {
+    int64_t rest = upstream->phase == UPSTREAM_FOLLOWING ? 0 : REST_AFTER_FAILURE;
+    if (strcmp(error->message, upstream->last_failure.message) != 0) {
+        report(upstream, LEVEL_WARNING, error->message);
+    }
+    upstream->last_failure = *error;
+    upstream->retry_time = clock_steady_milliseconds() + rest;
+    disconnect(upstream);
+}
+
+static void begin_following(struct upstream *upstream) {
+    stop_watching(upstream);
+    follower_start(upstream, upstream->socket.fd, buffer_slice(&upstream->handshake.input));
+    handshake_release(&upstream->handshake);
+    upstream->last_failure.message[0] = '\0';
+    enter(upstream, UPSTREAM_FOLLOWING);
+}
+
+static void resume(struct upstream *upstream) {
+    const struct replication_id *id = &upstream->handshake.position.id;
+    if (!replication_id_equal(id, &upstream->feed->position.id)) {
+        feed_branch(upstream->feed, id);
+        replicas_drop_all(upstream->replicas);
+    }
+    report(upstream, LEVEL_NOTICE, "resuming from its backlog");
+    begin_following(upstream);
+}
+
+// The socket is read only while the store's pipe has room.
+static bool pass_copy_on(struct upstream *upstream, struct error *error) {
+    struct ev_loop *loop = upstream->server->loop;
+    bool are_last = false;
+    struct slice bytes = handshake_copy_bytes(&upstream->handshake, &are_last);
+    ssize_t count =
+        bytes.length > 0 ? write(upstream->copy_writer.fd, bytes.data, bytes.length) : 0;
+    if (count < 0 && errno != EAGAIN && errno != EINTR) {
+        return error_system(error, errno, "cannot hand its copy to the store");
+    }
+    size_t taken = count > 0 ? (size_t)count : 0;
+    handshake_consume_copy(&upstream->handshake, taken);
+    if (taken < bytes.length) {
+        ev_io_stop(loop, &upstream->socket);
+        ev_io_start(loop, &upstream->copy_writer);
+    } else if (!are_last) {
+        ev_io_stop(loop, &upstream->copy_writer);
+        ev_io_start(loop, &upstream->socket);
+    } else {
+        stop_watching(upstream);
+        handshake_end_copy(&upstream->handshake);
+        store_end_copy_input(upstream->server->store);
+        enter(upstream, UPSTREAM_LOADING);
+    }
+    return true;
+}
+
+static void on_pipe_writable(struct ev_loop *loop, ev_io *watcher, int events) {
+    (void)loop, (void)events;
+    struct upstream *upstream = watcher->data;
+    struct error error;
+    upstream->heard_time = clock_steady_milliseconds();
+    if (!pass_copy_on(upstream, &error)) {
+        upstream_fail(upstream, &error);
+    }
+}
+
+static bool begin_copy(struct upstream *upstream, struct error *error) {
+    int pipe = store_receive_copy(upstream->server->store, &upstream->handshake.position, error);
+    if (pipe < 0) {
+        return false;
+    }
+    report(upstream, LEVEL_NOTICE, "receiving a full sync");
+    ev_io_set(&upstream->copy_writer, pipe, EV_WRITE);
+    enter(upstream, UPSTREAM_RECEIVING);
+    return pass_copy_on(upstream, error);
+}
+
+// It is a few hundred bytes, on a socket that has nothing else to send.
+static bool send_requests(struct upstream *upstream, struct error *error) {
+    struct buffer *output = &upstream->handshake.output;
+    size_t length = output->length;
+    ssize_t count = length > 0 ? write(upstream->socket.fd, output->data, length) : 0;
+    output->length = 0;
+    return count == (ssize_t)length ||
+           error_system(error, count < 0 ? errno : ENOBUFS, "cannot write to it");
+}
+
+static bool greet(struct upstream *upstream, struct error *error) {
+    switch (handshake_advance(&upstream->handshake, error)) {
+    case HANDSHAKE_NEEDS_INPUT:
+        return send_requests(upstream, error);
+    case HANDSHAKE_RESUMED:
+        resume(upstream);
+        return true;
+    case HANDSHAKE_COPY_BEGINS:
+        return begin_copy(upstream, error);
+    default:
+        return false;
+    }
+}
+
+static bool receive(struct upstream *upstream, struct error *error) {
+    struct buffer *input = &upstream->handshake.input;
+    ssize_t count = read(upstream->socket.fd, buffer_reserve(input, READ_SIZE), READ_SIZE);
+    if (count < 0) {
+        return errno == EAGAIN || errno == EINTR ||
+               error_system(error, errno, "cannot read from it");
+    }
+    if (count == 0) {
+        return error_set(error, ERROR_SYSTEM, "it has closed the connection during the sync");
+    }
+    input->length += (size_t)count;
+    upstream->heard_time = clock_steady_milliseconds();
+    upstream->server->statistics->counters.replication_input_bytes += (size_t)count;
+    return upstream->phase == UPSTREAM_GREETING ? greet(upstream, error)
+                                                : pass_copy_on(upstream, error);
+}
+
+static void on_readable(struct ev_loop *loop, ev_io *watcher, int events) {
+    (void)events;
+    struct upstream *upstream = watcher->data;
+    struct error error;
+    // A busy script may have a unit open. The next poll reads on.
+    if (upstream->server->busy_client != NULL && upstream->phase == UPSTREAM_GREETING) {
+        ev_io_stop(loop, watcher);
+    } else if (!receive(upstream, &error)) {
+        upstream_fail(upstream, &error);
+    }
+}
+
+static void on_dialed(void *context, int descriptor, struct error *error) {
+    struct upstream *upstream = context;
+    struct server *server = upstream->server;
+    if (descriptor < 0) {
+        upstream_fail(upstream, error);
+        return;
+    }
+    socket_tune(descriptor, (int)server->settings->clients.keepalive);
+    ev_io_set(&upstream->socket, descriptor, EV_READ);
+    ev_io_start(server->loop, &upstream->socket);
+    enter(upstream, UPSTREAM_GREETING);
+    handshake_begin(&upstream->handshake, server->settings, &upstream->feed->position);
+    if (!send_requests(upstream, error)) {
+        upstream_fail(upstream, error);
+    }
+}
+
+static void poll_copy(struct upstream *upstream, int64_t now) {
+    struct server *server = upstream->server;
+    struct replication_position position;
+    struct error error;
+    enum store_outcome outcome = store_install_copy(server->store, &position, &error);
+    if (outcome == STORE_FAILED) {
+        error_prefix(&error, "its copy cannot be loaded");
+        upstream_fail(upstream, &error);
+        upstream->retry_time = now + REST_AFTER_BAD_COPY;
+    } else if (outcome == STORE_SUCCEEDED) {
+        replicas_drop_all(upstream->replicas);
+        feed_open(upstream->feed, &position);
+        report(upstream, LEVEL_NOTICE, "its copy has replaced the data");
+        begin_following(upstream);
+        dispatch_end_background_work(server);
+    } else if (upstream->phase == UPSTREAM_LOADING &&
+               now - upstream->spoken_time >= KEEPALIVE_PERIOD) {
+        upstream->spoken_time = now;
+        // The copy is worth having even if the link has gone.
+        (void)send(upstream->socket.fd, "\n", 1, 0);
+    }
+}
+
+static void check_timeout(struct upstream *upstream, int64_t now) {
+    struct error error;
+    if (upstream->phase > UPSTREAM_RESTING && upstream->phase != UPSTREAM_LOADING &&
+        now - upstream->heard_time > upstream->server->settings->replication.timeout * 1000) {
+        error_set(&error, ERROR_SYSTEM, "it has sent nothing within repl-timeout");
+        upstream_fail(upstream, &error);
+    }
+}
+
+void upstream_poll(struct upstream *upstream) {
+    struct server *server = upstream->server;
+    int64_t now = clock_steady_milliseconds();
+    dialer_poll(&upstream->dialer);
+    if (upstream->phase == UPSTREAM_GREETING) {
+        ev_io_start(server->loop, &upstream->socket);
+    } else if (upstream->phase == UPSTREAM_RECEIVING || upstream->phase == UPSTREAM_LOADING) {
+        poll_copy(upstream, now);
+    } else if (upstream->phase == UPSTREAM_FOLLOWING) {
+        follower_poll(upstream);
+    }
+    check_timeout(upstream, now);
+    if (upstream->phase == UPSTREAM_RESTING && now >= upstream->retry_time &&
+        dialer_is_idle(&upstream->dialer) && store_can_receive_copy(server->store)) {
+        enter(upstream, UPSTREAM_DIALING);
+        dialer_start(&upstream->dialer, &upstream->address);
+    }
+}
+
+void upstream_point_at(struct upstream *upstream, const struct primary_address *address) {
+    disconnect(upstream);
+    upstream->address = *address;
+    upstream->phase = address->host[0] != '\0' ? UPSTREAM_RESTING : UPSTREAM_NONE;
+    upstream->retry_time = 0;
+    upstream->last_failure.message[0] = '\0';
+    if (upstream->phase == UPSTREAM_NONE) {
+        upstream->down_time = -1;
+    }
+}
+
+void upstream_init(struct upstream *upstream, struct replicas *replicas) {
+    *upstream = (struct upstream){
+        .server = replicas->server,
+        .feed = replicas->feed,
+        .replicas = replicas,
+        .down_time = -1,
+        .dialer = {.server = replicas->server, .context = upstream, .done = on_dialed},
+    };
+    ev_init(&upstream->socket, on_readable);
+    ev_init(&upstream->copy_writer, on_pipe_writable);
+    upstream->socket.data = upstream->copy_writer.data = upstream;
+}
+
+void upstream_release(struct upstream *upstream) {
+    disconnect(upstream);
+    dialer_release(&upstream->dialer);
+}

@@ -1,0 +1,53 @@
+// A replica's link to its primary. It dials, shakes hands, takes a copy if it must, and then hands
+// the socket to a client that runs the stream. Whatever fails, it starts again after a pause.
+#pragma once
+
+#include "net/replication/dialer.h"
+#include "net/replication/handshake.h"
+#include "net/replication/replicas.h"
+
+enum upstream_phase {
+    UPSTREAM_NONE, // the server is a primary
+    UPSTREAM_RESTING,
+    UPSTREAM_DIALING,
+    UPSTREAM_GREETING,
+    UPSTREAM_RECEIVING,
+    UPSTREAM_LOADING,
+    UPSTREAM_FOLLOWING,
+};
+
+// Times are in steady milliseconds. It must not move.
+struct upstream {
+    struct server *server;
+    struct feed *feed;
+    struct replicas *replicas;
+    struct primary_address address;
+    enum upstream_phase phase;
+    int64_t retry_time;
+    int64_t heard_time;
+    int64_t spoken_time;
+    int64_t down_time; // -1 if the link has never been up
+    struct error last_failure;
+
+    struct dialer dialer;
+    // From greeting to loading.
+    struct handshake handshake;
+    ev_io socket;
+    ev_io copy_writer;
+
+    // While following.
+    struct client *client;
+    int64_t received_offset;
+    int64_t acknowledged_offset;
+    int64_t demanded_offset; // by the last GETACK
+    bool has_diverged;       // by the running request
+};
+
+void upstream_init(struct upstream *upstream, struct replicas *replicas);
+void upstream_release(struct upstream *upstream);
+// Drops the link, and follows `address` from now on; none if its host is empty.
+void upstream_point_at(struct upstream *upstream, const struct primary_address *address);
+// Call it between units, after the store has been polled.
+void upstream_poll(struct upstream *upstream);
+// Drops the link, logs why unless that is as before, and tries again later.
+void upstream_fail(struct upstream *upstream, const struct error *error);
