@@ -88,9 +88,12 @@ static bool launch(struct outgoing_copy *copy, task_function *run, struct error 
 
 static bool launch_child(struct outgoing_copy *copy, struct error *error) {
     struct error ignored;
+    int64_t start = clock_steady_microseconds();
     if (!forked_run_start(&copy->child, send_from_child, copy, copy->pipe.writing, error)) {
         return false;
     }
+    copy->maintenance->forks++;
+    copy->maintenance->last_fork_microseconds = clock_steady_microseconds() - start;
     if (!launch(copy, await_child, error)) {
         task_cancel(&copy->task);
         (void)await_child(copy, &ignored); // only to end the child

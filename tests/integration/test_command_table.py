@@ -12,8 +12,7 @@ from harness.disk import assert_all_copies_agree
 from harness.wire import as_dict
 from workload.draw import Draw
 
-ABSENT = {"failover", "restore-asking", "psync", "replconf", "replicaof", "role", "slaveof", "sync",
-          "wait"}
+ABSENT = {"restore-asking"}
 ADDED = {"checkpoint"}
 # Redis has one row for all of DEBUG, and Holdfast one for all of CLUSTER.
 FOLDED = ("debug|", "cluster|")
