@@ -1,4 +1,5 @@
 // Setting, removing and asking for the expiry of a key.
+#include "engine/base/slice_whole.h"
 #include "engine/commands/deadline.h"
 #include "engine/commands/families.h"
 
@@ -22,7 +23,7 @@ static bool parse_conditions(struct call *call, struct conditions *conditions) {
         } else if (slice_is(option, "lt")) {
             conditions->if_sooner = true;
         } else {
-            reply_error(call->reply, "ERR Unsupported option %.*s", SLICE_FORMAT(option, 256));
+            reply_error(call->reply, "ERR Unsupported option %.*s", SLICE_FORMAT_WHOLE(option));
             return false;
         }
     }

@@ -2,6 +2,7 @@
 //
 // The body of a FUNCTION DUMP payload is, for each library, the RDB function opcode and its source.
 #include "engine/base/glob.h"
+#include "engine/base/slice_whole.h"
 #include "engine/codec/rdb_envelope.h"
 #include "engine/codec/rdb_input.h"
 #include "engine/codec/rdb_output.h"
@@ -12,10 +13,6 @@
 
 // The libraries count as one key, so a reply waits for their last change to be safe and no longer.
 #define LIBRARIES_FINGERPRINT UINT64_C(1)
-
-enum {
-    QUOTE_LIMIT = 128
-};
 
 static const struct libraries *read_libraries(struct call *call) {
     engine_note_read(call->engine, LIBRARIES_FINGERPRINT);
@@ -70,7 +67,7 @@ static void function_load_command(struct call *call) {
     for (size_t index = 2; index < call->count - 1; index++) {
         if (!slice_is(call->arguments[index], "replace")) {
             reply_error(call->reply, "ERR Unknown option given: %.*s",
-                        SLICE_FORMAT(call->arguments[index], QUOTE_LIMIT));
+                        SLICE_FORMAT_WHOLE(call->arguments[index]));
             return;
         }
     }
@@ -81,8 +78,7 @@ static void function_load_command(struct call *call) {
         return;
     }
     if (libraries_contain(read_libraries(call), name) && !replace) {
-        reply_error(call->reply, "ERR Library '%.*s' already exists",
-                    SLICE_FORMAT(name, QUOTE_LIMIT));
+        reply_error(call->reply, "ERR Library '%.*s' already exists", SLICE_FORMAT_WHOLE(name));
         return;
     }
     struct libraries sources = {0};
@@ -169,8 +165,7 @@ static bool check_names(struct call *call, const struct libraries *sources, bool
             return false;
         }
         if (libraries_contain(&earlier, name) || (appending && libraries_contain(existing, name))) {
-            reply_error(call->reply, "ERR Library %.*s already exists",
-                        SLICE_FORMAT(name, QUOTE_LIMIT));
+            reply_error(call->reply, "ERR Library %.*s already exists", SLICE_FORMAT_WHOLE(name));
             return false;
         }
     }
@@ -246,8 +241,7 @@ static bool parse_list_options(struct call *call, bool *with_code, const struct 
         if (!*with_code && slice_is(option, "withcode")) {
             *with_code = true;
         } else if (*pattern != NULL || !slice_is(option, "libraryname")) {
-            reply_error(call->reply, "ERR Unknown argument %.*s",
-                        SLICE_FORMAT(option, QUOTE_LIMIT));
+            reply_error(call->reply, "ERR Unknown argument %.*s", SLICE_FORMAT_WHOLE(option));
             return false;
         } else if (++index < call->count) {
             *pattern = &call->arguments[index];

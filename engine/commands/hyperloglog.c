@@ -4,6 +4,7 @@
 // no limit, and a command that turns a string dense logs the result in place of itself.
 #include "engine/types/hyperloglog.h"
 
+#include "engine/base/slice_whole.h"
 #include "engine/commands/call.h"
 #include "engine/commands/families.h"
 
@@ -260,7 +261,7 @@ static void pfdebug_command(struct call *call) {
         reply_status(call->reply, was_dense ? "dense" : "sparse");
     } else if (!slice_is(action, "todense")) {
         reply_error(call->reply, "ERR Unknown PFDEBUG subcommand '%.*s'",
-                    SLICE_FORMAT(action, 128));
+                    SLICE_FORMAT_WHOLE(action));
     } else if (make_dense(call, &sketch)) {
         reply_count(call->reply, !was_dense);
     }

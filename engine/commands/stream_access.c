@@ -1,5 +1,7 @@
 #include "engine/commands/stream_access.h"
 
+#include "engine/base/slice_whole.h"
+
 #define ERROR_TEXT_STREAM_ID "ERR Invalid stream ID specified as stream command argument"
 
 bool stream_access_read(struct call *call, struct slice key, struct stream **stream) {
@@ -34,8 +36,7 @@ bool stream_access_read_group(struct call *call, struct stream **stream,
     *group = stream_access_group(*stream, call->arguments[2]);
     if (*group == NULL) {
         reply_error(call->reply, "NOGROUP No such key '%.*s' or consumer group '%.*s'",
-                    SLICE_FORMAT(call->arguments[1], STREAM_QUOTE_LIMIT),
-                    SLICE_FORMAT(call->arguments[2], STREAM_QUOTE_LIMIT));
+                    SLICE_FORMAT_WHOLE(call->arguments[1]), SLICE_FORMAT_WHOLE(call->arguments[2]));
     }
     return *group != NULL;
 }
@@ -45,8 +46,7 @@ bool stream_access_subcommand_group(struct call *call, const struct stream *stre
     *group = stream_access_group(stream, call->arguments[3]);
     if (*group == NULL) {
         reply_error(call->reply, "NOGROUP No such consumer group '%.*s' for key name '%.*s'",
-                    SLICE_FORMAT(call->arguments[3], STREAM_QUOTE_LIMIT),
-                    SLICE_FORMAT(call->arguments[2], STREAM_QUOTE_LIMIT));
+                    SLICE_FORMAT_WHOLE(call->arguments[3]), SLICE_FORMAT_WHOLE(call->arguments[2]));
     }
     return *group != NULL;
 }

@@ -5,11 +5,6 @@
 #include "engine/commands/call.h"
 #include "engine/types/stream.h"
 
-// How much of an argument an error repeats.
-enum {
-    STREAM_QUOTE_LIMIT = 1024
-};
-
 // A missing key gives true and NULL. The first is for a command that reads; see database_read.
 bool stream_access_read(struct call *call, struct slice key, struct stream **stream);
 bool stream_access_find(struct call *call, struct slice key, struct stream **stream);

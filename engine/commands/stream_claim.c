@@ -1,4 +1,5 @@
 // The commands that list pending entries and take them over.
+#include "engine/base/slice_whole.h"
 #include "engine/commands/families.h"
 #include "engine/commands/stream_delivery.h"
 
@@ -189,7 +190,7 @@ static bool parse_claim_options(struct claim *claim, size_t first, struct stream
             valid = stream_access_parse_id(call, call->arguments[++index], last_id);
         } else {
             reply_error(call->reply, "ERR Unrecognized XCLAIM option '%.*s'",
-                        SLICE_FORMAT(word, STREAM_QUOTE_LIMIT));
+                        SLICE_FORMAT_WHOLE(word));
             valid = false;
         }
     }

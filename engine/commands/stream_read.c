@@ -1,5 +1,6 @@
 // XREAD and XREADGROUP.
 #include "engine/base/memory.h"
+#include "engine/base/slice_whole.h"
 #include "engine/commands/families.h"
 #include "engine/commands/stream_delivery.h"
 
@@ -32,7 +33,7 @@ struct source {
 static bool parse_block(struct call *call, struct slice timeout, struct request *request) {
     if (call->parent != NULL && (call->parent->command->row->flags & COMMAND_RUNS_QUEUE) == 0) {
         reply_error(call->reply, "ERR %.*s command is not allowed with BLOCK option from scripts",
-                    SLICE_FORMAT(call->arguments[0], STREAM_QUOTE_LIMIT));
+                    SLICE_FORMAT_WHOLE(call->arguments[0]));
         return false;
     }
     request->blocks = true;
@@ -125,8 +126,7 @@ static bool open_source(struct call *call, const struct request *request, size_t
         reply_error(
             call->reply,
             "NOGROUP No such key '%.*s' or consumer group '%.*s' in XREADGROUP with GROUP option",
-            SLICE_FORMAT(source->key, STREAM_QUOTE_LIMIT),
-            SLICE_FORMAT(request->names[0], STREAM_QUOTE_LIMIT));
+            SLICE_FORMAT_WHOLE(source->key), SLICE_FORMAT_WHOLE(request->names[0]));
         return false;
     }
     return parse_position(call, request, number, source);

@@ -1,6 +1,7 @@
 // ACL.
 #include "net/acl/acl.h"
 
+#include "engine/base/slice_whole.h"
 #include "net/acl/name_list.h"
 #include "net/commands/families.h"
 #include "net/commands/names.h"
@@ -218,7 +219,7 @@ static void reply_verdict(struct call *call, const struct command *command,
                       command->row->name);
     } else {
         buffer_printf(&text, "This user has no permissions to access the '%.*s' %s",
-                      SLICE_FORMAT(call->arguments[3 + verdict.argument], 1024),
+                      SLICE_FORMAT_WHOLE(call->arguments[3 + verdict.argument]),
                       verdict.denial == DENIED_KEY ? "key" : "channel");
     }
     reply_bulk(call->reply, buffer_slice(&text));
@@ -232,9 +233,9 @@ static void dryrun_command(struct call *call) {
     const struct command *command = command_table_find(call->engine->commands, count, arguments);
     if (user == NULL) {
         reply_error(call->reply, "ERR User '%.*s' not found",
-                    SLICE_FORMAT(call->arguments[2], 128));
+                    SLICE_FORMAT_WHOLE(call->arguments[2]));
     } else if (command == NULL) {
-        reply_error(call->reply, "ERR Command '%.*s' not found", SLICE_FORMAT(arguments[0], 128));
+        reply_error(call->reply, "ERR Command '%.*s' not found", SLICE_FORMAT_WHOLE(arguments[0]));
     } else if (!command_accepts_count(command, count)) {
         reply_error(call->reply, ERROR_FORMAT_ARITY, command->row->name);
     } else {

@@ -2,6 +2,7 @@
 #include "net/commands/client.h"
 
 #include "engine/base/memory.h"
+#include "engine/base/slice_whole.h"
 #include "net/client_line.h"
 #include "net/commands/families.h"
 #include "net/config/types.h"
@@ -31,7 +32,7 @@ bool client_parse_type(struct call *call, struct slice name, enum client_class *
     if (slice_is(name, "master") || client_class_parse(name, client_class)) {
         return true;
     }
-    reply_error(call->reply, "ERR Unknown client type '%.*s'", SLICE_FORMAT(name, 128));
+    reply_error(call->reply, "ERR Unknown client type '%.*s'", SLICE_FORMAT_WHOLE(name));
     return false;
 }
 

@@ -1,4 +1,5 @@
 // The CLIENT subcommands that act on other connections.
+#include "engine/base/slice_whole.h"
 #include "net/acl/acl.h"
 #include "net/commands/client.h"
 #include "net/commands/families.h"
@@ -27,7 +28,7 @@ static bool parse_filter(struct call *call, struct slice name, const struct slic
     if (slice_is(name, "user")) {
         filter->user = acl_find_user(server_of(call)->acl, *value);
         if (filter->user == NULL) {
-            reply_error(call->reply, "ERR No such user '%.*s'", SLICE_FORMAT(*value, 128));
+            reply_error(call->reply, "ERR No such user '%.*s'", SLICE_FORMAT_WHOLE(*value));
         }
         return filter->user != NULL;
     }

@@ -1,6 +1,7 @@
 // CONFIG.
 #include "engine/base/glob.h"
 #include "engine/base/memory.h"
+#include "engine/base/slice_whole.h"
 #include "net/acl/acl.h"
 #include "net/admission.h"
 #include "net/commands/families.h"
@@ -42,7 +43,7 @@ static void get_command(struct call *call) {
 
 static bool fail_setting(struct call *call, struct slice name, const char *reason) {
     reply_error(call->reply, "ERR CONFIG SET failed (possibly related to argument '%.*s') - %s",
-                SLICE_FORMAT(name, 128), reason);
+                SLICE_FORMAT_WHOLE(name), reason);
     return false;
 }
 
@@ -52,7 +53,7 @@ static bool check_name(struct call *call, size_t position) {
     if (setting == NULL) {
         reply_error(call->reply,
                     "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",
-                    SLICE_FORMAT(name, 128));
+                    SLICE_FORMAT_WHOLE(name));
         return false;
     }
     if ((setting->flags & SETTING_PROTECTED) != 0 &&

@@ -1,4 +1,5 @@
 // Greeting, logging in, and leaving.
+#include "engine/base/slice_whole.h"
 #include "net/acl/acl.h"
 #include "net/admission.h"
 #include "net/commands/client.h"
@@ -78,7 +79,7 @@ static bool parse_greeting(struct call *call, struct greeting *greeting) {
             greeting->name = &arguments[++index];
         } else {
             reply_error(call->reply, "ERR Syntax error in HELLO option '%.*s'",
-                        SLICE_FORMAT(arguments[index], 128));
+                        SLICE_FORMAT_WHOLE(arguments[index]));
             return false;
         }
     }
