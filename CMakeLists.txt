@@ -3,6 +3,7 @@ project(holdfast VERSION 0.1.0 LANGUAGES C
         DESCRIPTION "Redis-compatible store that keeps every acknowledged write")
 
 option(HOLDFAST_TESTS "Build the unit tests (needs cmocka)" OFF)
+option(HOLDFAST_FUZZ "Build the fuzz targets for libFuzzer (needs clang and cmocka)" OFF)
 option(HOLDFAST_WERROR "Treat compiler warnings as errors" OFF)
 set(HOLDFAST_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
@@ -29,6 +30,9 @@ if(HOLDFAST_SANITIZE)
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${HOLDFAST_SANITIZE})
 endif()
+if(HOLDFAST_FUZZ)
+  string(APPEND CMAKE_C_FLAGS " -fsanitize=fuzzer-no-link")
+endif()
 
 # Defines the target dependency::<name>, or adds the library to the list of missing ones.
 function(find_dependency_of name header library package)
@@ -52,7 +56,7 @@ find_dependency_of(isa-l isa-l/crc.h isal libisal-dev)
 find_dependency_of(lzf lzf.h lzf liblzf-dev liblzf)
 find_dependency_of(libcrypto openssl/sha.h crypto libssl-dev)
 find_dependency_of(lua lua5.1/lua.h lua5.1 liblua5.1-0-dev)
-if(HOLDFAST_TESTS)
+if(HOLDFAST_TESTS OR HOLDFAST_FUZZ)
   find_dependency_of(cmocka cmocka.h cmocka libcmocka-dev)
 endif()
 if(MISSING)
@@ -75,13 +79,17 @@ target_link_libraries(storage PUBLIC engine dependency::lmdb Threads::Threads)
 set_target_properties(engine storage PROPERTIES
   POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 
-add_executable(holdfast-server ${net_sources})
-target_link_libraries(holdfast-server PRIVATE storage dependency::libev)
+list(FILTER net_sources EXCLUDE REGEX "/net/main\\.c$")
+add_library(net STATIC ${net_sources})
+target_link_libraries(net PUBLIC storage dependency::libev)
 # The sanitizers bring an allocator of their own.
 if(NOT HOLDFAST_SANITIZE)
-  target_link_libraries(holdfast-server PRIVATE dependency::jemalloc)
-  target_compile_definitions(holdfast-server PRIVATE HOLDFAST_JEMALLOC)
+  target_link_libraries(net PUBLIC dependency::jemalloc)
+  target_compile_definitions(net PRIVATE HOLDFAST_JEMALLOC)
 endif()
+
+add_executable(holdfast-server net/main.c)
+target_link_libraries(holdfast-server PRIVATE net)
 
 # The page of `holdfast memory --html` becomes an array of bytes.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS tools/memory_page.html)
@@ -99,4 +107,7 @@ include(config/package/debian.cmake)
 if(HOLDFAST_TESTS)
   enable_testing()
   add_subdirectory(tests/unit)
+endif()
+if(HOLDFAST_TESTS OR HOLDFAST_FUZZ)
+  add_subdirectory(tests/fuzz)
 endif()

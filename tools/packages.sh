@@ -8,6 +8,7 @@ TEST_PACKAGES=(libcmocka-dev python3 python3-pytest python3-pytest-xdist python3
     redis-server redis-tools locales pkgconf dpkg-dev file groff-base prometheus-redis-exporter
     nutcracker)
 LINT_PACKAGES=(clang-format clang-tidy flake8 shellcheck binutils mypy python3-typeshed)
+FUZZ_PACKAGES=(clang libclang-rt-dev llvm libcmocka-dev)
 
 # The packages are Debian's, so the first python3 on the PATH may not see them.
 PYTHON=${HOLDFAST_PYTHON:-/usr/bin/python3}

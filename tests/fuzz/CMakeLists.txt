@@ -1,0 +1,13 @@
+# One program holds all targets. libFuzzer runs them, or else driver.c does, as a unit test.
+file(GLOB fuzz_sources CONFIGURE_DEPENDS *.c)
+if(HOLDFAST_FUZZ)
+  list(FILTER fuzz_sources EXCLUDE REGEX "/driver\\.c$")
+endif()
+add_executable(holdfast-fuzz ${fuzz_sources})
+target_link_libraries(holdfast-fuzz PRIVATE net dependency::cmocka)
+target_compile_options(holdfast-fuzz PRIVATE -Wno-unused-parameter)
+if(HOLDFAST_FUZZ)
+  target_link_options(holdfast-fuzz PRIVATE -fsanitize=fuzzer)
+else()
+  add_test(NAME fuzz_seeds COMMAND holdfast-fuzz)
+endif()
