@@ -129,7 +129,7 @@ struct store *store_open(const struct store_settings *settings,
 }
 
 bool store_stop(struct store *store, struct error *error) {
-    incoming_copy_abandon(&store->incoming);
+    incoming_copy_release(&store->incoming);
     restart_release(&store->restart);
     if (store_has_log(store)) {
         journal_flush(&store->journal);

@@ -142,8 +142,8 @@ bool store_run(struct store *store, enum store_job job, struct error *error);
 // the keys, store_poll fails.
 bool store_reload(struct store *store, bool from_log, struct error *error);
 
-// The position that the newest unit has. If store_open finds one, it leaves the engine in
-// EXPIRY_HIDES, so that the data is still that of the position.
+// The position that the newest unit has. If store_open finds one, it deletes no expired key, so
+// that the data is still that of the position.
 struct replication_position store_replication_position(const struct store *store);
 // From now on each unit records `position` as it is at the commit, if it is known.
 void store_track_position(struct store *store, const struct replication_position *position);

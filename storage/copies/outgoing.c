@@ -9,6 +9,11 @@
 #include "storage/export.h"
 #include "storage/maintenance.h"
 
+// Each takes a thread and one of LMDB's reader slots, which checkpoints need too.
+enum {
+    MAX_COPIES = 32
+};
+
 struct outgoing_copy {
     struct maintenance *maintenance;
     struct outgoing_copy *next;
@@ -121,9 +126,22 @@ static bool make_mark(struct outgoing_copy *copy, struct error *error) {
     return true;
 }
 
+static size_t count_copies(const struct maintenance *maintenance) {
+    size_t count = 0;
+    for (const struct outgoing_copy *copy = maintenance->copies; copy != NULL; copy = copy->next) {
+        count++;
+    }
+    return count;
+}
+
 struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance, bool with_mark,
                                           const struct replication_position *position,
                                           struct error *error) {
+    if (count_copies(maintenance) == MAX_COPIES) {
+        error_set(error, ERROR_INVALID, "%d full syncs are running, and no more can start",
+                  MAX_COPIES);
+        return NULL;
+    }
     struct outgoing_copy *copy = memory_allocate_zeroed(1, sizeof *copy);
     copy->maintenance = maintenance;
     copy->next = maintenance->copies;
@@ -172,8 +190,8 @@ void outgoing_copy_destroy(struct outgoing_copy *copy) {
         link = &(*link)->next;
     }
     *link = copy->next;
+    pipe_close_end(&copy->pipe.reading); // first, as that wakes a writer that waits
     stop(copy);
-    pipe_close_end(&copy->pipe.reading);
     memory_free(copy);
 }
 

@@ -7,6 +7,7 @@ import pytest
 
 from harness.disk import FaultyDisk
 from harness.pair import Pair
+from harness.replication import ManualPrimary
 from harness.servers import Holdfast, Redis
 
 
@@ -66,3 +67,10 @@ def disk_faults_library(tmp_path_factory):
 @pytest.fixture
 def disk(disk_faults_library, tmp_path):
     return FaultyDisk(disk_faults_library, tmp_path / "faults")
+
+
+@pytest.fixture
+def manual_primary():
+    primary = ManualPrimary()
+    yield primary
+    primary.close()

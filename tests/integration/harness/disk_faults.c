@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -41,6 +42,17 @@ int posix_fallocate(int fd, off_t offset, off_t len) {
         return ENOSPC;
     }
     return syscall(SYS_fallocate, fd, 0, offset, len) == 0 ? 0 : errno;
+}
+
+// "die-before-<name>" is a kill -9 just before anything is renamed to that name.
+int rename(const char *old, const char *new) {
+    char fault[PATH_MAX];
+    const char *slash = strrchr(new, '/');
+    if (snprintf(fault, sizeof fault, "die-before-%s", slash != NULL ? slash + 1 : new) > 0 &&
+        is_on(fault)) {
+        (void)raise(SIGKILL);
+    }
+    return renameat(AT_FDCWD, old, AT_FDCWD, new);
 }
 
 // A server with a log must never fork.

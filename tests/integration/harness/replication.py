@@ -1,10 +1,11 @@
 """Links servers, waits for them to agree, and plays either end of a link by hand."""
 
+import select
 import socket
 
-from .client import OK, Client, Status, encode
+from .client import OK, Client, encode
 from .data import assert_same_data, read_all
-from .servers import reserve_port, wait_until
+from .servers import ROOT, reserve_port, wait_until
 
 # Without it Redis waits five seconds for further replicas.
 REDIS_PRIMARY = {"repl_diskless_sync_delay": 0}
@@ -50,6 +51,11 @@ def assert_copies(primary, *replicas, witness=None):
         assert_same_data(read_all(replica), expected)
         assert info(replica, "stats")["unexpected_error_replies"] == 0, replica.log()
     return expected
+
+
+def is_silent(client):
+    """Gives wrong bytes time to arrive. A slow machine can only hide a fault, not invent one."""
+    return not select.select([client.socket], [], [], 0.15)[0]
 
 
 class ManualReplica(Client):
@@ -130,5 +136,15 @@ class ManualPrimary:
 
 def dump_of(server):
     with Client(server.address) as client:
-        assert client("SAVE") == Status("OK")
+        assert client("SAVE") == OK
     return (server.directory / "dump.rdb").read_bytes()
+
+
+def copy_example(name, destination, replacements=()):
+    """A file of config/replication/, with other ports and times."""
+    text = (ROOT / "config" / "replication" / name).read_text()
+    for old, new in replacements:
+        assert old in text
+        text = text.replace(old, str(new))
+    destination.write_text(text)
+    return destination
