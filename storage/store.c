@@ -83,6 +83,7 @@ static bool open_durable(struct store *store, struct error *error) {
     if (store->settings.eager_load) {
         restart_finish_warmup(&store->restart);
     }
+    engine_set_expiry_mode(store->engine, EXPIRY_DELETES);
     return settle_warmup(store, error);
 }
 
