@@ -30,7 +30,11 @@ static bool fill_new_store(const struct work *work, struct import *import, struc
                       work->folder->root.text);
         return rebuild_first_store(work, NULL, error);
     }
-    if (!rebuild_first_store(work, &import->load, error)) {
+    // All keys are about to be in memory anyway. In one batch they are written once and in order,
+    // where each further batch of a dump's unordered keys would copy most of the snapshot's pages.
+    struct work in_one_batch = *work;
+    in_one_batch.memory_limit = work->memory_limit != 0 ? work->memory_limit : INT64_MAX;
+    if (!rebuild_first_store(&in_one_batch, &import->load, error)) {
         return false;
     }
     import_report(import);

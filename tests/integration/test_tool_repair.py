@@ -1,15 +1,18 @@
 """`check` and `repair` on a store, with each of its files damaged."""
 
+import os
+import pty
 import random
 import re
 import shutil
+import subprocess
 
 import pytest
 
 from harness import tool
 from harness.disk import (NO_BACKGROUND_JOBS, bases, checkpoint, contents, flip, flip_every, frames,
                           overwrite, rewrite, segments, snapshot_file)
-from harness.servers import Holdfast, StartFailed
+from harness.servers import TOOL_PROGRAM, Holdfast, StartFailed
 
 
 @pytest.fixture(scope="module")
@@ -152,3 +155,24 @@ def test_a_damaged_page_never_gives_wrong_keys_or_a_crash(store):
         else:
             assert result.returncode == 1 and b"holdfast check" in result.stderr
             assert tool.report("check", store.directory, status=1)["recoverable_lsn"] == 30
+
+
+def test_a_snapshot_is_rebuilt_with_the_databases_that_the_log_uses(make_server):
+    server = tool.feed(make_server(databases=40).start(), [("SELECT", 33), ("SET", "far", 1)])
+    server.stop()
+    scramble_snapshot(server)
+    tool.output("repair", server.directory, "--yes")
+    assert server.start().connect().pipeline([("SELECT", 33), ("GET", "far")])[1] == b"1"
+    assert "Rebuilding" not in server.log()
+
+
+@pytest.mark.parametrize("answer, status", [(b"no\n", 1), (b"yes\n", 0)])
+def test_on_a_terminal_it_asks(store, answer, status):
+    damage_unit(store, 28)
+    ours, theirs = pty.openpty()
+    os.write(ours, answer)
+    result = subprocess.run([TOOL_PROGRAM, "repair", store.directory], stdin=theirs, stderr=theirs,
+                            stdout=subprocess.PIPE)
+    os.close(ours), os.close(theirs)
+    assert result.returncode == status and b"any write after LSN 27" in result.stdout
+    tool.output("check", store.directory, status=status)

@@ -19,6 +19,9 @@ from harness.servers import BUILD, ROOT, TOOL_PROGRAM, Redis, wait_until
 from harness.tool import LIBRARY, VARIED
 from workload.draw import Draw
 
+# Root gives up the capability by which it writes anywhere.
+UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
 
 @pytest.fixture
 def server(make_server):
@@ -105,18 +108,24 @@ def test_reading_changes_nothing_and_needs_no_right_to_write(server, client, tmp
     for path in paths:
         path.chmod(0o500 if path.is_dir() else 0o400)
     before = [(path.stat().st_mtime_ns, path.is_file() and path.read_bytes()) for path in paths]
-    # Root gives up the capability by which it writes anywhere.
-    prefix = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
     for verb, *rest in (["info"], ["check"], ["dump"], ["get", "b"], ["memory"], ["log"],
                         ["diff", server.directory], ["convert", tmp_path / "out.rdb"],
                         ["backup", tmp_path / "backup"], ["restore", "--dir", tmp_path / "new"]):
-        result = subprocess.run([*prefix, TOOL_PROGRAM, verb, server.directory, *rest],
+        result = subprocess.run([*UNPRIVILEGED, TOOL_PROGRAM, verb, server.directory, *rest],
                                 capture_output=True)
         assert (result.returncode, result.stderr) == (0, b"")
     assert [(path.stat().st_mtime_ns, path.is_file() and path.read_bytes())
             for path in paths] == before
     for path in paths:
         path.chmod(0o700)
+
+
+def test_a_live_store_is_read_from_its_log_without_the_right_to_register(server, client):
+    client.pipeline([("SET", "a", 1), ("CHECKPOINT",), ("SET", "b", 2)])
+    (server.directory / "snapshot/lock.mdb").chmod(0o400)
+    result = subprocess.run([*UNPRIVILEGED, TOOL_PROGRAM, "check", server.directory],
+                            capture_output=True)
+    assert b"with 2 keys" in result.stdout and b"snapshot is not checked" in result.stderr
 
 
 def test_backups_beside_writes_and_rewrites_are_consistent(make_server, tmp_path):
@@ -203,6 +212,17 @@ def test_keys_go_into_a_running_server(server, make_server, kind):
     assert admin("CONFIG", "SET", "requirepass", "") == OK
     assert_same_data(tool.served(target), tool.served(server))
     assert "no key" in tool.complaint(*into, "--key", "absent", status=1)
+
+
+def test_a_server_is_reached_by_its_socket_and_its_refusal_is_passed_on(make_server):
+    target = make_server(Redis, unixsocket="socket").start()
+    into = ["restore", "-", "--into", target.directory / "socket", "--rdb-version", 9]
+    source = tool.commands(("RPUSH", "list", "a"))
+    assert tool.report(*into, stdin=source)["keys"] == 1
+    assert target.connect().pipeline([("LPOP", "list"), ("CONFIG", "SET", "maxmemory", 1)]) == [
+        b"a", OK]
+    assert re.search('after 0 restored keys.*refused "list": OOM',
+                     tool.complaint(*into, stdin=source))
 
 
 def test_nothing_is_sent_from_a_damaged_source(server, client):
