@@ -247,3 +247,20 @@ def test_the_tool_reads_a_replica_and_its_copies_start_afresh(make_server, tmp_p
     assert tool.run("restore", replica.directory, "--dir", restored.directory).returncode == 0
     assert read_all(restored.start()) == expected
     assert info(restored)["repl_backlog_active"] == 0
+
+
+def test_the_documented_move_from_a_live_redis_and_back_loses_nothing(make_server):
+    old, new = make_server(Redis, **REDIS_PRIMARY).start(), make_server().start()
+    follow(new, old)
+    for total in (500, 1000):
+        admin, straggler = old.connect(), old.connect()
+        assert admin.pipeline([("INCR", "count")] * 500)[-1] == total
+        assert admin("CLIENT", "PAUSE", 600_000, "WRITE") == OK
+        straggler.send("INCR", "count")
+        catch_up(new, old)
+        assert new.connect()("REPLICAOF", "NO", "ONE") == OK
+        assert admin.pipeline([("REPLICAOF", *new.address), ("CLIENT", "UNPAUSE")]) == [OK, OK]
+        assert straggler.read().text.startswith(("READONLY", "UNBLOCKED"))
+        assert assert_copies(new, old)[0, b"count"][2] == b"%d" % total
+        old, new = new, old
+    assert sync_counts(old)[0] + sync_counts(new)[0] == 1
