@@ -1,6 +1,5 @@
 // libholdfast: Holdfast's commands and durability inside your process, with no socket. The data
-// folder is the server's, so either can open what the other wrote. docs/embedding.md has an
-// example.
+// folder is the server's, so either opens what the other wrote. docs/embedding.md has an example.
 //
 // Caveats
 //
@@ -10,20 +9,19 @@
 //   returns HOLDFAST_IN_USE. Do not open the folder's files yourself while the store is open:
 //   closing snapshot/lock.mdb would drop LMDB's locks.
 // - A store does not survive fork(). In the child, calls on it return HOLDFAST_MISUSE and touch
-//   nothing. If the parent dies, the folder stays locked until the child has exited or called exec.
+//   nothing. If the parent dies, the folder stays locked until the child exits or calls exec.
 // - After a failed write or sync of the log, every command and checkpoint returns HOLDFAST_FAILED.
-//   A sync is never retried, because Linux has dropped the pages. Close the store and open it
-//   again.
+//   A sync is never retried, as Linux has dropped the pages. Close the store and open it again.
 // - Nothing interrupts a command. A script that never ends holds the store for ever.
-// - Exiting without holdfast_close is as safe as kill -9, but the next open replays more of the
-// log.
+// - Exiting without holdfast_close is as safe as kill -9, but the next open replays more.
+// - Keep descriptors 0 to 2 open. Otherwise a file of the store may get one, and your output.
 //
 // Threads
 //
 // Any thread may call any function, but only one at a time may use a given session or options
-// object. Commands run one after another, on their callers' threads, which need 512 KB of free
-// stack. Sessions that wait for the disk share a sync. The store has threads of its own, which
-// expire keys, checkpoint and compact the log whether or not you call. No function is a
+// object. Commands run one after another, on their callers' threads; the deepest scripts need a
+// stack of 4 MB. Sessions that wait for the disk share a sync. The store has threads of its own,
+// which expire keys, checkpoint, compact and scrub whether or not you call. No function is a
 // cancellation point, and none may be called from a signal handler.
 //
 // Your process
@@ -35,9 +33,9 @@
 //
 // Errors and ownership
 //
-// A function that can fail returns a status, sets its output to NULL, and leaves a sentence for
-// holdfast_error. The library keeps no pointer that you pass, except the logger and its context.
-// You free what it makes with the function that is named for that; each of those accepts NULL.
+// A function that can fail returns a status. A failure sets the output to NULL, and leaves a
+// sentence for holdfast_error. The library keeps no pointer that you pass, except the logger and
+// its context. You free what it makes with the matching _free or _close, which accept NULL.
 //
 // Compatibility
 //

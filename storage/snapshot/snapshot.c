@@ -179,6 +179,13 @@ static void close_environment(struct snapshot *snapshot) {
     snapshot->environment = NULL;
 }
 
+// LMDB leaves its data file open across exec, so a host's other programs could write to it.
+static int close_on_exec(MDB_env *environment) {
+    int descriptor = -1;
+    int code = mdb_env_get_fd(environment, &descriptor);
+    return code != 0 || fcntl(descriptor, F_SETFD, FD_CLOEXEC) == 0 ? code : errno;
+}
+
 static int try_environment(struct snapshot *snapshot, const char *directory, size_t map_size) {
     int code = mdb_env_create(&snapshot->environment);
     code = code != 0 ? code : mdb_env_set_mapsize(snapshot->environment, map_size);
@@ -189,6 +196,7 @@ static int try_environment(struct snapshot *snapshot, const char *directory, siz
     code = code != 0 ? code
                      : mdb_env_open(snapshot->environment, directory,
                                     MDB_NOTLS | MDB_NORDAHEAD | snapshot->access_flags, 0600);
+    code = code != 0 ? code : close_on_exec(snapshot->environment);
     if (code != 0) {
         close_environment(snapshot);
     }
