@@ -21,6 +21,9 @@ static bool replay_until_full(struct replay *replay, struct staging *staging, ui
         }
         atomic_store_explicit(&progress->replayed_bytes, earlier_bytes + replay->bytes,
                               memory_order_relaxed);
+        if (progress->report != NULL) {
+            replay_report(replay, progress->report, &staging->work->logger);
+        }
         full = staging_is_full(staging, replay->bytes - before);
     }
     return true;
@@ -31,7 +34,7 @@ static bool run_batch(struct staging *staging, uint64_t lsn, struct checkpoint_p
     struct replay replay;
     bool ok = replay_open(&replay, staging->work->folder, &staging->source, error) &&
               replay_until_full(&replay, staging, lsn, progress, error) &&
-              (replay.units == 0 || staging_commit(staging, &replay.moment, error));
+              (replay.units == 0 || staging_commit(staging, &replay.moment, NULL, error));
     if (ok) {
         progress->committed_bytes += replay.bytes;
         progress->committed_lsn = replay.moment.lsn;

@@ -2,6 +2,7 @@
 // serving engine takes no part in it.
 #pragma once
 
+#include "storage/progress.h"
 #include "storage/snapshot/snapshot.h"
 #include "storage/work.h"
 
@@ -10,6 +11,7 @@ struct checkpoint_progress {
     _Atomic uint64_t replayed_bytes;
     _Atomic uint64_t committed_bytes;
     _Atomic uint64_t committed_lsn; // 0 until the first commit
+    struct progress *report; // to log how far it has come, when someone waits for it; or NULL
 };
 
 // Brings the snapshot to `lsn`, which must be durable. It commits whenever the private engine is

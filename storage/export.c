@@ -13,6 +13,7 @@ enum {
 
 struct export {
     const struct task *task;
+    struct key_progress *progress;
     struct file file;
     uint64_t offset;
     uint64_t written_back;
@@ -81,6 +82,7 @@ static bool write_libraries(struct export *export, const struct libraries *libra
 static bool write_item(void *context, const struct snapshot_item *item, struct error *error) {
     struct export *export = context;
     export->filter_count += item->type == RDB_TYPE_MODULE; // the only module type in a store
+    key_progress_step(export->progress);
     return task_may_go_on(export->task, error) &&
            rdb_writer_record(export->writer, item->key, item->expiry, item->type, item->payload,
                              error);
@@ -109,8 +111,8 @@ static bool write_view(struct export *export, struct snapshot_view *view, struct
 }
 
 bool export_view(struct snapshot_view *view, const char *path, const struct task *task,
-                 uint64_t *filter_count, struct error *error) {
-    struct export export = {.task = task};
+                 struct key_progress *progress, uint64_t *filter_count, struct error *error) {
+    struct export export = {.task = task, .progress = progress};
     bool ok = begin(&export, path, error) && write_view(&export, view, error);
     *filter_count = export.filter_count;
     return end(&export, ok, path, error);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "engine/engine.h"
+#include "storage/progress.h"
 #include "storage/rdb/writer.h"
 #include "storage/snapshot/view.h"
 
@@ -10,7 +11,7 @@
 
 // Verifies every record and the counts on the way. Gives up if `task` is cancelled.
 bool export_view(struct snapshot_view *view, const char *path, const struct task *task,
-                 uint64_t *filter_count, struct error *error);
+                 struct key_progress *progress, uint64_t *filter_count, struct error *error);
 // For an engine that has all its keys in memory, and does not change meanwhile.
 bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
                    struct error *error);

@@ -3,11 +3,10 @@
 #include <inttypes.h>
 
 #include "storage/clock.h"
+#include "storage/progress.h"
 #include "storage/staging.h"
 
 enum {
-    REPORT_PERIOD = 5000,
-    KEYS_PER_CLOCK_READ = 4096,
     MEMORY_SAMPLES = 5
 };
 
@@ -16,24 +15,36 @@ struct loader {
     struct engine *engine;
     struct staging *staging; // that has the engine, unless this is NULL
     uint64_t lsn;
-    int64_t next_report_time;
+    uint64_t written_keys;
+    struct progress progress;
 };
 
-static void report_progress(struct loader *loader) {
+static void report_progress(void *context, const char *activity, uint64_t done, uint64_t total) {
+    struct loader *loader = context;
     const struct load *load = loader->load;
-    if (load->counts.loaded % KEYS_PER_CLOCK_READ == 0 &&
-        clock_steady_milliseconds() >= loader->next_report_time) {
-        loader->next_report_time = clock_steady_milliseconds() + REPORT_PERIOD;
-        logger_printf(&load->options.logger, LEVEL_NOTICE, "Read %" PRIu64 " keys of %s",
-                      load->counts.loaded, load->source->path.text);
+    if (!progress_is_due(&loader->progress)) {
+        return;
     }
+    struct buffer line = {0};
+    buffer_printf(&line, "%s %s", activity, load->source->path.text);
+    if (total > 0) {
+        buffer_printf(&line, ", %.0f%% done", 100 * (double)done / (double)total);
+    }
+    if (load->counts.loaded > 0) {
+        buffer_printf(&line, ", %" PRIu64 " keys so far", load->counts.loaded);
+    }
+    logger_printf(&load->options.logger, LEVEL_NOTICE, "%s", line.data);
+    buffer_release(&line);
 }
 
-static bool commit(const struct loader *loader, struct error *error) {
+static bool commit(struct loader *loader, struct error *error) {
     struct snapshot_moment moment = {.lsn = loader->lsn,
                                      .time = clock_unix_milliseconds(),
                                      .replication = loader->load->replication};
-    return staging_commit(loader->staging, &moment, error);
+    struct key_progress progress = {&loader->load->options.logger, "Writing the snapshot",
+                                    progress_start(), loader->written_keys};
+    loader->written_keys = loader->load->counts.loaded;
+    return staging_commit(loader->staging, &moment, &progress, error);
 }
 
 static bool make_room(struct loader *loader, size_t added_memory, struct error *error) {
@@ -82,7 +93,6 @@ static bool load_key(void *context, const struct key_record *record, struct erro
     size_t memory = entry_memory(entry, MEMORY_SAMPLES);
     database_put(database, entry);
     load->counts.loaded++;
-    report_progress(loader);
     return loader->staging != NULL ? make_room(loader, memory, error)
                                    : task_may_go_on(load->task, error);
 }
@@ -104,8 +114,13 @@ static bool run(struct loader *loader, struct error *error) {
     struct load *load = loader->load;
     struct dataset_visitor visitor = {
         .context = loader, .key = load_key, .library = load_library, .module_aux = meet_module_aux};
-    loader->next_report_time = clock_steady_milliseconds() + REPORT_PERIOD;
-    struct dataset *dataset = dataset_open(load->source, &load->options, error);
+    struct dataset_options options = load->options;
+    if (options.context == NULL) { // otherwise the caller follows the work itself
+        options.context = loader;
+        options.progress = report_progress;
+    }
+    loader->progress = progress_start();
+    struct dataset *dataset = dataset_open(load->source, &options, error);
     bool ok = dataset != NULL && dataset_scan(dataset, &visitor, error);
     if (ok) {
         load->facts = *dataset_facts(dataset);
@@ -126,7 +141,8 @@ bool load_into_snapshot(struct load *load, const struct work *work, struct snaps
                         uint64_t lsn, struct error *error) {
     struct staging staging;
     bool ok = staging_open(&staging, work, snapshot, error);
-    struct loader loader = {load, staging.engine, &staging, lsn, 0};
+    struct loader loader = {
+        .load = load, .engine = staging.engine, .staging = &staging, .lsn = lsn};
     ok = ok && run(&loader, error) && commit(&loader, error);
     staging_close(&staging);
     return ok;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "storage/checkpoint.h"
+#include "storage/clock.h"
 #include "storage/export.h"
 #include "storage/snapshot/copy.h"
 #include "storage/wal/appender.h"
@@ -32,8 +33,9 @@ static bool create_log(const struct work *work, struct snapshot *snapshot, uint6
     struct path directory = path_temporary(work->folder->wal.text);
     struct path base = wal_base_path(directory.text, lsn);
     struct snapshot_view *view = snapshot_view_open(snapshot, error);
+    struct key_progress progress = {&work->logger, "Writing the log's base", progress_start(), 0};
     bool ok = view != NULL && directory_create(directory.text, error) &&
-              export_view(view, base.text, work->task, &(uint64_t){0}, error) &&
+              export_view(view, base.text, work->task, &progress, &(uint64_t){0}, error) &&
               appender_create_log(directory.text, &work->folder->id, lsn, error) &&
               path_rename(directory.text, work->folder->wal.text, error);
     snapshot_view_close(view);
@@ -75,7 +77,8 @@ static bool rebuild_from_base(const struct work *work, uint64_t base_lsn, uint64
         .source = &source,
         .options = {.limit = NO_MOMENT_LIMIT, .omissions = &none, .logger = work->logger},
     };
-    struct checkpoint_progress progress = {0};
+    struct progress report = progress_start();
+    struct checkpoint_progress progress = {.report = &report};
     logger_printf(&work->logger, LEVEL_NOTICE, "Rebuilding the snapshot from %s", base.text);
     struct snapshot *snapshot = create_temporary(work, error);
     bool ok = snapshot != NULL &&
@@ -92,6 +95,7 @@ static bool rebuild_from_base(const struct work *work, uint64_t base_lsn, uint64
 bool rebuild_from_log(const struct work *work, uint64_t lsn, struct error *error) {
     struct wal_catalog catalog;
     bool rebuilt = false;
+    int64_t start_time = clock_steady_milliseconds();
     if (wal_catalog_read(&catalog, work->folder->wal.text, error)) {
         error_set(error, ERROR_DAMAGED, "%s: the base is missing", work->folder->wal.text);
     }
@@ -111,7 +115,8 @@ bool rebuild_from_log(const struct work *work, uint64_t lsn, struct error *error
         remove_temporary(work->folder->snapshot.text);
         return error_prefix(error, "cannot rebuild the snapshot");
     }
-    logger_printf(&work->logger, LEVEL_NOTICE, "The snapshot has been rebuilt");
+    logger_printf(&work->logger, LEVEL_NOTICE, "The snapshot has been rebuilt in %" PRId64 " ms",
+                  clock_steady_milliseconds() - start_time);
     return true;
 }
 

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "storage/clock.h"
+
 bool replay_open(struct replay *replay, const struct folder *folder, const struct source *source,
                  struct error *error) {
     *replay = (struct replay){.source = source, .moment = snapshot_view_meta(source->view)->moment};
@@ -53,4 +55,12 @@ enum wal_result replay_step(struct replay *replay, struct error *error) {
         prefetch(replay);
     }
     return WAL_UNIT;
+}
+
+void replay_report(const struct replay *replay, struct progress *progress,
+                   const struct logger *logger) {
+    if (progress_is_due(progress)) {
+        logger_printf(logger, LEVEL_NOTICE, "Replaying the log, at LSN %" PRIu64 ", written at %s",
+                      replay->moment.lsn, clock_format(replay->moment.time).text);
+    }
 }

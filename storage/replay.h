@@ -5,6 +5,8 @@
 #include "engine/keyspace/prefetch.h"
 #include "storage/apply.h"
 #include "storage/folder.h"
+#include "storage/logger.h"
+#include "storage/progress.h"
 #include "storage/source.h"
 #include "storage/wal/reader.h"
 
@@ -28,3 +30,6 @@ void replay_close(struct replay *replay);
 
 // Applies the next unit. After WAL_FAILED the engine may hold half of it, and must be thrown away.
 enum wal_result replay_step(struct replay *replay, struct error *error);
+// Logs how far the replay has come, if that is due.
+void replay_report(const struct replay *replay, struct progress *progress,
+                   const struct logger *logger);

@@ -90,6 +90,11 @@ static bool attach_snapshot(struct restart *restart, struct error *error) {
     restart->snapshot_lsn = snapshot_view_meta(restart->source.view)->moment.lsn;
     restart->snapshot_keys = snapshot_meta_key_count(snapshot_view_meta(restart->source.view));
     source_attach(&restart->source, maintenance->engine);
+    if (maintenance->settings->eager_load) {
+        logger_printf(&maintenance->logger, LEVEL_NOTICE,
+                      "Verifying and loading all %" PRIu64 " keys of the snapshot before serving",
+                      restart->snapshot_keys);
+    }
     restart->has_read_keys = false;
     bool ok = !maintenance->settings->eager_load ||
               snapshot_view_verify(restart->source.view, NULL, error) ||
@@ -104,9 +109,11 @@ bool restart_replay(struct restart *restart, struct wal_end *end, struct error *
         return false;
     }
     struct replay replay;
+    struct progress progress = progress_start();
     enum wal_result result =
         replay_open(&replay, maintenance->folder, &restart->source, error) ? WAL_UNIT : WAL_FAILED;
     while (result == WAL_UNIT) {
+        replay_report(&replay, &progress, &maintenance->logger);
         result = replay_step(&replay, error);
     }
     if (result == WAL_END) {

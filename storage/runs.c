@@ -36,7 +36,7 @@ static bool export_snapshot(const struct run *run, const char *path, uint64_t *f
     const struct snapshot_meta *meta = snapshot_view_meta(view);
     struct path base = wal_base_path(run->work.folder->wal.text, meta->moment.lsn);
     path = path != NULL ? path : base.text;
-    bool ok = export_view(view, path, run->work.task, filter_count, error);
+    bool ok = export_view(view, path, run->work.task, NULL, filter_count, error);
     if (ok) {
         logger_printf(&run->work.logger, LEVEL_NOTICE,
                       "Wrote %s with %" PRIu64 " keys, as of LSN %" PRIu64, path,

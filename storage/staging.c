@@ -69,10 +69,11 @@ bool staging_is_full(struct staging *staging, size_t input_bytes) {
 }
 
 bool staging_commit(struct staging *staging, const struct snapshot_moment *moment,
-                    struct error *error) {
+                    struct key_progress *progress, struct error *error) {
     // An open view would keep the update from reusing pages.
     snapshot_view_close(staging->source.view);
     staging->source.view = NULL;
     return source_check(&staging->source, error) &&
-           snapshot_update(staging->snapshot, staging->engine, moment, staging->work->task, error);
+           snapshot_update(staging->snapshot, staging->engine, moment, staging->work->task,
+                           progress, error);
 }

@@ -2,6 +2,7 @@
 // them when they are done or it is full.
 #pragma once
 
+#include "storage/progress.h"
 #include "storage/source.h"
 #include "storage/work.h"
 
@@ -24,4 +25,4 @@ void staging_close(struct staging *staging);
 bool staging_is_full(struct staging *staging, size_t input_bytes);
 // Afterwards it can only be closed.
 bool staging_commit(struct staging *staging, const struct snapshot_moment *moment,
-                    struct error *error);
+                    struct key_progress *progress, struct error *error);

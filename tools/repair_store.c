@@ -200,10 +200,11 @@ static bool write_log(const struct surgery *surgery, struct snapshot *snapshot,
         moment.lsn + 1, (last > moment.position.sequence ? last : moment.position.sequence) + 1};
     struct segment_writer segment = {0};
     uint64_t filters = 0;
-    bool ok = directory_create(directory, error) &&
-              export_view(view, wal_base_path(directory, moment.lsn).text, NULL, &filters, error) &&
-              segment_writer_prepare(&segment, directory, &surgery->folder.id, name, error) &&
-              segment_writer_publish(&segment, directory, error);
+    bool ok =
+        directory_create(directory, error) &&
+        export_view(view, wal_base_path(directory, moment.lsn).text, NULL, NULL, &filters, error) &&
+        segment_writer_prepare(&segment, directory, &surgery->folder.id, name, error) &&
+        segment_writer_publish(&segment, directory, error);
     segment_writer_close(&segment);
     snapshot_view_close(view);
     return ok;

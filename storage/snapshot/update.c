@@ -11,6 +11,7 @@ enum {
 struct update {
     struct snapshot *snapshot;
     const struct task *task;
+    struct key_progress *progress;
     MDB_txn *transaction;
     struct snapshot_meta meta;
     struct record_scratch scratch;
@@ -170,6 +171,7 @@ static bool write_changes(struct update *update, struct change_list list, struct
         }
         ok = task_may_go_on(update->task, error) &&
              write_change(update, &list.changes[index], error);
+        key_progress_step(update->progress);
     }
     mdb_cursor_close(update->cursor);
     return ok;
@@ -190,8 +192,8 @@ static bool write_engine(struct update *update, const struct engine *engine, str
 
 bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
                      const struct snapshot_moment *moment, const struct task *task,
-                     struct error *error) {
-    struct update update = {.snapshot = snapshot, .task = task};
+                     struct key_progress *progress, struct error *error) {
+    struct update update = {.snapshot = snapshot, .task = task, .progress = progress};
     int stale_readers = 0; // a tool that was killed would keep old pages from being reused
     if (!snapshot_prepare_to_write(snapshot, task, error) ||
         !check(&update, mdb_reader_check(snapshot->environment, &stale_readers), error) ||

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/engine.h"
+#include "storage/progress.h"
 #include "storage/snapshot/meta.h"
 #include "storage/snapshot/snapshot.h"
 #include "storage/task.h"
@@ -10,4 +11,4 @@
 // `moment`; on failure it is unchanged, or at `moment` after all. Gives up if `task` is cancelled.
 bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
                      const struct snapshot_moment *moment, const struct task *task,
-                     struct error *error);
+                     struct key_progress *progress, struct error *error);

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.disk import FaultyDisk
+from harness.disk import FaultyDisk, build_library
 from harness.pair import Pair
 from harness.replication import ManualPrimary
 from harness.servers import Holdfast, Redis
@@ -61,7 +61,8 @@ def corpus():
 
 @pytest.fixture(scope="session")
 def disk_faults_library(tmp_path_factory):
-    return FaultyDisk.build_library(tmp_path_factory.mktemp("library"))
+    return build_library(Path(__file__).parent / "harness" / "disk_faults.c",
+                         tmp_path_factory.mktemp("library"))
 
 
 @pytest.fixture

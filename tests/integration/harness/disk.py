@@ -89,23 +89,25 @@ def assert_all_copies_agree(server, make_server):
     return served
 
 
+def build_library(source, folder):
+    library = folder / f"{source.stem}.so"
+    subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source], check=True)
+    return library
+
+
+def preload(library):
+    """The environment of a program that is to load it."""
+    return {"LD_PRELOAD": str(library),
+            "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
+
+
 class FaultyDisk:
     """Give `environment` to a server. disk_faults.c names the faults."""
 
     def __init__(self, library, folder):
         self.folder = folder
         folder.mkdir()
-        sanitizer_options = os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
-        self.environment = {"LD_PRELOAD": str(library), "HOLDFAST_FAULTS": str(folder),
-                            "ASAN_OPTIONS": sanitizer_options}
-
-    @staticmethod
-    def build_library(folder):
-        library = folder / "disk_faults.so"
-        source = Path(__file__).with_name("disk_faults.c")
-        subprocess.run(["cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source],
-                       check=True)
-        return library
+        self.environment = {**preload(library), "HOLDFAST_FAULTS": str(folder)}
 
     @contextmanager
     def fault(self, name):
