@@ -15,7 +15,7 @@ _holdfast() {
     COMPREPLY=()
     if [ "$COMP_CWORD" -eq 1 ]; then
         _holdfast_offer "--help --version $("$program" --help 2>/dev/null |
-            sed -n 's/^  \([a-z]*\)  *[A-Z][A-Z ].*/\1/p')"
+            sed -n 's/^  \([a-z]*\)  *[A-Z][A-Z ]*  .*/\1/p')"
     elif [[ $current == -* ]]; then
         _holdfast_offer "--help $(_holdfast_options "$program" "$verb")"
     elif [[ $previous == --* ]]; then
