@@ -28,14 +28,19 @@ static bool includes_files(struct slice text) {
     return found;
 }
 
+static bool write_no_users(const void *context, const struct directives *included,
+                           struct buffer *text, struct error *error) {
+    return true;
+}
+
 // After CONFIG REWRITE the server must start, and with the same settings.
-static void check_rewrite(char *path, const struct settings *settings) {
+static void check_rewrite(char *path, const struct configuration *running) {
     struct configuration *again = memory_allocate(sizeof *again);
     struct error error;
-    REQUIRE_OK(configuration_rewrite(path, settings, SLICE(""), &error), error);
+    REQUIRE_OK(configuration_rewrite(running, write_no_users, NULL, &error), error);
     REQUIRE_OK(configuration_load(again, 1, &path, &error), error);
     for (size_t index = 0; index < setting_count(); index++) {
-        if (setting_differs(setting_at(index), settings, &again->settings)) {
+        if (setting_differs(setting_at(index), &running->settings, &again->settings)) {
             fuzz_fail(__FILE__, __LINE__, setting_at(index)->name);
         }
     }
@@ -52,7 +57,7 @@ static void check_file(struct slice text) {
     struct configuration *configuration = memory_allocate(sizeof *configuration);
     struct error error;
     if (configuration_load(configuration, 1, (char *[]){path.text}, &error)) {
-        check_rewrite(path.text, &configuration->settings);
+        check_rewrite(path.text, configuration);
     }
     configuration_release(configuration);
     memory_free(configuration);
