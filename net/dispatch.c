@@ -24,6 +24,12 @@ void dispatch_end_unit(struct client *client) {
         output_seal(client, 0);
         return;
     }
+    if (client->role == ROLE_PRIMARY) {
+        // It gets no replies, and its acknowledgements have a gate of their own.
+        (void)store_take_dependency(server->store);
+        output_seal_messages(server, store_newest_lsn(server->store));
+        return;
+    }
     output_seal(client, store_take_dependency(server->store));
     // A message may announce a write that its sender has not been answered for yet.
     output_seal_messages(server, output_awaited_lsn(client));

@@ -64,6 +64,12 @@ static void announce_copy(struct replica *replica) {
     if (!position.known) {
         return;
     }
+    if (position.offset < replica->next_offset) {
+        struct error error;
+        error_set(&error, ERROR_INVALID, "the snapshot is older than the backlog");
+        fail(replica, &error);
+        return;
+    }
     if (replica->knows_offsets) {
         buffer_printf(bytes_of(replica), "+FULLRESYNC %s %" PRId64 "\r\n",
                       replication_id_format(&position.id).text, position.offset);

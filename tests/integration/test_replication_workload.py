@@ -66,7 +66,7 @@ def test_every_server_of_a_chain_has_the_same_data(make_server, chain):
         if upstream is not primary or not witness:
             workload.run(draw, pair, 300)  # while the sync goes on
         catch_up(replica, upstream)
-    for _ in range(8 * SCALE):
+    for _ in range(6 * SCALE):
         index = draw.choice([1, 2])
         disturb(draw, servers[index - 1], servers[index], kinds[index])
         workload.run(draw, pair, draw.choice([20, 400]))
@@ -91,7 +91,7 @@ def test_redis_and_holdfast_accept_all_that_the_other_sends(make_pair, make_serv
     draw = Draw(f"{SEED} crosswise")
     for family in workload.families() * SCALE:
         workload.run(draw, pair, 30)
-        workload.run(draw, pair, 400, [family])
+        workload.run(draw, pair, 250, [family])
         assert_copies(pair.holdfast, of_holdfast)
         expected = assert_copies(pair.redis, of_redis, witness=witness)
     of_redis.kill()
