@@ -53,6 +53,7 @@ def test_the_exporter_gets_without_error_every_metric_that_redis_gives(server, m
     assert samples['redis_db_keys{db="db0"}'] == 3
     assert samples['redis_key_size{db="db0",key="list"}'] == 2
     assert samples['redis_errors_total{err="WRONGTYPE"}'] == 1
+    assert not [name for name in names(samples) if re.search("wal_|checkpoint|scrub", name)]
     stock, _ = scrape(make_server(Redis, appendonly="yes").start())
     assert names(stock) - names(samples) == set()
     assert set(re.findall(r"`(redis_\w+)`", page("monitoring.md"))) - names(samples) == set()
