@@ -19,6 +19,10 @@ class StartFailed(Exception):
     """The process exited before it answered. The text is its output."""
 
 
+def is_sanitized():
+    return b"__asan_init" in SERVER_PROGRAM.read_bytes()
+
+
 def wait_until(condition, timeout=60, interval=0.005):
     """Polls until `condition()` is true, and returns that value."""
     deadline = time.monotonic() + timeout

@@ -1,0 +1,153 @@
+"""The runs that lose power. Each takes a Simulator and returns a Recording."""
+
+import os
+import shutil
+import subprocess
+from dataclasses import replace
+
+from harness.client import OK
+from harness.disk import NO_BACKGROUND_JOBS, checkpoint, flip_every, rewrite
+from harness.servers import TOOL_PROGRAM, wait_until
+
+from .history import mark
+from .simulator import STORE, Recording
+from .trace import Event
+
+SMALL_SEGMENTS = {**NO_BACKGROUND_JOBS, "wal_segment_size": "16kb"}
+BUSY = {"wal_segment_size": "32kb", "checkpoint_log_size": "8kb", "checkpoint_memory": "32kb",
+        "auto_aof_rewrite_min_size": "48kb", "auto_aof_rewrite_percentage": 20}
+
+
+def serve(simulator, history, last_step, settings, now_and_then=None, finish=None):
+    """Records a server that starts on the root as it is, and goes on up to `last_step`."""
+    def run(environment):
+        with simulator.server(simulator.root, environment, **settings) as server:
+            writer, reader = server.start().connect(), server.connect()
+            step = history.step_of_digest[writer("DEBUG", "DIGEST")]
+            while step < last_step:
+                first, step = step + 1, min(step + simulator.draw.randint(1, 5), last_step)
+                history.run(writer, first, step, meanwhile=lambda: reader("GET", "step"))
+                if now_and_then and simulator.draw.random() < 0.25:
+                    now_and_then(writer, step)
+            if finish:
+                finish(writer)
+            server.stop()
+    return Recording(history, *simulator.record(run))
+
+
+def serve_afresh(simulator, settings, **hooks):
+    simulator.fresh("root").mkdir()
+    return serve(simulator, simulator.history(90), 70, settings, **hooks)
+
+
+def appends(simulator):
+    """The first start, appends, segment changes and a clean stop."""
+    return serve_afresh(simulator, SMALL_SEGMENTS)
+
+
+def checkpoints(simulator):
+    return serve_afresh(simulator, {**BUSY, "auto_aof_rewrite_percentage": 0},
+                        now_and_then=lambda client, _: checkpoint(client))
+
+
+def rewrites(simulator):
+    settings = {**BUSY, "wal_retain_generations": simulator.seed % 2}
+    return serve_afresh(simulator, settings, finish=rewrite,
+                        now_and_then=lambda client, _: client("BGREWRITEAOF"))
+
+
+def weak_policy(simulator):
+    """Without a sync for each write, the data is still a prefix, and CHECKPOINT makes it safe."""
+    def make_safe(client, step):
+        checkpoint(client)
+        client("ECHO", "safe " + mark(step))
+    settings = {**BUSY, "appendfsync": simulator.draw.choice(["everysec", "no"])}
+    return replace(serve_afresh(simulator, settings, now_and_then=make_safe), promise=b"safe <step")
+
+
+def crash_of(simulator, draw):
+    """Puts a crash state of a busy run at the root. Without `draw` it is that of a kill."""
+    earlier = rewrites(simulator)
+    start = len(earlier.events) // 4
+    point = simulator.draw.choice(
+        [point for point in earlier.every_point()[start:3 * start]
+         if earlier.events[point - 1].kind in ("write", "rename", "unlink")])
+    _, disk, step = next(earlier.states([point]))
+    disk.write_out(simulator.fresh("root"), draw)
+    return earlier, point, step
+
+
+def recovery(simulator):
+    """The start after a power cut loses power too."""
+    earlier, _, step = crash_of(simulator, simulator.draw)
+    later = serve(simulator, earlier.history, step + 15, BUSY)
+    return replace(later, certain_step=step, may_rebuild=True)
+
+
+def restart_after_kill(simulator):
+    """A killed server leaves unsynced changes in the cache, which the next one can see."""
+    earlier, point, step = crash_of(simulator, None)
+    later = serve(simulator, earlier.history, step + 15, BUSY)
+    return replace(earlier, events=earlier.events[:point] + later.events, first_point=point)
+
+
+def rebuild(simulator):
+    """The start replaces a damaged snapshot."""
+    history = rewrites(simulator).history
+    os.truncate(simulator.root / STORE / "snapshot" / "data.mdb", 8192)
+    return replace(serve(simulator, history, 75, BUSY), certain_step=70, may_rebuild=True)
+
+
+def healing(simulator):
+    """The scrub finds a damaged base, and a rewrite replaces it."""
+    history = serve_afresh(simulator, {**SMALL_SEGMENTS, "wal_retain_generations": 1},
+                           finish=rewrite).history
+    flip_every(max((simulator.root / STORE / "wal").glob("base-*")), mark(70).encode())
+    later = serve(simulator, history, 75, {**SMALL_SEGMENTS, "scrub_interval": 1}, finish=(
+        lambda client: wait_until(lambda: client.info("persistence")["aof_rewrites"], interval=0.1)))
+    return replace(later, certain_step=70, may_rebuild=True)
+
+
+def compaction(simulator):
+    def wait(client):
+        checkpoint(client)
+        wait_until(lambda: client.info("persistence")["snapshot_compactions"], interval=0.05)
+    history = simulator.history(14, {8: [("SET", "large", simulator.draw.randbytes(9_000_000))],
+                                     9: [("DEL", "large")]})
+    simulator.fresh("root").mkdir()
+    serve(simulator, history, 8, NO_BACKGROUND_JOBS)
+    recording = serve(simulator, history, 14, NO_BACKGROUND_JOBS, finish=wait)
+    start = next(point for point, event in enumerate(recording.events) if event.kind == "mkdir")
+    return replace(recording, certain_step=8, first_point=start)
+
+
+def first_import(simulator):
+    """Redis's dump is imported in several commits, and is there after any crash."""
+    history, redis = simulator.history(50), simulator.redis
+    redis("FLUSHALL")
+    history.run(redis, 1, 40)
+    assert redis("SAVE") == OK
+    (simulator.fresh("root") / STORE).mkdir(parents=True)
+    shutil.copy(redis("CONFIG", "GET", "dir")[1] + b"/dump.rdb", bytes(simulator.root / STORE))
+    return replace(serve(simulator, history, 45, BUSY), certain_step=40)
+
+
+def restore(simulator):
+    """`holdfast restore` leaves no store or the whole one, and its exit acknowledges that."""
+    history = appends(simulator).history
+    source = simulator.fresh("source")
+    (simulator.root / STORE).rename(source)
+    if simulator.seed % 2 == 0:
+        (simulator.root / STORE).mkdir()
+
+    def run(environment):
+        subprocess.run([TOOL_PROGRAM, "restore", source, "--until-lsn", "50", "--dir",
+                        simulator.root / STORE], env={**os.environ, **environment}, check=True,
+                       capture_output=True)
+    tree, events = simulator.record(run)
+    events.append(Event("send", "exit", 0, mark(50).encode()))
+    return Recording(history, tree, events, allowed_steps={0, 50})
+
+
+SCENARIOS = [appends, checkpoints, rewrites, weak_policy, recovery, restart_after_kill, rebuild,
+             healing, compaction, first_import, restore]

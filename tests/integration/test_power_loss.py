@@ -1,0 +1,52 @@
+"""Power cuts in the simulator. tests/soak/power_loss.py tries every point of many more runs."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from harness.disk import build_library
+from harness.servers import is_sanitized
+from power import scenarios
+from power.simulator import Loss, Simulator
+
+SEED = int(os.environ.get("HOLDFAST_SEED", 1))
+
+
+@pytest.fixture(scope="session")
+def recorder(tmp_path_factory):
+    return build_library(Path(__file__).parent / "power" / "recorder.c",
+                         tmp_path_factory.mktemp("library"))
+
+
+@pytest.fixture
+def simulator(recorder, tmp_path, redis_server):
+    return Simulator(recorder, tmp_path, redis_server.connect(), SEED)
+
+
+@pytest.mark.parametrize("scenario", scenarios.SCENARIOS, ids=lambda scenario: scenario.__name__)
+def test_a_power_cut_leaves_a_prefix_with_every_acknowledged_write(simulator, scenario):
+    recording = scenario(simulator)
+    count = (8 if is_sanitized() else 32) // (4 if scenario is scenarios.compaction else 1)
+    assert simulator.check(recording, recording.sample_points(simulator.draw, count)) == count
+
+
+@pytest.mark.parametrize("scenario, kind, path, symptom", [
+    (scenarios.appends, "sync_", r"data/wal/segment-.*\.wal", "was acknowledged|does not come up"),
+    (scenarios.appends, "sync_", "data/wal", "was acknowledged|does not come up"),
+    (scenarios.appends, "sync_", "data", "was acknowledged|does not come up"),
+    (scenarios.first_import, "sync_", r"data/wal\.tmp/base-.*", "does not come up"),
+    (scenarios.checkpoints, "sync_", "data/snapshot/data.mdb", "did not survive|is damaged"),
+    (scenarios.rewrites, "write_synced", "data/snapshot/data.mdb", "did not survive|is damaged"),
+    (scenarios.restore, "sync_", r"\.|data", "was acknowledged"),
+], ids=["segment", "log-folder", "data-folder", "base", "lmdb-pages", "lmdb-meta", "restored-folder"])
+def test_without_one_kind_of_sync_the_simulator_reports_loss(
+        simulator, scenario, kind, path, symptom):
+    recording = scenario(simulator)
+    events = [event for event in recording.events
+              if not (event.kind.startswith(kind) and re.fullmatch(path, event.path))]
+    assert len(events) < len(recording.events)
+    with pytest.raises(Loss, match=symptom):
+        simulator.check(replace(recording, events=events), [len(events)] * 200)
