@@ -168,3 +168,49 @@ def test_a_missing_base_is_written_again(killed, make_server):
 def test_data_files_are_for_their_owner_only(killed):
     assert {stat.S_IMODE(path.stat().st_mode) for path in killed.directory.rglob("*")} == {
         0o600, 0o700}
+
+
+def test_files_stay_private_under_a_lax_umask_and_after_a_rebuild(killed):
+    snapshot_file(killed).unlink()
+    previous = os.umask(0)
+    try:
+        client = killed.start().connect()
+    finally:
+        os.umask(previous)
+    client("SAVE")
+    rewrite(client)
+    assert not [path for path in killed.directory.rglob("*") if path.stat().st_mode & 0o077]
+
+
+def test_the_base_of_another_store_stops_the_start(killed, server):
+    shutil.copy(bases(server)[0], bases(killed)[-1])
+    assert re.search(rf"{bases(killed)[-1].name}.*another store", refusal(killed))
+
+
+def test_a_segment_of_another_store_stops_the_start(killed, server):
+    server.stop()
+    shutil.copy(segments(server)[0], segments(killed)[-1])
+    assert "another store" in refusal(killed)
+
+
+def test_a_base_with_a_damaged_stamp_is_not_taken_for_a_foreign_one(killed):
+    base = bases(killed)[-1]
+    flip(base, base.read_bytes().index(b"holdfast-store") + 20)
+    snapshot_file(killed).unlink()
+    assert_same_data(read_all(killed.start()), expected(30))
+
+
+def crc32c(data):
+    crc = 0xFFFFFFFF
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0x82F63B78 * (crc & 1)
+    return crc ^ 0xFFFFFFFF
+
+
+def test_a_newer_format_stops_the_start(killed):
+    segment = segments(killed)[-1]
+    header = (2).to_bytes(4, "little") + segment.read_bytes()[16:64]
+    overwrite(segment, 8, crc32c(header).to_bytes(4, "little") + header)
+    assert re.search(rf"{segment.name}.*format version 2", refusal(killed))

@@ -1,10 +1,12 @@
 """What clients see while the disk is slow, failing or full."""
 
 import select
+import socket
+import time
 
 import pytest
 
-from harness.client import OK, Error
+from harness.client import OK, Error, encode
 from harness.disk import checkpoint
 from harness.servers import wait_until
 
@@ -128,3 +130,49 @@ def test_writers_wait_when_the_tail_outgrows_its_limit(make_server, disk):
         assert not has_reply(writer)
         assert observer("STRLEN", "large") == 3_000_000
     assert writer.read() == OK
+
+
+def test_no_message_notification_monitor_or_woken_client_sees_an_unsynced_write(make_server, disk):
+    server = start(make_server, disk, notify_keyspace_events="KA")
+    writer, observer, *waiting = (server.connect() for _ in range(7))
+    subscriber, notified, monitor, popper, streamer = waiting
+    subscriber("SUBSCRIBE", "news")
+    notified("SUBSCRIBE", "__keyspace@0__:list")
+    popper.send("BLPOP", "list", 0)
+    streamer.send("XREAD", "BLOCK", 0, "STREAMS", "stream", "$")
+    wait_until(lambda: observer.info("clients")["blocked_clients"] == 2)
+    assert monitor("MONITOR") == OK
+    with disk.fault("stall-log-sync"):
+        writer.socket.sendall(encode("RPUSH", "list", "item") + encode("XADD", "stream", 1, "f", 1)
+                              + encode("PUBLISH", "news", "pushed"))
+        wait_until(lambda: observer.info("persistence")["wal_lsn"] == 3)
+        time.sleep(0.3)
+        seen = select.select([client.socket for client in (writer, *waiting)], [], [], 0)[0]
+        # The monitor may have an INFO from before the writes.
+        assert seen in ([], [monitor.socket])
+        assert not seen or b"RPUSH" not in monitor.socket.recv(1 << 20, socket.MSG_PEEK)
+    assert (subscriber.read()[2], notified.read()[2]) == (b"pushed", b"rpush")
+    assert popper.read() == [b"list", b"item"] and streamer.read()[0][0] == b"stream"
+    wait_until(lambda: "RPUSH" in monitor.read().text, interval=0)
+    assert observer.info("persistence")["wal_sync_worst_usec"] >= 100_000
+
+
+def test_the_log_that_waits_for_a_slow_disk_is_bounded(make_server, disk):
+    server = start(make_server, disk, wal_max_tail=0)
+    writer, observer = server.connect(), server.connect()
+    command = ("EVAL", "return redis.call('SET', KEYS[1], string.rep('x', 2^20))", 1, "k")
+    with disk.fault("stall-log-sync"):
+        writer.socket.sendall(encode(*command) * 200)
+        wait_until(lambda: observer.info("persistence")["aof_buffer_length"] > 0)
+        assert not has_reply(writer) and not has_reply(writer)
+        info = observer.info("persistence")
+        assert info["aof_buffer_length"] <= 66 << 20 and info["wal_lsn"] < 140
+    assert all(writer.read() == OK for _ in range(200))
+
+
+def test_the_age_of_the_checkpoint_grows_only_while_writes_wait_for_it(make_server):
+    client = make_server(checkpoint_interval=0).start().connect()
+    assert client("SET", "k", 1) == OK
+    wait_until(lambda: client.info("persistence")["checkpoint_age_sec"] >= 1, interval=0.05)
+    checkpoint(client)
+    assert client.info("persistence")["checkpoint_age_sec"] == 0

@@ -149,5 +149,18 @@ def restore(simulator):
     return Recording(history, tree, events, allowed_steps={0, 50})
 
 
+def full_sync(simulator):
+    """A replica replaces its whole store with its primary's data."""
+    def follow(client):
+        client("REPLICAOF", "127.0.0.1", redis("CONFIG", "GET", "port")[1])
+        wait_until(lambda: client("GET", "step") == mark(40).encode(), interval=0.02)
+    history, redis = simulator.history(40), simulator.redis
+    redis("CONFIG", "SET", "repl-diskless-sync-delay", 0)
+    simulator.fresh("root").mkdir()
+    serve(simulator, history, 20, BUSY)
+    return replace(serve(simulator, history, 20, BUSY, finish=follow), certain_step=20,
+                   allowed_steps={20, 40})
+
+
 SCENARIOS = [appends, checkpoints, rewrites, weak_policy, recovery, restart_after_kill, rebuild,
-             healing, compaction, first_import, restore]
+             healing, compaction, first_import, restore, full_sync]

@@ -1,0 +1,129 @@
+"""A real file system that fills up: a small tmpfs in a mount namespace of the test's own."""
+
+import os
+import random
+import shutil
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from harness.client import OK, Error
+from harness.disk import NO_BACKGROUND_JOBS, checkpoint
+from harness.servers import SERVER_PROGRAM, StartFailed, wait_until
+
+VALUE = random.Random(1).randbytes(100_000)
+
+
+class SmallDisk:
+    def __init__(self, server, holder):
+        self.server = server
+        self.folder = Path(f"/proc/{holder.pid}/root{server.directory}")
+        server.program = server.directory.with_name("enter")
+        server.program.write_text(f'#!/bin/sh\nexec nsenter --target {holder.pid} --user --mount '
+                                  f'--preserve-credentials "{SERVER_PROGRAM}" "$@"\n')
+        server.program.chmod(0o700)
+
+    def fill(self, leave=0):
+        with open(self.folder / "ballast", "ab", buffering=0) as ballast:
+            with suppress(OSError):
+                while True:
+                    ballast.write(bytes(1 << 20))
+            ballast.truncate(os.fstat(ballast.fileno()).st_size - leave)
+
+    def free(self):
+        (self.folder / "ballast").unlink()
+
+
+@pytest.fixture
+def small(make_server):
+    server = make_server(**NO_BACKGROUND_JOBS)
+    script = 'mount -t tmpfs -o size=32m none "$0" && echo mounted && read -r _'
+    with subprocess.Popen(["unshare", "--map-root-user", "--mount", "sh", "-c", script,
+                           server.directory], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        if holder.stdout.readline() != b"mounted\n":
+            pytest.skip("this machine does not allow a mount namespace")
+        yield SmallDisk(server, holder)
+
+
+def write_until_refused(client, value):
+    for count in range(10_000):
+        if (reply := client("SET", f"{len(value)}:{count}", value)) != OK:
+            assert reply.text.startswith("MISCONF") and "No space left" in reply.text
+            return count
+    raise AssertionError("the disk does not fill up")
+
+
+def test_writes_are_refused_reads_go_on_and_writes_resume(small):
+    client = small.server.start().connect()
+    small.fill()
+    count = write_until_refused(client, VALUE)
+    assert client("MGET", f"100000:{count - 1}", f"100000:{count}") == [VALUE, None]
+    info = client.info("persistence")
+    assert info["aof_last_write_status"] == "err" and info["disk_errors"] > 0
+    small.free()
+    wait_until(lambda: client("SET", "after", VALUE) == OK)
+    assert client.info("persistence")["aof_last_write_status"] == "ok"
+    small.server.kill()
+    assert small.server.start().connect()("DBSIZE") == count + 1
+
+
+@pytest.mark.parametrize("leave", [0, 300_000], ids=["no-write", "short-write"])
+def test_a_checkpoint_without_room_cleans_up_and_is_tried_again(small, leave):
+    client = small.server.start().connect()
+    client.pipeline(("SET", number, VALUE) for number in range(15))
+    small.fill(leave)
+    size = (small.folder / "snapshot" / "data.mdb").stat().st_size
+    reply = client("CHECKPOINT")
+    assert isinstance(reply, Error) and "data.mdb: No space left" in reply.text
+    assert (small.folder / "snapshot" / "data.mdb").stat().st_size == size
+    assert client.info("persistence")["checkpoint_last_status"] == "err"
+    client("CONFIG", "SET", "checkpoint-log-size", 1)
+    small.free()
+    wait_until(lambda: client.info("persistence")["checkpoint_lsn"] == 15, interval=0.05)
+    assert "Rebuilding" not in small.server.log()
+
+
+def test_a_rewrite_without_room_cleans_up_and_is_tried_again(small):
+    client = small.server.start().connect()
+    client.pipeline(("SET", number, VALUE) for number in range(15))
+    checkpoint(client)
+    small.fill(300_000)
+    client("CONFIG", "SET", "auto-aof-rewrite-percentage", 100, "auto-aof-rewrite-min-size", 1)
+    wait_until(lambda: client.info("persistence")["aof_last_bgrewrite_status"] == "err")
+    assert not list(small.folder.rglob("*.tmp"))
+    small.free()
+    wait_until(lambda: client.info("persistence")["wal_base_lsn"] == 15, interval=0.05)
+
+
+def test_a_start_on_a_full_disk_serves_reads_even_of_expired_keys(small):
+    client = small.server.start().connect()
+    client.pipeline([("SET", "kept", 1),
+                     ("SET", "brief", 1, "PX", 200)])
+    small.server.stop()
+    time.sleep(0.2)
+    small.fill()
+    client = small.server.start().connect()
+    assert client("MGET", "kept", "brief") == [b"1", None]
+    assert client("KEYS", "*") == [b"kept"]
+    assert write_until_refused(client, b"1") == 0
+    small.free()
+    wait_until(lambda: client("INCR", "brief") == 1)
+    small.server.kill()
+    assert small.server.start().connect()("MGET", "kept", "brief") == [b"1", b"1"]
+
+
+@pytest.mark.parametrize("has_log", [False, True], ids=["first-start", "rebuild"])
+def test_a_start_that_needs_room_says_so_and_works_once_there_is(small, has_log):
+    if has_log:
+        small.server.start().connect()("SET", "kept", 1)
+        small.server.stop()
+        shutil.rmtree(small.folder / "snapshot")
+    small.fill()
+    with pytest.raises(StartFailed, match="No space left"):
+        small.server.start()
+    assert small.server.wait_for_exit() == 1
+    small.free()
+    assert small.server.start().connect()("DBSIZE") == has_log
