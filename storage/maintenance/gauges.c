@@ -79,6 +79,8 @@ void maintenance_describe(const struct maintenance *maintenance, struct store_st
         status->base_lsn = maintenance->usage.base_lsn;
         status->base_bytes = maintenance->usage.base_bytes;
         status->log_bytes = gauges_log_bytes(maintenance);
+    }
+    if (maintenance->snapshot != NULL) {
         describe_copies(maintenance, status);
     }
 }

@@ -212,7 +212,7 @@ bool snapshot_view_fetch(struct snapshot_view *view, int database, struct slice 
     uint32_t table = view->meta.databases[database].table;
     struct record_name room;
     struct slice name = record_name_of(key, &room);
-    struct record record;
+    struct record record = {0};
     struct snapshot_item item;
     bool found = false;
     *entry = NULL;

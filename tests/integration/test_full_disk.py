@@ -41,8 +41,8 @@ class SmallDisk:
 def small(make_server):
     server = make_server(**NO_BACKGROUND_JOBS)
     script = 'mount -t tmpfs -o size=32m none "$0" && echo mounted && read -r _'
-    with subprocess.Popen(["unshare", "--map-root-user", "--mount", "sh", "-c", script,
-                           server.directory], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, server.directory]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         if holder.stdout.readline() != b"mounted\n":
             pytest.skip("this machine does not allow a mount namespace")
         yield SmallDisk(server, holder)

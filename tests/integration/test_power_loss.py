@@ -41,7 +41,7 @@ def test_a_power_cut_leaves_a_prefix_with_every_acknowledged_write(simulator, sc
     (scenarios.checkpoints, "sync_", "data/snapshot/data.mdb", "did not survive|is damaged"),
     (scenarios.rewrites, "write_synced", "data/snapshot/data.mdb", "did not survive|is damaged"),
     (scenarios.restore, "sync_", r"\.|data", "was acknowledged"),
-], ids=["segment", "log-folder", "data-folder", "base", "lmdb-pages", "lmdb-meta", "restored-folder"])
+], ids=["segment", "log-folder", "data-folder", "base", "lmdb-pages", "lmdb-meta", "restore"])
 def test_without_one_kind_of_sync_the_simulator_reports_loss(
         simulator, scenario, kind, path, symptom):
     recording = scenario(simulator)

@@ -64,7 +64,8 @@ def cut(data, draw):
     del data[draw.randrange(len(data)):]
 
 
-@pytest.mark.parametrize("damage", [flip_a_bit, flip_many_bits, garble_a_sector, misplace_a_page, cut])
+@pytest.mark.parametrize(
+    "damage", [flip_a_bit, flip_many_bits, garble_a_sector, misplace_a_page, cut])
 def test_random_damage_gives_no_crash_and_no_wrong_value(killed, tmp_path, damage):
     shutil.copytree(killed.directory, tmp_path / "sound")
     draw, noticed = random.Random(SEED), 0

@@ -33,13 +33,15 @@ def draw_commands(draw):
     key, few = draw.randrange(KEYS), draw.randrange(30)
     return draw.choice([
         [("SET", f"string:{key}", draw.randbytes(draw.choice([20, 200, 3000])))],
-        [("SET", f"brief:{key}", "x" * 100, "PX", draw.randint(10, 2000)), ("GET", f"string:{key}")],
+        [("SET", f"brief:{key}", "x" * 100, "PX", draw.randint(10, 2000)),
+         ("GET", f"string:{key}")],
         [("LPUSH", f"list:{few}", draw.randbytes(50)), ("LTRIM", f"list:{few}", 0, 99)],
         [("HSET", f"hash:{few}", key % 100, draw.randbytes(80)), ("HGETALL", f"hash:{few}")],
         [("SADD", f"set:{few}", key % 200, key % 170), ("SPOP", f"set:{few}")],
         [("ZINCRBY", f"zset:{few}", 1.5, key % 200), ("PUBLISH", "news", key)],
         [("XADD", f"stream:{few}", "MAXLEN", 100, "*", "field", key)],
-        [("EVAL", "return redis.call('INCR', KEYS[1])", 1, f"count:{few}"), ("DEL", f"string:{key}")],
+        [("EVAL", "return redis.call('INCR', KEYS[1])", 1, f"count:{few}"),
+         ("DEL", f"string:{key}")],
     ])
 
 

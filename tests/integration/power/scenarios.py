@@ -100,12 +100,13 @@ def rebuild(simulator):
 
 def healing(simulator):
     """The scrub finds a damaged base, and a rewrite replaces it."""
+    def wait(client):
+        wait_until(lambda: client.info("persistence")["aof_rewrites"], interval=0.1)
     history = serve_afresh(simulator, {**SMALL_SEGMENTS, "wal_retain_generations": 1},
                            finish=rewrite).history
     flip_every(max((simulator.root / STORE / "wal").glob("base-*")), mark(70).encode())
-    later = serve(simulator, history, 75, {**SMALL_SEGMENTS, "scrub_interval": 1}, finish=(
-        lambda client: wait_until(lambda: client.info("persistence")["aof_rewrites"], interval=0.1)))
-    return replace(later, certain_step=70, may_rebuild=True)
+    later = serve(simulator, history, 75, {**SMALL_SEGMENTS, "scrub_interval": 1}, finish=wait)
+    return replace(later, certain_step=70)
 
 
 def compaction(simulator):

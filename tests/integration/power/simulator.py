@@ -53,8 +53,8 @@ class Recording:
         groups = defaultdict(list)
         for point in self.every_point():
             groups[self.events[point - 1].category()].append(point)
-        rounds = itertools.zip_longest(*(
-            draw.sample(points, len(points)) for points in draw.sample([*groups.values()], len(groups))))
+        shuffled = [draw.sample(points, len(points)) for points in groups.values()]
+        rounds = itertools.zip_longest(*draw.sample(shuffled, len(shuffled)))
         return [point for points in rounds for point in points if point][:count]
 
 
