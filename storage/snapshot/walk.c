@@ -83,8 +83,10 @@ static bool claim_free_pages(void *context, const struct page_node *node, struct
     struct walk *walk = context;
     size_t words = node->value.length / sizeof(size_t);
     uint64_t count = words > 0 ? page_word(node->value.data) : 0;
+    uint64_t freed_by = page_word(node->name.data);
+    // To LMDB a 0 means that it has taken no list yet, so it would take that one twice.
     bool is_sound =
-        !node->is_tree && count < words && page_word(node->name.data) <= walk->pages->transaction;
+        !node->is_tree && count < words && freed_by > 0 && freed_by <= walk->pages->transaction;
     for (uint64_t index = 1, previous = UINT64_MAX; is_sound && index <= count; index++) {
         uint64_t number = page_word(node->value.data + index * sizeof(size_t));
         if (!claim(walk, number, error)) {
