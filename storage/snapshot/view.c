@@ -10,6 +10,7 @@
 
 enum {
     BEGIN_ATTEMPTS = 5,
+    SMALLEST_RECORD = 16, // with its name and its node's header
     KEPT_BUFFER_SIZE = 1024 * 1024,
     PREFETCH_STEP = 128 * 1024, // the kernel cuts a larger request to its read-ahead size
 };
@@ -39,12 +40,25 @@ static bool begin(struct snapshot_view *view, struct error *error) {
     return snapshot_blame(snapshot, error);
 }
 
+// A restart makes room for as many keys as the counts say.
+static bool check_counts(const struct snapshot_view *view, struct error *error) {
+    uint64_t room = view->pages.page_count * view->pages.page_size / SMALLEST_RECORD;
+    for (size_t number = 0; number < view->meta.database_count; number++) {
+        struct key_counts counts = view->meta.databases[number].counts;
+        if (counts.keys > room || counts.expiring > counts.keys) {
+            return error_set(error, ERROR_DAMAGED, "it counts more keys than it can hold");
+        }
+        room -= counts.keys;
+    }
+    return true;
+}
+
 static bool take_meta(void *context, const struct page_node *node, struct error *error) {
     struct snapshot_view *view = context;
     if (view->tables != NULL || node->is_tree || !slice_equal(node->name, SLICE(META_NAME))) {
         return error_set(error, ERROR_DAMAGED, "its meta record is malformed");
     }
-    if (!snapshot_meta_decode(node->value, &view->meta, error)) {
+    if (!snapshot_meta_decode(node->value, &view->meta, error) || !check_counts(view, error)) {
         return false;
     }
     view->table_count = view->meta.database_count;
