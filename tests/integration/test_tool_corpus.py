@@ -46,8 +46,8 @@ def shown(line):
     return [(entry["id"], dict(entry["fields"])) for entry in line["value"]["entries"]]
 
 
-@pytest.mark.parametrize("dump", [each for each in DUMPS if each.stem not in NEEDS_A_MODULE],
-                         ids=lambda dump: dump.stem)
+@pytest.mark.parametrize("dump", [
+    pytest.param(each, id=each.stem) for each in DUMPS if each.stem not in NEEDS_A_MODULE])
 def test_a_dump_is_read_with_the_right_content(make_server, dump):
     assert tool.report("check", dump)["sound"]
     content = dump.read_bytes()
