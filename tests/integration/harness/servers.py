@@ -1,6 +1,7 @@
 """Starts Holdfast or stock Redis on a free loopback port, and ends it by its process id."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -20,7 +21,7 @@ class StartFailed(Exception):
 
 
 def is_sanitized():
-    return b"__asan_init" in SERVER_PROGRAM.read_bytes()
+    return re.search(b"__[at]san_init", SERVER_PROGRAM.read_bytes()) is not None
 
 
 def wait_until(condition, timeout=60, interval=0.005):
