@@ -18,6 +18,7 @@ void maintenance_init(struct maintenance *maintenance) {
     job_init(&maintenance->jobs[STORE_SAVE].job, "save");
     job_init(&maintenance->repair.job, "repair");
     job_init(&maintenance->compaction.job, "compaction");
+    job_init(&maintenance->trim.job, "trim");
     job_init(&maintenance->scrub.job, "scrub");
     job_init(&maintenance->rescue, "rescue");
 }

@@ -6,6 +6,7 @@
 //   rewrite      waits for a new segment and a checkpoint, then streams a view and drops old files
 //   repair       stops the others, rebuilds the snapshot from the log, and swaps it in
 //   compaction   waits for the others, copies the snapshot without its free pages, and swaps it in
+//   trim         once writes have calmed down, frees the memory that LMDB keeps from checkpoints
 //   scrub        reads the log and the snapshot slowly, beside the others
 //   rescue       writes the serving engine out, if the log and the snapshot together are not whole
 #pragma once
@@ -54,6 +55,7 @@ struct maintenance {
     struct scheduled_job repair;
     struct outgoing_copy *copies; // a list; they read the snapshot too
     struct scheduled_job compaction;
+    struct scheduled_job trim;
     struct scrub_pass scrub;
     struct job rescue;
     bool needs_rescue;

@@ -98,3 +98,8 @@ bool run_compaction(void *context, struct error *error) {
                   snapshot_size(run->snapshot), snapshot_size(run->renewed));
     return true;
 }
+
+bool run_trim(void *context, struct error *error) {
+    const struct run *run = context;
+    return snapshot_trim(run->snapshot, run->work.folder->snapshot.text, error);
+}

@@ -21,5 +21,6 @@ bool run_checkpoint(void *run, struct error *error);
 bool run_rewrite(void *run, struct error *error);
 bool run_save(void *run, struct error *error);
 bool run_forked_save(void *run, struct error *error);
+bool run_trim(void *run, struct error *error);
 bool run_repair(void *run, struct error *error);
 bool run_compaction(void *run, struct error *error);

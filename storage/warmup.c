@@ -33,7 +33,6 @@ struct warmup {
     // The thread's own.
     struct snapshot_view *view;
     struct encoding_rules rules;
-    int origin;
     struct batch *filling;
 };
 
@@ -71,13 +70,17 @@ static bool load_item(void *context, const struct snapshot_item *item, struct er
          slept += LONGEST_SLEEP) {
         clock_sleep_microseconds(warmup->delay < LONGEST_SLEEP ? warmup->delay : LONGEST_SLEEP);
     }
+    if (warmup->filling != NULL && warmup->filling->origin != item->database &&
+        !hand_over(warmup, error)) {
+        return false;
+    }
     struct entry *entry = snapshot_view_decode(warmup->view, item, &warmup->rules, error);
     if (entry == NULL) {
         return false;
     }
     if (warmup->filling == NULL) {
         warmup->filling = memory_allocate(sizeof *warmup->filling);
-        warmup->filling->origin = warmup->origin;
+        warmup->filling->origin = item->database;
         warmup->filling->count = 0;
     }
     struct batch *batch = warmup->filling;
@@ -88,16 +91,11 @@ static bool load_item(void *context, const struct snapshot_item *item, struct er
 
 static bool load(void *context, struct error *error) {
     struct warmup *warmup = context;
-    size_t databases = snapshot_view_meta(warmup->view)->database_count;
-    bool ok = true;
     if (warmup->prepare_thread != NULL) {
         warmup->prepare_thread(warmup->waker.context);
     }
-    snapshot_view_prefetch(warmup->view, &warmup->task);
-    for (; ok && (size_t)warmup->origin < databases; warmup->origin++) {
-        ok = snapshot_view_scan(warmup->view, warmup->origin, load_item, warmup, error) &&
-             hand_over(warmup, error);
-    }
+    bool ok = snapshot_view_scan_all(warmup->view, &warmup->task, load_item, warmup, error) &&
+              hand_over(warmup, error);
     monitor_enter(&warmup->monitor);
     warmup->produced_all = true;
     monitor_leave(&warmup->monitor);

@@ -9,6 +9,8 @@ enum {
     // Steady updates alone take the file to three times its data, as LMDB keeps two older versions.
     COMPACTION_RATIO = 4,
     COMPACTION_MIN_GAIN = 8 * 1024 * 1024,
+    TRIM_MIN_GAIN = 16 * 1024 * 1024,
+    CALM_TAIL = 256 * 1024, // with more, the next large checkpoint is near, and reuses the memory
 };
 
 static bool close_snapshot(void *snapshot, struct error *error) {
@@ -42,7 +44,7 @@ static bool collect(struct maintenance *maintenance, struct scheduled_job *renew
                     struct error *error) {
     bool ok = task_collect(&renewal->job.task, error);
     job_end(&renewal->job, ok ? NULL : error, &maintenance->logger);
-    if (ok) {
+    if (ok && renewal->run.renewed != NULL) {
         scrubbing_leave_snapshot(maintenance);
         maintenance->retired = maintenance->snapshot;
         maintenance->snapshot = renewal->run.renewed;
@@ -57,23 +59,37 @@ static void start(struct maintenance *maintenance, struct scheduled_job *renewal
     jobs_launch(maintenance, renewal, run);
 }
 
-static bool compaction_is_due(const struct maintenance *maintenance) {
+static bool is_idle(const struct maintenance *maintenance) {
     for (size_t kind = 0; kind < STORE_JOB_COUNT; kind++) {
         if (maintenance->jobs[kind].job.task.started) {
             return false;
         }
     }
+    return !renewal_blocks_jobs(maintenance);
+}
+
+static bool trim_is_due(const struct maintenance *maintenance) {
+    return snapshot_spare_bytes(maintenance->snapshot) >= TRIM_MIN_GAIN &&
+           maintenance_tail_bytes(maintenance) < CALM_TAIL &&
+           !snapshot_has_views(maintenance->snapshot) &&
+           !job_is_waiting(&maintenance->jobs[STORE_REWRITE].job) &&
+           !job_is_waiting(&maintenance->jobs[STORE_SAVE].job) && maintenance->copies == NULL;
+}
+
+static bool compaction_is_due(const struct maintenance *maintenance) {
     uint64_t size = snapshot_size(maintenance->snapshot);
     uint64_t used = snapshot_used_bytes(maintenance->snapshot);
     return size / COMPACTION_RATIO > used && size - used >= COMPACTION_MIN_GAIN &&
-           maintenance->retired == NULL && !maintenance->compaction.job.task.started &&
-           job_is_available(&maintenance->compaction.job);
+           maintenance->retired == NULL && job_is_available(&maintenance->compaction.job);
 }
 
 void renewal_poll(struct maintenance *maintenance) {
     struct error error;
     if (task_has_ended(&maintenance->compaction.job.task)) {
         (void)collect(maintenance, &maintenance->compaction, &error);
+    }
+    if (task_has_ended(&maintenance->trim.job.task)) {
+        (void)collect(maintenance, &maintenance->trim, &error);
     }
     if (task_has_ended(&maintenance->repair.job.task) &&
         !collect(maintenance, &maintenance->repair, &error)) {
@@ -85,8 +101,10 @@ void renewal_poll(struct maintenance *maintenance) {
         return; // the serving engine still reads this snapshot, and repairs it by itself
     }
     if (!snapshot_is_damaged(maintenance->snapshot)) {
-        if (compaction_is_due(maintenance)) {
+        if (is_idle(maintenance) && compaction_is_due(maintenance)) {
             start(maintenance, &maintenance->compaction, run_compaction);
+        } else if (is_idle(maintenance) && trim_is_due(maintenance)) {
+            start(maintenance, &maintenance->trim, run_trim);
         }
     } else if (job_is_available(&maintenance->repair.job)) {
         jobs_stop_snapshot_users(maintenance);
@@ -96,7 +114,7 @@ void renewal_poll(struct maintenance *maintenance) {
 
 bool renewal_blocks_jobs(const struct maintenance *maintenance) {
     return snapshot_is_damaged(maintenance->snapshot) || maintenance->compaction.job.task.started ||
-           maintenance->repair.job.task.started;
+           maintenance->repair.job.task.started || maintenance->trim.job.task.started;
 }
 
 static void stop(struct maintenance *maintenance, struct scheduled_job *renewal) {
@@ -109,6 +127,7 @@ static void stop(struct maintenance *maintenance, struct scheduled_job *renewal)
 void renewal_cancel(struct maintenance *maintenance) {
     stop(maintenance, &maintenance->compaction);
     stop(maintenance, &maintenance->repair);
+    stop(maintenance, &maintenance->trim);
 }
 
 void renewal_stop(struct maintenance *maintenance) {

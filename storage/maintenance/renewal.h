@@ -1,5 +1,6 @@
 // Puts a new snapshot in place of the one in use: a repair rebuilds a damaged one from the log, and
-// a compaction copies one that is mostly free pages. No checkpoint runs meanwhile.
+// a compaction copies one that is mostly free pages. A trim only opens it again. No checkpoint runs
+// meanwhile.
 #pragma once
 
 #include "storage/maintenance.h"

@@ -20,7 +20,7 @@ struct snapshot_table {
 #define RECORDS_PREFIX "records-"
 #define PIECES_PREFIX "pieces-"
 
-// Only the atomic fields change after the snapshot has been opened.
+// After it has been opened only the atomic fields change, and LMDB's handles in snapshot_trim.
 struct snapshot {
     MDB_env *environment;
     struct file data_file;
@@ -32,7 +32,9 @@ struct snapshot {
     size_t table_count;
     atomic_bool damaged;
     atomic_bool outdated;
+    struct monitor trimming; // keeps views from being opened
     atomic_size_t view_count;
+    _Atomic uint64_t spare_bytes;
     atomic_bool verified;                // as a whole, since it was opened
     _Atomic uint64_t latest_transaction; // these three as of the last commit here
     _Atomic uint64_t used_bytes;

@@ -27,6 +27,7 @@ static bool scan_node(void *context, const struct page_node *node, struct error 
     if (!view_read_item(scan->view, table, node->name, &record, &item, error)) {
         return false;
     }
+    item.database = (int)(scan->database - scan->view->meta.databases);
     scan->visit_failed = !scan->visit(scan->context, &item, error);
     return !scan->visit_failed;
 }
@@ -61,14 +62,15 @@ bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit
     return ok || (!scan.visit_failed && snapshot_blame(view->snapshot, error));
 }
 
-bool snapshot_view_verify(struct snapshot_view *view, const struct task *task,
-                          struct error *error) {
+bool snapshot_view_scan_all(struct snapshot_view *view, const struct task *task,
+                            snapshot_visit_function *visit, void *context, struct error *error) {
+    struct scan scan = {0};
     struct walk walk = walk_open(&view->pages, task);
     snapshot_view_prefetch(view, task);
     bool ok = walk_tree(&walk, view->pages.catalog, SLICE(""), NULL, NULL, error) &&
               walk_tree(&walk, view->meta_tree, SLICE(""), NULL, NULL, error);
     for (size_t number = 0; ok && number < view->meta.database_count; number++) {
-        struct scan scan = {.view = view, .database = &view->meta.databases[number]};
+        scan = (struct scan){view, &view->meta.databases[number], visit, context, false, {0}};
         struct page_tree pieces = view->tables[scan.database->table].pieces.tree;
         ok = scan_records(&scan, &walk, error) &&
              walk_tree(&walk, pieces, SLICE(""), NULL, NULL, error);
@@ -76,5 +78,10 @@ bool snapshot_view_verify(struct snapshot_view *view, const struct task *task,
     ok = ok && walk_free_list(&walk, error);
     walk_close(&walk);
     view->snapshot->verified = ok;
-    return ok || snapshot_blame(view->snapshot, error);
+    return ok || (!scan.visit_failed && snapshot_blame(view->snapshot, error));
+}
+
+bool snapshot_view_verify(struct snapshot_view *view, const struct task *task,
+                          struct error *error) {
+    return snapshot_view_scan_all(view, task, NULL, NULL, error);
 }

@@ -232,6 +232,17 @@ static bool open_table(struct snapshot *snapshot, MDB_txn *transaction, size_t n
            lmdb_check(snapshot, mdb_dbi_open(transaction, pieces, flags, &table->pieces), error);
 }
 
+static bool open_handles(struct snapshot *snapshot, MDB_txn *transaction, size_t existing,
+                         struct error *error) {
+    int code =
+        mdb_dbi_open(transaction, META_NAME, existing == 0 ? MDB_CREATE : 0, &snapshot->meta);
+    bool ok = lmdb_check(snapshot, code, error);
+    for (size_t number = 0; ok && number < snapshot->table_count; number++) {
+        ok = open_table(snapshot, transaction, number, number < existing ? 0 : MDB_CREATE, error);
+    }
+    return ok;
+}
+
 // Opens all tables once, as LMDB cannot do that beside other transactions. Those that `meta` does
 // not have yet are created, and the meta record is written.
 static bool open_tables(struct snapshot *snapshot, struct snapshot_meta *meta,
@@ -248,12 +259,8 @@ static bool open_tables(struct snapshot *snapshot, struct snapshot_meta *meta,
     }
     snapshot->tables = memory_allocate_zeroed(snapshot->table_count, sizeof *snapshot->tables);
     snapshot_meta_extend(meta, snapshot->table_count);
-    code = mdb_dbi_open(transaction, META_NAME, existing == 0 ? MDB_CREATE : 0, &snapshot->meta);
-    bool ok = lmdb_check(snapshot, code, error);
-    for (size_t number = 0; ok && number < snapshot->table_count; number++) {
-        ok = open_table(snapshot, transaction, number, number < existing ? 0 : MDB_CREATE, error);
-    }
-    if (!ok || (extends && !snapshot_write_meta(snapshot, transaction, meta, error))) {
+    if (!open_handles(snapshot, transaction, existing, error) ||
+        (extends && !snapshot_write_meta(snapshot, transaction, meta, error))) {
         mdb_txn_abort(transaction);
         return false;
     }
@@ -314,9 +321,15 @@ static bool allocate_lock_file(const char *directory, struct error *error) {
     return ok;
 }
 
+static struct snapshot *snapshot_new(void) {
+    struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
+    monitor_init(&snapshot->trimming);
+    return snapshot;
+}
+
 static struct snapshot *open_or_create(const char *directory, const struct store_id *id,
                                        size_t database_count, bool create, struct error *error) {
-    struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
+    struct snapshot *snapshot = snapshot_new();
     struct snapshot_meta meta = {.id = *id};
     struct path path = path_join(directory, "data.mdb");
     snapshot->table_count = database_count;
@@ -365,7 +378,7 @@ static size_t last_transaction(const struct snapshot *snapshot) {
 
 struct snapshot *snapshot_open_to_read(const char *directory, const struct store_id *id,
                                        struct error *error) {
-    struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
+    struct snapshot *snapshot = snapshot_new();
     struct snapshot_meta meta = {0};
     struct path path = path_join(directory, "data.mdb");
     struct path lock_path = path_join(directory, "lock.mdb");
@@ -399,6 +412,7 @@ void snapshot_close(struct snapshot *snapshot) {
     }
     close_environment(snapshot);
     file_close(&snapshot->data_file);
+    monitor_destroy(&snapshot->trimming);
     memory_free(snapshot->tables);
     memory_free(snapshot);
 }
@@ -409,4 +423,35 @@ uint64_t snapshot_used_bytes(const struct snapshot *snapshot) {
 
 uint64_t snapshot_size(const struct snapshot *snapshot) {
     return snapshot->file_bytes;
+}
+
+uint64_t snapshot_spare_bytes(const struct snapshot *snapshot) {
+    return snapshot->spare_bytes;
+}
+
+static bool reopen(struct snapshot *snapshot, const char *directory, struct error *error) {
+    MDB_txn *transaction = NULL;
+    close_environment(snapshot);
+    snapshot->spare_bytes = 0;
+    if (!check_heads(snapshot, error) || !open_environment(snapshot, directory, error) ||
+        !lmdb_check(snapshot, mdb_txn_begin(snapshot->environment, NULL, MDB_RDONLY, &transaction),
+                    error)) {
+        return false;
+    }
+    if (!open_handles(snapshot, transaction, snapshot->table_count, error)) {
+        mdb_txn_abort(transaction);
+        return false;
+    }
+    return lmdb_check(snapshot, mdb_txn_commit(transaction), error);
+}
+
+bool snapshot_trim(struct snapshot *snapshot, const char *directory, struct error *error) {
+    monitor_enter(&snapshot->trimming);
+    bool ok = snapshot_has_views(snapshot) || reopen(snapshot, directory, error);
+    if (!ok) {
+        close_environment(snapshot);
+        snapshot_condemn(snapshot);
+    }
+    monitor_leave(&snapshot->trimming);
+    return ok;
 }

@@ -39,3 +39,9 @@ bool snapshot_was_outdated(const struct snapshot *snapshot);
 uint64_t snapshot_used_bytes(const struct snapshot *snapshot);
 // The bytes of its file that are or were in use.
 uint64_t snapshot_size(const struct snapshot *snapshot);
+
+// LMDB keeps the memory of its largest transaction, up to 512 MB, for as long as it is open. This
+// is a high estimate of it.
+uint64_t snapshot_spare_bytes(const struct snapshot *snapshot);
+// Frees that memory, unless a view is open. No update may run. A failure condemns the snapshot.
+bool snapshot_trim(struct snapshot *snapshot, const char *directory, struct error *error);

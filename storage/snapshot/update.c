@@ -16,6 +16,7 @@ struct update {
     struct snapshot_meta meta;
     struct record_scratch scratch;
     struct buffer record_bytes;
+    uint64_t touched_pages; // at most
 
     // The database being written.
     struct snapshot_database *database;
@@ -127,6 +128,7 @@ static bool put_record(struct update *update, struct slice name, const struct en
     record_encode(&record, update->database->table, name, &update->record_bytes);
     snapshot_database_add(update->database, record.expiry,
                           record_checksum(buffer_slice(&update->record_bytes)));
+    update->touched_pages += record_piece_count(&record);
     MDB_val key = lmdb_value(name);
     MDB_val value = lmdb_value(buffer_slice(&update->record_bytes));
     return check(update, mdb_cursor_put(update->cursor, &key, &value, placement), error) &&
@@ -182,6 +184,7 @@ static bool write_engine(struct update *update, const struct engine *engine, str
     for (int number = 0; ok && number < engine->settings.database_count; number++) {
         struct change_list list = change_list_of(&engine->databases[number]);
         update->database = &update->meta.databases[number];
+        update->touched_pages += list.count;
         ok = list.count == 0 || write_changes(update, list, error);
         memory_free(list.changes);
     }
@@ -213,6 +216,9 @@ bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
     if (!ok) {
         snapshot_drop_unused_end(snapshot);
     }
+    uint64_t touched =
+        size_min(update.touched_pages * snapshot->page_size, snapshot_size(snapshot));
+    snapshot->spare_bytes = size_max(snapshot->spare_bytes, touched);
     snapshot_meta_release(&update.meta);
     record_scratch_release(&update.scratch);
     buffer_release(&update.record_bytes);

@@ -20,6 +20,10 @@ static bool begin(struct snapshot_view *view, struct error *error) {
     struct snapshot *snapshot = view->snapshot;
     view->pages =
         (struct page_file){.file = &snapshot->data_file, .page_size = snapshot->page_size};
+    if (snapshot->environment == NULL) {
+        error_set(error, ERROR_DAMAGED, "it could not be opened again");
+        return snapshot_blame(snapshot, error);
+    }
     for (int attempt = 0; attempt < BEGIN_ATTEMPTS; attempt++) {
         mdb_txn_abort(view->transaction);
         view->transaction = NULL;
@@ -123,7 +127,9 @@ static bool read_catalog(struct snapshot_view *view, struct error *error) {
 struct snapshot_view *snapshot_view_open(struct snapshot *snapshot, struct error *error) {
     struct snapshot_view *view = memory_allocate(sizeof *view);
     *view = (struct snapshot_view){.snapshot = snapshot};
+    monitor_enter(&snapshot->trimming);
     snapshot->view_count++;
+    monitor_leave(&snapshot->trimming);
     if (!begin(view, error) || !read_catalog(view, error)) {
         snapshot_view_close(view);
         return NULL;

@@ -9,6 +9,7 @@
 
 // A key whose checksums have been verified. The slices are valid until the view's next use.
 struct snapshot_item {
+    int database; // in a scan
     struct slice key;
     int64_t expiry;
     uint8_t type;
@@ -38,6 +39,9 @@ bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit
                         void *context, struct error *error);
 // Checks every page, every record's checksum, the totals and the list of free pages.
 bool snapshot_view_verify(struct snapshot_view *view, const struct task *task, struct error *error);
+// The same, and visits every key of every database on the way. The next update need not verify.
+bool snapshot_view_scan_all(struct snapshot_view *view, const struct task *task,
+                            snapshot_visit_function *visit, void *context, struct error *error);
 // Call it before scans. The pages of a scan lie all over the file, and reading the file in order is
 // several times faster from a cold disk. Returns early if `task` is cancelled.
 void snapshot_view_prefetch(const struct snapshot_view *view, const struct task *task);

@@ -93,3 +93,19 @@ def test_the_number_of_databases_may_change_while_it_covers_the_data(make_server
         server.start(databases=21)
     server.stop()
     assert read_all(server.start(databases=64), 64) == expected
+
+
+def test_the_memory_of_a_large_checkpoint_is_given_back(make_server):
+    server = make_server(**NO_BACKGROUND_JOBS).start()
+    client = server.connect()
+
+    def borrowed():
+        """Always 0 under a sanitizer, where only the data is checked."""
+        info = client.info("memory")
+        return info["allocator_allocated"] - info["used_memory"]
+
+    for version in range(2):
+        client.pipeline(("SET", number, str(version) * 1000) for number in range(30_000))
+        checkpoint(client)
+        wait_until(lambda: borrowed() < 10_000_000)
+    assert len(assert_all_copies_agree(server, make_server)) == 30_000
