@@ -231,3 +231,7 @@ int rmdir(const char *path) {
     begin();
     return end_naming(UNLINK, path, "", syscall(SYS_unlinkat, AT_FDCWD, path, AT_REMOVEDIR));
 }
+
+int remove(const char *filename) {
+    return unlink(filename) == 0 || (errno == EISDIR && rmdir(filename) == 0) ? 0 : -1;
+}
