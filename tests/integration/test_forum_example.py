@@ -82,6 +82,7 @@ def test_a_kill_in_the_middle_of_voting_loses_no_vote_and_counts_none_by_half(ma
         forum = open_forum(server.start())
         assert_consistent(forum, acknowledged, unsure)
         for slug, user in unsure:
+            forum.visit(slug, user)
             forum.vote(slug, user)
         acknowledged += unsure
         assert_consistent(forum, acknowledged)

@@ -67,7 +67,8 @@ def test_without_replicas_there_is_no_backlog(make_server):
         assert info(server)["repl_backlog_active"] == 1
     wait_until(lambda: info(server)["repl_backlog_active"] == 0)
     assert client("SET", "unseen", 1) == OK
-    assert attach(server).ask("PSYNC", stream_id, offset + 1).startswith("+FULLRESYNC")
+    with attach(server) as replica:
+        assert replica.ask("PSYNC", stream_id, offset + 1).startswith("+FULLRESYNC")
 
 
 def test_psync_resumes_only_within_the_backlog(make_server):

@@ -156,7 +156,7 @@ def test_memory_is_capped_and_comes_back(make_server):
     doubling = "local t = {('x'):rep(999)} for _ = 1, 99 do t = {t, t} end return t"
     assert_error(client("EVAL", doubling, 0), "reply is too large")
     client("SADD", "s", "x" * 999)
-    assert_error(client("EVAL", "redis.call('srandmember', 's', -2^50)", 0), "too large")
+    assert_error(client("EVAL", "redis.call('srandmember', 's', -100000)", 0), "too large")
     assert client("EVAL", "return #('x'):rep(2^20)", 0) == 2**20
 
 

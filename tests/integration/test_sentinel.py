@@ -68,6 +68,14 @@ def start_group(make_server, folder):
     return nodes, sentinels
 
 
+def reports(node, name, value):
+    """Sentinel closes all connections of a server that it reconfigures."""
+    try:
+        return info(node).get(name) == value
+    except ConnectionError:
+        return False
+
+
 def agreed_primary(nodes, sentinels):
     ports = {sentinel.describe()["port"] for sentinel in sentinels}
     return next((node for node in nodes if ports == {node.port}), None)
@@ -83,7 +91,7 @@ def test_a_failover_keeps_every_confirmed_write_and_the_old_primary_returns(make
         wait_until(lambda: agreed_primary(nodes[1:], sentinels), timeout=120)
         writer.await_more(200)
         nodes[0].start()
-        wait_until(lambda: info(nodes[0])["role"] == "slave", timeout=120)
+        wait_until(lambda: reports(nodes[0], "role", "slave"), timeout=120)
         writer.await_more(200)
     finally:
         writer.stopping.set()
@@ -92,7 +100,7 @@ def test_a_failover_keeps_every_confirmed_write_and_the_old_primary_returns(make
     primary = wait_until(lambda: agreed_primary(nodes, sentinels))
     for node in nodes:
         if node is not primary:
-            wait_until(lambda: info(node).get("master_port") == primary.port)
+            wait_until(lambda: reports(node, "master_port", primary.port))
             data = assert_copies(primary, node)
     assert [n for n in writer.confirmed if (0, b"key:%d" % n) not in data] == []
     assert "\nreplicaof" not in primary.config_file.read_text()
