@@ -33,12 +33,13 @@ static const char *const scripts[SCRIPT_COUNT] = {
                      "cmsgpack.pack(once) "
                      "local ok, twice = pcall(cjson.decode, cjson.encode(once)) "
                      "return expect(ok and same(once, twice) and same(twice, once))",
+    // Packing turns a deep table into nil, even a key, so only other values must come back.
     [MESSAGE_PACK] = PRELUDE "pcall(cmsgpack.unpack_limit, first, #second, tonumber(second)) "
                              "pcall(cmsgpack.unpack_one, first, tonumber(second)) "
                              "local value = cmsgpack.unpack(first) "
                              "pcall(cjson.encode, value) "
                              "local ok, again = pcall(cmsgpack.unpack, cmsgpack.pack(value)) "
-                             "return ok and type(value) == 'table' and value or "
+                             "return type(value) == 'table' and value or "
                              "  expect(ok and same(value, again))",
     [STRUCT] = PRELUDE "pcall(struct.size, first) "
                        "local number = tonumber(second) "
