@@ -1,5 +1,5 @@
-// SHA-1 fingerprints of data, with the same bytes as Redis 7.0's DEBUG DIGEST and DIGEST-VALUE. They
-// do not depend on encodings or on hash order. That a key expires counts, but not when.
+// SHA-1 fingerprints of data, with the same bytes as Redis 7.0's DEBUG DIGEST and DIGEST-VALUE.
+// They do not depend on encodings or on hash order. That a key expires counts, but not when.
 #pragma once
 
 #include <stdint.h>
