@@ -41,7 +41,8 @@ bool error_system(struct error *error, int code, const char *format, ...) {
 bool error_prefix(struct error *error, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    compose(error, error->message, format, arguments);
+    struct error cause = *error;
+    compose(error, cause.message, format, arguments);
     va_end(arguments);
     return false;
 }

@@ -55,11 +55,11 @@ static bool parse_addition(struct call *call, struct addition *addition) {
         }
     }
     size_t rest = call->count - index;
+    addition->pairs = call->arguments + index;
+    addition->count = rest / 2;
     if (rest == 0 || rest % 2 != 0) {
         return call_fail(call, ERROR_TEXT_SYNTAX);
     }
-    addition->pairs = call->arguments + index;
-    addition->count = rest / 2;
     return check_flags(call, addition);
 }
 

@@ -80,7 +80,7 @@ void maintenance_describe(const struct maintenance *maintenance, struct store_st
         status->base_bytes = maintenance->usage.base_bytes;
         status->log_bytes = gauges_log_bytes(maintenance);
     }
-    if (maintenance->snapshot != NULL) {
+    if (maintenance->journal != NULL && maintenance->snapshot != NULL) {
         describe_copies(maintenance, status);
     }
 }

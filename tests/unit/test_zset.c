@@ -102,7 +102,8 @@ static void change(struct zset *zset, struct model *model, const struct encoding
     struct slice member = slice_of_text(item->member);
     uint64_t roll = random_below(random, 100);
     if (roll < 85) {
-        unsigned flags = (unsigned)(random_below(random, 32) & random_below(random, 32));
+        unsigned flags = (unsigned)random_below(random, 32);
+        flags &= (unsigned)random_below(random, 32);
         double score = RANDOM_CHOICE(random, scores);
         enum zset_outcome expected = model_update(item, score, flags);
         assert_int_equal(zset_update(zset, member, &score, flags, rules), expected);
