@@ -326,10 +326,6 @@ size_t listpack_first(const struct listpack *pack) {
     return position_of(pack, HEADER_SIZE);
 }
 
-size_t listpack_last(const struct listpack *pack) {
-    return listpack_previous(pack, LISTPACK_END);
-}
-
 size_t listpack_next(const struct listpack *pack, size_t position) {
     assert(position != LISTPACK_END);
     return position_of(pack, position + element_size(body_size(at(pack, position))));

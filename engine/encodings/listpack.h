@@ -40,7 +40,6 @@ bool listpack_has_room(const struct listpack *pack, size_t count, size_t length)
 
 // These return LISTPACK_END where there is no such element.
 size_t listpack_first(const struct listpack *pack);
-size_t listpack_last(const struct listpack *pack);
 size_t listpack_next(const struct listpack *pack, size_t position);
 // From LISTPACK_END it steps to the last element.
 size_t listpack_previous(const struct listpack *pack, size_t position);

@@ -5,17 +5,20 @@ time, and the primary's worst latency and extra memory meanwhile."""
 import argparse
 import random
 import statistics
+import sys
 import tempfile
 import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from restart import DURABLE, fill, key, settle  # it puts the harness on the path
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 
-from harness.client import OK
-from harness.replication import REDIS_PRIMARY, info
-from harness.servers import Holdfast, Redis, wait_until
+from harness.client import OK  # noqa: E402
+from harness.disk import checkpoint, rewrite  # noqa: E402
+from harness.replication import REDIS_PRIMARY, info  # noqa: E402
+from harness.servers import Holdfast, Redis, wait_until  # noqa: E402
+from scenarios.bench import DURABLE, key  # noqa: E402
 
 SETTINGS = {Holdfast: {}, Redis: {**DURABLE, **REDIS_PRIMARY}}
 
@@ -27,6 +30,29 @@ class Result:
     worst_read: float = 0
     worst_write: float = 0
     extra_memory: int = 0
+
+
+def fill(servers, keys):
+    draw = random.Random(0)
+    clients = [server.connect() for server in servers]
+    for start in range(0, keys, 5000):
+        numbers = range(start, min(start + 5000, keys))
+        words = [word for number in numbers for word in (key(number), draw.randbytes(100))]
+        for client in clients:
+            assert client("MSET", *words) == OK
+    for client in clients:
+        wait_until(lambda: not client.info("persistence")["aof_rewrite_in_progress"], 600)
+        rewrite(client)
+
+
+def settle(server):
+    """Leaves no tail, and no background work that would run during the other's measurement."""
+    client = server.connect()
+    if isinstance(server, Holdfast):
+        wait_until(lambda: not client.info("persistence")["warmup_in_progress"], 600)
+        checkpoint(client)
+    else:
+        rewrite(client)
 
 
 def anonymous_memory(process_id):

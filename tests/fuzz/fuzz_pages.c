@@ -3,6 +3,7 @@
 //   kind (1) | page (1) | place (2) | value (1)
 //
 // Reading it may fail but gives no wrong value, and an update either fails or leaves it sound.
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "engine/base/fields.h"
@@ -39,6 +40,11 @@ static bool update(struct snapshot *snapshot, struct error *error) {
                            error);
 }
 
+// LeakSanitizer does not follow the unaligned pointers in entries.
+static void destroy_engine(void) {
+    engine_destroy(engine);
+}
+
 // It has a branch, leaves, a record in pieces, and free pages.
 static void make_sound_file(void) {
     if (engine != NULL) {
@@ -47,6 +53,7 @@ static void make_sound_file(void) {
     struct engine_settings settings = engine_settings_default();
     settings.database_count = 1;
     engine = engine_create(&settings);
+    REQUIRE(atexit(destroy_engine) == 0);
     struct random random = {1};
     for (int number = 0; number < KEY_COUNT; number++) {
         char key = (char)('a' + number);

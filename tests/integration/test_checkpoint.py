@@ -100,12 +100,13 @@ def test_the_memory_of_a_large_checkpoint_is_given_back(make_server):
     client = server.connect()
 
     def borrowed():
-        """Always 0 under a sanitizer, where only the data is checked."""
+        """Always 0 under a sanitizer, where only the keys are checked."""
         info = client.info("memory")
         return info["allocator_allocated"] - info["used_memory"]
 
     for version in range(2):
-        client.pipeline(("SET", number, str(version) * 1000) for number in range(30_000))
+        client.pipeline(("SET", number, str(version) * 1800) for number in range(10_000))
         checkpoint(client)
         wait_until(lambda: borrowed() < 10_000_000)
-    assert len(assert_all_copies_agree(server, make_server)) == 30_000
+    server.kill()
+    assert server.start().connect()("MGET", *range(10_000)) == [b"1" * 1800] * 10_000

@@ -35,7 +35,7 @@ static void assert_matches(const struct listpack *pack, const struct model *mode
     }
     assert_int_equal(position, LISTPACK_END);
     assert_int_equal(listpack_seek(pack, model->count), LISTPACK_END);
-    assert_int_equal(listpack_last(pack), previous);
+    assert_int_equal(listpack_previous(pack, LISTPACK_END), previous);
     assert_int_equal(listpack_bytes(pack).length, size);
 }
 
@@ -91,7 +91,7 @@ static void strings_have_the_heads_and_trailers_that_redis_writes(void **state) 
         struct slice head = cases[index].head;
         assert_memory_equal(element.data, head.data, head.length);
         assert_slice_equal(slice_skip(element, head.length + value.length), cases[index].trailer);
-        assert_element(pack, listpack_last(pack), value);
+        assert_element(pack, listpack_previous(pack, LISTPACK_END), value);
         assert_valid(pack, 1);
         listpack_free(pack);
     }
@@ -163,7 +163,7 @@ static void the_count_stays_right_across_65535(void **state) {
         listpack_append(&pack, COUNT_OF(values), values);
         assert_int_equal(listpack_count(pack), batch * COUNT_OF(values));
     }
-    assert_int_equal(listpack_seek(pack, 65999), listpack_last(pack));
+    assert_int_equal(listpack_seek(pack, 65999), listpack_previous(pack, LISTPACK_END));
     assert_int_equal(listpack_seek(pack, 66000), LISTPACK_END);
     check_split_and_merge(&pack, 1);
     check_split_and_merge(&pack, 33000);
@@ -185,7 +185,8 @@ static void forms_that_only_other_writers_use_are_read(void **state) {
     size_t first = listpack_first(pack);
     assert_element(pack, first, SLICE("12"));
     assert_int_equal(listpack_find(pack, first, SLICE("12"), 1), first);
-    assert_int_equal(listpack_find(pack, first, SLICE("5"), 1), listpack_last(pack));
+    assert_int_equal(listpack_find(pack, first, SLICE("5"), 1),
+                     listpack_previous(pack, LISTPACK_END));
     listpack_replace(&pack, first, SLICE("12"));
     assert_valid(pack, 2);
     listpack_free(pack);
@@ -245,7 +246,7 @@ static bool check_untrusted(struct slice bytes) {
         position = listpack_next(pack, position);
     }
     assert_int_equal(count, 0);
-    assert_int_equal(listpack_last(pack), previous);
+    assert_int_equal(listpack_previous(pack, LISTPACK_END), previous);
     return true;
 }
 
