@@ -43,11 +43,18 @@ def one_client(bench):
 def sustained(bench):
     client = bench.start_empty()
     seconds = bench.scaled(60)
+    tails = []
     with bench.flat_out(*SET):
-        time.sleep(seconds)
-        count = client.info("stats")["total_commands_processed"]
+        start = time.perf_counter()
+        while time.perf_counter() < start + seconds:
+            time.sleep(0.25)
+            info = client.info("persistence")
+            since_rewrite = info["aof_current_size"] - info["aof_base_size"]
+            tails.append(info.get("wal_tail_bytes", since_rewrite))
+        rate = client.info("stats")["total_commands_processed"] / (time.perf_counter() - start)
     bench.server.kill()
-    yield {Figure(f"SET for {seconds} s", "/s", at_least=1.5): count / seconds,
+    yield {Figure(f"SET for {seconds} s", "/s", at_least=1.5): rate,
+           Figure("Most log for a restart to replay meanwhile", "MB"): max(tails) / 1e6,
            Figure("Disk space afterwards, 1M keys", "MB"): bench.disk_bytes() / 1e6}
 
 
