@@ -53,6 +53,30 @@ static struct entry *draw(struct engine *engine, enum eviction_policy policy, ui
     return dict_random(eligible_keys(*database, policy), &engine->random);
 }
 
+static void offer_all(struct engine *engine, struct eviction_pool *pool) {
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        const struct database *database = &engine->databases[number];
+        struct dict_iterator keys = dict_iterate(eligible_keys(database, pool->policy));
+        for (const struct entry *entry; (entry = dict_next(&keys)) != NULL;) {
+            offer(pool, database, entry);
+        }
+    }
+}
+
+// Draws can repeat, so among a few keys they would often miss the stalest.
+static void offer_samples(struct engine *engine, struct eviction_pool *pool, uint64_t total,
+                          size_t samples) {
+    if (total <= samples) {
+        offer_all(engine, pool);
+        return;
+    }
+    for (size_t count = 0; count < samples; count++) {
+        struct database *database = NULL;
+        const struct entry *entry = draw(engine, pool->policy, total, &database);
+        offer(pool, database, entry);
+    }
+}
+
 // Passes over candidates that have gone, or have been used since they were rated.
 static struct entry *take_stalest(struct engine *engine, struct eviction_pool *pool,
                                   struct database **database) {
@@ -88,10 +112,7 @@ bool eviction_step(struct engine *engine, struct eviction_pool *pool, enum evict
         victim = draw(engine, policy, total, &database);
     }
     while (victim == NULL) {
-        for (size_t count = 0; count < samples; count++) {
-            const struct entry *entry = draw(engine, policy, total, &database);
-            offer(pool, database, entry);
-        }
+        offer_samples(engine, pool, total, samples);
         victim = take_stalest(engine, pool, &database);
     }
     database_evict(database, victim);

@@ -76,6 +76,17 @@ def test_a_policy_spares_the_keys_that_it_values(make_server, policy):
     assert count_of(client, "hot") >= 280  # random eviction would leave about 190
 
 
+def test_among_no_more_keys_than_samples_the_choice_is_exact(make_server):
+    _, client = start(make_server, "volatile-ttl")
+    for number in range(4):
+        assert client("SET", f"later:{number}", 1, "EX", 20_000) == OK
+    for _ in range(20):  # five random draws would miss it one time in three
+        assert client("SETRANGE", "sooner", 3_000_000, "x") and client("EXPIRE", "sooner", 10_000)
+        limit_to(client, -1_000_000)
+        assert client.pipeline([("SET", "k", "v"), ("CONFIG", "SET", "maxmemory", 0)]) == [OK, OK]
+        assert (client("EXISTS", "sooner"), count_of(client, "later")) == (0, 4)
+
+
 @pytest.mark.parametrize("policy", ["noeviction", "volatile-lru"])
 def test_without_room_commands_are_refused_as_in_redis(make_pair, policy):
     pair = make_pair(maxmemory_policy=policy)
