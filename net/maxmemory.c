@@ -24,15 +24,12 @@ struct maxmemory {
     int64_t over_since; // steady microseconds, or 0
 };
 
-static void wake(void *server) {
-    server_wake(server);
-}
-
 struct maxmemory *maxmemory_create(struct server *server, struct error *error) {
     struct maxmemory *maxmemory = memory_allocate_zeroed(1, sizeof *maxmemory);
+    struct waker waker = server_waker(server);
     maxmemory->server = server;
     if (!meter_init(&maxmemory->meter, error) ||
-        (maxmemory->disposer = disposer_start(&(struct waker){server, wake}, error)) == NULL) {
+        (maxmemory->disposer = disposer_start(&waker, error)) == NULL) {
         memory_free(maxmemory);
         return NULL;
     }

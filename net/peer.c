@@ -29,16 +29,11 @@ static bool await(const struct peer *peer, short events) {
 }
 
 static bool connect_to(struct peer *peer, const struct addrinfo *address, struct error *error) {
-    int code = 0;
     peer_close(peer);
-    peer->descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (peer->descriptor < 0 ||
-        (connect(peer->descriptor, address->ai_addr, address->ai_addrlen) != 0 &&
-         errno != EINPROGRESS) ||
-        !await(peer, POLLOUT) ||
-        getsockopt(peer->descriptor, SOL_SOCKET, SO_ERROR, &code, &(socklen_t){sizeof code}) != 0) {
-        code = errno;
-    }
+    peer->descriptor = socket_begin_connecting(address);
+    int code = peer->descriptor >= 0 && await(peer, POLLOUT)
+                   ? socket_connection_error(peer->descriptor)
+                   : errno;
     return code == 0 || error_system(error, code, CONNECT_FAILURE);
 }
 

@@ -23,6 +23,14 @@
 #include "net/statistics.h"
 #include "storage/clock.h"
 
+static void wake(void *server) {
+    server_wake(server);
+}
+
+struct waker server_waker(struct server *server) {
+    return (struct waker){server, wake};
+}
+
 void server_update_time(struct server *server) {
     server->now = clock_unix_microseconds();
     if (server->engine->running_requests == 0) {
@@ -75,10 +83,6 @@ static void report_durability(const struct server *server) {
     }
 }
 
-static void wake_for_store(void *server) {
-    server_wake(server);
-}
-
 static void prepare_key_thread(void *context) {
     const struct server *server = context;
     maxmemory_count_this_thread(server->maxmemory);
@@ -89,7 +93,7 @@ static bool open_store(struct server *server, struct error *error) {
     struct engine_settings engine = settings_for_engine(server->settings);
     struct store_host host = {.logger = server->logger,
                               .context = server,
-                              .wake = wake_for_store,
+                              .wake = wake,
                               .prepare_key_thread = prepare_key_thread};
     server->store = store_open(&store, &engine, &host, error);
     if (server->store == NULL) {

@@ -10,6 +10,7 @@
 #include "engine/keyspace/prefetch.h"
 #include "net/config/configuration.h"
 #include "net/link.h"
+#include "storage/thread.h"
 
 // The version of Redis whose behaviour clients can expect.
 #define COMPATIBLE_REDIS_VERSION "7.0.15"
@@ -90,6 +91,8 @@ void server_destroy(struct server *server);
 
 // Makes the loop poll the store and the waiting clients soon. Safe from any thread.
 void server_wake(struct server *server);
+// The same, to hand to a thread.
+struct waker server_waker(struct server *server);
 // Reads the clock into `now`, and unless a command is running hands the engine that time, and the
 // expiry mode for work between commands.
 void server_update_time(struct server *server);

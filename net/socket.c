@@ -1,10 +1,12 @@
 #include "net/socket.h"
 
 #include <arpa/inet.h>
+#include <errno.h>
 #include <inttypes.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
 #include <sys/un.h>
+#include <unistd.h>
 
 #include "engine/base/number.h"
 
@@ -68,6 +70,25 @@ void socket_tune(int descriptor, int keepalive) {
         set_option(descriptor, IPPROTO_TCP, TCP_KEEPINTVL, keepalive / KEEPALIVE_PROBES + 1);
         set_option(descriptor, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
     }
+}
+
+int socket_begin_connecting(const struct addrinfo *address) {
+    int descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (descriptor < 0 || connect(descriptor, address->ai_addr, address->ai_addrlen) == 0 ||
+        errno == EINPROGRESS) {
+        return descriptor;
+    }
+    int code = errno;
+    (void)close(descriptor);
+    errno = code;
+    return -1;
+}
+
+int socket_connection_error(int descriptor) {
+    int code = 0;
+    return getsockopt(descriptor, SOL_SOCKET, SO_ERROR, &code, &(socklen_t){sizeof code}) == 0
+               ? code
+               : errno;
 }
 
 struct addrinfo *socket_resolve(const char *host, int64_t port, int family, struct error *error) {

@@ -21,5 +21,10 @@ struct endpoints {
 struct endpoints socket_endpoints(int descriptor);
 // For TCP: no delay for small writes, and probes after `keepalive` idle seconds unless that is 0.
 void socket_tune(int descriptor, int keepalive);
+// Starts to connect a socket that does not block. Returns it; or -1, with errno set.
+int socket_begin_connecting(const struct addrinfo *address);
+// Once that socket is writable: 0 if it is connected, and otherwise the errno value.
+int socket_connection_error(int descriptor);
+
 // For freeaddrinfo, or NULL. No host means every address of this machine. It may block.
 struct addrinfo *socket_resolve(const char *host, int64_t port, int family, struct error *error);

@@ -20,25 +20,21 @@ static void finish(struct dialer *dialer, int descriptor) {
     dialer->done(dialer->context, descriptor, &dialer->failure);
 }
 
-static void note_refusal(struct dialer *dialer, int descriptor, int code) {
+static void note_refusal(struct dialer *dialer, int code) {
     error_system(&dialer->failure, code, "cannot connect");
-    if (descriptor >= 0) {
-        (void)close(descriptor);
-    }
 }
 
 static void try_next_address(struct dialer *dialer) {
     while (dialer->next_address != NULL) {
         const struct addrinfo *address = dialer->next_address;
         dialer->next_address = address->ai_next;
-        int descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-        if (descriptor >= 0 && (connect(descriptor, address->ai_addr, address->ai_addrlen) == 0 ||
-                                errno == EINPROGRESS)) {
+        int descriptor = socket_begin_connecting(address);
+        if (descriptor >= 0) {
             ev_io_set(&dialer->connection, descriptor, EV_WRITE);
             ev_io_start(dialer->server->loop, &dialer->connection);
             return;
         }
-        note_refusal(dialer, descriptor, errno);
+        note_refusal(dialer, errno);
     }
     finish(dialer, -1);
 }
@@ -46,15 +42,13 @@ static void try_next_address(struct dialer *dialer) {
 static void on_connected(struct ev_loop *loop, ev_io *watcher, int events) {
     (void)events;
     struct dialer *dialer = watcher->data;
-    int code = 0;
+    int code = socket_connection_error(watcher->fd);
     ev_io_stop(loop, watcher);
-    if (getsockopt(watcher->fd, SOL_SOCKET, SO_ERROR, &code, &(socklen_t){sizeof code}) != 0) {
-        code = errno;
-    }
     if (code == 0) {
         finish(dialer, watcher->fd);
     } else {
-        note_refusal(dialer, watcher->fd, code);
+        (void)close(watcher->fd);
+        note_refusal(dialer, code);
         try_next_address(dialer);
     }
 }
@@ -65,18 +59,14 @@ static bool look_up(void *context, struct error *error) {
     return dialer->addresses != NULL;
 }
 
-static void wake(void *server) {
-    server_wake(server);
-}
-
 void dialer_start(struct dialer *dialer, const struct primary_address *address) {
+    struct waker waker = server_waker(dialer->server);
     memcpy(dialer->host, address->host, sizeof dialer->host);
     dialer->port = address->port;
     dialer->is_dialing = true;
     ev_init(&dialer->connection, on_connected);
     dialer->connection.data = dialer;
-    if (!task_start(&dialer->lookup, "look-up", look_up, dialer,
-                    &(struct waker){dialer->server, wake}, &dialer->failure)) {
+    if (!task_start(&dialer->lookup, "look-up", look_up, dialer, &waker, &dialer->failure)) {
         finish(dialer, -1);
     }
 }
