@@ -14,8 +14,7 @@
 #define READ_FAILURE "error or timeout reading to target instance"
 
 enum {
-    READ_SIZE = 4096,
-    MAX_LINE_LENGTH = 64 * 1024,
+    READ_SIZE = 4096
 };
 
 // Leaves errno set if it fails.
@@ -70,7 +69,7 @@ void peer_close(struct peer *peer) {
         (void)close(peer->descriptor);
     }
     peer->descriptor = -1;
-    buffer_release(&peer->input);
+    buffer_release(&peer->replies.input);
 }
 
 bool peer_send(struct peer *peer, struct slice bytes, struct error *error) {
@@ -85,35 +84,30 @@ bool peer_send(struct peer *peer, struct slice bytes, struct error *error) {
 }
 
 static bool receive(struct peer *peer, struct error *error) {
-    buffer_consume(&peer->input, peer->input_start);
-    peer->input_start = 0;
-    if (peer->input.length > MAX_LINE_LENGTH) {
-        return error_system(error, EPROTO, READ_FAILURE);
-    }
+    struct buffer *input = &peer->replies.input;
     ssize_t count = await(peer, POLLIN)
-                        ? read(peer->descriptor, buffer_reserve(&peer->input, READ_SIZE), READ_SIZE)
+                        ? read(peer->descriptor, buffer_reserve(input, READ_SIZE), READ_SIZE)
                         : -1;
     if (count <= 0) {
         return error_system(error, count == 0 ? ECONNRESET : errno, READ_FAILURE);
     }
-    peer->input.length += (size_t)count;
+    input->length += (size_t)count;
     return true;
 }
 
 bool peer_read_status(struct peer *peer, struct error *error) {
-    do {
-        struct slice rest = slice_skip(buffer_slice(&peer->input), peer->input_start);
-        const char *end = memmem(rest.data, rest.length, "\r\n", 2);
-        if (end != NULL) {
-            int length = (int)(end - rest.data);
-            peer->input_start += (size_t)length + 2;
-            if (rest.data[0] == '-') {
-                return error_set(error, ERROR_INVALID, "%.*s", length - 1, rest.data + 1);
-            }
-            return rest.data[0] == '+' || error_system(error, EPROTO, READ_FAILURE);
+    struct slice line;
+    enum resp_result result;
+    while ((result = status_reader_take(&peer->replies, &line)) == RESP_INCOMPLETE) {
+        if (!receive(peer, error)) {
+            return false;
         }
-    } while (receive(peer, error));
-    return false;
+    }
+    if (result == RESP_MALFORMED) {
+        return error_system(error, EPROTO, READ_FAILURE);
+    }
+    return line.data[0] == '+' ||
+           error_set(error, ERROR_INVALID, "%.*s", (int)line.length - 1, line.data + 1);
 }
 
 bool peer_call(struct peer *peer, size_t count, const struct slice *arguments,

@@ -4,14 +4,13 @@
 
 #include <stdint.h>
 
-#include "engine/base/buffer.h"
 #include "engine/base/error.h"
+#include "engine/codec/status_reader.h"
 
 struct peer {
     int descriptor;
     int timeout; // milliseconds without progress
-    struct buffer input;
-    size_t input_start;
+    struct status_reader replies;
 };
 
 // Close it also after a failure.

@@ -13,7 +13,6 @@
 enum {
     TIMEOUT_SECONDS = 120,
     READ_SIZE = 16 * 1024,
-    MAX_REPLY_LENGTH = 64 * 1024,
     KEPT_REQUEST_SIZE = 4 * 1024 * 1024,
 };
 
@@ -85,7 +84,7 @@ void connection_close(struct connection *connection) {
         (void)close(connection->socket);
     }
     buffer_release(&connection->requests);
-    buffer_release(&connection->replies);
+    buffer_release(&connection->replies.input);
     connection->address = NULL;
 }
 
@@ -107,31 +106,28 @@ static bool send_requests(struct connection *connection, struct error *error) {
     return true;
 }
 
+static bool receive(struct connection *connection, struct error *error) {
+    struct buffer *input = &connection->replies.input;
+    char *room = buffer_reserve(input, READ_SIZE);
+    ssize_t count = TEMP_FAILURE_RETRY(recv(connection->socket, room, READ_SIZE, 0));
+    if (count <= 0) {
+        return fail_transfer(connection, count < 0 ? errno : ECONNRESET, error);
+    }
+    input->length += (size_t)count;
+    return true;
+}
+
 bool connection_reply(struct connection *connection, struct slice *line, struct error *error) {
-    struct buffer *replies = &connection->replies;
     if (!send_requests(connection, error)) {
         return false;
     }
-    for (;;) {
-        struct slice unread = slice_skip(buffer_slice(replies), connection->replies_taken);
-        const char *end = memmem(unread.data, unread.length, "\r\n", 2);
-        if ((unread.length > 0 && unread.data[0] != '+' && unread.data[0] != '-') ||
-            (end == NULL && unread.length > MAX_REPLY_LENGTH)) {
-            return error_set(error, ERROR_INVALID, "%s does not answer like Redis: %s",
-                             connection->address, slice_quote(unread).text);
+    enum resp_result result;
+    while ((result = status_reader_take(&connection->replies, line)) == RESP_INCOMPLETE) {
+        if (!receive(connection, error)) {
+            return false;
         }
-        if (end != NULL) {
-            *line = slice_of(unread.data, (size_t)(end - unread.data));
-            connection->replies_taken += line->length + 2;
-            return true;
-        }
-        buffer_consume(replies, connection->replies_taken);
-        connection->replies_taken = 0;
-        char *room = buffer_reserve(replies, READ_SIZE);
-        ssize_t count = TEMP_FAILURE_RETRY(recv(connection->socket, room, READ_SIZE, 0));
-        if (count <= 0) {
-            return fail_transfer(connection, count < 0 ? errno : ECONNRESET, error);
-        }
-        replies->length += (size_t)count;
     }
+    return result == RESP_COMPLETE ||
+           error_set(error, ERROR_INVALID, "%s does not answer like Redis: %s", connection->address,
+                     slice_quote(*line).text);
 }

@@ -1,16 +1,15 @@
 // A blocking connection to a Holdfast or Redis, for commands whose reply is one line.
 #pragma once
 
-#include "engine/base/buffer.h"
 #include "engine/base/error.h"
+#include "engine/codec/status_reader.h"
 
 // Zeroed, it is closed.
 struct connection {
     const char *address; // NULL when closed
     int socket;
     struct buffer requests; // append to it
-    struct buffer replies;
-    size_t replies_taken;
+    struct status_reader replies;
 };
 
 // `address` is HOST:PORT, [IPv6]:PORT, or a path with a slash in it.
