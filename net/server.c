@@ -1,15 +1,12 @@
-// Putting the server together, changing its settings, and taking it apart. loop.c runs it.
+// Putting the server together, and taking it apart. loop.c runs it.
 #include "net/server.h"
 
-#include <inttypes.h>
-
-#include "engine/base/memory.h"
 #include "net/acl/acl.h"
 #include "net/background.h"
 #include "net/blocking.h"
 #include "net/client.h"
 #include "net/commands/families.h"
-#include "net/config/types.h"
+#include "net/configure.h"
 #include "net/engine_listener.h"
 #include "net/latency.h"
 #include "net/listeners.h"
@@ -46,41 +43,6 @@ bool server_hides_expired_keys(const struct server *server) {
 
 bool server_is_paused(const struct server *server) {
     return server->now / 1000 < server->pause.until;
-}
-
-// Those that have not been given in `before`, which may be NULL.
-static void report_inert_settings(const struct server *server, const struct settings *settings,
-                                  const struct settings *before) {
-    struct buffer names = {0};
-    for (size_t index = 0; index < setting_count(); index++) {
-        const struct setting *setting = setting_at(index);
-        if (setting_inert_is_given(setting, settings) &&
-            (before == NULL || !setting_inert_is_given(setting, before))) {
-            buffer_printf(&names, " %s", setting->name);
-        }
-    }
-    if (names.length > 0) {
-        logger_printf(&server->logger, LEVEL_NOTICE, "These settings have no effect in Holdfast:%s",
-                      names.data);
-    }
-    buffer_release(&names);
-}
-
-static void report_durability(const struct server *server) {
-    struct store_settings store = settings_for_store(server->settings);
-    const char *risk = NULL;
-    if (store.memory_only) {
-        risk = "With appendonly no and save \"\" the data is in memory only: a stop loses every "
-               "write since the last SAVE";
-    } else if (!server->settings->append_only) {
-        risk = "With appendonly no the log is written but not synced: a power loss can take "
-               "acknowledged writes";
-    } else if (store.sync_policy != SYNC_ALWAYS) {
-        risk = "Without appendfsync always, a power loss can take the latest acknowledged writes";
-    }
-    if (risk != NULL) {
-        logger_printf(&server->logger, LEVEL_WARNING, "%s", risk);
-    }
 }
 
 static void prepare_key_thread(void *context) {
@@ -155,9 +117,7 @@ bool server_start(struct server *server, struct error *error) {
     server->logger = server_log_logger(server->log);
     logger_printf(&server->logger, LEVEL_NOTICE, "Holdfast %s is starting in %s", HOLDFAST_VERSION,
                   settings->directory);
-    report_inert_settings(server, settings, NULL);
-    report_durability(server);
-    process_fit_descriptors(&settings->clients.most, &server->logger);
+    configure_start(server);
     // A port that is taken should fail the start before a long import, not after it.
     return make_run_id(server, error) && loop_create(server, error) &&
            (server->listeners = listeners_bind(server, &settings->network, error)) != NULL &&
@@ -185,54 +145,6 @@ void server_destroy(struct server *server) {
     loop_destroy(server);
     server_log_close(server->log);
     configuration_release(&server->configuration);
-}
-
-static bool move_listeners(struct server *server, const struct network_settings *network,
-                           struct error *error) {
-    const struct network_settings *old = &server->settings->network;
-    struct error failure;
-    if ((network->port == old->port && strcmp(network->bind, old->bind) == 0) ||
-        listeners_move(server->listeners, network, error)) {
-        return true;
-    }
-    if (!listeners_move(server->listeners, old, &failure)) {
-        logger_printf(&server->logger, LEVEL_WARNING, "%s", failure.message);
-    }
-    return false;
-}
-
-bool server_reconfigure(struct server *server, const struct settings *settings,
-                        struct error *error) {
-    struct settings *current = &server->configuration.settings;
-    bool memory_only = current->save_was_emptied;
-    int64_t most_clients = settings->clients.most;
-    if (memory_only && settings->append_only) {
-        return error_set(error, ERROR_UNSUPPORTED,
-                         "a memory-only server has no log. SAVE, and restart with appendonly yes");
-    }
-    process_fit_descriptors(&most_clients, &(struct logger){0});
-    if (most_clients < settings->clients.most) {
-        return error_set(error, ERROR_INVALID,
-                         "the limit on open files allows only %" PRId64 " clients", most_clients);
-    }
-    if (!move_listeners(server, &settings->network, error)) {
-        return false;
-    }
-    report_inert_settings(server, settings, current);
-    bool changes_durability = settings->append_only != current->append_only ||
-                              settings->sync_policy != current->sync_policy;
-    *current = *settings;
-    current->save_was_emptied = memory_only;
-    if (changes_durability) {
-        report_durability(server);
-    }
-    struct store_settings store = settings_for_store(current);
-    struct engine_settings engine = settings_for_engine(current);
-    store_configure(server->store, &store);
-    engine_configure(server->engine, &engine);
-    server_log_set_level(server->log, (enum log_level)current->process.log_level);
-    server_wake(server);
-    return true;
 }
 
 bool server_shut_down(struct server *server, int options, struct error *error) {

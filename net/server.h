@@ -101,8 +101,5 @@ bool server_is_paused(const struct server *server);
 // Whether expired keys must stay: on a replica, and during a pause.
 bool server_hides_expired_keys(const struct server *server);
 
-// Takes on the settings, or none of them.
-bool server_reconfigure(struct server *server, const struct settings *settings,
-                        struct error *error);
 // Saves if `options` (of enum shutdown_option) or the save rules ask for it, and ends the loop.
 bool server_shut_down(struct server *server, int options, struct error *error);

@@ -7,6 +7,7 @@
 #include "net/commands/families.h"
 #include "net/config/rewrite.h"
 #include "net/config/types.h"
+#include "net/configure.h"
 #include "net/maxmemory.h"
 #include "net/statistics.h"
 
@@ -85,7 +86,7 @@ static bool change_settings(struct call *call, struct settings *settings) {
         }
         sets_password |= setting_field(setting, settings) == settings->security.password;
     }
-    if (!server_reconfigure(server_of(call), settings, &error)) {
+    if (!configure_change(server_of(call), settings, &error)) {
         return fail_setting(call, call->arguments[2], error.message);
     }
     if (sets_password) {
