@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "engine/base/memory.h"
 #include "net/acl/user.h"
 #include "net/pubsub.h"
 
@@ -22,7 +23,7 @@ static void append_flags(struct buffer *text, const struct client *client) {
         {client->no_evict, 'e'},
     };
     size_t start = text->length;
-    for (size_t index = 0; index < sizeof flags / sizeof flags[0]; index++) {
+    for (size_t index = 0; index < COUNT_OF(flags); index++) {
         if (flags[index].is_set) {
             buffer_append_byte(text, flags[index].letter);
         }

@@ -93,8 +93,7 @@ static enum memory_state evict(struct maxmemory *maxmemory, int64_t deadline) {
     struct server *server = maxmemory->server;
     const struct memory_settings *settings = &server->settings->memory;
     for (size_t count = 1;; count++) {
-        // Read first: whatever is finished after this is measured below, or still counts as
-        // pending.
+        // Read first, so that a disposal that ends meanwhile counts as pending or is measured.
         bool is_disposing = disposer_pending_count(maxmemory->disposer) > 0;
         if (!is_over(maxmemory)) {
             return MEMORY_AVAILABLE;

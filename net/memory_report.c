@@ -41,6 +41,7 @@ struct memory_report memory_report_make(struct server *server) {
                      report.replication.for_replicas + report.clients + report.key_tables +
                      report.scripts.eval_memory + report.scripts.function_memory);
     report.dataset = report.usage.used - report.overhead;
+    report.since_start = report.usage.used - size_min(report.usage.used, report.usage.at_start);
     return report;
 }
 

@@ -18,6 +18,7 @@ struct memory_report {
     size_t keys; // in memory
     size_t overhead;
     size_t dataset;
+    size_t since_start; // what is in use beyond the memory of the empty server
 };
 
 struct memory_report memory_report_make(struct server *server);

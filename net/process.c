@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -13,7 +12,6 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "net/log.h"
 #include "storage/clock.h"
 
 enum {

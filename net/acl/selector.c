@@ -160,8 +160,8 @@ static const char *apply_key_rule(struct selector *selector, struct slice rule) 
 static const char *apply_channel_rule(struct selector *selector, struct slice pattern) {
     if (selector->has_all_channels) {
         return "Adding a pattern after the * pattern (or the 'allchannels' flag) is not valid and "
-               "does "
-               "not have any effect. Try 'resetchannels' to start with an empty list of channels";
+               "does not have any effect. Try 'resetchannels' to start with an empty list of "
+               "channels";
     }
     if (name_list_find(&selector->channels, 0, pattern) == NULL) {
         name_list_add(&selector->channels, pattern);

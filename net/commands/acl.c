@@ -1,6 +1,7 @@
 // ACL.
 #include "net/acl/acl.h"
 
+#include "engine/base/memory.h"
 #include "engine/base/slice_whole.h"
 #include "net/acl/name_list.h"
 #include "net/commands/families.h"
@@ -53,7 +54,7 @@ static void reply_permissions(struct reply *reply, const struct selector *select
     } parts[] = {{"commands", selector_describe_commands},
                  {"keys", selector_describe_keys},
                  {"channels", selector_describe_channels}};
-    for (size_t index = 0; index < sizeof parts / sizeof parts[0]; index++) {
+    for (size_t index = 0; index < COUNT_OF(parts); index++) {
         struct buffer text = {0};
         parts[index].describe(selector, &text);
         reply_text(reply, parts[index].name);

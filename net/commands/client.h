@@ -5,5 +5,5 @@
 
 // An empty name removes it.
 bool client_rename(struct call *call, struct slice name);
-// CLASS_COUNT stands for the connection to a primary.
+// Unlike client_class_parse, it also knows CLASS_PRIMARY.
 bool client_parse_type(struct call *call, struct slice name, enum client_class *client_class);

@@ -96,9 +96,11 @@ static void unblock_command(struct call *call) {
         call_fail_subcommand_syntax(call);
         return;
     }
-    if ((call->count == 4 && !with_error && !slice_is(call->arguments[3], "timeout") &&
-         !call_fail(call, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")) ||
-        !call_parse_integer(call, call->arguments[2], NULL, &id)) {
+    if (call->count == 4 && !with_error && !slice_is(call->arguments[3], "timeout")) {
+        call_fail(call, "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+        return;
+    }
+    if (!call_parse_integer(call, call->arguments[2], NULL, &id)) {
         return;
     }
     struct client *client = client_find(server_of(call), (uint64_t)id);

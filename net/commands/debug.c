@@ -116,13 +116,18 @@ static void populate_command(struct call *call) {
     int64_t count = 0;
     int64_t size = 0;
     struct slice prefix = call->count > 3 ? call->arguments[3] : SLICE("key");
-    if ((call->count > 5 && !call_fail_subcommand_syntax(call)) ||
-        !call_parse_count(call, call->arguments[2], NULL, &count) ||
+    if (call->count > 5) {
+        call_fail_subcommand_syntax(call);
+        return;
+    }
+    if (!call_parse_count(call, call->arguments[2], NULL, &count) ||
         (call->count == 5 && !call_parse_count(call, call->arguments[4], NULL, &size)) ||
         !call_check_string_length(call, (uint64_t)size) ||
-        !check_population(call, (uint64_t)count, prefix.length + (size_t)size) ||
-        (client_of(call)->write_refusal != NULL &&
-         !call_fail(call, client_of(call)->write_refusal))) {
+        !check_population(call, (uint64_t)count, prefix.length + (size_t)size)) {
+        return;
+    }
+    if (client_of(call)->write_refusal != NULL) {
+        call_fail(call, client_of(call)->write_refusal);
         return;
     }
     for (int64_t number = 0; number < count; number++) {

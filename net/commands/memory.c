@@ -10,15 +10,25 @@ enum {
     SMALL_SERVER = 64 * 1024 * 1024, // below this, ratios say nothing
 };
 
+static bool parse_samples(struct call *call, int64_t *samples) {
+    for (size_t index = 3; index < call->count; index += 2) {
+        if (!slice_is(call->arguments[index], "samples") || index + 1 == call->count) {
+            return call_fail(call, ERROR_TEXT_SYNTAX);
+        }
+        if (!call_parse_integer(call, call->arguments[index + 1], NULL, samples)) {
+            return false;
+        }
+        if (*samples < 0) {
+            return call_fail(call, ERROR_TEXT_SYNTAX);
+        }
+    }
+    return true;
+}
+
 static void usage_command(struct call *call) {
     int64_t samples = DEFAULT_SAMPLES;
-    for (size_t index = 3; index < call->count; index += 2) {
-        if (((!slice_is(call->arguments[index], "samples") || index + 1 == call->count) &&
-             !call_fail(call, ERROR_TEXT_SYNTAX)) ||
-            !call_parse_integer(call, call->arguments[index + 1], NULL, &samples) ||
-            (samples < 0 && !call_fail(call, ERROR_TEXT_SYNTAX))) {
-            return;
-        }
+    if (!parse_samples(call, &samples)) {
+        return;
     }
     const struct entry *entry = database_peek(call->database, call->arguments[2]);
     if (entry == NULL) {
@@ -75,7 +85,6 @@ static void add_databases(struct field_map *fields, const struct engine *engine)
 static void stats_command(struct call *call) {
     struct memory_report report = memory_report_make(server_of(call));
     const struct memory_usage *usage = &report.usage;
-    size_t since_start = usage->used > usage->at_start ? usage->used - usage->at_start : 0;
     struct field_map fields = {.reply = call->reply};
     size_t mark = reply_mark(call->reply);
     add_size(&fields, "peak.allocated", usage->peak);
@@ -91,9 +100,10 @@ static void stats_command(struct call *call) {
     add_databases(&fields, call->engine);
     add_size(&fields, "overhead.total", report.overhead);
     add_size(&fields, "keys.count", report.keys);
-    add_size(&fields, "keys.bytes-per-key", (size_t)memory_ratio(since_start, report.keys));
+    add_size(&fields, "keys.bytes-per-key", (size_t)memory_ratio(report.since_start, report.keys));
     add_size(&fields, "dataset.bytes", report.dataset);
-    add_ratio(&fields, "dataset.percentage", 100 * memory_ratio(report.dataset, since_start));
+    add_ratio(&fields, "dataset.percentage",
+              100 * memory_ratio(report.dataset, report.since_start));
     add_ratio(&fields, "peak.percentage", 100 * memory_ratio(usage->used, usage->peak));
     add_size(&fields, "allocator.allocated", report.allocator.allocated);
     add_size(&fields, "allocator.active", report.allocator.active);

@@ -95,7 +95,7 @@ void info_memory(struct server *server, struct buffer *text) {
     info_count(text, "used_memory_startup", usage->at_start);
     info_count(text, "used_memory_dataset", report.dataset);
     buffer_printf(text, "used_memory_dataset_perc:%.2f%%\r\n",
-                  100 * memory_ratio(report.dataset, usage->used - usage->at_start));
+                  100 * memory_ratio(report.dataset, report.since_start));
     info_count(text, "allocator_allocated", allocator->allocated);
     info_count(text, "allocator_active", allocator->active);
     info_count(text, "allocator_resident", allocator->resident);

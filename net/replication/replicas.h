@@ -10,8 +10,7 @@ enum replica_phase {
     REPLICA_RESUMING,    // is owed +CONTINUE
     REPLICA_AWAITING_COPY,
     REPLICA_RECEIVING_COPY,
-    REPLICA_LOADING_COPY, // it finds the copy's end by the mark, so nothing may follow until it
-                          // acks
+    REPLICA_LOADING_COPY, // nothing may follow the mark until it has acknowledged the copy
     REPLICA_ONLINE,
 };
 

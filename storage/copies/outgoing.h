@@ -4,8 +4,8 @@
 //
 // The pipe carries an RDB in one of the two frames that replicas know:
 //
-//   $EOF:<mark> CRLF | RDB | <mark>       or, at the price of a second pass:    $<length> CRLF |
-//   RDB
+//   $EOF:<mark> CRLF | RDB | <mark>
+//   $<length> CRLF | RDB               at the price of a second pass
 #pragma once
 
 #include "storage/store.h"
@@ -17,7 +17,7 @@ enum {
 struct maintenance;
 struct outgoing_copy;
 
-// For store.c. `position` is that of the engine's data.
+// For store_send_copy. `position` is that of the engine's data.
 struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance, bool with_mark,
                                           const struct replication_position *position,
                                           struct error *error);
