@@ -83,7 +83,10 @@ static void move_clients(struct acl *acl) {
 }
 
 static bool check_name(struct slice name, struct error *error) {
-    return (name.length > 0 && !acl_has_separator(name)) ||
+    if (name.length == 0) {
+        return error_set(error, ERROR_INVALID, "Usernames can't be empty");
+    }
+    return !acl_has_separator(name) ||
            error_set(error, ERROR_INVALID, "Usernames can't contain spaces or null characters");
 }
 

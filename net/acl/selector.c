@@ -245,8 +245,10 @@ void selector_describe_keys(const struct selector *selector, struct buffer *text
         [ACCESS_READ] = "%R~", [ACCESS_WRITE] = "%W~", [ACCESS_BOTH] = "~"};
     buffer_printf(text, "%s", selector->has_all_keys ? "~*" : "");
     NAME_LIST_EACH(key, &selector->keys) {
-        buffer_printf(text, "%s%s%s", key == selector->keys.data ? "" : " ", prefixes[(int)key[0]],
-                      key + 1);
+        // "~*" would be read back as allkeys, after which no pattern may follow.
+        bool is_like_allkeys = key[0] == ACCESS_BOTH && strcmp(key + 1, "*") == 0;
+        buffer_printf(text, "%s%s%s", key == selector->keys.data ? "" : " ",
+                      is_like_allkeys ? "%RW~" : prefixes[(int)key[0]], key + 1);
     }
 }
 

@@ -109,8 +109,11 @@ static const char *apply_selector(struct user *user, const struct rule_context *
     add_new_selector(user, context);
     const char *problem = NULL;
     for (struct slice rule; problem == NULL && acl_take_word(&rules, &rule);) {
-        problem =
-            selector_apply(&user->selectors[user->selector_count - 1], context->commands, rule);
+        // Read back from a file, such a rule would end the selector.
+        problem = rule.data[rule.length - 1] == ')'
+                      ? "A rule inside a selector cannot end in ')'. In a pattern, write [)]"
+                      : selector_apply(&user->selectors[user->selector_count - 1],
+                                       context->commands, rule);
     }
     return problem;
 }

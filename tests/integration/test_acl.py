@@ -157,6 +157,17 @@ def test_the_acl_file_is_loaded_whole_or_not_at_all_and_redis_reads_it(make_serv
     assert client.pipeline([("ACL", "LOAD"), ("ACL", "USERS")]) == [OK, [b"dave", b"default"]]
 
 
+def test_no_user_is_saved_in_a_form_that_cannot_be_loaded(make_server, tmp_path):
+    (tmp_path / "users.acl").touch()
+    client = make_server(aclfile=tmp_path / "users.acl").start().connect()
+    assert is_error(client("ACL", "SETUSER", ""), "empty")
+    assert is_error(client("ACL", "SETUSER", "bob", "(~a) +get)"), "cannot end in ')'")
+    assert client("ACL", "SETUSER", "bob", "%R~*", "~a)", "%W~*", "(~a[)] +get)") == OK
+    users = client("ACL", "LIST")
+    assert client.pipeline([("ACL", "SAVE"), ("ACL", "LOAD"), ("ACL", "LIST")]) == [OK, OK, users]
+    assert client("ACL", "DRYRUN", "bob", "GET", "a)") == OK
+
+
 def test_requirepass_guards_a_default_user_that_the_acl_file_leaves_out(make_server, tmp_path):
     (tmp_path / "users.acl").write_text("user bob on\n")
     client = make_server(aclfile=tmp_path / "users.acl", requirepass="secret").start().connect()
