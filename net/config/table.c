@@ -221,10 +221,10 @@ static const struct setting rows[] = {
      CHOICES("user", "local0", "local1", "local2", "local3", "local4", "local5", "local6",
              "local7"),
      .flags = SETTING_FIXED, .summary = "With this facility."},
-    {"shutdown-on-sigterm", FIELD(choice_set, process.on_sigterm),
+    {"shutdown-on-sigterm", FIELD(shutdown_options, process.on_sigterm),
      CHOICES("default", "save", "nosave", "now", "force"),
      .summary = "The options of the SHUTDOWN that SIGTERM stands for."},
-    {"shutdown-on-sigint", FIELD(choice_set, process.on_sigint),
+    {"shutdown-on-sigint", FIELD(shutdown_options, process.on_sigint),
      CHOICES("default", "save", "nosave", "now", "force"), .summary = "The same for SIGINT."},
 };
 

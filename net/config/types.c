@@ -154,7 +154,16 @@ static void format_choice_set(const struct setting *setting, const struct settin
     }
 }
 
-const struct setting_type choice_set_type = {parse_choice_set, format_choice_set, true};
+static bool parse_shutdown_options(const struct setting *setting, struct settings *settings,
+                                   size_t count, const struct slice *words, struct error *error) {
+    const int both = SHUTDOWN_SAVE | SHUTDOWN_NOSAVE;
+    return parse_choice_set(setting, settings, count, words, error) &&
+           ((*(int *)setting_field(setting, settings) & both) != both ||
+            error_set(error, ERROR_INVALID,
+                      "shutdown options SAVE and NOSAVE can't be used simultaneously"));
+}
+
+const struct setting_type shutdown_options_type = {parse_shutdown_options, format_choice_set, true};
 
 bool setting_store_words(char *field, size_t size, size_t count, const struct slice *words,
                          struct error *error) {

@@ -3,21 +3,21 @@
 
 #include "net/config/setting.h"
 
-extern const struct setting_type switch_type;        // bool
-extern const struct setting_type integer_type;       // int64_t
-extern const struct setting_type size_type;          // int64_t, with units such as kb
-extern const struct setting_type octal_type;         // int64_t
-extern const struct setting_type choice_type;        // int
-extern const struct setting_type choice_set_type;    // int, a bit for each choice
-extern const struct setting_type text_type;          // char[]
-extern const struct setting_type file_name_type;     // char[], without a folder
-extern const struct setting_type word_list_type;     // char[]
-extern const struct setting_type percentiles_type;   // char[]
-extern const struct setting_type save_type;          // struct store_settings
-extern const struct setting_type output_limits_type; // struct output_limit[]
-extern const struct setting_type notifications_type; // int
-extern const struct setting_type primary_type;       // struct primary_address
-extern const struct setting_type ignored_type;       // see inert.c for these two
+extern const struct setting_type switch_type;           // bool
+extern const struct setting_type integer_type;          // int64_t
+extern const struct setting_type size_type;             // int64_t, with units such as kb
+extern const struct setting_type octal_type;            // int64_t
+extern const struct setting_type choice_type;           // int
+extern const struct setting_type shutdown_options_type; // int, of enum shutdown_option
+extern const struct setting_type text_type;             // char[]
+extern const struct setting_type file_name_type;        // char[], without a folder
+extern const struct setting_type word_list_type;        // char[]
+extern const struct setting_type percentiles_type;      // char[]
+extern const struct setting_type save_type;             // struct store_settings
+extern const struct setting_type output_limits_type;    // struct output_limit[]
+extern const struct setting_type notifications_type;    // int
+extern const struct setting_type primary_type;          // struct primary_address
+extern const struct setting_type ignored_type;          // see inert.c for these two
 extern const struct setting_type refused_type;
 
 bool setting_parse_size(struct slice text, int64_t *size);

@@ -142,6 +142,7 @@ def test_config_get_and_set_answer_as_in_redis(pair):
             ("timeout", 500, "maxmemory", "x"), ("timeout", 600, "timeout", 700), ("databases", 1),
             ("timeout", 800, "maxmemory"), ("dir", "/"), ("dbfilename", "x"),
             ("save", "900 1 300 2"),
+            ("shutdown-on-sigterm", "save nosave"), ("shutdown-on-sigint", "nosave now"),
             ("save", "1"), ("save", ""), ("hash-max-ziplist-entries", 7), ("protected-mode", "x"),
             ("notify-keyspace-events", "KEA"), ("notify-keyspace-events", "Elgnm"),
             ("notify-keyspace-events", "?"), ("client-output-buffer-limit", "pubsub 1mb 1k 5")]:
