@@ -11,16 +11,18 @@
 void info_clients(struct server *server, struct buffer *text) {
     size_t largest_input = 0;
     size_t largest_output = 0;
+    size_t connected = 0;
     size_t blocked = 0;
     size_t timed = 0;
     LINK_EACH(link, &server->clients.all) {
         const struct client *client = LINK_OWNER(link, struct client, in_all);
         largest_input = size_max(largest_input, client->input.capacity);
         largest_output = size_max(largest_output, client->session.reply.bytes.capacity);
+        connected += client->role != ROLE_REPLICA && client->state != CLIENT_CLOSED;
         blocked += client->wait.type != NULL && client->state != CLIENT_CLOSED;
         timed += ev_is_active(&client->wait.timer) != 0;
     }
-    info_count(text, "connected_clients", server->clients.count);
+    info_count(text, "connected_clients", connected);
     info_number(text, "maxclients", server->settings->clients.most);
     info_count(text, "client_recent_max_input_buffer", largest_input);
     info_count(text, "client_recent_max_output_buffer", largest_output);

@@ -65,6 +65,7 @@ def test_without_replicas_there_is_no_backlog(make_server):
     with attach(server) as replica:
         stream_id, offset, _ = replica.full_sync()
         assert info(server)["repl_backlog_active"] == 1
+        wait_until(lambda: client.info("clients")["connected_clients"] == 1)
     wait_until(lambda: info(server)["repl_backlog_active"] == 0)
     assert client("SET", "unseen", 1) == OK
     with attach(server) as replica:
