@@ -131,7 +131,6 @@ static void reset_command(struct call *call) {
     acl_log_in_as_default(client);
     client_rename(call, SLICE(""));
     client->reply_mode = REPLY_ON;
-    client->no_evict = false;
     reply_status(call->reply, "RESET");
 }
 

@@ -32,7 +32,7 @@ def test_the_list_has_the_fields_and_states_of_redis(server, redis_server):
         each.connect(3).pipeline([("CLIENT", "SETNAME", "n"), ("MULTI",), ("GET", "k")])
         each.connect().pipeline([("SELECT", 3), ("WATCH", "w"), ("SET", "w", 1)])
         each.connect().pipeline([("SUBSCRIBE", "a"), ("PSUBSCRIBE", "b"), ("SSUBSCRIBE", "c")])
-        each.connect()("CLIENT", "NO-EVICT", "on")
+        each.connect().pipeline([("CLIENT", "NO-EVICT", "on"), ("RESET",)])
         each.connect().send("BLPOP", "list", 0)
         wait_until(lambda: blocked_count(observer) == 1)
         each.connect()("MONITOR")
