@@ -5,8 +5,6 @@
 #include "storage/recovery.h"
 #include "storage/store_private.h"
 
-#define MEGABYTES(count) (INT64_C(count) * 1024 * 1024)
-
 enum {
     RUN_POLL_MICROSECONDS = 500
 };

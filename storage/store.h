@@ -26,6 +26,8 @@ enum {
     STORE_MAX_DATABASES = 4096
 };
 
+#define MEGABYTES(count) (INT64_C(count) * 1024 * 1024)
+
 // Sizes are in bytes and times in seconds. The store copies the texts.
 struct store_settings {
     const char *directory; // created if it is missing

@@ -6,11 +6,10 @@
 static void append_default(struct buffer *text, const struct setting *setting) {
     struct settings *defaults = memory_allocate(sizeof *defaults);
     settings_init(defaults);
-    const int64_t megabyte = INT64_C(1) << 20;
     int64_t size = setting->type == &size_type ? *(int64_t *)setting_field(setting, defaults) : 0;
     size_t start = text->length;
-    if (size > 0 && size % megabyte == 0) {
-        buffer_printf(text, "%lldmb", (long long)(size / megabyte));
+    if (size > 0 && size % MEGABYTES(1) == 0) {
+        buffer_printf(text, "%lldmb", (long long)(size / MEGABYTES(1)));
     } else {
         setting->type->format(setting, defaults, text);
     }

@@ -1,7 +1,5 @@
 #include "net/config/settings.h"
 
-#define MEGABYTES(count) (INT64_C(count) * 1024 * 1024)
-
 void settings_init(struct settings *settings) {
     *settings = (struct settings){
         .network = {.bind = "127.0.0.1 -::1", .port = 6379, .backlog = 511},
