@@ -8,7 +8,7 @@ import pytest
 from harness.client import OK, Error, Status
 from harness.data import unordered
 from harness.servers import Redis
-from harness.wire import as_dict, is_error, read_to_end, setting
+from harness.wire import as_dict, is_error, read_to_end, setting, wait_for_blocked
 
 RULES = """on off nopass resetpass >pw <pw allkeys resetkeys ~a* ~b %R~r* %W~w* %RW~x %R~w* &news.*
     &exact allchannels resetchannels +@all -@all +@read +@write -@write -@dangerous +@pubsub
@@ -107,6 +107,7 @@ def test_a_user_that_loses_its_rights_loses_its_connections(server, client):
     on_a("SUBSCRIBE", "a")
     on_b("SUBSCRIBE", "b")
     blocked.send("BLPOP", "list", 0)
+    wait_for_blocked(client)
     assert client("ACL", "SETUSER", "bob", "resetchannels", "&a", "off") == OK
     assert read_to_end(on_b) == b"" and on_a("PING") == [b"pong", b""]
     assert is_error(server.connect()("AUTH", "bob", "any"), "WRONGPASS")

@@ -99,14 +99,16 @@ def test_the_memory_of_a_large_checkpoint_is_given_back(make_server):
     server = make_server(**NO_BACKGROUND_JOBS).start()
     client = server.connect()
 
-    def borrowed():
-        """Always 0 under a sanitizer, where only the keys are checked."""
-        info = client.info("memory")
-        return info["allocator_allocated"] - info["used_memory"]
+    def allocated():
+        """By the whole process."""
+        return client.info("memory")["allocator_allocated"]
+
+    # The keys take about 20 MB, and the pages that LMDB has changed as much again.
+    limit = allocated() + 30_000_000
 
     for version in range(2):
         client.pipeline(("SET", number, str(version) * 1800) for number in range(10_000))
         checkpoint(client)
-        wait_until(lambda: borrowed() < 10_000_000)
+        wait_until(lambda: allocated() < limit)
     server.kill()
     assert server.start().connect()("MGET", *range(10_000)) == [b"1" * 1800] * 10_000

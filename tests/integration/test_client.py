@@ -4,13 +4,9 @@ import time
 
 from harness.client import NULL_ARRAY, OK, Status, encode
 from harness.servers import wait_until
-from harness.wire import as_text, client_lines, exchange, is_error, read_to_end
+from harness.wire import as_text, client_lines, exchange, is_error, read_to_end, wait_for_blocked
 
 STABLE_FIELDS = "name flags db sub psub ssub multi cmd user redir resp".split()
-
-
-def blocked_count(client):
-    return client.info("clients")["blocked_clients"]
 
 
 def test_replies_and_errors_are_those_of_redis(pair):
@@ -34,7 +30,7 @@ def test_the_list_has_the_fields_and_states_of_redis(server, redis_server):
         each.connect().pipeline([("SUBSCRIBE", "a"), ("PSUBSCRIBE", "b"), ("SSUBSCRIBE", "c")])
         each.connect().pipeline([("CLIENT", "NO-EVICT", "on"), ("RESET",)])
         each.connect().send("BLPOP", "list", 0)
-        wait_until(lambda: blocked_count(observer) == 1)
+        wait_for_blocked(observer)
         each.connect()("MONITOR")
         assert len(client_lines(observer, "TYPE", "pubsub")) == 1
         assert as_text(observer("CLIENT", "INFO")).startswith(f"id={observer('CLIENT', 'ID')} ")
@@ -91,7 +87,7 @@ def test_a_pause_of_writes_holds_every_kind_of_write_and_expiry(server, client):
     writers[2].send("PUBLISH", "c", "m")
     writers[3].pipeline([("MULTI",)])
     writers[3].socket.sendall(encode("INCR", "d") + encode("EXEC"))
-    wait_until(lambda: blocked_count(client) == 4)
+    wait_for_blocked(client, 4)
     wait_until(lambda: client("GET", "short") is None)
     assert client("MGET", "a", "b", "d") == [None] * 3
     assert client.info("persistence")["wal_lsn"] == lsn

@@ -68,10 +68,12 @@ def test_a_start_in_the_past_brings_no_expired_key_back(make_server, clock):
     assert_same_data(read_all(server.start()), expected)
 
 
-def test_timed_jobs_go_on_after_a_jump_back(make_server, clock):
-    client = make_server(environment=clock.environment, appendfsync="everysec",
-                         checkpoint_interval=1, save=[1, 1]).start().connect()
+@pytest.mark.parametrize("settings, field", [
+    ({"appendfsync": "everysec"}, "wal_durable_lsn"),
+    ({"checkpoint_interval": 1}, "checkpoint_lsn"),
+    ({"save": [1, 1]}, "rdb_saves")], ids=["sync", "checkpoint", "save"])
+def test_a_timed_job_goes_on_after_a_jump_back(make_server, clock, settings, field):
+    client = make_server(environment=clock.environment, **settings).start().connect()
     clock.jump_to(-DAY)
     assert client("SET", "k", 1) == OK
-    wait_until(lambda: client.info("persistence")["rdb_saves"], interval=0.05)
-    assert client.info("persistence")["checkpoint_lsn"] == 1
+    wait_until(lambda: client.info("persistence")[field] == 1, interval=0.05)

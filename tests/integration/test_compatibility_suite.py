@@ -41,8 +41,10 @@ def with_floats(value, convert):
 
 
 def failures_of(case, client):
-    for line, expected in zip(case["command"], case["result"]):
-        actual = plain(client(*arguments_of(case, line)))
+    # All at once, as some cases need a key that has a second to live.
+    lines = case["command"][:len(case["result"])]
+    replies = client.pipeline(arguments_of(case, line) for line in lines)
+    for line, actual, expected in zip(lines, map(plain, replies), case["result"]):
         if case.get("sort_result"):
             actual, expected = in_order(actual), in_order(expected)
         if case.get("float_result"):

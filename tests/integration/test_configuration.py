@@ -70,7 +70,7 @@ def test_the_file_of_debian_gives_the_values_of_redis_in_any_spelling(configured
 def test_every_setting_of_redis_is_known_and_takes_its_value(client, redis_server):
     theirs = all_settings(redis_server.connect())
     assert not set(theirs) - set(all_settings(client))
-    for name in set(theirs) - {"port"}:
+    for name in sorted(set(theirs) - {"port"}):
         reply = client("CONFIG", "SET", name, theirs[name])
         assert reply == OK or is_error(reply, "can't set"), name
         assert reply != OK or setting(client, name).encode() == theirs[name], name

@@ -9,7 +9,7 @@ from harness.client import NULL_ARRAY, OK
 from harness.data import assert_same_data, read_all
 from harness.disk import assert_all_copies_agree, checkpoint, flip_every, snapshot_file
 from harness.servers import wait_until
-from harness.wire import is_error
+from harness.wire import is_error, wait_for_blocked
 from workload.draw import Draw
 
 DEBUG = {"enable_debug_command": "yes"}
@@ -43,6 +43,7 @@ def test_a_reload_decodes_the_values_anew_and_keeps_clients(make_server, word, s
     server = make_server(**DEBUG, **settings).start()
     client, waiter = server.connect(), server.connect()
     waiter.send("BLPOP", "list", 0)
+    wait_for_blocked(client)
     client.pipeline([("SADD", "set", 1, "text"), ("SREM", "set", "text"),
                      ("FUNCTION", "LOAD", LIBRARY)])
     assert client("OBJECT", "ENCODING", "set") == b"hashtable"

@@ -93,7 +93,7 @@ def test_a_rewrite_without_room_cleans_up_and_is_tried_again(small):
     small.fill(300_000)
     client("CONFIG", "SET", "auto-aof-rewrite-percentage", 100, "auto-aof-rewrite-min-size", 1)
     wait_until(lambda: client.info("persistence")["aof_last_bgrewrite_status"] == "err")
-    assert not list(small.folder.rglob("*.tmp"))
+    wait_until(lambda: not list(small.folder.rglob("*.tmp")))  # a retry may have made another
     small.free()
     wait_until(lambda: client.info("persistence")["wal_base_lsn"] == 15, interval=0.05)
 

@@ -8,7 +8,8 @@ import pytest
 
 from harness.client import OK, Status, encode
 from harness.servers import wait_until
-from harness.wire import client_lines, exchange, is_error, read_to_end, send_regardless, setting
+from harness.wire import (client_lines, exchange, is_error, read_to_end, send_regardless, setting,
+                          wait_for_blocked)
 
 PONG = Status("PONG")
 MEGABYTE = 1 << 20
@@ -176,12 +177,15 @@ def test_a_client_past_maxclients_is_told_so(server, client):
 
 
 def test_idle_clients_time_out_but_not_those_that_wait(server, client):
-    idle, partial, subscriber, blocked = (server.connect() for _ in range(4))
+    idle, partial, blocked = (server.connect() for _ in range(3))
+    subscriber = server.connect(3)
     partial.socket.sendall(b"*2\r\n")
     subscriber("SUBSCRIBE", "c")
     blocked.send("BLPOP", "list", 0)
-    configure(client, "timeout", 1)
-    assert read_to_end(idle) == read_to_end(partial) == b""
+    wait_for_blocked(client)
+    configure(subscriber, "timeout", 1)
+    assert read_to_end(idle) == read_to_end(partial) == read_to_end(client) == b""
+    configure(subscriber, "timeout", 0)
     assert server.connect().pipeline([("PUBLISH", "c", "m"), ("RPUSH", "list", "e")]) == [1, 1]
     assert blocked.read() == [b"list", b"e"]
 

@@ -1,7 +1,6 @@
 """The limit on memory, and the eviction policies."""
 
 import random
-import time
 
 import pytest
 
@@ -165,9 +164,12 @@ def test_the_memory_of_checkpoints_and_exports_evicts_nothing(make_server):
     worker = server.connect()
     for job in ["CHECKPOINT", "SAVE", "BGREWRITEAOF"]:
         worker.send(job)
-    while client.info("persistence")["aof_rewrites"] == 0:
+
+    def write_and_count_rewrites():
         assert client("SET", "probe", 1) == OK
-        time.sleep(0.001)
+        return client.info("persistence")["aof_rewrites"]
+
+    wait_until(write_and_count_rewrites, interval=0.001)
     checkpoint(client)
     assert client.info("stats")["evicted_keys"] == 0
 

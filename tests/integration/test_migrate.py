@@ -2,6 +2,7 @@
 
 import socket
 import threading
+from contextlib import suppress
 
 import pytest
 
@@ -57,19 +58,22 @@ def test_a_key_stays_if_nobody_listens(client):
     assert client("GET", "k") == b"v"
 
 
-@pytest.mark.parametrize("answer", [b"", b"+OK\r\n", b"+OK\r\n:1\r\n", b"+OK\r\n" + b"x" * 100_000],
-                         ids=["silent", "silent later", "no status", "endless"])
-def test_a_key_stays_unless_the_other_server_confirms_it(client, answer):
+# Only silence may end by the timeout. The long one is past that of the test's own client.
+@pytest.mark.parametrize("answer, timeout", [
+    (b"", 100), (b"+OK\r\n", 100), (b"+OK\r\n:1\r\n", 90_000),
+    (b"+OK\r\n" + b"x" * 100_000, 90_000)], ids=["silent", "silent later", "no status", "endless"])
+def test_a_key_stays_unless_the_other_server_confirms_it(client, answer, timeout):
     def serve():
         connections.append(listener.accept()[0])
-        connections[0].sendall(answer)
+        with suppress(ConnectionError):
+            connections[0].sendall(answer)
 
     connections = []
     assert client("SET", "k", "v") == OK
     with socket.create_server(("127.0.0.1", 0)) as listener:
         peer = threading.Thread(target=serve)
         peer.start()
-        assert is_error(client("MIGRATE", *listener.getsockname(), "k", 0, 100), "IOERR")
+        assert is_error(client("MIGRATE", *listener.getsockname(), "k", 0, timeout), "IOERR")
         peer.join()
     connections[0].close()
     assert client("GET", "k") == b"v"

@@ -85,6 +85,7 @@ def test_the_slow_log_shortens_and_hides_what_redis_does(pair):
 def test_a_slow_command_shows_in_the_slow_log_and_the_latency_monitor(client):
     assert client("CONFIG", "SET", "latency-monitor-threshold", 20) == OK
     assert client("DEBUG", "SLEEP", 0.03) == OK
+    assert client("CONFIG", "SET", "latency-monitor-threshold", 0) == OK  # a stall would be a spike
     slow = next(entry for entry in client("SLOWLOG", "GET") if entry[3][0] == b"DEBUG")
     assert slow[2] >= 30_000 and slow[4] == b"127.0.0.1:%d" % client.socket.getsockname()[1]
     latest = {event: worst for event, _, _, worst in client("LATENCY", "LATEST")}

@@ -6,7 +6,7 @@ import pytest
 
 import workload
 from harness.client import OK
-from harness.wire import drain
+from harness.wire import drain, wait_for_blocked
 from workload.draw import SMALL_THRESHOLDS, Draw
 
 SEED = int(os.environ.get("HOLDFAST_SEED", 1))
@@ -76,7 +76,8 @@ def test_expiry_and_eviction_are_announced_without_any_command(make_server):
 
 def test_a_served_blocking_pop_is_announced_after_the_push(make_server):
     server = make_server(notify_keyspace_events="KA").start()
-    waiter, listener = server.connect(), listen(server)
+    client, waiter, listener = server.connect(), server.connect(), listen(server)
     waiter.send("BLPOP", "list", 0)
-    assert server.connect()("RPUSH", "list", "e") == 1
+    wait_for_blocked(client)
+    assert client("RPUSH", "list", "e") == 1
     assert [listener.read()[3] for _ in range(3)] == [b"rpush", b"lpop", b"del"]

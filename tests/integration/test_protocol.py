@@ -6,8 +6,7 @@ import socket
 import pytest
 
 from harness.client import OK, Status, encode
-from harness.servers import wait_until
-from harness.wire import as_dict, exchange, read_to_end
+from harness.wire import as_dict, exchange, read_to_end, wait_for_blocked
 
 PING = b"PING\r\n"
 
@@ -93,7 +92,7 @@ def test_a_half_closed_connection_gets_all_its_replies(server, client):
 def test_a_blocked_client_that_has_gone_takes_no_element(server, client):
     waiter = server.connect()
     waiter.send("BLPOP", "list", 0)
-    wait_until(lambda: client.info("clients")["blocked_clients"] == 1)
+    wait_for_blocked(client)
     waiter.socket.shutdown(socket.SHUT_WR)
     assert read_to_end(waiter) == b""
     assert client.pipeline([("RPUSH", "list", "a"), ("LLEN", "list")]) == [1, 1]

@@ -7,7 +7,7 @@ import pytest
 from harness.client import OK, Aggregate, encode, items_of
 from harness.data import unordered
 from harness.servers import wait_until
-from harness.wire import drain
+from harness.wire import drain, wait_for_blocked
 
 CHANNELS = [b"a", b"ab", b"b", b"news.1", b"\x00\xff\r\n"]
 PATTERNS = [b"a*", b"?", b"[a-b]*", b"news.\\1", b"*", b"**", b""]
@@ -62,7 +62,7 @@ def test_a_blocked_client_gets_its_messages(server, client):
     listener = server.connect(3)
     listener("SUBSCRIBE", "c")
     listener.send("BLPOP", "list", 0)
-    wait_until(lambda: client.info("clients")["blocked_clients"] == 1)
+    wait_for_blocked(client)
     assert client("EVAL", "return redis.call('publish', 'c', 'm')", 0) == 1
     assert items_of(listener.read()) == [b"message", b"c", b"m"]
     assert client("RPUSH", "list", "e") == 1

@@ -179,6 +179,7 @@ def test_files_stay_private_under_a_lax_umask_and_after_a_rebuild(killed):
         os.umask(previous)
     client("SAVE")
     rewrite(client)
+    killed.kill()
     assert not [path for path in killed.directory.rglob("*") if path.stat().st_mode & 0o077]
 
 

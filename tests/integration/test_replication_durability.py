@@ -14,6 +14,8 @@ from harness.replication import (REDIS_PRIMARY, assert_copies, catch_up, dump_of
                                  sync_counts)
 from harness.servers import Holdfast, Redis, wait_until
 
+# A ping that is on its way during a promotion leaves the old primary ahead of the new one.
+QUIET_PRIMARY = {**REDIS_PRIMARY, "repl_ping_replica_period": 3600}
 STORE_FILES = {"wal", "snapshot", "holdfast.lock"}
 OLD = {(0, b"old"): ("string", -1, b"1")}
 NEW = {(0, b"new"): ("string", -1, b"2")}
@@ -96,8 +98,7 @@ def test_kills_under_load_neither_skip_nor_repeat_a_write(make_server):
 @pytest.mark.parametrize("kinds", [(Holdfast, Holdfast), (Redis, Holdfast), (Holdfast, Redis)],
                          ids=["holdfast", "from-redis", "to-redis"])
 def test_after_a_promotion_the_old_primary_and_its_replicas_resume(make_server, kinds):
-    quiet = {**REDIS_PRIMARY, "repl_ping_replica_period": 3600}
-    old, new = (make_server(kind, **quiet).start() for kind in kinds)
+    old, new = (make_server(kind, **QUIET_PRIMARY).start() for kind in kinds)
     other = make_server().start()
     follow(new, old)
     follow(other, old)
@@ -250,7 +251,7 @@ def test_the_tool_reads_a_replica_and_its_copies_start_afresh(make_server, tmp_p
 
 
 def test_the_documented_move_from_a_live_redis_and_back_loses_nothing(make_server):
-    old, new = make_server(Redis, **REDIS_PRIMARY).start(), make_server().start()
+    old, new = make_server(Redis, **QUIET_PRIMARY).start(), make_server(**QUIET_PRIMARY).start()
     follow(new, old)
     for total in (500, 1000):
         admin, straggler = old.connect(), old.connect()

@@ -7,9 +7,9 @@ import pytest
 
 from harness.client import OK, QUEUED, Error
 from harness.data import assert_same_data, read_all
-from harness.replication import (ManualReplica, assert_copies, catch_up, follow, info, is_silent,
-                                 sync_counts)
+from harness.replication import ManualReplica, assert_copies, catch_up, follow, info, sync_counts
 from harness.servers import Redis, wait_until
+from harness.wire import is_silent
 
 # For replicas that a test plays by hand: they read no pings, and would hold a stop up.
 MANUAL = {"repl_ping_replica_period": 3600, "shutdown_timeout": 0}
@@ -19,6 +19,11 @@ def attach(server):
     replica = ManualReplica(server.address)
     server.clients.append(replica)
     return replica
+
+
+def wait_for_state(server, number, state):
+    """A replica may have read the last byte of its copy well before it counts as online."""
+    wait_until(lambda: f",state={state}," in info(server).get(f"slave{number}", ""))
 
 
 def fill(client, megabytes, name="key"):
@@ -45,12 +50,14 @@ def test_no_replica_is_sent_a_write_before_it_is_synced(make_server, disk):
     server = make_server(environment=disk.environment, **MANUAL).start()
     writer, replica = server.connect(), attach(server)
     replica.full_sync()
+    wait_for_state(server, 0, "online")
     with disk.fault("stall-log-sync"):
         writer.send("SET", "secret", 1)
         wait_until(lambda: info(server)["master_repl_offset"] > 0)
         assert server.connect()("PUBLISH", "after", "it") == 0
         late = attach(server)
         late.send("PSYNC", "?", -1)
+        wait_for_state(server, 1, "wait_bgsave")
         assert is_silent(replica)
         assert info(server)["slave1"].split(",")[2] == "state=wait_bgsave"
     assert [replica.read()[0].upper() for _ in range(3)] == [b"SELECT", b"SET", b"PUBLISH"]
@@ -117,9 +124,12 @@ def test_a_full_sync_does_not_fork_and_misses_no_write(make_server, disk):
     replicas = [make_server(replicaof=list(primary.address)) for _ in range(2)]
     for replica in replicas:
         replica.launch()
-    count = 0
-    while client("WAIT", 2, 1) < 2:
+
+    def write_until_both_are_online():
         count = client.pipeline([("INCR", "count")] * 20)[-1]
+        return str(client.info("replication")).count("state=online") == 2 and count
+
+    count = wait_until(write_until_both_are_online, interval=0.001)
     for replica in replicas:
         assert assert_copies(primary, replica)[0, b"count"][2] == b"%d" % count
     assert sync_counts(primary) == (2, 0)
@@ -150,14 +160,14 @@ def test_too_many_full_syncs_at_once_are_refused(make_server, disk):
             attach(server).send("SYNC")
         wait_until(lambda: info(server)["connected_slaves"] == 32)
         assert attach(server)("SYNC").text.startswith("ERR 32 full syncs are running")
-    wait_until(lambda: "state=online" in info(server)["slave31"])
+    wait_for_state(server, 31, "online")
 
 
-def test_a_silent_replica_is_dropped(make_server):
-    server = make_server(repl_timeout=1).start()
+def test_a_silent_replica_is_dropped(server, client):
     attach(server).full_sync()
-    wait_until(lambda: "repl-timeout" in server.log())
-    assert info(server)["connected_slaves"] == 0
+    assert client("CONFIG", "SET", "repl-timeout", 1) == OK
+    wait_until(lambda: info(server)["connected_slaves"] == 0)
+    assert "repl-timeout" in server.log()
 
 
 def test_wait_counts_the_replicas_that_have_acknowledged(make_server):
@@ -166,6 +176,7 @@ def test_wait_counts_the_replicas_that_have_acknowledged(make_server):
     assert client("WAIT", 0, 0) == 0
     assert replica("REPLCONF", "listening-port", 1234, "ip-address", "replica.test") == OK
     replica.full_sync()
+    wait_for_state(server, 0, "online")
     assert client("SET", "a", 1) == OK
     offset = info(server)["master_repl_offset"]
     replica.send("REPLCONF", "ACK", offset - 1)
@@ -199,6 +210,7 @@ def test_a_stop_gives_the_replicas_the_rest_of_the_stream(make_server, disk):
     primary = make_server(appendfsync="no").start()
     replica = make_server(environment=disk.environment).start()
     follow(replica, primary)
+    wait_for_state(primary, 0, "online")
     client = primary.connect()
     with disk.fault("stall-log-sync"):
         fill(client, 2)
@@ -216,6 +228,7 @@ def test_a_stop_gives_up_on_a_replica_that_does_not_answer(make_server, command,
     server = make_server(shutdown_timeout=1).start()
     client = server.connect()
     attach(server).full_sync()
+    wait_for_state(server, 0, "online")
     assert client("SET", "a", 1) == OK
     client.send(*command)
     assert server.wait_for_exit() == 0

@@ -1,10 +1,14 @@
 """A replica's rules for its own clients and for its primary's commands."""
 
+import socket
+from contextlib import suppress
+
 import pytest
 
 from harness.client import OK, QUEUED, Error, encode, items_of
 from harness.replication import assert_copies, catch_up, dump_of, follow, info, sync_counts
 from harness.servers import wait_until
+from harness.wire import read_to_end, wait_for_blocked
 
 STREAM_ID = "ab" * 20
 READ_ONLY = Error("READONLY You can't write against a read only replica.")
@@ -53,6 +57,7 @@ def test_messages_functions_and_blocked_readers_reach_a_replica(linked):
     writer, subscriber, reader = primary.connect(), replica.connect(), replica.connect()
     assert subscriber("SUBSCRIBE", "news")[2] == 1
     reader.send("XREAD", "BLOCK", 0, "STREAMS", "s", 0)
+    wait_for_blocked(replica.connect())
     library = "#!lua name=l\nredis.register_function{function_name='f', flags={'no-writes'}, " \
               "callback=function() return 7 end}"
     assert writer.pipeline([("FUNCTION", "LOAD", library), ("PUBLISH", "news", "hello"),
@@ -153,6 +158,9 @@ def test_half_a_transaction_counts_for_nothing(manual_primary, make_server):
     offset = 100 + manual_primary.send(("SELECT", 2), ("SET", "a", 1))
     transaction = [("MULTI",), ("INCR", "a"), ("SELECT", 3), ("SET", "b", 1), ("EXEC",)]
     manual_primary.write(b"".join(encode(*command) for command in transaction)[:-3])
+    # A plain close would reset the link, and the replica might then not read all of that.
+    manual_primary.link.socket.shutdown(socket.SHUT_WR)
+    read_to_end(manual_primary.link)
     assert manual_primary.accept() == (STREAM_ID, offset + 1)
     manual_primary.write(b"+CONTINUE\r\n")
     offset += manual_primary.send(*transaction)
@@ -186,13 +194,18 @@ def test_a_command_that_fails_leads_to_a_full_sync(manual_primary, make_server, 
     (b"", "repl-timeout")], ids=lambda value: value if isinstance(value, str) else "")
 def test_a_bad_answer_is_logged_and_the_replica_tries_again(
         manual_primary, make_server, reply, complaint):
-    replica = make_server(replicaof=list(manual_primary.address),
-                          repl_timeout=60 if reply else 1).start()
+    def next_request():
+        with suppress(ConnectionError):  # the short timeout may have ended this attempt too
+            return manual_primary.accept()
+
+    replica = make_server(replicaof=list(manual_primary.address)).start()
     manual_primary.accept()
     manual_primary.write(reply)
+    if not reply:
+        assert replica.connect()("CONFIG", "SET", "repl-timeout", 1) == OK
     wait_until(lambda: any("Primary" in line and complaint in line.partition("Primary")[2]
                            for line in replica.log().splitlines()))
-    assert manual_primary.accept() == ("?", -1)
+    assert wait_until(next_request) == ("?", -1)
 
 
 def test_a_writable_replica_keeps_its_writes_to_itself(make_server):
@@ -218,7 +231,7 @@ def test_the_role_changes_after_the_transaction_and_is_rewritten(make_server, tm
     primary, server = make_server().start(), make_server(config_file=config).start()
     client, blocked = server.connect(), server.connect()
     blocked.send("BLPOP", "list", 0)
-    wait_until(lambda: client.info("clients")["blocked_clients"] == 1)
+    wait_for_blocked(client)
     assert client.pipeline([
         ("MULTI",), ("SLAVEOF", *primary.address), ("CONFIG", "REWRITE"), ("SET", "a", 1),
         ("EXEC",), ("SET", "a", 2)]) == [OK, QUEUED, QUEUED, QUEUED, [OK, OK, OK], READ_ONLY]

@@ -7,10 +7,11 @@ import pytest
 import workload
 from harness.client import OK
 from harness.data import assert_same_data, read_all
-from harness.disk import assert_all_copies_agree, checkpoint, rewrite
+from harness.disk import assert_all_copies_agree, rewrite
 from harness.pair import Pair
 from harness.replication import REDIS_PRIMARY, assert_copies, catch_up, follow, sync_counts
 from harness.servers import Holdfast, Redis
+from harness.wire import is_error
 from workload.draw import SMALL_THRESHOLDS, Draw
 
 SEED = int(os.environ.get("HOLDFAST_SEED", 1))
@@ -28,12 +29,16 @@ def disturb(draw, upstream, replica, kind):
         end()
         replica.start(**({"key_load_delay": draw.choice([0, 1000])} if kind == "holdfast" else {}))
 
+    def checkpoint():
+        reply = replica.connect()("CHECKPOINT")
+        assert reply == OK or is_error(reply, "cancelled"), reply  # by the end of a full sync
+
     choices = [lambda: upstream.connect()("CLIENT", "KILL", "TYPE", "replica")]
     # A Redis takes up to a second to come back, so it gets less of this.
     if kind != "redis":
         choices += [lambda: restart(replica.kill), lambda: restart(replica.stop)]
     if kind == "holdfast":
-        choices += [lambda: checkpoint(replica.connect()), lambda: rewrite(replica.connect())]
+        choices += [checkpoint, lambda: rewrite(replica.connect())]
     draw.choice(choices)()
 
 

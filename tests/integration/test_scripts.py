@@ -4,7 +4,7 @@ import pytest
 
 from harness.client import OK, Error
 from harness.scripts import assert_error, lines, shown
-from harness.servers import wait_until
+from harness.wire import wait_for_blocked
 
 RETURNED_VALUES = r"""
     nil
@@ -186,7 +186,7 @@ def test_a_script_keeps_its_database_and_protocol_to_itself(client):
 def test_a_waiting_client_is_served_after_the_whole_script(server, client):
     waiting = server.connect()
     waiting.send("BLPOP", "l", 0)
-    wait_until(lambda: client.info("clients")["blocked_clients"] == 1)
+    wait_for_blocked(client)
     script = "redis.call('rpush', 'l', 'a') return redis.call('lpush', 'l', 'b')"
     assert client("EVAL", script, 0) == 2
     assert waiting.read() == [b"l", b"b"]

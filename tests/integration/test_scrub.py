@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from harness.client import Error
+from harness.client import OK, Error
 from harness.disk import (NO_BACKGROUND_JOBS, assert_all_copies_agree, bases, checkpoint,
                           flip_every, overwrite, rewrite, segments, snapshot_file)
 from harness.servers import wait_until
@@ -70,7 +70,8 @@ def test_a_start_serves_past_a_damaged_base_and_covered_frame_and_heals_them(run
     flip_every(segments(running)[-1], COVERED)
     client = running.start(scrub_interval=1).connect()
     assert client("MGET", "in base", "covered") == [IN_BASE, COVERED]
-    wait_for(client, scrub_errors=1, scrub_last_status="ok", wal_damaged=0)
+    wait_until(lambda: client.info("persistence")["scrub_errors"], interval=0.02)
+    wait_for(client, scrub_last_status="ok", wal_damaged=0)
     assert len(assert_all_copies_agree(running, make_server)) == 5
 
 
@@ -95,7 +96,8 @@ def test_the_scrub_keeps_to_its_rate_and_goes_on_beside_checkpoints(make_server)
     wait_until(lambda: client.info("persistence")["scrub_progress_percent"] >= 3)
     # A slow machine can only make this easier to meet.
     assert client.info("persistence")["scrub_bytes"] < (time.monotonic() - start + 0.1) * 204_800
-    client("CONFIG", "SET", "scrub-rate", "4mb")
+    # No next pass may start, as it would count its bytes from 0.
+    assert client("CONFIG", "SET", "scrub-rate", "4mb", "scrub-interval", 3600) == OK
     while not (info := client.info("persistence"))["scrubs"]:
         client.pipeline([("SET", draw.randrange(2000), draw.randbytes(500)), ("CHECKPOINT",)])
     assert info["scrub_errors"] == 0 and info["scrub_bytes"] > 2_000_000

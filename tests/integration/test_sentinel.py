@@ -10,6 +10,9 @@ from harness.client import OK
 from harness.replication import assert_copies, catch_up, copy_example, info
 from harness.servers import Server, wait_until
 
+# Milliseconds. Sentinel is quick only while a server is dead, so that no stall causes a failover.
+PATIENT, QUICK = 60_000, 1500
+
 
 class Sentinel(Server):
     program = "redis-server"
@@ -18,6 +21,12 @@ class Sentinel(Server):
     def describe(self):
         with redis.Redis(*self.address) as client:
             return client.sentinel_master("holdfast")
+
+
+def set_patience(sentinels, milliseconds):
+    for sentinel in sentinels:
+        assert sentinel.connect()(
+            "SENTINEL", "SET", "holdfast", "down-after-milliseconds", milliseconds) == OK
 
 
 class Writer(threading.Thread):
@@ -54,14 +63,16 @@ def start_group(make_server, folder):
         assert node.connect()("CONFIG", "REWRITE") == OK
     for replica in nodes[1:]:
         catch_up(replica, nodes[0])
-    changes = [("127.0.0.1 6379", f"127.0.0.1 {nodes[0].port}"), ("holdfast 5000", "holdfast 1500"),
-               ("holdfast 60000", "holdfast 5000")]
+    changes = [("127.0.0.1 6379", f"127.0.0.1 {nodes[0].port}"),
+               ("timeout holdfast 60000", "timeout holdfast 5000"),
+               ("milliseconds holdfast 5000", f"milliseconds holdfast {PATIENT}")]
     sentinels = [make_server(Sentinel, config_file=copy_example(
         "sentinel.conf", folder / f"sentinel-{number}.conf", changes)) for number in range(3)]
     for sentinel in sentinels:
-        # Sentinel's own hook for tests: look at the servers more often than every ten seconds.
-        assert sentinel.start().connect()(
-            "SENTINEL", "DEBUG", "info-period", 500, "publish-period", 200) == OK
+        # Sentinel's own hook for tests: look at the servers more often than every ten seconds,
+        # and do not stand aside for half a minute after a stall.
+        assert sentinel.start().connect()("SENTINEL", "DEBUG", "info-period", 500,
+                                          "publish-period", 200, "tilt-trigger", PATIENT) == OK
     for sentinel in sentinels:
         wait_until(lambda: [sentinel.describe()[name]
                             for name in ("num-slaves", "num-other-sentinels")] == [2, 2])
@@ -88,7 +99,9 @@ def test_a_failover_keeps_every_confirmed_write_and_the_old_primary_returns(make
     try:
         writer.await_more(200)
         nodes[0].kill()
-        wait_until(lambda: agreed_primary(nodes[1:], sentinels), timeout=120)
+        set_patience(sentinels, QUICK)
+        primary = wait_until(lambda: agreed_primary(nodes[1:], sentinels), timeout=120)
+        set_patience(sentinels, PATIENT)
         writer.await_more(200)
         nodes[0].start()
         wait_until(lambda: reports(nodes[0], "role", "slave"), timeout=120)
@@ -97,11 +110,13 @@ def test_a_failover_keeps_every_confirmed_write_and_the_old_primary_returns(make
         writer.stopping.set()
         writer.join()
 
-    primary = wait_until(lambda: agreed_primary(nodes, sentinels))
-    for node in nodes:
-        if node is not primary:
-            wait_until(lambda: reports(node, "master_port", primary.port))
-            data = assert_copies(primary, node)
+    replicas = [node for node in nodes if node is not primary]
+    wait_until(lambda: all(reports(node, "master_port", primary.port) for node in replicas))
+    assert agreed_primary(nodes, sentinels) is primary
+    for sentinel in sentinels:
+        sentinel.stop()  # or a late order of its own might close the connections that compare
+    for node in replicas:
+        data = assert_copies(primary, node)
     assert [n for n in writer.confirmed if (0, b"key:%d" % n) not in data] == []
     assert "\nreplicaof" not in primary.config_file.read_text()
     assert f"\nreplicaof 127.0.0.1 {primary.port}\n" in nodes[0].config_file.read_text()

@@ -6,7 +6,7 @@ import pytest
 
 from harness.client import OK, Status, encode
 from harness.servers import wait_until
-from harness.wire import is_error, read_to_end
+from harness.wire import is_error, read_to_end, wait_for_blocked
 
 
 @pytest.mark.parametrize("way", [signal.SIGTERM, signal.SIGINT, "SHUTDOWN", "SHUTDOWN NOSAVE NOW"])
@@ -14,6 +14,7 @@ def test_a_clean_stop_keeps_unsynced_writes_and_leaves_no_tail(make_server, way)
     server = make_server(appendfsync="no").start()
     client = server.connect()
     server.connect().send("BLPOP", "never", 0)
+    wait_for_blocked(client)
     server.connect().pipeline([("MULTI",), ("SET", "k", "unfinished")])
     assert client("SET", "k", "v") == OK
     if isinstance(way, str):

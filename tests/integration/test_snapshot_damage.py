@@ -128,6 +128,12 @@ def test_a_snapshot_that_is_cut_under_a_running_server_is_rebuilt(killed, size):
     assert "Rebuilding" not in killed.log()
 
 
+def open_files(server):
+    for descriptor in Path(f"/proc/{server.process.pid}/fd").iterdir():
+        with suppress(FileNotFoundError):  # it has just been closed
+            yield os.readlink(descriptor)
+
+
 def test_the_snapshot_gives_its_space_back_when_most_keys_are_deleted(make_server):
     server = make_server(appendfsync="no", **NO_BACKGROUND_JOBS).start()
     client, draw = server.connect(), random.Random(1)
@@ -139,9 +145,7 @@ def test_the_snapshot_gives_its_space_back_when_most_keys_are_deleted(make_serve
     checkpoint(client)
     wait_until(lambda: client.info("persistence")["snapshot_compactions"])
     assert snapshot_file(server).stat().st_size < full_size / 10
-    descriptors = f"/proc/{server.process.pid}/fd"
-    wait_until(lambda: not any("(deleted)" in os.path.realpath(f"{descriptors}/{number}")
-                               for number in os.listdir(descriptors)))
+    wait_until(lambda: not any(path.endswith("(deleted)") for path in open_files(server)))
     assert client.pipeline([("APPEND", 0, ""), ("DEL", 20), ("CHECKPOINT",)])[-1] == OK
     server.kill()
     values[20] = None

@@ -9,11 +9,7 @@ import pytest
 from harness.client import OK, Error, encode
 from harness.disk import checkpoint
 from harness.servers import wait_until
-
-
-def has_reply(client):
-    """Gives a wrong reply time to arrive. A slow machine can only hide a fault, not invent one."""
-    return bool(select.select([client.socket], [], [], 0.15)[0])
+from harness.wire import is_silent, wait_for_blocked
 
 
 def start(make_server, disk, **settings):
@@ -32,7 +28,7 @@ def test_a_write_and_its_readers_wait_for_the_sync_and_other_reads_do_not(make_s
         counter.send("DBSIZE")
         assert bystander("GET", "cold") == b"still"
         assert bystander.info("persistence")["wal_durable_lsn"] == 1
-        assert not any(has_reply(client) for client in (writer, reader, counter))
+        assert all(map(is_silent, (writer, reader, counter)))
     assert (writer.read(), reader.read(), counter.read()) == (OK, b"new", 3)
     assert bystander.info("persistence")["wal_durable_lsn"] == 2
 
@@ -64,7 +60,7 @@ def test_a_checkpoint_syncs_the_log_first_under_any_policy(make_server, disk, se
     with disk.fault("stall-log-sync"):
         assert client("SET", "k", "v") == OK
         client.send("CHECKPOINT")
-        assert not has_reply(client)
+        assert is_silent(client)
         assert observer.info("persistence")["checkpoint_lsn"] == 0
     assert client.read() == OK
     info = observer.info("persistence")
@@ -105,7 +101,7 @@ def test_a_checkpoint_holds_only_its_caller(make_server, disk):
         caller.send("CHECKPOINT")
         wait_until(lambda: other.info("persistence")["checkpoint_in_progress"])
         assert other("SET", "later", 1) == OK
-        assert not has_reply(caller)
+        assert is_silent(caller)
     assert caller.read() == OK
     assert other.info("persistence")["checkpoint_lsn"] >= 1
 
@@ -127,7 +123,7 @@ def test_writers_wait_when_the_tail_outgrows_its_limit(make_server, disk):
     with disk.fault("stall-other-sync"):
         assert writer("SET", "large", b"x" * 3_000_000) == OK
         writer.send("SET", "small", 1)
-        assert not has_reply(writer)
+        assert is_silent(writer)
         assert observer("STRLEN", "large") == 3_000_000
     assert writer.read() == OK
 
@@ -140,12 +136,13 @@ def test_no_message_notification_monitor_or_woken_client_sees_an_unsynced_write(
     notified("SUBSCRIBE", "__keyspace@0__:list")
     popper.send("BLPOP", "list", 0)
     streamer.send("XREAD", "BLOCK", 0, "STREAMS", "stream", "$")
-    wait_until(lambda: observer.info("clients")["blocked_clients"] == 2)
+    wait_for_blocked(observer, 2)
     assert monitor("MONITOR") == OK
     with disk.fault("stall-log-sync"):
         writer.socket.sendall(encode("RPUSH", "list", "item") + encode("XADD", "stream", 1, "f", 1)
                               + encode("PUBLISH", "news", "pushed"))
         wait_until(lambda: observer.info("persistence")["wal_lsn"] == 3)
+        disk.wait_until_met("stall-log-sync")
         time.sleep(0.3)
         seen = select.select([client.socket for client in (writer, *waiting)], [], [], 0)[0]
         # The monitor may have an INFO from before the writes.
@@ -154,7 +151,7 @@ def test_no_message_notification_monitor_or_woken_client_sees_an_unsynced_write(
     assert (subscriber.read()[2], notified.read()[2]) == (b"pushed", b"rpush")
     assert popper.read() == [b"list", b"item"] and streamer.read()[0][0] == b"stream"
     wait_until(lambda: "RPUSH" in monitor.read().text, interval=0)
-    assert observer.info("persistence")["wal_sync_worst_usec"] >= 100_000
+    assert observer.info("persistence")["wal_sync_worst_usec"] >= 300_000
 
 
 def test_the_log_that_waits_for_a_slow_disk_is_bounded(make_server, disk):
@@ -164,7 +161,7 @@ def test_the_log_that_waits_for_a_slow_disk_is_bounded(make_server, disk):
     with disk.fault("stall-log-sync"):
         writer.socket.sendall(encode(*command) * 200)
         wait_until(lambda: observer.info("persistence")["aof_buffer_length"] > 0)
-        assert not has_reply(writer) and not has_reply(writer)
+        assert is_silent(writer) and is_silent(writer)
         info = observer.info("persistence")
         assert info["aof_buffer_length"] <= 66 << 20 and info["wal_lsn"] < 140
     assert all(writer.read() == OK for _ in range(200))

@@ -84,9 +84,10 @@ def filled_server(make_server, count):
 
 @pytest.mark.parametrize("in_transaction", [False, True])
 def test_scan_waits_for_warm_up_and_sees_what_changed_meanwhile(make_server, in_transaction):
-    server = filled_server(make_server, 200).start(key_load_delay=10_000)
+    server = filled_server(make_server, 200).start(key_load_delay=FOREVER)
     scanner, other = server.connect(), server.connect()
     assert other.pipeline([("DEL", 7, 199), ("RENAME", 150, "moved")]) == [2, OK]
+    assert is_warming_up(other) and other("CONFIG", "SET", "key-load-delay", 2000) == OK
     scan = ("SCAN", 0, "COUNT", 10_000)
     if in_transaction:
         reply = scanner.pipeline([("MULTI",), scan, ("EXEC",)])[2][0]

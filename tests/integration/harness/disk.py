@@ -1,6 +1,7 @@
 """A server's files, and ways to damage them or to make the disk under them misbehave."""
 
 import os
+import re
 import shutil
 import struct
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 from .client import OK, Status
 from .data import assert_same_data, read_all
 from .servers import wait_until
+from .wire import is_error
 
 # Settings under which nothing moves from the log to the snapshot unless a test asks.
 NO_BACKGROUND_JOBS = {"checkpoint_interval": 0, "checkpoint_log_size": 0,
@@ -56,7 +58,9 @@ def flip_every(path, marker):
     """Damages each copy of `marker`; LMDB keeps old ones in its free pages."""
     data = path.read_bytes()
     assert marker in data
-    overwrite(path, 0, data.replace(marker, bytes([marker[0] ^ 1]) + marker[1:]))
+    # Byte by byte, so as not to undo what a running server writes meanwhile.
+    for copy in re.finditer(re.escape(marker), data):
+        overwrite(path, copy.start(), bytes([marker[0] ^ 1]))
 
 
 def contents(directory):
@@ -66,8 +70,10 @@ def contents(directory):
 
 
 def rewrite(client):
-    wait_until(lambda: not client.info("persistence")["aof_rewrite_in_progress"])
-    assert isinstance(client("BGREWRITEAOF"), Status)
+    # An automatic rewrite may start at any moment.
+    while is_error(reply := client("BGREWRITEAOF"), "already in progress"):
+        wait_until(lambda: not client.info("persistence")["aof_rewrite_in_progress"])
+    assert isinstance(reply, Status), reply
     wait_until(lambda: not client.info("persistence")["aof_rewrite_in_progress"])
     assert client.info("persistence")["aof_last_bgrewrite_status"] == "ok"
 
@@ -116,3 +122,7 @@ class FaultyDisk:
             yield
         finally:
             (self.folder / name).unlink()
+
+    def wait_until_met(self, name):
+        """Until a call of the server's has run into the fault, which is on."""
+        wait_until(lambda: (self.folder / name).stat().st_size > 0)

@@ -1,5 +1,5 @@
 // Preloaded into a server to make its disk misbehave. Each fault lasts while a file of its name is
-// in the folder that HOLDFAST_FAULTS names.
+// in the folder that HOLDFAST_FAULTS names. That file gets a length when a call meets the fault.
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -15,7 +15,7 @@ static bool is_on(const char *fault) {
     char path[PATH_MAX];
     const char *folder = getenv("HOLDFAST_FAULTS");
     return folder != NULL && snprintf(path, sizeof path, "%s/%s", folder, fault) > 0 &&
-           access(path, F_OK) == 0;
+           truncate(path, 1) == 0;
 }
 
 static bool path_has(int descriptor, const char *part) {

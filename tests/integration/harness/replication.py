@@ -1,6 +1,5 @@
 """Links servers, waits for them to agree, and plays either end of a link by hand."""
 
-import select
 import socket
 
 from .client import OK, Client, encode
@@ -51,11 +50,6 @@ def assert_copies(primary, *replicas, witness=None):
         assert_same_data(read_all(replica), expected)
         assert info(replica, "stats")["unexpected_error_replies"] == 0, replica.log()
     return expected
-
-
-def is_silent(client):
-    """Gives wrong bytes time to arrive. A slow machine can only hide a fault, not invent one."""
-    return not select.select([client.socket], [], [], 0.15)[0]
 
 
 class ManualReplica(Client):

@@ -2,7 +2,8 @@
 
 from .client import items_of
 
-CLOCK_TOLERANCE = 30_000
+# Longer than any test, as a replica may run a command long after its primary.
+CLOCK_TOLERANCE = 600_000
 
 
 class Clock(int):

@@ -1,8 +1,10 @@
 """Helpers for tests that look at a connection itself, and not only at replies."""
 
+import select
 import socket
 
 from .client import Aggregate, Error, Scalar, items_of
+from .servers import wait_until
 
 
 def read_to_end(client):
@@ -14,6 +16,16 @@ def read_to_end(client):
     except ConnectionResetError:
         pass
     return data
+
+
+def is_silent(client):
+    """Gives wrong bytes time to arrive. A slow machine can only hide a fault, not invent one."""
+    return not select.select([client.socket], [], [], 0.15)[0]
+
+
+def wait_for_blocked(observer, count=1):
+    """What two connections send is read in no fixed order."""
+    wait_until(lambda: observer.info("clients")["blocked_clients"] == count)
 
 
 def send_regardless(client, data):

@@ -53,7 +53,7 @@ def expire(draw, pair):
                               ("PEXPIREAT", "PXAT")])
     time = draw_time(draw, unit)
     # Whether the same relative time is later than the last depends on the clock.
-    repeatable = unit.endswith("AT") or time not in (2**53, 2**62)
+    repeatable = unit.endswith("AT") or not isinstance(time, int) or time < 2**53
     conditions = ["NX", "xx", "GT", "LT"] if repeatable else ["NX", "xx"]
     pair.check(name, key, time, *draw.options(*conditions, probability=0.2))
     pair.align_expiry(key)
