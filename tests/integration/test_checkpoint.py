@@ -1,3 +1,5 @@
+"""When checkpoints start, what they write, and what they cost."""
+
 import random
 
 import pytest

@@ -77,31 +77,6 @@ def test_unblock_ends_a_wait_and_the_pipeline_goes_on(server, client):
     assert client("CLIENT", "UNBLOCK", number) == 0
 
 
-def test_a_pause_of_writes_holds_every_kind_of_write_and_expiry(server, client):
-    assert client.pipeline([("MULTI",), ("SET", "short", 1, "PX", 1),
-                            ("CLIENT", "PAUSE", 600_000, "WRITE"), ("EXEC",)])[-1] == [OK, OK]
-    lsn = client.info("persistence")["wal_lsn"]
-    writers = [server.connect() for _ in range(4)]
-    writers[0].send("INCR", "a")
-    writers[1].send("EVAL", "return redis.call('incr', 'b')", 0)
-    writers[2].send("PUBLISH", "c", "m")
-    writers[3].pipeline([("MULTI",)])
-    writers[3].socket.sendall(encode("INCR", "d") + encode("EXEC"))
-    wait_for_blocked(client, 4)
-    wait_until(lambda: client("GET", "short") is None)
-    assert client("MGET", "a", "b", "d") == [None] * 3
-    assert client.info("persistence")["wal_lsn"] == lsn
-    assert client("CLIENT", "UNPAUSE") == OK
-    assert [writer.read() for writer in writers] == [1, 1, 0, Status("QUEUED")]
-    assert writers[3].read() == [1]
-
-
-def test_a_pause_of_everything_ends_by_itself(client):
-    start = time.time()
-    assert client.pipeline([("CLIENT", "PAUSE", 150), ("GET", "k")]) == [OK, None]
-    assert time.time() - start >= 0.149
-
-
 def test_reset_undoes_the_state_of_a_connection(make_pair):
     pair = make_pair(3)
     for line in ["SET k 0", "ACL SETUSER bob on nopass +@all ~* &*", "AUTH bob x", "SELECT 1",

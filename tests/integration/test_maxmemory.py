@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from harness.client import OK, Error
+from harness.client import OK
 from harness.disk import NO_BACKGROUND_JOBS, assert_all_copies_agree, checkpoint
 from harness.servers import wait_until
-from harness.wire import is_error
+from harness.wire import counted_memory, is_error
 
 VALUE = b"v" * 2000
 POLICIES = [f"{keys}-{order}" for keys in ("allkeys", "volatile")
@@ -23,11 +23,6 @@ def start(make_server, policy, **settings):
 def fill(client, prefix, count, *options):
     replies = client.pipeline((("SET", f"{prefix}:{n}", VALUE, *options) for n in range(count)), 10)
     assert set(replies) == {OK}
-
-
-def counted_memory(client):
-    info = client.info("memory")
-    return info["used_memory"] - info["mem_not_counted_for_evict"]
 
 
 def limit_to(client, change):
@@ -130,17 +125,6 @@ def test_the_frequency_counter_grows_logarithmically(make_server):
     _, client = start(make_server, "allkeys-lfu")
     client.pipeline([("SET", "k", 1)] + [("GET", "k")] * 10_000)
     assert 30 < client("OBJECT", "FREQ", "k") < 75  # 5 + sqrt(10,000 / 5) is about 50
-
-
-@pytest.mark.parametrize("command", [
-    ("DEL", "big"), ("UNLINK", "big"), ("SET", "big", 1), ("PEXPIRE", "big", 1), ("FLUSHALL",)])
-def test_a_large_value_is_freed_on_another_thread(make_server, command):
-    _, client = start(make_server, "noeviction")
-    assert client("SADD", "big", *(b"%0200d" % number for number in range(10_000))) == 10_000
-    before = counted_memory(client)
-    assert not isinstance(client(*command), Error)
-    wait_until(lambda: client.info("memory")["lazyfreed_objects"] > 0)
-    wait_until(lambda: counted_memory(client) < before - 2_000_000)
 
 
 def test_evicting_a_large_value_takes_no_other_key_along(make_server):

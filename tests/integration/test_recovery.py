@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import stat
 
 import pytest
 
@@ -163,24 +162,6 @@ def test_a_missing_base_is_written_again(killed, make_server):
     killed.start()
     wait_until(lambda: bases(killed))
     assert_same_data(assert_all_copies_agree(killed, make_server), expected(30))
-
-
-def test_data_files_are_for_their_owner_only(killed):
-    assert {stat.S_IMODE(path.stat().st_mode) for path in killed.directory.rglob("*")} == {
-        0o600, 0o700}
-
-
-def test_files_stay_private_under_a_lax_umask_and_after_a_rebuild(killed):
-    snapshot_file(killed).unlink()
-    previous = os.umask(0)
-    try:
-        client = killed.start().connect()
-    finally:
-        os.umask(previous)
-    client("SAVE")
-    rewrite(client)
-    killed.kill()
-    assert not [path for path in killed.directory.rglob("*") if path.stat().st_mode & 0o077]
 
 
 def test_the_base_of_another_store_stops_the_start(killed, server):

@@ -6,6 +6,7 @@ from contextlib import suppress
 import pytest
 
 from harness.client import OK, QUEUED, Error, encode, items_of
+from harness.data import assert_hidden
 from harness.replication import assert_copies, catch_up, dump_of, follow, info, sync_counts
 from harness.servers import wait_until
 from harness.wire import read_to_end, wait_for_blocked
@@ -67,14 +68,6 @@ def test_messages_functions_and_blocked_readers_reach_a_replica(linked):
     assert reader("FCALL", "f", 0) == 7
 
 
-def assert_hidden(client, name):
-    assert client.pipeline([
-        ("GET", name), ("EXISTS", name), ("TTL", name), ("KEYS", "*"), ("SCAN", 0), ("RANDOMKEY",),
-        ("WATCH", name), ("MULTI",), ("TYPE", name), ("EXEC",), ("DBSIZE",)])[:6] == [
-            None, 0, -2, [], [b"0", []], None]
-    assert client.pipeline([("WATCH", name), ("MULTI",), ("DBSIZE",), ("EXEC",)])[-1] == [1]
-
-
 @pytest.mark.parametrize("load", ["lazy", "eager"])
 def test_an_expired_key_is_hidden_until_the_primary_deletes_it(manual_primary, make_server, load):
     replica = start_under(manual_primary, make_server, snapshot_load=load)
@@ -105,17 +98,6 @@ def test_expiry_and_eviction_follow_the_primary(linked):
     assert client("DBSIZE") == 2
     assert writer.pipeline([("GET", "brief"), ("WAIT", 1, 0)]) == [None, 1]
     assert (client("DBSIZE"), client.info("stats")["expired_keys"]) == (1, 0)
-
-
-def test_a_write_pause_hides_expired_keys_and_logs_nothing(make_server):
-    client = make_server(enable_debug_command="yes").start().connect()
-    assert client.pipeline([("DEBUG", "SET-ACTIVE-EXPIRE", 0), ("SET", "k", 1, "PX", 1),
-                            ("CLIENT", "PAUSE", 600_000, "WRITE"),
-                            ("DEBUG", "SET-ACTIVE-EXPIRE", 1)]) == [OK] * 4
-    wait_until(lambda: client("GET", "k") is None)
-    assert_hidden(client, "k")
-    assert client.info("persistence")["wal_lsn"] == 1
-    assert client.pipeline([("CLIENT", "UNPAUSE"), ("GET", "k"), ("DBSIZE",)]) == [OK, None, 0]
 
 
 def test_no_limit_or_rule_of_the_replica_stops_its_primary(make_server):

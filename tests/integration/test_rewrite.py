@@ -1,3 +1,5 @@
+"""A rewrite puts a new base before the tail, and lets old generations go."""
+
 import shutil
 
 import pytest

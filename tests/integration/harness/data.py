@@ -57,3 +57,12 @@ def assert_same_data(actual, expected):
     different = [name for name in {*actual, *expected} if actual.get(name) != expected.get(name)]
     assert not different, "%d keys differ, such as %r:\n%.2000r\nis not\n%.2000r" % (
         len(different), different[0], actual.get(different[0]), expected.get(different[0]))
+
+
+def assert_hidden(client, name):
+    """For a key that has expired but may not be deleted, and is the only one."""
+    assert client.pipeline([
+        ("GET", name), ("EXISTS", name), ("TTL", name), ("KEYS", "*"), ("SCAN", 0), ("RANDOMKEY",),
+        ("WATCH", name), ("MULTI",), ("TYPE", name), ("EXEC",), ("DBSIZE",)])[:6] == [
+            None, 0, -2, [], [b"0", []], None]
+    assert client.pipeline([("WATCH", name), ("MULTI",), ("DBSIZE",), ("EXEC",)])[-1] == [1]

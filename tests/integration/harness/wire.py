@@ -71,6 +71,12 @@ def setting(client, name):
     return as_dict(client("CONFIG", "GET", name))[name].decode()
 
 
+def counted_memory(client):
+    """What maxmemory is compared with."""
+    info = client.info("memory")
+    return info["used_memory"] - info["mem_not_counted_for_evict"]
+
+
 def drain(subscriber):
     """The messages so far. The reply to a PING marks their end."""
     subscriber.send("PING", "end")
