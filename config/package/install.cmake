@@ -3,7 +3,12 @@
 set(data ${CMAKE_INSTALL_DATAROOTDIR})
 install(TARGETS holdfast-server holdfast)
 install(FILES LICENSE TYPE DOC RENAME copyright)
-install(DIRECTORY docs/ TYPE DOC PATTERN man EXCLUDE PATTERN __pycache__ EXCLUDE)
+
+# The manual keeps the layout of the source, so that its links lead somewhere.
+install(FILES README.md LICENSE TYPE DOC)
+install(DIRECTORY docs TYPE DOC PATTERN man EXCLUDE PATTERN __pycache__ EXCLUDE)
+install(FILES config/holdfast.conf DESTINATION ${CMAKE_INSTALL_DOCDIR}/config)
+install(DIRECTORY config/replication DESTINATION ${CMAKE_INSTALL_DOCDIR}/config)
 
 # bash-completion loads the file that is named like the command.
 foreach(program holdfast holdfast-server)

@@ -1,11 +1,11 @@
 """The generated pages and the example configuration agree with the program."""
 
-import re
 import subprocess
 
 import pytest
 
 from harness.data import unordered_pairs
+from harness.manual import broken_links
 from harness.servers import ROOT, SERVER_PROGRAM
 
 
@@ -28,5 +28,4 @@ def test_the_example_configuration_has_only_defaults(make_server):
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))],
                          ids=lambda page: page.name)
 def test_every_link_to_a_file_leads_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    assert broken_links(page) == []

@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from harness.manual import blocks, shell
+from harness.manual import blocks, broken_links, shell
 from harness.servers import BUILD, ROOT, TOOL_PROGRAM, Holdfast
 
 needs_plain_build = pytest.mark.skipif(
@@ -74,6 +74,13 @@ def test_the_example_builds_as_the_manual_says_and_the_server_opens_its_data(
     assert refused.returncode == 1 and f"with pid {server.process.pid}" in refused.stderr
     server.kill()
     assert shell("./scores-static data ada", tmp_path).startswith("ada 14\n")
+
+
+def test_the_installed_manual_has_all_that_it_points_to(prefix):
+    manual = prefix / "share/doc/holdfast"
+    for page in [manual / "README.md", *manual.glob("docs/*.md")]:
+        assert broken_links(page) == [], page
+    assert f"# {manual}/docs/settings.md" in (prefix / "etc/holdfast/holdfast.conf").read_text()
 
 
 def test_installing_again_keeps_the_configuration(prefix):

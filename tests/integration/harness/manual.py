@@ -15,6 +15,11 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page(name), re.DOTALL | re.MULTILINE)
 
 
+def broken_links(path):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text())
+    return [target for target in targets if not (path.parent / target).exists()]
+
+
 def shell(script, folder, **environment):
     """Returns the output."""
     result = subprocess.run(["bash", "-euo", "pipefail", "-c", script], cwd=folder, text=True,
