@@ -48,5 +48,12 @@ def test_without_one_kind_of_sync_the_simulator_reports_loss(
     events = [event for event in recording.events
               if not (event.kind.startswith(kind) and re.fullmatch(path, event.path))]
     assert len(events) < len(recording.events)
-    with pytest.raises(Loss, match=symptom):
-        simulator.check(replace(recording, events=events), [len(events)] * 200)
+
+    def has_symptom():
+        """Which loss comes first depends on the timing of the recorded run."""
+        try:
+            simulator.check(replace(recording, events=events), [len(events)])
+        except Loss as loss:
+            return re.search(symptom, str(loss))
+
+    assert any(has_symptom() for _ in range(200))
