@@ -47,32 +47,35 @@ static bool parse_cursor(struct call *call, struct slice text, uint64_t *cursor)
     return true;
 }
 
-static bool parse_options(struct scan *scan, size_t first, bool takes_type) {
+// Reads the option at `index` and the value after it.
+static bool parse_option(struct scan *scan, size_t index, bool takes_type) {
     struct call *call = scan->call;
-    for (size_t index = first; index < call->count; index += 2) {
-        struct slice option = call->arguments[index];
-        const struct slice *value = &call->arguments[index + 1];
-        bool valid = index + 1 < call->count;
-        if (valid && slice_is(option, "count")) {
-            if (!call_parse_integer(call, *value, NULL, &scan->wanted)) {
-                return false;
-            }
-            valid = scan->wanted > 0;
-        } else if (slice_is(option, "match")) {
-            scan->pattern = value;
-            if (!call_check_patterns(call, index + 1, index + 2)) {
-                return false;
-            }
-        } else if (takes_type && slice_is(option, "type")) {
-            scan->type = value;
-        } else {
-            valid = false;
-        }
-        if (!valid) {
-            return call_fail(call, ERROR_TEXT_SYNTAX);
-        }
+    if (index + 1 == call->count) {
+        return call_fail(call, ERROR_TEXT_SYNTAX);
     }
-    return true;
+    struct slice option = call->arguments[index];
+    const struct slice *value = &call->arguments[index + 1];
+    if (slice_is(option, "count")) {
+        return call_parse_integer(call, *value, NULL, &scan->wanted) &&
+               (scan->wanted > 0 || call_fail(call, ERROR_TEXT_SYNTAX));
+    }
+    if (slice_is(option, "match")) {
+        scan->pattern = value;
+        return call_check_patterns(call, index + 1, index + 2);
+    }
+    if (takes_type && slice_is(option, "type")) {
+        scan->type = value;
+        return true;
+    }
+    return call_fail(call, ERROR_TEXT_SYNTAX);
+}
+
+static bool parse_options(struct scan *scan, size_t first, bool takes_type) {
+    bool valid = true;
+    for (size_t index = first; valid && index < scan->call->count; index += 2) {
+        valid = parse_option(scan, index, takes_type);
+    }
+    return valid;
 }
 
 // `collection` is NULL for a missing key.

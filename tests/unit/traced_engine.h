@@ -53,8 +53,8 @@ static inline int tear_down(void **state) {
     return 0;
 }
 
-// Runs the words of `line` as a command, and requires its trace.
-static inline void expect(struct fixture *fixture, const char *line, const char *trace) {
+// Runs the words of `line` as a command, with a new trace.
+static inline void run_line(struct fixture *fixture, const char *line) {
     struct argument_list words = {0};
     while (*line != '\0') {
         size_t length = strcspn(line, " ");
@@ -67,6 +67,10 @@ static inline void expect(struct fixture *fixture, const char *line, const char 
     assert_non_null(command);
     session_execute(&fixture->session, command, words.count, words.items);
     argument_list_release(&words);
+}
+
+static inline void expect(struct fixture *fixture, const char *line, const char *trace) {
+    run_line(fixture, line);
     assert_string_equal(buffer_slice(&fixture->trace).data, trace);
 }
 
