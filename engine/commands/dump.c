@@ -75,7 +75,7 @@ static bool parse_expiry(struct call *call, bool absolute, int64_t *expiry) {
 }
 
 // Replies with an error if it returns NULL.
-static struct entry *decode_payload(struct call *call, int64_t expiry) {
+static struct entry *decode_payload(struct call *call, int64_t expiry, unsigned *version) {
     struct rdb_envelope envelope;
     if (!rdb_envelope_open(call->arguments[3], &envelope)) {
         call_fail(call, ERROR_TEXT_ENVELOPE);
@@ -85,6 +85,7 @@ static struct entry *decode_payload(struct call *call, int64_t expiry) {
         call_fail(call, ERROR_TEXT_FORMAT);
         return NULL;
     }
+    *version = envelope.version;
     call->engine->statistics.validated_payloads++;
     uint8_t type = (uint8_t)envelope.body.data[0];
     struct error error;
@@ -113,6 +114,22 @@ static void set_usage(struct engine *engine, struct entry *entry,
     }
 }
 
+// Redis 7.0 refuses a newer payload, as a replica and in an exported AOF, so that is encoded anew.
+static void log_restoration(struct call *call, const struct entry *entry, unsigned version) {
+    struct slice payload = call->arguments[3];
+    struct buffer encoded = {0};
+    if (version > RDB_WRITTEN_VERSION) {
+        rdb_envelope_dump(entry, &encoded);
+        payload = buffer_slice(&encoded);
+    }
+    int64_t expiry = entry_expiry(entry);
+    struct digits digits;
+    CALL_LOG(call, SLICE("RESTORE"), call->arguments[1],
+             number_format_integer(expiry == NO_EXPIRY ? 0 : expiry, &digits), payload,
+             SLICE("REPLACE"), SLICE("ABSTTL"));
+    buffer_release(&encoded);
+}
+
 static void restore_command(struct call *call) {
     struct slice key = call->arguments[1];
     struct restore_options options;
@@ -127,7 +144,8 @@ static void restore_command(struct call *call) {
     if (!parse_expiry(call, options.absolute, &expiry)) {
         return;
     }
-    struct entry *entry = decode_payload(call, expiry);
+    unsigned version = 0;
+    struct entry *entry = decode_payload(call, expiry, &version);
     if (entry == NULL) {
         return;
     }
@@ -137,10 +155,7 @@ static void restore_command(struct call *call) {
     if (expiry == NO_EXPIRY || !engine_is_due(call->engine, expiry)) {
         database_put(call->database, entry);
         set_usage(call->engine, entry, &options);
-        struct digits digits;
-        struct slice deadline = number_format_integer(expiry == NO_EXPIRY ? 0 : expiry, &digits);
-        CALL_LOG(call, SLICE("RESTORE"), key, deadline, call->arguments[3], SLICE("REPLACE"),
-                 SLICE("ABSTTL"));
+        log_restoration(call, entry, version);
         call_changed(call, key, EVENT_GENERIC, "restore");
     } else {
         entry_free(entry);

@@ -5,9 +5,12 @@ import pytest
 from harness.client import OK, Error
 from harness.data import assert_same_data, read_all, read_key
 from harness.rdb import payload
+from harness.replication import assert_copies, follow
+from harness.servers import Redis
 
 BAD_FORMAT = "ERR Bad data format"
 STRING = payload(b"\x00\x05value")
+SET_AS_LISTPACK = b"\x14\x0a\x0a\0\0\0\x01\0\x81a\x02\xff"
 
 LARGE_VALUES = [
     ("SET", "string", bytes(range(256)) * 4000),
@@ -48,11 +51,17 @@ def test_large_values_cross_in_both_directions(make_pair):
 
 @pytest.mark.parametrize("version", [11, 12, 13, 80])
 def test_a_newer_payload_is_taken_if_its_type_is_known(client, version):
-    set_as_listpack = b"\x14\x0a\x0a\0\0\0\x01\0\x81a\x02\xff"
-    assert client("RESTORE", "key", 0, payload(set_as_listpack, version)) == OK
+    assert client("RESTORE", "key", 0, payload(SET_AS_LISTPACK, version)) == OK
     assert client("SMEMBERS", "key") == [b"a"]
     assert client("RESTORE", "other", 0, payload(b"\x63\x00", version)).text.endswith(
         "RDB type 99 is unknown")
+
+
+def test_a_newer_payload_reaches_a_replica_that_is_redis_7(make_server):
+    primary, replica = make_server().start(), make_server(Redis).start()
+    follow(replica, primary)
+    assert primary.connect()("RESTORE", "key", 10**7, payload(SET_AS_LISTPACK, 11)) == OK
+    assert_copies(primary, replica)
 
 
 def test_a_refused_payload_leaves_the_old_value(client):
