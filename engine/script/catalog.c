@@ -176,7 +176,7 @@ static bool compile_all(struct engine *engine, struct catalog *catalog,
 
 bool catalog_install(struct engine *engine, const struct libraries *sources, bool replace_all,
                      struct error *error) {
-    struct catalog *catalog = engine->replaying ? NULL : catalog_of(engine);
+    struct catalog *catalog = engine_is_repeating(engine) ? NULL : catalog_of(engine);
     if (catalog != NULL && !compile_all(engine, catalog, sources, replace_all, error)) {
         return false;
     }

@@ -17,7 +17,7 @@ struct catalog {
 struct catalog *catalog_of(struct engine *engine);
 
 // Adds all of the sources or none. They replace every library, or else those with their names.
-// In a replay they are not compiled, as they were before they were logged.
+// From the log or a primary they are not compiled: they have loaded once, and must meet no limit.
 bool catalog_install(struct engine *engine, const struct libraries *sources, bool replace_all,
                      struct error *error);
 // Removes every library.

@@ -51,6 +51,15 @@ static void a_replay_changes_libraries_without_lua(void **state) {
     assert_slice_equal(RUN(fixture, SLICE("FCALL"), SLICE("f"), SLICE("0")), SLICE(":7\r\n"));
 }
 
+static void a_replica_keeps_a_library_that_its_own_limit_would_refuse(void **state) {
+    struct fixture *fixture = *state;
+    fixture->engine->settings.script_memory_limit = 1;
+    engine_set_expiry_mode(fixture->engine, EXPIRY_FOLLOWS);
+    assert_slice_equal(RUN(fixture, SLICE("FUNCTION"), SLICE("LOAD"), SLICE(LIBRARY)),
+                       SLICE("$1\r\nl\r\n"));
+    assert_int_equal(fixture->engine->libraries.count, 1);
+}
+
 static void keep_payload(void *context, int database, size_t count, const struct slice *arguments) {
     buffer_append(context, arguments[2]);
 }
@@ -138,6 +147,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         TEST(a_script_logs_the_effects_of_its_commands_as_one_unit),
         TEST(a_replay_changes_libraries_without_lua),
+        TEST(a_replica_keeps_a_library_that_its_own_limit_would_refuse),
         TEST(a_restore_is_logged_in_the_version_of_redis_7),
         TEST(what_sees_a_library_depends_on_its_load),
         TEST(a_script_that_declares_writes_is_refused_before_it_starts),
