@@ -1,14 +1,9 @@
 // The commands on the members of a set. Those that combine sets are in set_algebra.c, and SSCAN is
 // with the rest of the SCAN family.
-#include "engine/base/memory.h"
+#include "engine/commands/effect_batch.h"
 #include "engine/commands/families.h"
 #include "engine/commands/sampling.h"
 #include "engine/commands/set_access.h"
-
-enum {
-    // SPOP logs its members in SREMs of at most this many, which bounds what it holds at once.
-    POP_BATCH = 128
-};
 
 // Creates the key if `set` is NULL, and announces a change. Returns how many members are new.
 static size_t add_members(struct call *call, struct slice key, struct set *set, size_t count,
@@ -76,35 +71,18 @@ static void smove_command(struct call *call) {
     reply_integer(call->reply, found);
 }
 
-// Removes up to POP_BATCH members, replies with each, and logs them as one SREM.
-static void pop_batch(struct call *call, struct set *set, size_t count) {
-    struct slice effect[2 + POP_BATCH];
-    effect[0] = SLICE("SREM");
-    effect[1] = call->arguments[1];
-    struct slice *members = effect + 2;
-    struct buffer copies = {0};
-    for (size_t index = 0; index < count; index++) {
+// Replies with each member that it takes, and logs them as SREMs.
+static void pop_members(struct call *call, struct set *set, size_t count) {
+    struct effect_batch batch;
+    effect_batch_start(&batch, call, SLICE("SREM"), call->arguments[1]);
+    for (size_t popped = 0; popped < count; popped++) {
         struct digits digits;
         struct slice member = set_random(set, &call->engine->random, &digits);
         reply_bulk(call->reply, member);
-        buffer_append(&copies, member);
-        members[index].length = member.length;
+        effect_batch_add(&batch, member);
         set_remove(set, member);
     }
-    // Only now have the copies stopped moving.
-    const char *next = buffer_slice(&copies).data;
-    for (size_t index = 0; index < count; index++) {
-        members[index].data = next;
-        next += members[index].length;
-    }
-    call_log(call, 2 + count, effect);
-    buffer_release(&copies);
-}
-
-static void pop_members(struct call *call, struct set *set, size_t count) {
-    for (size_t popped = 0; popped < count; popped += POP_BATCH) {
-        pop_batch(call, set, size_min(count - popped, POP_BATCH));
-    }
+    effect_batch_finish(&batch);
     if (count > 0) {
         call_shrank(call, call->arguments[1], set_count(set), EVENT_SET, "spop");
     }
