@@ -1,20 +1,14 @@
 // Bloom filters, with RedisBloom's replies. A filter's bits follow from its items alone, so the
 // commands replay as they were sent, up to the item at which one had to stop.
 #include "engine/base/memory.h"
-#include "engine/base/text.h"
-#include "engine/codec/bloom_chunks.h"
-#include "engine/commands/call.h"
+#include "engine/commands/bloom_access.h"
 #include "engine/commands/families.h"
 
-#define ERROR_TEXT_NOT_FOUND "ERR not found"
 #define HIGHEST_ERROR_RATE 0.25 // a higher one is lowered to this
 
 enum {
     MAX_CAPACITY = 1 << 30,
     MAX_GROWTH = 32768,
-    MAX_CHUNK_SIZE = 16 * 1024 * 1024,
-    // The cursor that comes with the header. That of a chunk is this and the offset of its end.
-    HEADER_CURSOR = 1,
     // What BF.INFO counts beside the bits.
     FILTER_OVERHEAD = 32,
     LAYER_OVERHEAD = 64,
@@ -22,55 +16,16 @@ enum {
 
 static const struct bloom_plan default_plan = {.error_rate = 0.01, .capacity = 100, .growth = 2};
 
-// A few bytes of a request can ask for any size, so a filter has the same limit as a string.
-static uint64_t max_bytes(const struct call *call) {
-    const struct engine *engine = call->engine;
-    return engine_is_repeating(engine)
-               ? TEXT_MAX_LENGTH
-               : size_min(TEXT_MAX_LENGTH, (size_t)engine->settings.max_string_length);
-}
-
-static bool find_filter(struct call *call, struct bloom **bloom) {
-    struct entry *entry = NULL;
-    bool fits = call_find(call, call->arguments[1], VALUE_BLOOM, &entry);
-    *bloom = fits && entry != NULL ? entry_object(entry) : NULL;
-    return fits;
-}
-
-// NULL after an error reply.
-static const struct bloom *read_existing_filter(struct call *call) {
-    struct entry *entry = NULL;
-    if (!call_read(call, call->arguments[1], VALUE_BLOOM, &entry)) {
-        return NULL;
-    }
-    if (entry == NULL) {
-        call_fail(call, ERROR_TEXT_NOT_FOUND);
-        return NULL;
-    }
-    return entry_object(entry);
-}
-
-// RedisBloom has no keyspace events.
-static void announce(struct call *call) {
-    call_changed(call, call->arguments[1], EVENT_MODULE, NULL);
-}
-
-static void put_filter(struct call *call, struct bloom *bloom) {
-    database_put(call->database,
-                 entry_new_object(call->arguments[1], VALUE_BLOOM, bloom, NO_EXPIRY));
-    announce(call);
-}
-
 // NULL after an error reply.
 static struct bloom *create_filter(struct call *call, struct bloom_plan plan) {
     plan.error_rate = plan.error_rate < HIGHEST_ERROR_RATE ? plan.error_rate : HIGHEST_ERROR_RATE;
     plan.is_fixed |= plan.growth == 0;
-    struct bloom *bloom = bloom_create(&plan, max_bytes(call));
+    struct bloom *bloom = bloom_create(&plan, bloom_access_max_bytes(call));
     if (bloom == NULL) {
         call_fail(call, "ERR could not create filter: it exceeds the maximum allowed size "
                         "(proto-max-bulk-len)");
     } else {
-        put_filter(call, bloom);
+        bloom_access_put(call, bloom);
     }
     return bloom;
 }
@@ -144,7 +99,7 @@ static bool parse_reservation(struct call *call, struct bloom_plan *plan) {
 static void reserve_command(struct call *call) {
     struct bloom_plan plan = default_plan;
     struct bloom *bloom = NULL;
-    if (!parse_reservation(call, &plan) || !find_filter(call, &bloom)) {
+    if (!parse_reservation(call, &plan) || !bloom_access_find(call, &bloom)) {
         return;
     }
     if (bloom != NULL) {
@@ -164,7 +119,7 @@ struct insertion {
 };
 
 static bool add_item(struct call *call, struct bloom *bloom, struct slice item, bool *added_any) {
-    enum bloom_outcome outcome = bloom_add(bloom, item, max_bytes(call));
+    enum bloom_outcome outcome = bloom_add(bloom, item, bloom_access_max_bytes(call));
     if (outcome == BLOOM_FULL) {
         return call_fail(call, "ERR non scaling filter is full");
     }
@@ -180,11 +135,11 @@ static bool add_item(struct call *call, struct bloom *bloom, struct slice item, 
 // An item that cannot be added ends the reply with an error in its place.
 static void insert_items(struct call *call, const struct insertion *insertion) {
     struct bloom *bloom = NULL;
-    if (!find_filter(call, &bloom)) {
+    if (!bloom_access_find(call, &bloom)) {
         return;
     }
     if (bloom == NULL && insertion->must_exist) {
-        call_fail(call, ERROR_TEXT_NOT_FOUND);
+        call_fail(call, ERROR_TEXT_NO_FILTER);
         return;
     }
     if (bloom == NULL && (bloom = create_filter(call, insertion->plan)) == NULL) {
@@ -203,7 +158,7 @@ static void insert_items(struct call *call, const struct insertion *insertion) {
     // A new filter always takes its first item, so this covers its creation too.
     if (added_any) {
         call_log(call, end, call->arguments);
-        announce(call);
+        bloom_access_announce(call);
     }
 }
 
@@ -216,7 +171,7 @@ static void madd_command(struct call *call) {
                            .plan = default_plan, .replies_with_array = true, .first_item = 2});
 }
 
-// Moves `index` to the option's last argument, which is never the command's last.
+// The option is not the command's last argument. Moves `index` to its value, if it has one.
 static bool parse_insert_option(struct call *call, size_t *index, struct insertion *insertion) {
     static const struct complaints bad_rate = {"Bad error rate", "Bad error rate"};
     static const struct complaints bad_capacity = {"Bad capacity", "Bad capacity"};
@@ -309,7 +264,7 @@ static void info_command(struct call *call) {
         call_fail_arity(call);
         return;
     }
-    const struct bloom *bloom = read_existing_filter(call);
+    const struct bloom *bloom = bloom_access_read_existing(call);
     if (bloom == NULL) {
         return;
     }
@@ -332,83 +287,6 @@ static void info_command(struct call *call) {
         }
     }
     call_fail(call, "Invalid information value");
-}
-
-// ---- Chunks ----
-
-static void reply_chunk(struct reply *reply, int64_t cursor, struct slice bytes) {
-    reply_array(reply, 2);
-    reply_integer(reply, cursor);
-    reply_bulk(reply, bytes);
-}
-
-static void scandump_command(struct call *call) {
-    const struct bloom *bloom = read_existing_filter(call);
-    int64_t cursor = 0;
-    if (bloom == NULL ||
-        !call_parse_integer(call, call->arguments[2], "Second argument must be numeric", &cursor)) {
-        return;
-    }
-    size_t length = 0;
-    const char *bytes =
-        cursor > 0 ? bloom_chunk_at(bloom, (uint64_t)cursor - HEADER_CURSOR, &length) : NULL;
-    if (cursor == 0) {
-        struct buffer header = {0};
-        bloom_header_append(&header, bloom);
-        reply_chunk(call->reply, HEADER_CURSOR, buffer_slice(&header));
-        buffer_release(&header);
-    } else if (bytes == NULL) {
-        reply_chunk(call->reply, 0, SLICE(""));
-    } else {
-        length = size_min(length, MAX_CHUNK_SIZE);
-        reply_chunk(call->reply, cursor + (int64_t)length, slice_of(bytes, length));
-    }
-}
-
-static void load_header(struct call *call, struct slice header) {
-    struct error error;
-    struct bloom *bloom = bloom_header_decode(header, max_bytes(call), &error);
-    if (bloom == NULL) {
-        reply_error(call->reply, "ERR received bad data: %s", error.message);
-        return;
-    }
-    put_filter(call, bloom);
-    reply_ok(call->reply);
-}
-
-static void load_bits(struct call *call, struct bloom *bloom, int64_t cursor, struct slice chunk) {
-    if (cursor <= 0 || (uint64_t)cursor < chunk.length) {
-        call_fail(call, "ERR received bad data");
-        return;
-    }
-    size_t room = 0;
-    char *bytes = bloom_chunk_at(bloom, (uint64_t)cursor - chunk.length - HEADER_CURSOR, &room);
-    if (bytes == NULL) {
-        call_fail(call, "ERR invalid offset - no link found");
-    } else if (chunk.length > room) {
-        call_fail(call, "ERR invalid chunk - Too big for current filter");
-    } else {
-        memcpy(bytes, chunk.data, chunk.length);
-        announce(call);
-        reply_ok(call->reply);
-    }
-}
-
-static void loadchunk_command(struct call *call) {
-    int64_t cursor = 0;
-    struct bloom *bloom = NULL;
-    if (!call_parse_integer(call, call->arguments[2], "ERR Second argument must be numeric",
-                            &cursor) ||
-        !find_filter(call, &bloom)) {
-        return;
-    }
-    if (bloom != NULL) {
-        load_bits(call, bloom, cursor, call->arguments[3]);
-    } else if (cursor == HEADER_CURSOR) {
-        load_header(call, call->arguments[3]);
-    } else {
-        call_fail(call, ERROR_TEXT_NOT_FOUND);
-    }
 }
 
 static const struct command_row rows[] = {
@@ -484,24 +362,6 @@ static const struct command_row rows[] = {
         .keys = {KEY_AT(1, KEY_RO)},
         .syntax = "key [CAPACITY | SIZE | FILTERS | ITEMS | EXPANSION]",
         .summary = "Describes a Bloom filter.",
-    },
-    {
-        .name = "bf.scandump",
-        .handler = scandump_command,
-        .arity = 3,
-        .flags = COMMAND_READONLY,
-        .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "key cursor",
-        .summary = "Returns a Bloom filter chunk by chunk.",
-    },
-    {
-        .name = "bf.loadchunk",
-        .handler = loadchunk_command,
-        .arity = 4,
-        .flags = COMMAND_WRITE | COMMAND_DENYOOM,
-        .keys = {KEY_AT(1, KEY_RW | KEY_UPDATE)},
-        .syntax = "key cursor chunk",
-        .summary = "Loads a chunk that BF.SCANDUMP gave.",
     },
 };
 

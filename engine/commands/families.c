@@ -35,6 +35,7 @@ void families_register(struct command_table *table) {
         &stream_claim_family,
         &stream_info_family,
         &bloom_family,
+        &bloom_dump_family,
         &eval_family,
         &function_family,
     };

@@ -34,6 +34,7 @@ extern const struct command_family stream_group_family;
 extern const struct command_family stream_claim_family;
 extern const struct command_family stream_info_family;
 extern const struct command_family bloom_family;
+extern const struct command_family bloom_dump_family;
 extern const struct command_family eval_family;
 extern const struct command_family function_family;
 
