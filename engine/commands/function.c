@@ -1,12 +1,8 @@
 // FCALL and FUNCTION. A change of the libraries is logged as a command that replays without Lua.
-//
-// The body of a FUNCTION DUMP payload is, for each library, the RDB function opcode and its source.
 #include "engine/base/glob.h"
 #include "engine/base/slice_whole.h"
-#include "engine/codec/rdb_envelope.h"
-#include "engine/codec/rdb_input.h"
-#include "engine/codec/rdb_output.h"
 #include "engine/commands/families.h"
+#include "engine/commands/function_payload.h"
 #include "engine/script/catalog.h"
 #include "engine/script/scripting.h"
 #include "engine/script/shebang.h"
@@ -112,47 +108,11 @@ static void function_flush_command(struct call *call) {
     }
 }
 
-static void encode_payload(const struct libraries *libraries, struct buffer *payload) {
-    for (size_t index = 0; index < libraries->count; index++) {
-        buffer_append_byte(payload, RDB_OPCODE_FUNCTION);
-        rdb_append_compressed_string(payload, text_slice(libraries->sources[index]));
-    }
-    rdb_envelope_seal(payload);
-}
-
 static void function_dump_command(struct call *call) {
     struct buffer payload = {0};
-    encode_payload(read_libraries(call), &payload);
+    function_payload_encode(read_libraries(call), &payload);
     reply_bulk(call->reply, buffer_slice(&payload));
     buffer_release(&payload);
-}
-
-static bool decode_library(struct call *call, struct rdb_input *input, struct libraries *sources) {
-    uint8_t opcode = 0;
-    if (!rdb_read_byte(input, &opcode) || opcode != RDB_OPCODE_FUNCTION) {
-        return call_fail(call, "ERR given type is not a function");
-    }
-    struct rdb_string source = {0};
-    bool read = rdb_read_string(input, &source) && source.bytes.length <= TEXT_MAX_LENGTH;
-    if (read) {
-        libraries_add(sources, source.bytes);
-    }
-    rdb_string_release(&source);
-    return read || call_fail(call, "ERR Failed loading library payload");
-}
-
-static bool decode_payload(struct call *call, struct libraries *sources) {
-    struct rdb_envelope envelope;
-    if (!rdb_envelope_open(call->arguments[2], &envelope)) {
-        return call_fail(call, "ERR DUMP payload version or checksum are wrong");
-    }
-    struct error error;
-    struct rdb_input input = rdb_input_of(envelope.body, &error);
-    bool valid = true;
-    while (valid && rdb_input_at_hand(&input) > 0) {
-        valid = decode_library(call, &input, sources);
-    }
-    return valid;
 }
 
 // Each must have a name of its own, and when it is appended, one that no library has yet.
@@ -186,11 +146,11 @@ static void function_restore_command(struct call *call) {
         return;
     }
     struct libraries sources = {0};
-    if (decode_payload(call, &sources) && check_names(call, &sources, appending) &&
-        install(call, &sources, flushing)) {
+    if (function_payload_decode(call, call->arguments[2], &sources) &&
+        check_names(call, &sources, appending) && install(call, &sources, flushing)) {
         // The payload that was sent may have a version that a Redis 7.0 replica refuses.
         struct buffer payload = {0};
-        encode_payload(&sources, &payload);
+        function_payload_encode(&sources, &payload);
         CALL_LOG(call, SLICE("FUNCTION"), SLICE("RESTORE"), buffer_slice(&payload), policy);
         buffer_release(&payload);
         reply_ok(call->reply);
