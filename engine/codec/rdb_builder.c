@@ -31,7 +31,7 @@ struct recipe {
 
 static struct list *list_of(struct builder *builder) {
     if (builder->object == NULL) {
-        builder->object = list_new(builder->rules);
+        builder->object = list_create(builder->rules);
     }
     return builder->object;
 }

@@ -35,7 +35,7 @@ void list_reply_elements(struct reply *reply, struct list_iterator *iterator, si
 
 size_t list_transfer_push(struct call *call, struct keyed_list target, enum list_end end,
                           size_t count, const struct slice *values) {
-    struct list *list = target.list != NULL ? target.list : list_new(call_rules(call));
+    struct list *list = target.list != NULL ? target.list : list_create(call_rules(call));
     for (size_t index = 0; index < count; index++) {
         list_push(list, end, values[index]);
     }

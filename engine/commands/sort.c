@@ -194,7 +194,7 @@ static void log_elements(struct call *call, struct slice key, const struct list 
 // pattern names.
 static void store_results(struct call *call, struct sort *sort) {
     struct slice key = *sort->destination;
-    struct list *list = list_new(call_rules(call));
+    struct list *list = list_create(call_rules(call));
     for (size_t index = 0; index < result_count(sort); index++) {
         struct slice value;
         list_push(list, LIST_TAIL, find_result(call, sort, index, &value) ? value : SLICE(""));

@@ -260,21 +260,15 @@ bool hash_next(struct hash_iterator *iterator, struct hash_item *item) {
     return true;
 }
 
-struct scan {
-    void (*visit)(void *context, struct slice element, struct slice value);
-    void *context;
-};
-
 static void scan_pair(void *context, void *pair) {
-    const struct scan *scan = context;
+    const struct element_scan *scan = context;
     scan->visit(scan->context, pair_field(pair), pair_value(pair));
 }
 
-uint64_t hash_scan(const struct hash *hash, uint64_t cursor,
-                   void (*visit)(void *context, struct slice element, struct slice value),
+uint64_t hash_scan(const struct hash *hash, uint64_t cursor, element_visit_function *visit,
                    void *context) {
     if (hash->table != NULL) {
-        return dict_scan(hash->table, cursor, scan_pair, &(struct scan){visit, context});
+        return dict_scan(hash->table, cursor, scan_pair, &(struct element_scan){visit, context});
     }
     struct hash_iterator iterator = hash_iterate(hash);
     for (struct hash_item item; hash_next(&iterator, &item);) {

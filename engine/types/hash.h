@@ -52,8 +52,7 @@ struct hash_iterator hash_iterate(const struct hash *hash);
 // Returns false after the last item. A listpack gives them in the order of their insertion.
 bool hash_next(struct hash_iterator *iterator, struct hash_item *item);
 // As dict_scan. A listpack is visited whole, and returns 0.
-uint64_t hash_scan(const struct hash *hash, uint64_t cursor,
-                   void (*visit)(void *context, struct slice element, struct slice value),
+uint64_t hash_scan(const struct hash *hash, uint64_t cursor, element_visit_function *visit,
                    void *context);
 
 // Whether the hash is a listpack, and if so its bytes, which are the payload of RDB type 16.

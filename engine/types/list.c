@@ -6,7 +6,7 @@ struct list {
     struct quicklist chain;
 };
 
-struct list *list_new(const struct encoding_rules *rules) {
+struct list *list_create(const struct encoding_rules *rules) {
     struct list *list = memory_allocate(sizeof *list);
     struct quicklist_limits limits =
         quicklist_limits_of(rules->list_max_listpack_size, rules->list_compress_depth);
@@ -16,11 +16,6 @@ struct list *list_new(const struct encoding_rules *rules) {
     }
     quicklist_init(&list->chain, limits);
     return list;
-}
-
-void list_free(struct list *list) {
-    quicklist_release(&list->chain);
-    memory_free(list);
 }
 
 size_t list_length(const struct list *list) {
@@ -84,28 +79,30 @@ void list_append_listpack(struct list *list, struct slice bytes) {
     quicklist_append_listpack(&list->chain, listpack_from_bytes(bytes));
 }
 
-static void class_destroy(void *object) {
-    list_free(object);
+static void destroy(void *object) {
+    struct list *list = object;
+    quicklist_release(&list->chain);
+    memory_free(list);
 }
 
-static void *class_copy(const void *object) {
+static void *copy(const void *object) {
     const struct list *source = object;
     struct list *list = memory_allocate(sizeof *list);
     quicklist_init_copy(&list->chain, &source->chain);
     return list;
 }
 
-static const char *class_encoding_name(const void *object) {
+static const char *encoding_name(const void *object) {
     (void)object;
     return "quicklist";
 }
 
-static size_t class_allocation_count(const void *object) {
+static size_t allocation_count(const void *object) {
     return 1 + 2 * list_node_count(object);
 }
 
 // A sample is a node.
-static size_t class_memory(const void *object, size_t samples) {
+static size_t memory(const void *object, size_t samples) {
     const struct list *list = object;
     size_t sampled = 0;
     size_t bytes = 0;
@@ -119,9 +116,9 @@ static size_t class_memory(const void *object, size_t samples) {
 
 const struct value_class list_class = {
     .name = "list",
-    .destroy = class_destroy,
-    .copy = class_copy,
-    .encoding_name = class_encoding_name,
-    .allocation_count = class_allocation_count,
-    .memory = class_memory,
+    .destroy = destroy,
+    .copy = copy,
+    .encoding_name = encoding_name,
+    .allocation_count = allocation_count,
+    .memory = memory,
 };

@@ -9,9 +9,9 @@
 
 struct list;
 
-// The list keeps the node size and compression depth that the rules have now.
-struct list *list_new(const struct encoding_rules *rules);
-void list_free(struct list *list);
+// The list keeps the node size and compression depth that the rules have now. It is destroyed
+// through list_class.
+struct list *list_create(const struct encoding_rules *rules);
 
 size_t list_length(const struct list *list);
 

@@ -135,21 +135,15 @@ bool set_next(struct set_iterator *iterator, struct slice *member) {
     return true;
 }
 
-struct scan {
-    void (*visit)(void *context, struct slice element, struct slice value);
-    void *context;
-};
-
 static void scan_member(void *context, void *member) {
-    const struct scan *scan = context;
+    const struct element_scan *scan = context;
     scan->visit(scan->context, text_slice(member), SLICE(""));
 }
 
-uint64_t set_scan(const struct set *set, uint64_t cursor,
-                  void (*visit)(void *context, struct slice element, struct slice value),
+uint64_t set_scan(const struct set *set, uint64_t cursor, element_visit_function *visit,
                   void *context) {
     if (set->table != NULL) {
-        return dict_scan(set->table, cursor, scan_member, &(struct scan){visit, context});
+        return dict_scan(set->table, cursor, scan_member, &(struct element_scan){visit, context});
     }
     struct set_iterator iterator = set_iterate(set);
     for (struct slice member; set_next(&iterator, &member);) {

@@ -38,9 +38,8 @@ struct slice set_random(const struct set *set, struct random *random, struct dig
 struct set_iterator set_iterate(const struct set *set);
 // Returns false after the last member. Each is valid until the next call. An intset ascends.
 bool set_next(struct set_iterator *iterator, struct slice *member);
-// As dict_scan, with an empty value for each member. An intset is visited whole, and returns 0.
-uint64_t set_scan(const struct set *set, uint64_t cursor,
-                  void (*visit)(void *context, struct slice element, struct slice value),
+// As dict_scan. An intset is visited whole, and returns 0.
+uint64_t set_scan(const struct set *set, uint64_t cursor, element_visit_function *visit,
                   void *context);
 
 // Whether the set is an intset, and if so its bytes, which are the payload of RDB type 11.

@@ -1,5 +1,7 @@
 #include "engine/types/stream_id.h"
 
+#include <ctype.h>
+
 #include "engine/base/number.h"
 
 enum {
@@ -40,7 +42,7 @@ struct slice stream_id_format(struct stream_id id, struct stream_id_text *text) 
 
 // Redis also takes leading white space, a plus sign, and "-0".
 static bool parse_part(struct slice text, uint64_t *value) {
-    while (text.length > 0 && (text.data[0] == ' ' || (text.data[0] >= 9 && text.data[0] <= 13))) {
+    while (text.length > 0 && isspace((unsigned char)text.data[0])) {
         text = slice_skip(text, 1);
     }
     bool negative = text.length > 0 && text.data[0] == '-';

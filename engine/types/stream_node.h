@@ -2,9 +2,10 @@
 // is:
 //
 //   header   live entries | deleted entries | N | N field names | 0
-//   entry    flags | milliseconds | sequence | N values                     | items before this one
-//      or    flags | milliseconds | sequence | M | M fields with their values | items before this
-//      one
+//   entry    flags | milliseconds | sequence | N values                       | length
+//      or    flags | milliseconds | sequence | M | M fields with their values | length
+//
+// The length counts the entry's items before it, so that a node can be read backwards.
 //
 // An entry's id is stored as its two distances, modulo 2^64, from the node's *base*: the id of the
 // entry that started the node. A deleted entry is only flagged.

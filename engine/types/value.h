@@ -22,13 +22,16 @@ struct encoding_rules {
     int64_t zset_max_listpack_value;
     int64_t list_max_listpack_size; // elements in a node, or -1 to -5 for 4 to 64 KB
     int64_t list_compress_depth;
-    int64_t
-        list_plain_threshold; // an element of this size has a node of its own; 0 for the default
+    // An element of this size has a node of its own; 0 for the default.
+    int64_t list_plain_threshold;
     int64_t stream_node_max_entries;
     int64_t stream_node_max_bytes;
     int64_t hll_sparse_max_bytes;
     struct hash_seed seed;
 };
+
+// Takes the elements of a scan. The value is empty in a set, and the score's text in a sorted set.
+typedef void element_visit_function(void *context, struct slice element, struct slice value);
 
 // Of a command that is about to run: the argument after its key, and its last one.
 struct prefetch_hint {

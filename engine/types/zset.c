@@ -297,22 +297,16 @@ bool zset_next(struct zset_iterator *iterator, struct zset_item *item) {
     return true;
 }
 
-struct scan {
-    void (*visit)(void *context, struct slice element, struct slice value);
-    void *context;
-};
-
 static void scan_node(void *context, void *element) {
-    const struct scan *scan = context;
+    const struct element_scan *scan = context;
     const struct skiplist_node *node = element;
     struct digits digits;
     scan->visit(scan->context, skiplist_member(node), number_format_double(node->score, &digits));
 }
 
-uint64_t zset_scan(const struct zset *zset, uint64_t cursor,
-                   void (*visit)(void *context, struct slice element, struct slice value),
+uint64_t zset_scan(const struct zset *zset, uint64_t cursor, element_visit_function *visit,
                    void *context) {
-    struct scan scan = {visit, context};
+    struct element_scan scan = {visit, context};
     if (zset->index != NULL) {
         return dict_scan(&zset->index->nodes, cursor, scan_node, &scan);
     }

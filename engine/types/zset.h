@@ -97,9 +97,8 @@ struct zset_iterator zset_iterate_run(const struct zset *zset, struct zset_run r
                                       enum zset_direction direction);
 // Returns false after the last item.
 bool zset_next(struct zset_iterator *iterator, struct zset_item *item);
-// As dict_scan, with the text of each score. A listpack is visited whole, and returns 0.
-uint64_t zset_scan(const struct zset *zset, uint64_t cursor,
-                   void (*visit)(void *context, struct slice element, struct slice value),
+// As dict_scan. A listpack is visited whole, and returns 0.
+uint64_t zset_scan(const struct zset *zset, uint64_t cursor, element_visit_function *visit,
                    void *context);
 
 // Whether the set is a listpack, and if so its bytes, which are the payload of RDB type 17.

@@ -99,7 +99,7 @@ static void a_rebuild_keeps_the_usage_but_is_not_pristine(void **state) {
 
 static void a_collection_stays_put_in_a_rebuild_and_is_duplicated_in_a_copy(void **state) {
     struct encoding_rules rules = encoding_rules_default();
-    struct list *list = list_new(&rules);
+    struct list *list = list_create(&rules);
     list_push(list, LIST_TAIL, SLICE("first"));
     struct entry *entry = entry_new_object(SLICE("key"), VALUE_LIST, list, NO_EXPIRY);
     entry = entry_rebuild(entry, SLICE("renamed"), 5);
