@@ -11,7 +11,7 @@ enum {
 struct request {
     bool in_group;             // the command is XREADGROUP
     const struct slice *names; // of the group and the consumer
-    bool acknowledges;         // NOACK
+    bool skips_pending;        // NOACK
     bool blocks;
     int64_t deadline;
     int64_t limit; // for each stream; 0 for none
@@ -73,7 +73,7 @@ static bool parse_option(struct call *call, size_t *index, struct request *reque
         return require_group(call, request, "GROUP");
     }
     if (slice_is(word, "noack")) {
-        request->acknowledges = true;
+        request->skips_pending = true;
         return require_group(call, request, "NOACK");
     }
     return call_fail(call, ERROR_TEXT_SYNTAX);
@@ -168,7 +168,7 @@ static void deliver_news(struct call *call, const struct request *request,
     do {
         stream_reply_entry(call->reply, &entry);
         stream_advance_group(source->stream, source->group, entry.id);
-        if (!request->acknowledges) {
+        if (!request->skips_pending) {
             stream_delivery_assign(&delivery, entry.id, call->engine->now, 1);
         }
     } while (++count != (size_t)request->limit && stream_next(source->stream, &entry));

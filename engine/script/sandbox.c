@@ -74,14 +74,11 @@ struct sandbox *sandbox_create(void) {
     return sandbox;
 }
 
-void sandbox_destroy(void *sandbox) {
-    struct sandbox *self = sandbox;
-    if (self != NULL) {
-        lua_close(self->lua);
-        buffer_release(&self->scratch);
-        buffer_release(&self->failure.text);
-        memory_free(self);
-    }
+void sandbox_destroy(struct sandbox *sandbox) {
+    lua_close(sandbox->lua);
+    buffer_release(&sandbox->scratch);
+    buffer_release(&sandbox->failure.text);
+    memory_free(sandbox);
 }
 
 // A script may raise any value at all.

@@ -51,8 +51,8 @@ struct sandbox {
 };
 
 struct sandbox *sandbox_create(void);
-// Takes a sandbox or NULL, on any thread.
-void sandbox_destroy(void *sandbox);
+// On any thread.
+void sandbox_destroy(struct sandbox *sandbox);
 
 // Runs the task's function on an empty stack. False if it raised an error.
 bool sandbox_protect(struct sandbox *sandbox, const struct sandbox_task *task);

@@ -62,15 +62,13 @@ static bool push_view_metatable(lua_State *lua, int index) {
     return marked;
 }
 
-bool view_unwrap(lua_State *lua, int index) {
+void view_unwrap(lua_State *lua, int index) {
     index = stack_absolute(lua, index);
-    if (!push_view_metatable(lua, index)) {
-        return false;
+    if (push_view_metatable(lua, index)) {
+        lua_getfield(lua, -1, "__index");
+        lua_replace(lua, index);
+        lua_pop(lua, 1);
     }
-    lua_getfield(lua, -1, "__index");
-    lua_replace(lua, index);
-    lua_pop(lua, 1);
-    return true;
 }
 
 void view_check_writable(lua_State *lua, int index) {
