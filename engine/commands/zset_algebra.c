@@ -203,8 +203,8 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE | COMMAND_DENYOOM,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_AT(1, KEY_OW | KEY_UPDATE), KEY_COUNT_AT(2, KEY_RO | KEY_ACCESS)},
-        .syntax = "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM "
-                  "| MIN | MAX]",
+        .syntax = "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] "
+                  "[AGGREGATE <SUM | MIN | MAX>]",
         .summary = "Stores the members that are in any of the sets, with combined scores.",
     },
     {
@@ -226,8 +226,8 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE | COMMAND_DENYOOM,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_AT(1, KEY_OW | KEY_UPDATE), KEY_COUNT_AT(2, KEY_RO | KEY_ACCESS)},
-        .syntax = "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE SUM "
-                  "| MIN | MAX]",
+        .syntax = "destination numkeys key [key ...] [WEIGHTS weight [weight ...]] "
+                  "[AGGREGATE <SUM | MIN | MAX>]",
         .summary = "Stores the members that are in all of the sets, with combined scores.",
     },
     {
