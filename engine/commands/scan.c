@@ -1,6 +1,5 @@
 // The commands that list keys, and those that walk a collection with a cursor.
 #include "engine/base/glob.h"
-#include "engine/base/memory.h"
 #include "engine/commands/call.h"
 #include "engine/commands/families.h"
 #include "engine/types/hash.h"

@@ -2,8 +2,6 @@
 
 #include <inttypes.h>
 
-#include "engine/base/memory.h"
-
 enum {
     FLAG_DELETED = 1,
     FLAG_SHARES_NAMES = 2,
