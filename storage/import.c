@@ -107,3 +107,17 @@ void import_report_ignored(const struct store_settings *settings, const struct s
             dump.text, dump.text);
     }
 }
+
+bool import_into_engine(struct engine *engine, const struct store_settings *settings,
+                        const struct logger *logger, struct load_counts *counts,
+                        struct error *error) {
+    struct import import;
+    bool ok = import_open(&import, settings, logger, error) &&
+              (!import.found || load_into_engine(&import.load, engine, error));
+    if (ok && import.found) {
+        import_report(&import);
+    }
+    *counts = import.load.counts;
+    import_close(&import);
+    return ok;
+}

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "storage/checkpoint.h"
-#include "storage/memory_only.h"
+#include "storage/forked_save.h"
 #include "storage/wal/retention.h"
 #include "storage/wal/writer.h"
 

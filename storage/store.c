@@ -2,6 +2,7 @@
 
 #include "engine/base/memory.h"
 #include "storage/clock.h"
+#include "storage/import.h"
 #include "storage/recovery.h"
 #include "storage/store_private.h"
 
@@ -42,7 +43,7 @@ static bool open_memory_only(struct store *store, struct error *error) {
         logger_printf(logger, LEVEL_WARNING, "A memory-only server neither reads nor changes %s",
                       log.text);
     }
-    return memory_only_load(store->engine, settings, logger, &store->load_counts, error);
+    return import_into_engine(store->engine, settings, logger, &store->load_counts, error);
 }
 
 // What warm-up logs belongs to no client, so no reply waits for it.

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "storage/copies/pipe.h"
+#include "storage/loader.h"
 #include "storage/restart.h"
 
 enum incoming_phase {

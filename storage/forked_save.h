@@ -1,17 +1,11 @@
-// A store without a log or a snapshot loads its dump at the start and saves from memory, as Redis
-// does. Only here does Holdfast fork.
+// A store without a snapshot has nothing else to export from, so a child process writes out the
+// engine, as in Redis. Only here does Holdfast fork.
 #pragma once
 
 #include <sys/types.h>
 
 #include "engine/engine.h"
-#include "storage/loader.h"
-#include "storage/store.h"
 #include "storage/task.h"
-
-// A missing dump is no error.
-bool memory_only_load(struct engine *engine, const struct store_settings *settings,
-                      const struct logger *logger, struct load_counts *counts, struct error *error);
 
 struct forked_save {
     pid_t child;

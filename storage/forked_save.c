@@ -1,35 +1,19 @@
-#include "storage/memory_only.h"
+#include "storage/forked_save.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "storage/clock.h"
 #include "storage/export.h"
-#include "storage/file.h"
-#include "storage/import.h"
 
 enum {
-    CANCEL_CHECK_PERIOD = 20
-}; // milliseconds
-
-bool memory_only_load(struct engine *engine, const struct store_settings *settings,
-                      const struct logger *logger, struct load_counts *counts,
-                      struct error *error) {
-    struct import import;
-    bool ok = import_open(&import, settings, logger, error) &&
-              (!import.found || load_into_engine(&import.load, engine, error));
-    if (ok && import.found) {
-        import_report(&import);
-    }
-    *counts = import.load.counts;
-    import_close(&import);
-    return ok;
-}
+    CANCEL_CHECK_MILLISECONDS = 20
+};
 
 static _Noreturn void run_child(forked_function *run, void *context, int descriptor, int report) {
     if (descriptor != STDIN_FILENO && dup2(descriptor, STDIN_FILENO) < 0) {
@@ -85,7 +69,7 @@ bool forked_save_start(struct forked_save *save, const struct engine *engine, co
 bool forked_save_wait(struct forked_save *save, const struct task *task, struct error *error) {
     struct pollfd report = {.fd = save->report, .events = POLLIN};
     bool goes_on = true;
-    while (goes_on && poll(&report, 1, CANCEL_CHECK_PERIOD) <= 0) {
+    while (goes_on && poll(&report, 1, CANCEL_CHECK_MILLISECONDS) <= 0) {
         goes_on = task_may_go_on(task, error);
     }
     if (!goes_on) {
