@@ -6,10 +6,6 @@
 #include "storage/progress.h"
 #include "storage/staging.h"
 
-enum {
-    MEMORY_SAMPLES = 5
-};
-
 struct loader {
     struct load *load;
     struct engine *engine;
@@ -68,7 +64,7 @@ static bool load_key(void *context, const struct key_record *record, struct erro
     struct loader *loader = context;
     struct load *load = loader->load;
     struct engine *engine = loader->engine;
-    if (record->expiry != NO_EXPIRY && record->expiry < load->now) {
+    if (key_record_has_expired(record, load->now)) {
         load->counts.expired++;
         return true;
     }

@@ -2,10 +2,6 @@
 
 #include "engine/base/memory.h"
 
-enum {
-    MEMORY_SAMPLES = 5
-};
-
 bool source_recover(struct source *source, struct error *error) {
     if (error->kind == ERROR_DAMAGED && source->repair != NULL &&
         source->repair(source->owner, error)) {

@@ -4,6 +4,10 @@
 #include "engine/engine.h"
 #include "storage/snapshot/view.h"
 
+enum {
+    MEMORY_SAMPLES = 5 // elements, for entry_memory
+};
+
 // The owner sets the first four fields and zeroes the rest. It must not move while attached.
 struct source {
     struct snapshot_view *view;

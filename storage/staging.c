@@ -8,7 +8,6 @@ enum {
     DEFAULT_SHARE_OF_DATA = 10,
     ESTIMATES_PER_LIMIT = 256,
     SAMPLED_KEYS = 16,
-    SAMPLED_ELEMENTS = 5,
     TOMBSTONE_SIZE = 48,
 };
 
@@ -46,8 +45,7 @@ static uint64_t estimate_memory(struct engine *engine) {
         const struct contents *contents = &engine->databases[number].contents;
         uint64_t sampled = 0;
         for (int sample = 0; sample < SAMPLED_KEYS && dict_count(&contents->keys) > 0; sample++) {
-            sampled +=
-                entry_memory(dict_random(&contents->keys, &engine->random), SAMPLED_ELEMENTS);
+            sampled += entry_memory(dict_random(&contents->keys, &engine->random), MEMORY_SAMPLES);
         }
         total += sampled / SAMPLED_KEYS * dict_count(&contents->keys) +
                  dict_memory(&contents->keys) + dict_memory(&contents->expiring) +

@@ -41,9 +41,11 @@ bool filter_takes_name(const struct invocation *invocation, struct slice key) {
     return names->count + patterns->count == 0;
 }
 
-static bool takes_expiry(const struct invocation *invocation, int64_t now, int64_t expiry) {
+static bool takes_expiry(const struct invocation *invocation, int64_t now,
+                         const struct key_record *record) {
+    int64_t expiry = record->expiry;
     bool expires = expiry != NO_EXPIRY;
-    bool has_expired = expires && expiry < now;
+    bool has_expired = key_record_has_expired(record, now);
     const bool holds[] = {[EXPIRY_NONE] = !expires,
                           [EXPIRY_ANY] = expires,
                           [EXPIRY_EXPIRED] = has_expired,
@@ -62,7 +64,7 @@ bool filter_select(const struct invocation *invocation, int64_t now,
               (filter_takes_database(invocation, record->database) &&
                filter_takes_name(invocation, record->key) &&
                takes_number(&invocation->values[OPTION_TYPE], key_record_content(record)) &&
-               takes_expiry(invocation, now, record->expiry));
+               takes_expiry(invocation, now, record));
     if (!*wanted || !invocation_has(invocation, OPTION_MIN_SIZE)) {
         return true;
     }

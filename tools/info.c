@@ -68,7 +68,7 @@ static bool count_key(void *context, const struct key_record *record, struct err
     for (size_t index = 0; index < COUNT_OF(both); index++) {
         both[index]->keys++;
         both[index]->expiring += record->expiry != NO_EXPIRY;
-        both[index]->expired += record->expiry != NO_EXPIRY && record->expiry < info->reading.now;
+        both[index]->expired += key_record_has_expired(record, info->reading.now);
         both[index]->types[key_record_content(record)]++;
     }
     return true;

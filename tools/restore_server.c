@@ -88,13 +88,9 @@ static bool select_database(struct transfer *transfer, uint64_t database, struct
     return true;
 }
 
-static bool has_expired(const struct transfer *transfer, const struct key_record *record) {
-    return record->expiry != NO_EXPIRY && record->expiry < transfer->reading->now;
-}
-
 static bool rehearse_key(void *context, const struct key_record *record, struct error *error) {
     struct transfer *transfer = context;
-    return has_expired(transfer, record) ||
+    return key_record_has_expired(record, transfer->reading->now) ||
            (portable_value_make(&transfer->value, record, error)
                 ? select_database(transfer, record->database, error)
                 : omissions_accept(&transfer->reading->omissions, error));
@@ -104,7 +100,7 @@ static bool send_key(void *context, const struct key_record *record, struct erro
     struct transfer *transfer = context;
     const struct portable_value *value = &transfer->value;
     struct buffer *envelope = &transfer->envelope;
-    if (has_expired(transfer, record)) {
+    if (key_record_has_expired(record, transfer->reading->now)) {
         transfer->outcome->expired++;
         return true;
     }

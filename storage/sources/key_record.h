@@ -20,6 +20,10 @@ struct key_record {
     uint64_t offset;
 };
 
+static inline bool key_record_has_expired(const struct key_record *record, int64_t now) {
+    return record->expiry != NO_EXPIRY && record->expiry < now;
+}
+
 enum rdb_content key_record_content(const struct key_record *record);
 // The same key with another value, which is in RDB 10 form.
 struct key_record key_record_with_value(const struct key_record *record, uint8_t type,
