@@ -252,7 +252,7 @@ bool start_point_keeps_up(const struct start_point *point, const struct start_po
                                                               point->ends_well >= best->ends_well));
 }
 
-const struct start_point *examination_best_base(const struct examination *examination) {
+static const struct start_point *best_base(const struct examination *examination) {
     const struct start_point *best = NULL;
     for (size_t index = 0; index < examination->catalog.bases.count; index++) {
         const struct start_point *base = &examination->bases[index];
@@ -264,7 +264,7 @@ const struct start_point *examination_best_base(const struct examination *examin
 }
 
 const struct start_point *examination_best(const struct examination *examination) {
-    const struct start_point *base = examination_best_base(examination);
+    const struct start_point *base = best_base(examination);
     const struct start_point *snapshot = &examination->snapshot;
     return snapshot->is_sound && (base == NULL || !start_point_keeps_up(base, snapshot)) ? snapshot
                                                                                          : base;

@@ -37,9 +37,7 @@ void examination_release(struct examination *examination);
 // Calls `visit`, unless it is NULL, with each distinct fault, and returns their number.
 size_t examination_faults(const struct examination *examination,
                           void (*visit)(void *context, const char *fault), void *context);
-// The sound base that leads furthest, or NULL.
-const struct start_point *examination_best_base(const struct examination *examination);
-// That base, or the snapshot if it leads further; or NULL.
+// The sound start point that leads furthest, or NULL. The snapshot must outdo every base.
 const struct start_point *examination_best(const struct examination *examination);
 // Whether `point` is sound, and gets as far as `best`.
 bool start_point_keeps_up(const struct start_point *point, const struct start_point *best);

@@ -22,7 +22,6 @@ typedef bool parse_function(struct rdb_parser *parser, const struct form *form);
 typedef bool read_function(struct rdb_parser *parser, struct rdb_element *element);
 
 struct form {
-    const char *name;
     enum rdb_content content;
     parse_function *parse;
     read_function *read;         // where the elements follow one another
@@ -200,84 +199,73 @@ static bool parse_module(struct rdb_parser *parser, const struct form *form) {
 }
 
 static bool refuse_module_draft(struct rdb_parser *parser, const struct form *form) {
+    (void)form;
     struct rdb_module module;
     return rdb_module_read_id(parser->input, &module) &&
-           error_set(parser->input->error, ERROR_UNSUPPORTED, "only the module %s can read this %s",
-                     module.name, form->name);
+           error_set(parser->input->error, ERROR_UNSUPPORTED,
+                     "only the module %s can read this untagged module value", module.name);
 }
 
 // ---- The types ----
 
-#define SEQUENCE(name, content, parse, reader)                                                     \
-    { name, RDB_CONTENT_##content, parse, .read = (reader) }
-#define PACKED(name, content, parse, unpacker, shape)                                              \
-    { name, RDB_CONTENT_##content, parse, .unpack = (unpacker), .tuple = RDB_TUPLE_##shape }
+#define SEQUENCE(content, parse, reader)                                                           \
+    { RDB_CONTENT_##content, parse, .read = (reader) }
+#define PACKED(content, parse, unpacker, shape)                                                    \
+    { RDB_CONTENT_##content, parse, .unpack = (unpacker), .tuple = RDB_TUPLE_##shape }
 
 static const struct form forms[] = {
-    [RDB_TYPE_STRING] = SEQUENCE("string", STRING, parse_string, read_member),
+    [RDB_TYPE_STRING] = SEQUENCE(STRING, parse_string, read_member),
 
-    [RDB_TYPE_LIST] = SEQUENCE("list", LIST, parse_elements, read_member),
-    [RDB_TYPE_LIST_ZIPLIST] =
-        PACKED("list as ziplist", LIST, parse_packed, rdb_unpack_ziplist, MEMBER),
-    [RDB_TYPE_LIST_QUICKLIST] =
-        PACKED("list as ziplists", LIST, parse_nodes, rdb_unpack_ziplist, MEMBER),
-    [RDB_TYPE_LIST_QUICKLIST_2] =
-        PACKED("list as listpacks", LIST, parse_tagged_nodes, rdb_unpack_listpack, MEMBER),
+    [RDB_TYPE_LIST] = SEQUENCE(LIST, parse_elements, read_member),
+    [RDB_TYPE_LIST_ZIPLIST] = PACKED(LIST, parse_packed, rdb_unpack_ziplist, MEMBER),
+    [RDB_TYPE_LIST_QUICKLIST] = PACKED(LIST, parse_nodes, rdb_unpack_ziplist, MEMBER),
+    [RDB_TYPE_LIST_QUICKLIST_2] = PACKED(LIST, parse_tagged_nodes, rdb_unpack_listpack, MEMBER),
 
-    [RDB_TYPE_SET] = SEQUENCE("set", SET, parse_elements, read_member),
-    [RDB_TYPE_SET_INTSET] = PACKED("set as intset", SET, parse_packed, rdb_unpack_intset, MEMBER),
-    [RDB_TYPE_SET_LISTPACK] =
-        PACKED("set as listpack", SET, parse_packed, rdb_unpack_listpack, MEMBER),
+    [RDB_TYPE_SET] = SEQUENCE(SET, parse_elements, read_member),
+    [RDB_TYPE_SET_INTSET] = PACKED(SET, parse_packed, rdb_unpack_intset, MEMBER),
+    [RDB_TYPE_SET_LISTPACK] = PACKED(SET, parse_packed, rdb_unpack_listpack, MEMBER),
 
-    [RDB_TYPE_ZSET] = SEQUENCE("zset with text scores", ZSET, parse_elements, read_with_text_score),
-    [RDB_TYPE_ZSET_2] = SEQUENCE("zset", ZSET, parse_elements, read_with_binary_score),
-    [RDB_TYPE_ZSET_ZIPLIST] =
-        PACKED("zset as ziplist", ZSET, parse_packed, rdb_unpack_ziplist, SCORED),
-    [RDB_TYPE_ZSET_LISTPACK] =
-        PACKED("zset as listpack", ZSET, parse_packed, rdb_unpack_listpack, SCORED),
+    [RDB_TYPE_ZSET] = SEQUENCE(ZSET, parse_elements, read_with_text_score),
+    [RDB_TYPE_ZSET_2] = SEQUENCE(ZSET, parse_elements, read_with_binary_score),
+    [RDB_TYPE_ZSET_ZIPLIST] = PACKED(ZSET, parse_packed, rdb_unpack_ziplist, SCORED),
+    [RDB_TYPE_ZSET_LISTPACK] = PACKED(ZSET, parse_packed, rdb_unpack_listpack, SCORED),
 
-    [RDB_TYPE_HASH] = SEQUENCE("hash", HASH, parse_elements, read_field),
-    [RDB_TYPE_HASH_ZIPMAP] = PACKED("hash as zipmap", HASH, parse_packed, rdb_unpack_zipmap, FIELD),
-    [RDB_TYPE_HASH_ZIPLIST] =
-        PACKED("hash as ziplist", HASH, parse_packed, rdb_unpack_ziplist, FIELD),
-    [RDB_TYPE_HASH_LISTPACK] =
-        PACKED("hash as listpack", HASH, parse_packed, rdb_unpack_listpack, FIELD),
-    [RDB_TYPE_HASH_EXPIRING_DRAFT] =
-        SEQUENCE("expiring hash", HASH, parse_elements, read_expiry_and_field),
-    [RDB_TYPE_HASH_EXPIRING] =
-        SEQUENCE("expiring hash", HASH, parse_expiring_elements, read_expiry_and_field),
+    [RDB_TYPE_HASH] = SEQUENCE(HASH, parse_elements, read_field),
+    [RDB_TYPE_HASH_ZIPMAP] = PACKED(HASH, parse_packed, rdb_unpack_zipmap, FIELD),
+    [RDB_TYPE_HASH_ZIPLIST] = PACKED(HASH, parse_packed, rdb_unpack_ziplist, FIELD),
+    [RDB_TYPE_HASH_LISTPACK] = PACKED(HASH, parse_packed, rdb_unpack_listpack, FIELD),
+    [RDB_TYPE_HASH_EXPIRING_DRAFT] = SEQUENCE(HASH, parse_elements, read_expiry_and_field),
+    [RDB_TYPE_HASH_EXPIRING] = SEQUENCE(HASH, parse_expiring_elements, read_expiry_and_field),
     [RDB_TYPE_HASH_LISTPACK_EXPIRING_DRAFT] =
-        PACKED("expiring hash as listpack", HASH, parse_packed, rdb_unpack_listpack, EXPIRING),
-    [RDB_TYPE_HASH_LISTPACK_EXPIRING] = PACKED(
-        "expiring hash as listpack", HASH, parse_expiring_packed, rdb_unpack_listpack, EXPIRING),
+        PACKED(HASH, parse_packed, rdb_unpack_listpack, EXPIRING),
+    [RDB_TYPE_HASH_LISTPACK_EXPIRING] =
+        PACKED(HASH, parse_expiring_packed, rdb_unpack_listpack, EXPIRING),
 
-    [RDB_TYPE_STREAM] = {"stream", RDB_CONTENT_STREAM, parse_stream, .revision = 1},
-    [RDB_TYPE_STREAM_2] = {"stream", RDB_CONTENT_STREAM, parse_stream, .revision = 2},
-    [RDB_TYPE_STREAM_3] = {"stream", RDB_CONTENT_STREAM, parse_stream, .revision = 3},
+    [RDB_TYPE_STREAM] = {RDB_CONTENT_STREAM, parse_stream, .revision = 1},
+    [RDB_TYPE_STREAM_2] = {RDB_CONTENT_STREAM, parse_stream, .revision = 2},
+    [RDB_TYPE_STREAM_3] = {RDB_CONTENT_STREAM, parse_stream, .revision = 3},
 
-    [RDB_TYPE_MODULE_DRAFT] = {"untagged module value", RDB_CONTENT_MODULE,
-                               .parse = refuse_module_draft},
-    [RDB_TYPE_MODULE] = {"module value", RDB_CONTENT_MODULE, .parse = parse_module},
+    [RDB_TYPE_MODULE_DRAFT] = {RDB_CONTENT_MODULE, .parse = refuse_module_draft},
+    [RDB_TYPE_MODULE] = {RDB_CONTENT_MODULE, .parse = parse_module},
 };
 
 static const struct form valkey_expiring_hash =
-    SEQUENCE("expiring hash", HASH, parse_elements, read_field_and_expiry);
+    SEQUENCE(HASH, parse_elements, read_field_and_expiry);
 
 static const struct form *form_of(enum rdb_flavour flavour, uint8_t type) {
     if (flavour == RDB_FLAVOUR_VALKEY && type >= RDB_TYPE_VALKEY_HASH_EXPIRING) {
         return type == RDB_TYPE_VALKEY_HASH_EXPIRING ? &valkey_expiring_hash : NULL;
     }
-    return type < COUNT_OF(forms) && forms[type].name != NULL ? &forms[type] : NULL;
+    return type < COUNT_OF(forms) && forms[type].parse != NULL ? &forms[type] : NULL;
+}
+
+bool rdb_type_is_known(enum rdb_flavour flavour, uint8_t type) {
+    return form_of(flavour, type) != NULL;
 }
 
 enum rdb_content rdb_type_content(enum rdb_flavour flavour, uint8_t type) {
     const struct form *form = form_of(flavour, type);
     return form != NULL ? form->content : RDB_CONTENT_STRING;
-}
-
-const char *rdb_type_name(enum rdb_flavour flavour, uint8_t type) {
-    const struct form *form = form_of(flavour, type);
-    return form != NULL ? form->name : NULL;
 }
 
 bool rdb_parse_value(struct rdb_parser *parser, uint8_t type, const struct rdb_visitor *visitor) {

@@ -24,7 +24,6 @@ void rdb_parser_release(struct rdb_parser *parser);
 // Errors go to the input's error.
 bool rdb_parse_value(struct rdb_parser *parser, uint8_t type, const struct rdb_visitor *visitor);
 
+bool rdb_type_is_known(enum rdb_flavour flavour, uint8_t type);
 // What a known type holds.
 enum rdb_content rdb_type_content(enum rdb_flavour flavour, uint8_t type);
-// Such as "hash as ziplist", or NULL for an unknown type.
-const char *rdb_type_name(enum rdb_flavour flavour, uint8_t type);

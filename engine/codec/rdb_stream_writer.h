@@ -1,5 +1,4 @@
-// Writes a stream as RDB bytes: from memory, or from the pieces that a parser hands on, which
-// converts it from one type to another in bounded memory.
+// Writes a stream as RDB bytes: whole, or piece by piece, which checks nothing.
 #pragma once
 
 #include "engine/base/buffer.h"

@@ -184,7 +184,7 @@ static bool read_key(struct rdb_reader *reader, uint8_t type) {
     reader->state = STATE_BEFORE_VALUE;
     reader->item.type = type;
     reader->has_key = read_name(reader);
-    if (rdb_type_name(reader->header.flavour, type) == NULL) {
+    if (!rdb_type_is_known(reader->header.flavour, type)) {
         return fail_unknown(reader, "type", type);
     }
     return reader->has_key;
@@ -224,20 +224,6 @@ static bool read_expiry(struct rdb_reader *reader, size_t width, int64_t unit) {
     return succeeded;
 }
 
-static bool read_idle(struct rdb_reader *reader) {
-    uint64_t seconds = 0;
-    bool succeeded = rdb_read_length(&reader->input, &seconds);
-    reader->item.idle = seconds < INT64_MAX ? (int64_t)seconds : INT64_MAX;
-    return succeeded;
-}
-
-static bool read_frequency(struct rdb_reader *reader) {
-    uint8_t frequency = 0;
-    bool succeeded = rdb_read_byte(&reader->input, &frequency);
-    reader->item.frequency = frequency;
-    return succeeded;
-}
-
 // Reads records up to and including the next one that is an item.
 static bool read_records(struct rdb_reader *reader) {
     struct rdb_input *input = &reader->input;
@@ -254,10 +240,10 @@ static bool read_records(struct rdb_reader *reader) {
             succeeded = read_expiry(reader, sizeof(int32_t), 1000);
             break;
         case RDB_OPCODE_IDLE:
-            succeeded = read_idle(reader);
+            succeeded = rdb_skip_lengths(input, 1);
             break;
         case RDB_OPCODE_FREQUENCY:
-            succeeded = read_frequency(reader);
+            succeeded = rdb_read_byte(input, &(uint8_t){0});
             break;
         case RDB_OPCODE_DATABASE:
             succeeded = rdb_read_length(input, &item->database);
@@ -295,8 +281,6 @@ bool rdb_reader_next(struct rdb_reader *reader, struct rdb_item *item, struct er
             .key = SLICE(""),
             .value = SLICE(""),
             .expiry = NO_EXPIRY,
-            .idle = RDB_USAGE_ABSENT,
-            .frequency = RDB_USAGE_ABSENT,
         };
         if (!read_records(reader)) {
             return fail(reader, error);

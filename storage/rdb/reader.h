@@ -1,6 +1,6 @@
 // Reads an RDB file from front to back: Redis's versions 1 to 12, Valkey's 80, and newer ones as
-// long as they hold only known types. The path may be a pipe, and it holds no
-// more than a small window and the longest string in memory.
+// long as they hold only known types. The file may be a pipe. The reader holds no more than a small
+// window and the longest string in memory, and passes over idle times and frequencies.
 //
 // The checksum comes last: until RDB_ITEM_END, whatever was read may still turn out damaged.
 //
@@ -14,7 +14,7 @@
 #include "storage/file.h"
 
 struct rdb_reader;
-struct rdb_visitor; // see rdb_parser.h
+struct rdb_visitor; // see rdb_visitor.h
 
 enum rdb_item_kind {
     RDB_ITEM_AUX,        // `key` and `value`
@@ -24,10 +24,6 @@ enum rdb_item_kind {
     RDB_ITEM_END, // the checksum is right, or the file has none; bytes after it are ignored
 };
 
-enum {
-    RDB_USAGE_ABSENT = -1
-};
-
 // The slices are valid until the next rdb_reader_next.
 struct rdb_item {
     enum rdb_item_kind kind;
@@ -35,10 +31,8 @@ struct rdb_item {
     uint64_t database;
     struct slice key;
     struct slice value;
-    int64_t expiry;    // NO_EXPIRY, or not negative
-    int64_t idle;      // seconds, or RDB_USAGE_ABSENT
-    int64_t frequency; // 0 to 255, or RDB_USAGE_ABSENT
-    uint8_t type;      // an enum rdb_type of the file's flavour
+    int64_t expiry; // NO_EXPIRY, or not negative
+    uint8_t type;   // an enum rdb_type of the file's flavour
 };
 
 // Reads the header. Returns NULL for a file that is no RDB, and says what it is instead.

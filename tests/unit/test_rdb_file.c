@@ -98,10 +98,9 @@ static void every_record_gives_its_item(void **state) {
     assert_slice_equal(item.key, SLICE("a"));
     assert_int_equal(item.offset, 48);
     assert_true(item.database == 3 && item.expiry == 1000);
-    assert_true(item.idle == 9 && item.frequency == RDB_USAGE_ABSENT);
     item = next(reader, RDB_ITEM_KEY);
     assert_slice_equal(item.key, SLICE("7"));
-    assert_true(item.expiry == 2000 && item.idle == RDB_USAGE_ABSENT && item.frequency == 255);
+    assert_int_equal(item.expiry, 2000);
     item = next(reader, RDB_ITEM_KEY);
     assert_true(item.key.length == 0 && item.database == 3 && item.expiry == NO_EXPIRY);
 
