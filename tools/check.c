@@ -1,9 +1,11 @@
 #include <inttypes.h>
 
 #include "storage/clock.h"
+#include "tools/describe.h"
 #include "tools/escape.h"
 #include "tools/examination.h"
 #include "tools/output.h"
+#include "tools/reading.h"
 #include "tools/sentences.h"
 #include "tools/span.h"
 #include "tools/verb.h"

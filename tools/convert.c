@@ -2,6 +2,7 @@
 
 #include "storage/rdb/writer.h"
 #include "tools/console.h"
+#include "tools/describe.h"
 #include "tools/outcome.h"
 #include "tools/portable_value.h"
 #include "tools/printer.h"

@@ -6,6 +6,7 @@
 #include "storage/clock.h"
 #include "tools/escape.h"
 #include "tools/fingerprint.h"
+#include "tools/json.h"
 #include "tools/output.h"
 #include "tools/reading.h"
 #include "tools/shape.h"

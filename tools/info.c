@@ -2,6 +2,7 @@
 
 #include "engine/base/memory.h"
 #include "storage/clock.h"
+#include "tools/describe.h"
 #include "tools/escape.h"
 #include "tools/output.h"
 #include "tools/reading.h"

@@ -1,6 +1,8 @@
 #include "tools/listing.h"
 
 #include "tools/escape.h"
+#include "tools/printer.h"
+#include "tools/reading.h"
 #include "tools/shape.h"
 
 enum format {

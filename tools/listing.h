@@ -1,8 +1,7 @@
 // The keys of a reading, printed to standard output in the format that --format names.
 #pragma once
 
-#include "tools/printer.h"
-#include "tools/reading.h"
+#include "tools/options.h"
 
 #define DUMP_FORMATS "jsonl|csv|resp"
 #define GET_FORMATS DUMP_FORMATS "|raw"

@@ -6,6 +6,7 @@
 #include "tools/console.h"
 #include "tools/escape.h"
 #include "tools/filter.h"
+#include "tools/json.h"
 #include "tools/output.h"
 #include "tools/reading.h"
 #include "tools/verb.h"

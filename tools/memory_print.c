@@ -5,6 +5,7 @@
 
 #include "engine/base/memory.h"
 #include "storage/clock.h"
+#include "tools/describe.h"
 #include "tools/escape.h"
 
 #define PAGE_MARK "@REPORT@"

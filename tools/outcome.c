@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "tools/describe.h"
 #include "tools/escape.h"
 #include "tools/output.h"
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "storage/sources/dataset.h"
-#include "tools/json.h"
 #include "tools/options.h"
 
 // It must not move while it is open.
@@ -22,22 +21,3 @@ bool reading_open(struct reading *reading, const struct invocation *invocation, 
 // Opens the dataset.
 bool reading_replay(struct reading *reading, struct error *error);
 void reading_close(struct reading *reading);
-
-// The fields source and format.
-void describe_source_json(struct json *json, const struct data_source *source);
-// " as of LSN 7 (time)" for a source that has a history, else nothing.
-void describe_moment(struct buffer *text, const struct data_source *source,
-                     const struct dataset_facts *facts);
-// The same as the fields lsn and time_ms.
-void describe_moment_json(struct json *json, const struct data_source *source,
-                          const struct dataset_facts *facts);
-
-// Such as "1.5 MB", in powers of 1024.
-struct size_text {
-    char text[32];
-};
-struct size_text describe_size(uint64_t bytes);
-
-static inline const char *plural(uint64_t count) {
-    return count == 1 ? "" : "s";
-}

@@ -5,6 +5,7 @@
 #include <time.h>
 
 #include "tools/console.h"
+#include "tools/describe.h"
 #include "tools/escape.h"
 #include "tools/output.h"
 #include "tools/verb.h"

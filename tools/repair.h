@@ -1,6 +1,7 @@
 // A repair is planned first, and changes nothing until the plan has been shown and accepted.
 #pragma once
 
+#include "tools/reading.h"
 #include "tools/sentences.h"
 
 struct repair {

@@ -9,6 +9,7 @@
 #include "engine/codec/resp.h"
 #include "tools/connection.h"
 #include "tools/console.h"
+#include "tools/describe.h"
 #include "tools/portable_value.h"
 #include "tools/restore.h"
 

@@ -1,7 +1,5 @@
 #include "tools/sentences.h"
 
-#include <ctype.h>
-
 #include "engine/base/memory.h"
 #include "tools/escape.h"
 
@@ -41,19 +39,4 @@ void sentences_print_json(const struct sentences *sentences, const char *name, s
         json_text(json, NULL, sentences->items[index]);
     }
     json_close(json, ']');
-}
-
-struct path shell_word(const char *path) {
-    struct buffer quoted = {0};
-    bool is_plain = true;
-    buffer_append_byte(&quoted, '\'');
-    for (const char *cursor = path; *cursor != '\0'; cursor++) {
-        is_plain =
-            is_plain && (isalnum((unsigned char)*cursor) || strchr("/._-+:@", *cursor) != NULL);
-        buffer_append(&quoted, *cursor == '\'' ? SLICE("'\\''") : slice_of(cursor, 1));
-    }
-    buffer_printf(&quoted, "'");
-    struct path word = path_of(is_plain ? path : quoted.data);
-    buffer_release(&quoted);
-    return word;
 }

@@ -1,7 +1,7 @@
 // Lists of sentences, such as the faults that `check` finds, for a report in text or in JSON.
 #pragma once
 
-#include "tools/reading.h"
+#include "tools/json.h"
 
 // Zeroed, it is empty.
 struct sentences {
@@ -18,6 +18,3 @@ void sentences_release(struct sentences *sentences);
 // A line for each, after the label.
 void sentences_print(const struct sentences *sentences, const char *label, struct buffer *text);
 void sentences_print_json(const struct sentences *sentences, const char *name, struct json *json);
-
-// A path as one word of a shell command.
-struct path shell_word(const char *path);
