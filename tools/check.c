@@ -50,7 +50,8 @@ static bool verify_keys(struct check *check, struct error *error) {
     return ok;
 }
 
-static bool check_rdb(struct check *check, const char *path, struct error *error) {
+static bool check_rdb(struct check *check, struct error *error) {
+    const struct data_source *source = &check->reading.source;
     if (verify_keys(check, error)) {
         if (!check->facts.has_checksum) {
             sentences_add(&check->notes,
@@ -64,7 +65,7 @@ static bool check_rdb(struct check *check, const char *path, struct error *error
                       "them",
                       check->keys, plural((uint64_t)check->keys));
         sentences_add(&check->next, "holdfast dump %s --format resp > saved.aof",
-                      shell_word(path).text);
+                      shell_word(source->is_unnamed ? "-" : source->parts[0].file.path).text);
     }
     check->keys = -1;
     return note_damage(check, error);
@@ -94,7 +95,7 @@ static bool check_commands(struct check *check, struct error *error) {
     if (!ok && (span.units > 0 || source->kind == SOURCE_AOF)) {
         note_reach(check, check->facts.lsn, check->facts.time);
     }
-    if ((!ok || span.has_torn_tail) && source->kind == SOURCE_AOF && !source->is_copy) {
+    if ((!ok || span.has_torn_tail) && source->kind == SOURCE_AOF && !source->is_unnamed) {
         sentences_add(&check->next, "holdfast repair %s", check->word.text);
     } else if (!ok && source->kind == SOURCE_SEGMENT) {
         sentences_add(&check->next, "holdfast check %s",
@@ -106,7 +107,7 @@ static bool check_commands(struct check *check, struct error *error) {
 static bool check_aof(struct check *check, struct error *error) {
     const struct data_source *source = &check->reading.source;
     check->reading.options.limit.lsn = 0;
-    if (source->starts_with_rdb && !check_rdb(check, source->parts[0].file.path, error)) {
+    if (source->starts_with_rdb && !check_rdb(check, error)) {
         return false;
     }
     return check->faults.count > 0 || check_commands(check, error);
@@ -154,8 +155,7 @@ static bool examine(struct check *check, const struct invocation *invocation, st
     }
     switch (check->reading.source.kind) {
     case SOURCE_RDB:
-        return check_rdb(
-            check, check->reading.source.is_pipe ? "-" : check->reading.source.path.text, error);
+        return check_rdb(check, error);
     case SOURCE_AOF:
         return check_aof(check, error);
     case SOURCE_STORE:

@@ -3,6 +3,7 @@
 
 #include "engine/base/memory.h"
 #include "tools/console.h"
+#include "tools/describe.h"
 #include "tools/verb.h"
 
 static const struct verb *const verbs[] = {
@@ -27,7 +28,8 @@ enum exit_status verb_fail(const struct error *error) {
 
 enum exit_status verb_fail_reading(const char *source, struct error *error) {
     if (error->kind == ERROR_DAMAGED) {
-        error_append(error, "Run `holdfast check %s` to see what can be saved", source);
+        error_append(error, "Run `holdfast check %s` to see what can be saved",
+                     shell_word(source).text);
     }
     return verb_fail(error);
 }

@@ -93,7 +93,7 @@ static enum exit_status run(const struct invocation *invocation) {
     struct error error;
     const struct data_source *source = &repair.reading.source;
     bool ok = reading_open(&repair.reading, invocation, invocation->operands[0], false, &error);
-    if (ok && (source->is_pipe || source->is_copy || strcmp(invocation->operands[0], "-") == 0)) {
+    if (ok && source->is_unnamed) {
         ok = error_set(&error, ERROR_INVALID, "repair changes files, so it needs their path");
     }
     ok = ok &&

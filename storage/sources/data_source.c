@@ -160,7 +160,6 @@ static bool copy_pipe(struct data_source *source, struct error *error) {
     (void)close(part->file.descriptor);
     part->file.descriptor = copy.descriptor;
     source->is_pipe = false;
-    source->is_copy = true;
     return ok;
 }
 
@@ -177,6 +176,7 @@ static bool open_first_part(struct data_source *source, const char *path, struct
         return error_system(error, errno, "cannot look at %s", source->path.text);
     }
     source->is_pipe = !S_ISREG(status.st_mode);
+    source->is_unnamed = source->is_pipe || strcmp(path, "-") == 0;
     part->size = source->is_pipe ? 0 : (uint64_t)status.st_size;
     return read_head(source, error);
 }
@@ -219,7 +219,7 @@ static bool open_file(struct data_source *source, const char *path, bool must_se
         return true;
     }
     if (is_segment || aof_manifest_looks_like(head)) {
-        if (source->is_pipe || strcmp(path, "-") == 0) {
+        if (source->is_unnamed) {
             return error_set(error, ERROR_INVALID, "a %s cannot be piped in; give its path",
                              is_segment ? "log segment" : "manifest");
         }

@@ -24,7 +24,7 @@ struct data_source {
     bool starts_with_rdb;
     bool has_manifest;
     bool is_pipe;       // an RDB that can be read once only
-    bool is_copy;       // of a pipe, in a file without a name
+    bool is_unnamed;    // standard input or a pipe, so `path` does not lead to it again
     struct buffer head; // the first bytes of the first file
 
     // Of a store.

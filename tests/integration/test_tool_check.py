@@ -1,5 +1,6 @@
 """`check` on RDB files, and the memory that reading one takes."""
 
+import json
 import random
 import re
 import struct
@@ -29,6 +30,19 @@ def test_the_next_command_saves_the_keys_before_the_damage(tmp_path):
     assert "2 keys" in found["recoverable"][0]
     subprocess.run(found["next"][0], shell=True, cwd=tmp_path, env={"PATH": BUILD})
     assert tool.names(tmp_path / "saved.aof") == [b"a", b"b"]
+    assert found["next"][0].split(" --")[0].replace("dump", "check", 1) in tool.complaint(
+        "info", tmp_path / "it's cut", status=1)
+
+
+@pytest.mark.parametrize("content, advice", [
+    (rdb(b"\0\1a\1b")[:-1], ["holdfast dump - --format resp > saved.aof"]),
+    (tool.commands(("SET", "a", 1)) + b"garbage", [])], ids=["rdb", "aof"])
+def test_the_advice_for_a_file_on_standard_input_can_be_followed(tmp_path, content, advice):
+    (tmp_path / "source").write_bytes(content)
+    with open(tmp_path / "source", "rb") as source:
+        result = subprocess.run([TOOL_PROGRAM, "check", "-", "--json"], stdin=source,
+                                stdout=subprocess.PIPE)
+    assert json.loads(result.stdout)["next"] == advice
 
 
 def test_a_dump_without_a_checksum_is_said_to_have_none():
