@@ -4,6 +4,8 @@
 // Bases and finished segments never change, and the segment in use only grows. All are opened
 // before any is copied, so a rewrite that deletes them meanwhile does no harm.
 
+#include <sys/resource.h>
+
 #include "engine/base/memory.h"
 #include "tools/examination.h"
 #include "tools/new_store.h"
@@ -25,24 +27,26 @@ struct originals {
     struct original *items;
     size_t count;
     bool has_base;
+    struct store_id id;
+    uint64_t lsn;            // the last to copy
+    struct wal_position end; // right after it
 };
 
-static bool find_end(const struct data_source *source, uint64_t *lsn, struct wal_position *end,
+static bool find_end(struct originals *originals, const struct data_source *source,
                      struct error *error) {
     struct wal_catalog catalog = {0};
     struct history history = {0};
-    struct store_id id;
     struct span span;
-    bool ok = wal_read_store_id(source->wal.text, &id, error) &&
+    bool ok = wal_read_store_id(source->wal.text, &originals->id, error) &&
               wal_catalog_read(&catalog, source->wal.text, error);
     if (ok && catalog.segments.count > 0) {
         struct wal_file newest = catalog.segments.files[catalog.segments.count - 1];
         struct wal_position start = {newest.sequence, WAL_SECTOR_SIZE};
-        ok = history_open_store(&history, source, &id, newest.lsn - 1, start, error) &&
+        ok = history_open_store(&history, source, &originals->id, newest.lsn - 1, start, error) &&
              span_read(&span, &history, error);
     }
-    *lsn = history.lsn;
-    *end = history.position;
+    originals->lsn = history.lsn;
+    originals->end = history.position;
     history_close(&history);
     wal_catalog_release(&catalog);
     return ok;
@@ -74,9 +78,8 @@ static bool hold_all(struct originals *originals, const struct data_source *sour
                      struct error *error) {
     const char *directory = source->wal.text;
     struct wal_catalog catalog = {0};
-    struct wal_position end;
-    uint64_t lsn = 0;
-    bool ok = find_end(source, &lsn, &end, error) && wal_catalog_read(&catalog, directory, error);
+    bool ok = find_end(originals, source, error) && wal_catalog_read(&catalog, directory, error);
+    struct wal_position end = originals->end;
     for (size_t index = 0; ok && index < catalog.segments.count; index++) {
         struct wal_file segment = catalog.segments.files[index];
         ok = segment.sequence > end.sequence ||
@@ -84,7 +87,7 @@ static bool hold_all(struct originals *originals, const struct data_source *sour
                   segment.sequence == end.sequence ? end.offset : UINT64_MAX, error);
     }
     for (size_t index = 0; ok && index < catalog.bases.count; index++) {
-        if (catalog.bases.files[index].lsn <= lsn) {
+        if (catalog.bases.files[index].lsn <= originals->lsn) {
             originals->has_base = true;
             ok = hold(originals, wal_base_path(directory, catalog.bases.files[index].lsn),
                       UINT64_MAX, error);
@@ -108,15 +111,35 @@ static bool hold_all_between_rewrites(struct originals *originals, const struct 
     return store_fail_overtaken(source, error);
 }
 
+// A log may have more segments than the usual soft limit allows. If this fails, opening them says
+// so.
+static void allow_many_open_files(void) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        (void)setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
+// At the end of a log, damage or a cut passes for a torn tail. An empty segment that starts with
+// the next LSN shows how far the copy must reach.
+static bool mark_end(const struct originals *originals, const char *target, struct error *error) {
+    struct wal_file next = {.lsn = originals->lsn + 1, .sequence = originals->end.sequence + 1};
+    return originals->end.offset == WAL_SECTOR_SIZE ||
+           new_store_add_segment(target, &originals->id, next, error);
+}
+
 static bool copy_log(const struct data_source *source, const char *target, struct error *error) {
     struct originals originals = {0};
-    bool ok = hold_all_between_rewrites(&originals, source, error);
-    ok = ok && directory_create(target, error);
+    allow_many_open_files();
+    bool ok =
+        hold_all_between_rewrites(&originals, source, error) && directory_create(target, error);
     for (size_t index = 0; ok && index < originals.count; index++) {
         const struct original *original = &originals.items[index];
         struct path copy = path_join(target, strrchr(original->file.path, '/') + 1);
         ok = paths_copy_range(&original->file, 0, original->length, copy.text, error);
     }
+    ok = ok && mark_end(&originals, target, error);
     let_go(&originals);
     return ok;
 }

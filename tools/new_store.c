@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "storage/wal/segment_writer.h"
 #include "tools/console.h"
 #include "tools/interrupt.h"
 #include "tools/paths.h"
@@ -81,4 +82,13 @@ void new_store_close(struct new_store *store) {
         console_say("%s", error.message);
     }
     folder_close(&store->target);
+}
+
+bool new_store_add_segment(const char *directory, const struct store_id *id, struct wal_file name,
+                           struct error *error) {
+    struct segment_writer segment;
+    bool ok = segment_writer_prepare(&segment, directory, id, name, error) &&
+              segment_writer_publish(&segment, directory, error);
+    segment_writer_close(&segment);
+    return ok;
 }

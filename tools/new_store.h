@@ -19,3 +19,7 @@ bool new_store_open(struct new_store *store, const char *path, bool force,
 bool new_store_publish(struct new_store *store, struct error *error);
 // Deletes what is left of the draft.
 void new_store_close(struct new_store *store);
+
+// Puts a segment without units into a log that is being made.
+bool new_store_add_segment(const char *directory, const struct store_id *id, struct wal_file name,
+                           struct error *error);

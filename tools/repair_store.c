@@ -14,9 +14,9 @@
 #include "storage/export.h"
 #include "storage/rebuild.h"
 #include "storage/store.h"
-#include "storage/wal/segment_writer.h"
 #include "tools/console.h"
 #include "tools/examination.h"
+#include "tools/new_store.h"
 #include "tools/paths.h"
 #include "tools/repair.h"
 
@@ -198,14 +198,11 @@ static bool write_log(const struct surgery *surgery, struct snapshot *snapshot,
     uint64_t last = old->count > 0 ? old->files[old->count - 1].sequence : 0;
     struct wal_file name = {
         moment.lsn + 1, (last > moment.position.sequence ? last : moment.position.sequence) + 1};
-    struct segment_writer segment = {0};
     uint64_t filters = 0;
     bool ok =
         directory_create(directory, error) &&
         export_view(view, wal_base_path(directory, moment.lsn).text, NULL, NULL, &filters, error) &&
-        segment_writer_prepare(&segment, directory, &surgery->folder.id, name, error) &&
-        segment_writer_publish(&segment, directory, error);
-    segment_writer_close(&segment);
+        new_store_add_segment(directory, &surgery->folder.id, name, error);
     snapshot_view_close(view);
     return ok;
 }

@@ -166,6 +166,27 @@ def test_a_backup_keeps_the_history_and_refuses_damage(server, client, tmp_path)
     assert not [*tmp_path.glob("second"), *tmp_path.glob("holdfast-*")]
 
 
+@pytest.mark.parametrize("spoil", [lambda path: flip_every(path, b"<last value>"),
+                                   lambda path: os.truncate(path, path.stat().st_size - 1)],
+                         ids=["flipped", "cut"])
+def test_damage_at_the_end_of_a_backup_does_not_pass_for_a_torn_tail(server, client, tmp_path,
+                                                                     spoil):
+    client("SET", "a", 1), client("SET", "b", "<last value>")
+    tool.output("backup", server.directory, tmp_path / "backup")
+    spoil(tmp_path / "backup/wal" / segments(server)[-1].name)
+    assert tool.report("check", tmp_path / "backup", status=1)["recoverable_lsn"] == 1
+    tool.complaint("restore", tmp_path / "backup", "--dir", tmp_path / "new", status=1)
+
+
+def test_a_backup_takes_more_segments_than_the_soft_limit_of_open_files(make_server, tmp_path):
+    server = make_server(wal_segment_size="16kb", appendfsync="no", **NO_BACKGROUND_JOBS).start()
+    client = server.connect()
+    while len(segments(server)) < 16:
+        client("SET", "key", os.urandom(20_000))
+    subprocess.run(["prlimit", "--nofile=16:", TOOL_PROGRAM, "backup", server.directory,
+                    tmp_path / "backup"], check=True)
+
+
 def test_a_folder_is_overwritten_only_by_force_and_never_in_use(server, make_server):
     target = tool.feed(make_server().start(), [("SET", "old", 1)])
     tool.feed(server, [("SET", "new", 1)])
