@@ -17,7 +17,8 @@ static bool refuse_content(void *path, const char *name, struct error *error) {
 static bool check_apart(const char *path, const struct data_source *source, struct error *error) {
     const char *data = source->kind == SOURCE_STORE ? source->wal.text : source->path.text;
     return !(paths_belongs_to_source(path, source) ||
-             paths_is_within(data, path_join(path, "wal").text)) ||
+             paths_is_within(data, path_join(path, "wal").text) ||
+             paths_is_within(data, path_join(path, "snapshot").text)) ||
            error_set(error, ERROR_INVALID,
                      "%s holds the source, which is never changed; name another folder", path);
 }

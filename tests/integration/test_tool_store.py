@@ -196,6 +196,10 @@ def test_a_folder_is_overwritten_only_by_force_and_never_in_use(server, make_ser
         assert "holds the source" in tool.complaint(*verb, server.directory, "--force")
         assert "holds the source" in tool.complaint(*verb, server.directory / "wal/x")
     target.stop()
+    inside = target.directory / "snapshot/saved.rdb"
+    inside.write_bytes(tool.rdb())
+    assert "holds the source" in tool.complaint("restore", inside, "--dir", target.directory,
+                                                "--force")
     before = contents(target.directory)
     tool.complaint("restore", server.directory, "--dir", target.directory, "--force",
                    "--until-lsn", 99)
