@@ -9,6 +9,7 @@
 // and after an interruption a second repair finishes the work.
 #include <inttypes.h>
 
+#include "engine/base/memory.h"
 #include "storage/checkpoint.h"
 #include "storage/clock.h"
 #include "storage/export.h"
@@ -176,7 +177,8 @@ static bool rebuild_snapshot(struct surgery *surgery, struct error *error) {
     struct path_status old;
     bool ok = rebuild_from_log(&surgery->work, surgery->best->reach, error);
     while (!ok && error->kind == ERROR_INVALID && settings->database_count < STORE_MAX_DATABASES) {
-        settings->database_count *= 16;
+        settings->database_count =
+            (int64_t)size_min(16 * (size_t)settings->database_count, STORE_MAX_DATABASES);
         ok = rebuild_from_log(&surgery->work, surgery->best->reach, error);
     }
     ok = ok && path_inspect(surgery->folder.snapshot.text, &old, error) &&
@@ -279,8 +281,11 @@ bool repair_store(struct repair *repair, struct error *error) {
         .repair = repair,
         .work = {&surgery.folder, engine_settings_default(), 0, console_logger(), NULL},
     };
-    bool ok = folder_open(&surgery.folder, source->path.text, error) &&
-              examine_and_repair(&surgery, error);
+    bool ok = folder_open(&surgery.folder, source->path.text, error);
+    // These differ from the usual names after an interrupted full sync, which the server finishes.
+    surgery.folder.wal = source->wal;
+    surgery.folder.snapshot = source->snapshot;
+    ok = ok && examine_and_repair(&surgery, error);
     examination_release(&surgery.examination);
     folder_close(&surgery.folder);
     return ok;

@@ -8,6 +8,7 @@
 
 #include "engine/base/memory.h"
 #include "storage/aof/manifest.h"
+#include "storage/copies/replacement.h"
 #include "storage/rdb/header.h"
 #include "storage/snapshot/snapshot.h"
 #include "storage/sources/redis_folder.h"
@@ -235,16 +236,34 @@ static bool open_file(struct data_source *source, const char *path, bool must_se
 
 // ---- A folder ----
 
+// A full sync that was interrupted in its commit has left the store that counts under other names,
+// perhaps beside the snapshot of the one before.
+static bool locate_store(struct data_source *source, struct error *error) {
+    struct folder fresh = replacement_folder(&(struct folder){.root = source->path});
+    struct path_status log;
+    struct path_status fresh_log;
+    struct path_status fresh_snapshot;
+    source->wal = path_join(source->path.text, "wal");
+    source->snapshot = path_join(source->path.text, "snapshot");
+    if (!path_inspect(source->wal.text, &log, error) ||
+        !path_inspect(fresh.wal.text, &fresh_log, error) ||
+        !path_inspect(fresh.snapshot.text, &fresh_snapshot, error)) {
+        return false;
+    }
+    if (!log.exists && fresh_log.exists) {
+        source->wal = fresh.wal;
+        source->snapshot = fresh_snapshot.exists ? fresh.snapshot : source->snapshot;
+    }
+    return true;
+}
+
 static bool find_store(struct data_source *source, bool *found, struct error *error) {
-    const char *root = source->path.text;
-    struct path data = path_join(root, "snapshot/data.mdb");
     struct path_status log;
     struct path_status snapshot;
     struct wal_catalog catalog = {0};
-    source->wal = path_join(root, "wal");
-    source->snapshot = path_join(root, "snapshot");
-    bool ok = path_inspect(source->wal.text, &log, error) &&
-              path_inspect(data.text, &snapshot, error) && wal_catalog_read(&catalog, root, error);
+    bool ok = locate_store(source, error) && path_inspect(source->wal.text, &log, error) &&
+              path_inspect(path_join(source->snapshot.text, "data.mdb").text, &snapshot, error) &&
+              wal_catalog_read(&catalog, source->path.text, error);
     *found = ok && (log.is_directory || snapshot.exists || catalog.segments.count > 0);
     if (*found && !log.is_directory && !snapshot.exists) {
         source->wal = source->path; // a log by itself

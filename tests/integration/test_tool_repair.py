@@ -136,6 +136,23 @@ def test_a_store_with_nothing_to_start_from_is_left_alone(store):
     assert contents(store.directory) == damaged
 
 
+@pytest.mark.parametrize("old_snapshot, new_snapshot", [
+    ("snapshot", "sync-snapshot"), ("replaced-snapshot.tmp", "sync-snapshot"),
+    ("replaced-snapshot.tmp", "snapshot")])
+def test_after_an_interrupted_full_sync_the_new_store_counts(store, tmp_path, old_snapshot,
+                                                             new_snapshot):
+    damage_snapshot(store), damage_unit(store, 28)
+    tool.output("restore", "-", "--dir", tmp_path / "old", stdin=tool.commands(("SET", "old", 1)))
+    (store.directory / "wal").rename(store.directory / "sync-wal")
+    (store.directory / "snapshot").rename(store.directory / new_snapshot)
+    (tmp_path / "old/wal").rename(store.directory / "replaced-wal.tmp")
+    (tmp_path / "old/snapshot").rename(store.directory / old_snapshot)
+    assert tool.report("check", store.directory, status=1)["recoverable_lsn"] == 27
+    tool.output("repair", store.directory, "--yes")
+    assert len(tool.names(store.directory)) == store.start().connect()("DBSIZE") == 27
+    assert "Rebuilding" not in store.log()
+
+
 def test_a_store_in_use_is_checked_but_not_repaired(store):
     assert tool.report("check", store.start().directory)["keys"] == 30
     assert "in use" in tool.complaint("repair", store.directory, "--yes")
