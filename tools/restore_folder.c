@@ -1,3 +1,5 @@
+#include <unistd.h>
+
 #include "storage/clock.h"
 #include "storage/rebuild.h"
 #include "storage/store.h"
@@ -6,12 +8,27 @@
 #include "tools/new_store.h"
 #include "tools/restore.h"
 
+enum {
+    SHARE_OF_MEMORY = 8
+};
+
+// Redis's keys come in no order, so each further batch would look every key up in the snapshot and
+// copy most of its pages. A store's are in order, and its server may need the memory.
+static uint64_t batch_memory(const struct data_source *source) {
+    long pages = sysconf(_SC_PHYS_PAGES);
+    long page_size = sysconf(_SC_PAGESIZE);
+    return source->kind == SOURCE_STORE || pages < 0 || page_size < 0
+               ? 0
+               : (uint64_t)pages * (uint64_t)page_size / SHARE_OF_MEMORY;
+}
+
 // The new store has an id of its own, as its history parts from the source's.
 static bool fill(struct reading *reading, struct folder *draft, struct outcome *outcome,
                  struct error *error) {
     struct work work = {
         .folder = draft,
         .engine_settings = engine_settings_default(),
+        .memory_limit = batch_memory(&reading->source),
         .logger = console_logger(),
         .task = interrupt_task(),
     };
