@@ -4,6 +4,7 @@
 // Bases and finished segments never change, and the segment in use only grows. All are opened
 // before any is copied, so a rewrite that deletes them meanwhile does no harm.
 
+#include <inttypes.h>
 #include <sys/resource.h>
 
 #include "engine/base/memory.h"
@@ -173,13 +174,34 @@ static bool verify_copy(const struct reading *original, const char *path, struct
     return ok || error_prefix(error, "no backup was made, as the copy failed its check");
 }
 
+// A log that has lost its end can look whole. Only the snapshot or a base then shows that it went
+// on.
+static uint64_t lsn_to_reach(const struct data_source *source) {
+    struct store_start start;
+    struct error ignored; // the copy needs no snapshot, and its bases are checked
+    bool found =
+        store_start_open(&start, source, NO_MOMENT_LIMIT, false, &(struct logger){0}, &ignored);
+    store_start_close(&start);
+    return found ? start.moment.lsn : 0;
+}
+
+static bool check_reach(const struct data_source *source, uint64_t reached, uint64_t wanted,
+                        struct error *error) {
+    return reached >= wanted || error_set(error, ERROR_DAMAGED,
+                                          "no backup was made: %s ends at LSN %" PRIu64
+                                          ", and the store has reached LSN %" PRIu64,
+                                          source->wal.text, reached, wanted);
+}
+
 static bool back_up_store(struct reading *reading, struct outcome *outcome, struct error *error) {
     struct new_store store;
+    uint64_t wanted = lsn_to_reach(&reading->source);
     bool ok =
         new_store_open(&store, outcome->target, invocation_has(reading->invocation, OPTION_FORCE),
                        &reading->source, error) &&
         copy_log(&reading->source, store.draft.wal.text, error) &&
         verify_copy(reading, store.draft.root.text, outcome, error) &&
+        check_reach(&reading->source, outcome->facts.lsn, wanted, error) &&
         new_store_publish(&store, error);
     new_store_close(&store);
     return ok;

@@ -121,6 +121,14 @@ def test_the_server_s_refusal_names_the_place_and_the_commands(store):
     assert len(tool.names(store.directory, "--until-lsn", 27)) == 27
 
 
+def test_no_backup_is_made_of_a_log_that_ends_before_the_snapshot(store, tmp_path):
+    segment_with(store, 26).unlink()
+    path = segment_with(store, 15)
+    os.truncate(path, next(start for start, _, first, _ in frames(path) if first == 15))
+    assert re.search("ends at LSN 14.*reached LSN 20",
+                     tool.complaint("backup", store.directory, tmp_path / "backup", status=1))
+
+
 def test_a_torn_tail_is_no_damage(store):
     overwrite(segments(store)[-1], segments(store)[-1].stat().st_size, b"half a frame")
     found = tool.report("check", store.directory)
