@@ -1,6 +1,7 @@
 # Three shards behind twemproxy (Debian's nutcracker). Clients connect to port 22121.
 #
-#   nutcracker --conf-file twemproxy.yml --stats-addr 127.0.0.1
+#   /usr/sbin/nutcracker --conf-file twemproxy.yml --stats-addr 127.0.0.1 \
+#       --output twemproxy.log --pid-file twemproxy.pid
 holdfast:
   listen: 127.0.0.1:22121
   redis: true

@@ -36,6 +36,7 @@ def proxy(shards, tmp_path):
                               [*changes, (":22121", f":{address[1]}")])
         process = subprocess.Popen(
             [NUTCRACKER, "--conf-file", config, "--output", tmp_path / "twemproxy.log",
+             "--pid-file", tmp_path / "twemproxy.pid",
              "--stats-addr", "127.0.0.1", "--stats-port", str(statistics.getsockname()[1])])
         try:
             wait_until(lambda: answers(address))
