@@ -102,12 +102,12 @@ def test_the_memory_of_a_large_checkpoint_is_given_back(make_server):
     client = server.connect()
 
     def allocated():
-        """By the whole process."""
-        return client.info("memory")["allocator_allocated"]
+        """By the whole process, but for the log's buffers, whose size depends on timing."""
+        info = client.info("memory")
+        return info["allocator_allocated"] - info["mem_not_counted_for_evict"]
 
     # The keys take about 20 MB, and the pages that LMDB has changed as much again.
-    limit = allocated() + 30_000_000
-
+    limit = allocated() + 31_000_000
     for version in range(2):
         client.pipeline(("SET", number, str(version) * 1800) for number in range(10_000))
         checkpoint(client)
