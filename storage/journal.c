@@ -86,7 +86,7 @@ void journal_configure(struct journal *journal, struct wal_policy policy) {
 
 void journal_record_position(struct journal *journal) {
     assert(journal->units.length == journal->closed_length);
-    uint64_t needed_lsn = journal->dependencies.needed_lsn;
+    uint64_t needed_lsn = dependencies_needed(&journal->dependencies);
     buffer_extend(&journal->units, UNIT_HEADER_SIZE);
     journal->first_database = 0;
     commit(journal);
@@ -142,13 +142,13 @@ bool journal_is_full(const struct journal *journal) {
            journal->progress.room < journal_pending_bytes(journal) + ROOM_MARGIN;
 }
 
-uint64_t journal_dependency(const struct journal *journal) {
-    return *journal->poisoned ? UINT64_MAX : journal->dependencies.needed_lsn;
+uint64_t journal_dependency(struct journal *journal) {
+    return *journal->poisoned ? UINT64_MAX : dependencies_needed(&journal->dependencies);
 }
 
 void journal_reset_dependency(struct journal *journal) {
     // Otherwise a command has announced a change and logged nothing.
     assert(*journal->poisoned || journal->engine->unit_open ||
            journal->dependencies.needed_lsn <= journal->committed.lsn);
-    journal->dependencies.needed_lsn = 0;
+    dependencies_reset(&journal->dependencies);
 }

@@ -53,5 +53,5 @@ enum journal_room journal_check_room(struct journal *journal, size_t bytes);
 bool journal_is_full(const struct journal *journal);
 
 uint64_t journal_pending_bytes(const struct journal *journal);
-uint64_t journal_dependency(const struct journal *journal);
+uint64_t journal_dependency(struct journal *journal);
 void journal_reset_dependency(struct journal *journal);

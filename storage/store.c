@@ -221,7 +221,7 @@ const char *store_refusal(const struct store *store) {
     return store->refusal.message;
 }
 
-uint64_t store_peek_dependency(const struct store *store) {
+uint64_t store_peek_dependency(struct store *store) {
     return journal_dependency(&store->journal);
 }
 

@@ -100,7 +100,7 @@ const char *store_refusal(const struct store *store);
 // engine produced meanwhile may leave the process before that LSN is released.
 uint64_t store_take_dependency(struct store *store);
 // The same, without starting afresh.
-uint64_t store_peek_dependency(const struct store *store);
+uint64_t store_peek_dependency(struct store *store);
 uint64_t store_newest_lsn(const struct store *store);
 // Units up to here are as safe as the sync policy promises. Only store_poll and store_stop move it.
 uint64_t store_released_lsn(const struct store *store);

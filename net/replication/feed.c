@@ -197,7 +197,7 @@ bool feed_can_continue(const struct feed *feed, const struct replication_id *id,
 }
 
 void feed_update_gate(struct feed *feed) {
-    const struct store *store = feed->server->store;
+    struct store *store = feed->server->store;
     int64_t gated =
         feed->gate_count > 0 ? feed->gates[feed->gate_count - 1].offset : feed->released_offset;
     if (feed->backlog.end > gated) {
