@@ -7,6 +7,11 @@
 #include "storage/clock.h"
 #include "storage/wal/segment_reader.h"
 
+enum {
+    ZERO_BLOCK = 64 * 1024,
+    ZERO_STEP = 4 * ZERO_BLOCK,
+};
+
 bool segment_writer_prepare(struct segment_writer *writer, const char *directory,
                             const struct store_id *id, struct wal_file name, struct error *error) {
     *writer = (struct segment_writer){
@@ -154,6 +159,20 @@ bool segment_writer_make_room(struct segment_writer *writer, uint64_t room, stru
     }
     writer->allocated = end;
     return true;
+}
+
+void segment_writer_zero_ahead(struct segment_writer *writer) {
+    static const char zeros[ZERO_BLOCK];
+    if (writer->zeroed >= writer->offset + ZERO_BLOCK) {
+        return;
+    }
+    uint64_t end = size_min(writer->offset + ZERO_STEP, writer->allocated);
+    struct error ignored; // the blocks read as zeros either way
+    for (writer->zeroed = size_max(writer->zeroed, writer->offset); writer->zeroed < end;) {
+        size_t length = size_min(ZERO_BLOCK - writer->zeroed % ZERO_BLOCK, end - writer->zeroed);
+        (void)file_write_at(&writer->file, writer->zeroed, slice_of(zeros, length), &ignored);
+        writer->zeroed += length;
+    }
 }
 
 bool segment_writer_trim(struct segment_writer *writer, struct error *error) {

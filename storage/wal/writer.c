@@ -14,6 +14,8 @@ enum {
     // Recovery reads all the allocated space after the last frame, so it is kept small.
     ALLOCATION_STEP = 4 * 1024 * 1024,
     WRITE_SIZE = 1024 * 1024,
+    // For a larger group, writing zeros first would cost more than the metadata that it saves.
+    SMALL_GROUP_SIZE = 64 * 1024,
     KEPT_BUFFER_SIZE = 4 * 1024 * 1024,
     SYNC_PERIOD = 1000, // milliseconds, like the three below
     IDLE_PERIOD = 100,
@@ -319,6 +321,7 @@ static bool do_timed_work(struct wal_writer *writer, struct error *error) {
 }
 
 static bool carry_out(struct wal_writer *writer, const struct orders *orders, struct error *error) {
+    uint64_t bytes_before = appender_bytes(&writer->appender);
     if (!write_group(writer, orders, error)) {
         return false;
     }
@@ -329,6 +332,9 @@ static bool carry_out(struct wal_writer *writer, const struct orders *orders, st
     if (orders->policy.sync == SYNC_ALWAYS && orders->units.length > 0) {
         if (!sync_here(writer, error)) {
             return false;
+        }
+        if (appender_bytes(&writer->appender) - bytes_before < SMALL_GROUP_SIZE) {
+            segment_writer_zero_ahead(&writer->appender.segment);
         }
     } else {
         waker_wake(&writer->waker);
