@@ -26,7 +26,7 @@ static inline size_t size_max(size_t left, size_t right) {
     return left > right ? left : right;
 }
 
-// How many waits for memory are worth overlapping.
 enum {
-    PREFETCH_BATCH = 16
+    CACHE_LINE_SIZE = 64,
+    PREFETCH_BATCH = 16, // how many waits for memory are worth overlapping
 };

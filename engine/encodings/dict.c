@@ -16,8 +16,8 @@ enum {
     EMPTY_BUCKETS_PER_BUCKET = 8,
     LONG_CHAIN = 16,
     RANDOM_ATTEMPTS = 256,
+    LOOKAHEAD = 4, // buckets
     CACHED_COUNT = 4096,
-    CACHE_LINE_SIZE = 64,
 };
 
 struct dict_bucket {
@@ -132,6 +132,18 @@ static void prefetch_element(void *unused, void *element) {
     __builtin_prefetch(element);
 }
 
+// For a pass over all buckets. In a large table each element is a cache miss, so this asks for
+// those of a later bucket.
+static struct dict_bucket *enter_bucket(const struct dict *dict, size_t index) {
+    if (dict->count >= CACHED_COUNT && index + LOOKAHEAD < live_bucket_count(dict)) {
+        const struct dict_bucket *later = live_bucket(dict, index + LOOKAHEAD);
+        for (int slot = 0; slot < later->used + later->chained; slot++) {
+            __builtin_prefetch(later->slots[slot]);
+        }
+    }
+    return live_bucket(dict, index);
+}
+
 static void move_element(void *context, void *element) {
     struct dict *dict = context;
     uint64_t hash = dict_hash(dict, dict->key_of(element));
@@ -157,11 +169,23 @@ static void resize_if_needed(struct dict *dict) {
     }
 }
 
+// The two buckets that the next one splits into are still empty. Were a fresh page read first, the
+// kernel would map its page of zeros, and have to take that back from every processor.
+static void touch_split_buckets(struct dict *dict) {
+    size_t half = dict->previous.bucket_count;
+    if (dict->current.bucket_count == 2 * half) {
+        dict->current.buckets[dict->moved_buckets].tags[0] = 0;
+        dict->current.buckets[dict->moved_buckets + half].tags[0] = 0;
+    }
+}
+
 bool dict_rehash(struct dict *dict, size_t buckets) {
     resize_if_needed(dict);
     size_t budget = buckets * EMPTY_BUCKETS_PER_BUCKET;
     while (budget > 0 && dict->moved_buckets < dict->previous.bucket_count) {
-        struct dict_bucket *bucket = &dict->previous.buckets[dict->moved_buckets++];
+        struct dict_bucket *bucket = enter_bucket(dict, dict->current.bucket_count);
+        touch_split_buckets(dict);
+        dict->moved_buckets++;
         budget -= size_min(budget, bucket->used > 0 ? EMPTY_BUCKETS_PER_BUCKET : 1);
         visit_chain(bucket, prefetch_element, NULL);
         visit_chain(bucket, move_element, dict);
@@ -298,7 +322,7 @@ void *dict_next(struct dict_iterator *iterator) {
         if (iterator->bucket != NULL && iterator->bucket->chained) {
             iterator->bucket = next_in_chain(iterator->bucket);
         } else if (iterator->next_index < live_bucket_count(iterator->dict)) {
-            iterator->bucket = live_bucket(iterator->dict, iterator->next_index++);
+            iterator->bucket = enter_bucket(iterator->dict, iterator->next_index++);
         } else {
             return NULL;
         }

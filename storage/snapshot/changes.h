@@ -5,7 +5,7 @@
 #include "engine/keyspace/database.h"
 
 struct change {
-    uint64_t order[2]; // the name's first 16 bytes after its tag, which spares most cache misses
+    uint8_t prefix[24]; // of the name, padded with zeros; it spares the sort most cache misses
     struct slice key;
     const struct entry *entry; // NULL for a deleted key
 };

@@ -169,7 +169,9 @@ static bool write_changes(struct update *update, struct change_list list, struct
     bool ok = find_last_name(update, error);
     for (size_t index = 0; ok && index < list.count; index++) {
         if (index + PREFETCH_DISTANCE < list.count) {
-            __builtin_prefetch(list.changes[index + PREFETCH_DISTANCE].key.data);
+            const char *key = list.changes[index + PREFETCH_DISTANCE].key.data;
+            __builtin_prefetch(key);
+            __builtin_prefetch(key + CACHE_LINE_SIZE); // a short value follows its key
         }
         ok = task_may_go_on(update->task, error) &&
              write_change(update, &list.changes[index], error);
