@@ -5,17 +5,14 @@
 #include "engine/base/memory.h"
 #include "engine/base/number.h"
 
-// So that a length cannot overflow while it is parsed.
 enum {
-    MAX_LENGTH_DIGITS = 18
+    MAX_LENGTH_DIGITS = 18, // so that a length cannot overflow while it is parsed
+    MAX_HEADER_SIZE = sizeof ":-9223372036854775808\r\n",
 };
 
-void argument_list_add(struct argument_list *list, struct slice argument) {
-    if (list->count == list->capacity) {
-        list->capacity = size_max(8, list->capacity * 2);
-        list->items = memory_resize_array(list->items, list->capacity, sizeof *list->items);
-    }
-    list->items[list->count++] = argument;
+void argument_list_grow(struct argument_list *list) {
+    list->capacity = size_max(8, list->capacity * 2);
+    list->items = memory_resize_array(list->items, list->capacity, sizeof *list->items);
 }
 
 void argument_list_release(struct argument_list *list) {
@@ -37,23 +34,40 @@ struct slice *arguments_duplicate(size_t count, const struct slice *arguments) {
     return copies;
 }
 
-void resp_append_header(struct buffer *buffer, char type, int64_t number) {
-    struct digits digits;
-    struct slice text = number_format_integer(number, &digits);
-    char *cursor = buffer_extend(buffer, text.length + 3);
+static char *write_line_end(char *cursor) {
+    return mempcpy(cursor, "\r\n", 2);
+}
+
+// Most numbers are counts and lengths of a few digits, which are quickest to write in place.
+static inline char *write_header(char *cursor, char type, int64_t number) {
     *cursor++ = type;
-    for (size_t index = 0; index < text.length; index++) {
-        *cursor++ = text.data[index];
+    if (number < 0 || number > 999) {
+        struct digits digits;
+        struct slice text = number_format_integer(number, &digits);
+        return write_line_end(mempcpy(cursor, text.data, text.length));
     }
-    cursor[0] = '\r';
-    cursor[1] = '\n';
+    if (number > 99) {
+        *cursor++ = (char)('0' + number / 100);
+    }
+    if (number > 9) {
+        *cursor++ = (char)('0' + number / 10 % 10);
+    }
+    *cursor++ = (char)('0' + number % 10);
+    return write_line_end(cursor);
+}
+
+void resp_append_header(struct buffer *buffer, char type, int64_t number) {
+    char *end = write_header(buffer_reserve(buffer, MAX_HEADER_SIZE), type, number);
+    buffer->length = (size_t)(end - buffer->data);
 }
 
 void resp_append_bulk(struct buffer *buffer, struct slice bytes) {
-    buffer_reserve(buffer, bytes.length + sizeof(struct digits)); // grow once for a large value
-    resp_append_header(buffer, '$', (int64_t)bytes.length);
-    buffer_append(buffer, bytes);
-    buffer_append(buffer, SLICE("\r\n"));
+    char *cursor = buffer_reserve(buffer, MAX_HEADER_SIZE + bytes.length + strlen("\r\n"));
+    cursor = write_header(cursor, '$', (int64_t)bytes.length);
+    if (bytes.length > 0) {
+        cursor = mempcpy(cursor, bytes.data, bytes.length);
+    }
+    buffer->length = (size_t)(write_line_end(cursor) - buffer->data);
 }
 
 void resp_append_command(struct buffer *buffer, size_t count, const struct slice *arguments) {
@@ -63,7 +77,7 @@ void resp_append_command(struct buffer *buffer, size_t count, const struct slice
     }
 }
 
-static enum resp_result read_line_end(struct slice *input) {
+static inline enum resp_result read_line_end(struct slice *input) {
     if (input->length < 2) {
         return input->length == 0 || input->data[0] == '\r' ? RESP_INCOMPLETE : RESP_MALFORMED;
     }
@@ -72,7 +86,7 @@ static enum resp_result read_line_end(struct slice *input) {
     return matches ? RESP_COMPLETE : RESP_MALFORMED;
 }
 
-static enum resp_result read_header(struct slice *input, char type, uint64_t *number) {
+static inline enum resp_result read_header(struct slice *input, char type, uint64_t *number) {
     if (input->length == 0) {
         return RESP_INCOMPLETE;
     }
@@ -89,7 +103,7 @@ static enum resp_result read_header(struct slice *input, char type, uint64_t *nu
     return read_line_end(input);
 }
 
-static enum resp_result read_bulk(struct slice *input, struct argument_list *arguments) {
+static inline enum resp_result read_bulk(struct slice *input, struct argument_list *arguments) {
     uint64_t length = 0;
     enum resp_result result = read_header(input, '$', &length);
     if (result != RESP_COMPLETE) {

@@ -12,7 +12,16 @@ struct argument_list {
     size_t capacity;
 };
 
-void argument_list_add(struct argument_list *list, struct slice argument);
+// The slow path of argument_list_add.
+void argument_list_grow(struct argument_list *list);
+
+static inline void argument_list_add(struct argument_list *list, struct slice argument) {
+    if (list->count == list->capacity) {
+        argument_list_grow(list);
+    }
+    list->items[list->count++] = argument;
+}
+
 void argument_list_release(struct argument_list *list);
 
 // Copies the arguments and their bytes into one allocation, for memory_free.
