@@ -6,6 +6,7 @@
 enum {
     BATCH_SIZE = 512,
     QUEUE_SIZE = 128,
+    WAKE_COUNT = 8, // batches; waking the serving thread for each would slow the decoding down
     STEP_MICROSECONDS = 500,
     LONGEST_SLEEP = 10000, // microseconds, so that a changed delay or a stop is soon seen
 };
@@ -51,13 +52,13 @@ static bool hand_over(struct warmup *warmup, struct error *error) {
     while (warmup->count == QUEUE_SIZE && !warmup->task.cancelled) {
         monitor_wait(&warmup->monitor);
     }
-    bool was_empty = warmup->count == 0;
     if (warmup->count < QUEUE_SIZE) {
         warmup->queue[(warmup->first + warmup->count++) % QUEUE_SIZE] = warmup->filling;
         warmup->filling = NULL;
     }
+    bool wakes = warmup->count == WAKE_COUNT || warmup->delay > 0;
     monitor_leave(&warmup->monitor);
-    if (was_empty) {
+    if (wakes) {
         monitor_notify(&warmup->monitor);
         waker_wake(&warmup->waker);
     }

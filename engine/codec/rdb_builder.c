@@ -9,14 +9,11 @@
 #include "engine/types/zset.h"
 
 struct builder {
-    struct slice key;
-    int64_t expiry;
     const struct encoding_rules *rules;
-    const struct recipe *recipe; // NULL for a string
+    const struct recipe *recipe;
     size_t expected;
-    void *object;        // NULL until there is an element, so an empty collection never exists
-    struct entry *entry; // of a string
-    bool refused;        // the rest of the value is parsed, and dropped
+    void *object; // NULL until there is an element, so an empty collection never exists
+    bool refused; // the rest of the value is parsed, and dropped
     struct rdb_stream_builder stream;
     struct rdb_bloom_builder bloom;
 };
@@ -123,7 +120,7 @@ static void begin_module(struct builder *builder, const struct rdb_module *modul
 static bool begin(void *context, const struct rdb_outline *outline, struct error *error) {
     struct builder *builder = context;
     switch (outline->content) {
-    case RDB_CONTENT_STRING:
+    case RDB_CONTENT_STRING: // rdb_build_entry takes it
         break;
     case RDB_CONTENT_LIST:
     case RDB_CONTENT_SET:
@@ -146,10 +143,6 @@ static bool begin(void *context, const struct rdb_outline *outline, struct error
 static bool add(void *context, const struct rdb_element *element, struct error *error) {
     struct builder *builder = context;
     if (builder->refused) {
-        return true;
-    }
-    if (builder->recipe == NULL) {
-        builder->entry = entry_new_string(builder->key, element->member, builder->expiry);
         return true;
     }
     if (element->expiry != NO_EXPIRY) {
@@ -190,10 +183,10 @@ static bool finish(struct builder *builder, struct error *error) {
     return builder->stream.stream == NULL || rdb_stream_builder_finish(&builder->stream, error);
 }
 
-enum rdb_outcome rdb_build_entry(struct rdb_parser *parser, uint8_t type, struct slice key,
-                                 int64_t expiry, const struct encoding_rules *rules,
-                                 struct entry **entry) {
-    struct builder builder = {.key = key, .expiry = expiry, .rules = rules};
+static enum rdb_outcome build_object(struct rdb_parser *parser, uint8_t type, struct slice key,
+                                     int64_t expiry, const struct encoding_rules *rules,
+                                     struct entry **entry) {
+    struct builder builder = {.rules = rules};
     struct rdb_visitor visitor = {.context = &builder,
                                   .begin = begin,
                                   .element = add,
@@ -201,13 +194,25 @@ enum rdb_outcome rdb_build_entry(struct rdb_parser *parser, uint8_t type, struct
                                   .module_field = add_module_field,
                                   .stream_piece = add_stream_piece};
     bool parsed = rdb_parse_value(parser, type, &visitor) && finish(&builder, parser->input->error);
-    *entry = builder.object == NULL
-                 ? builder.entry
-                 : entry_new_object(key, builder.recipe->type, builder.object, expiry);
+    *entry = builder.object != NULL
+                 ? entry_new_object(key, builder.recipe->type, builder.object, expiry)
+                 : NULL;
     if (parsed && !builder.refused) {
         return RDB_BUILT;
     }
     entry_free(*entry);
     *entry = NULL;
     return parsed ? RDB_REFUSED : RDB_FAILED;
+}
+
+// A string goes past the visitor, which would take longer to set up than the string does to copy.
+enum rdb_outcome rdb_build_entry(struct rdb_parser *parser, uint8_t type, struct slice key,
+                                 int64_t expiry, const struct encoding_rules *rules,
+                                 struct entry **entry) {
+    if (type != RDB_TYPE_STRING) {
+        return build_object(parser, type, key, expiry, rules, entry);
+    }
+    bool parsed = rdb_read_string(parser->input, &parser->member);
+    *entry = parsed ? entry_new_string(key, parser->member.bytes, expiry) : NULL;
+    return parsed ? RDB_BUILT : RDB_FAILED;
 }
