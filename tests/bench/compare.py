@@ -24,7 +24,8 @@ def parse_options():
     parser.add_argument("scenarios", nargs="*", help="all by default: " + " ".join(SCENARIOS))
     parser.add_argument("--peer", action="append", default=[], metavar="NAME=PROGRAM",
                         help="a further server that takes Redis's flags, such as Valkey")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int,
+                        help="at most this many; each scenario has its own count")
     parser.add_argument("--scale", type=float, default=1, help="multiplies all sizes and times")
     parser.add_argument("--dir", help="where to put the data")
     parser.add_argument("--chart", metavar="FILE.svg", help="draws the scenario `growth`")
@@ -37,7 +38,7 @@ def parse_options():
 
 
 def measure(scenario, kinds, options):
-    """{figure: {server name: median}}. A scenario is a generator that yields one run's figures
+    """{figure: {server name: median}}. A scenario is a generator that yields one turn's figures
     each time, so that the servers take turns and a drift of the machine hits all alike."""
     values = defaultdict(lambda: defaultdict(list))
     with tempfile.TemporaryDirectory(dir=options.dir) as folder:
@@ -45,7 +46,7 @@ def measure(scenario, kinds, options):
                    for name, kind in kinds.items()}
         try:
             runs = {name: scenario.function(bench) for name, bench in benches.items()}
-            for _ in range(min(options.runs, scenario.most_runs)):
+            for _ in range(min(options.runs or scenario.runs, scenario.runs) * scenario.turns):
                 for name, run in runs.items():
                     for figure, value in next(run).items():
                         values[figure][name].append(value)

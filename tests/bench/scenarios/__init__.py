@@ -8,12 +8,13 @@ SCENARIOS = {}
 @dataclass(frozen=True)
 class Scenario:
     function: object
-    most_runs: int
+    runs: int
+    turns: int  # in each run
 
 
-def scenario(most_runs=1000):
+def scenario(runs, turns=1):
     def register(function):
-        SCENARIOS[function.__name__.replace("_", "-")] = Scenario(function, most_runs)
+        SCENARIOS[function.__name__.replace("_", "-")] = Scenario(function, runs, turns)
         return function
     return register
 

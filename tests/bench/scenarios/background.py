@@ -32,7 +32,7 @@ def save_in_background(bench):
     start_and_await(bench, "BGSAVE", "rdb_bgsave_in_progress")
 
 
-@scenario()
+@scenario(runs=3)
 def rewrite(bench):
     keys = bench.scaled(5_000_000)
     writes = random_writes(keys, 300_000)
@@ -58,14 +58,14 @@ def one_large_key(bench, title, command, words_for, changes):
         bench.snapshot()
     seconds, memory, latency = during(
         bench, changes, bench.snapshot if bench.is_holdfast else lambda: save_in_background(bench))
-    bench.server.kill()
+    bench.crash()
     title = f"one {title} of {millions(count)} that keeps changing"
     return {Figure(f"Checkpoint, or BGSAVE in Redis, of {title}", "s"): seconds,
             Figure(f"Extra memory meanwhile, {title}", "MB"): memory,
             Figure(f"p99.9 latency meanwhile, {title}", "ms"): latency}
 
 
-@scenario(most_runs=1)
+@scenario(runs=1)
 def large_key(bench):
     draw = random.Random(0)
     count = bench.scaled(10_000_000)

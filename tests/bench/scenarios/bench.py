@@ -4,10 +4,11 @@ import itertools
 import os
 import random
 import shutil
+import signal
 import subprocess
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from harness.client import OK, Client, encode
@@ -44,6 +45,13 @@ def read_field(path, name):
     return next(int(words[1]) for words in lines if words[0] == name + ":")
 
 
+def children_of(parent):
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):
+            if read_field(status, "PPid") == parent:
+                yield int(status.parent.name)
+
+
 class Bench:
     def __init__(self, kind, folder, name, scale):
         self.kind, self.folder, self.name, self.scale = kind, folder, name, scale
@@ -65,8 +73,16 @@ class Bench:
         if self.server.is_running():
             self.server.stop()
 
+    def crash(self):
+        """A rewrite that Redis has forked would otherwise run on, into the next measurement."""
+        self.server.process.send_signal(signal.SIGSTOP)
+        for child in children_of(self.server.process.pid):
+            os.kill(child, signal.SIGKILL)
+        self.server.kill()
+
     def start_empty(self, **options):
         self.close()
+        os.sync()
         self.server = self.kind(self.folder / self.name, **DURABLE, **options)
         return self.server.start().connect()
 

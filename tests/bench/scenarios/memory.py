@@ -35,11 +35,11 @@ def bytes_for_each(bench, count, write):
     bench.wait_for_rest()
     assert client("DBSIZE") == count
     size = (used(client) - before) / count
-    bench.server.kill()
+    bench.crash()
     return size
 
 
-@scenario(most_runs=1)
+@scenario(runs=1)
 def memory(bench):
     yield {Figure(f"Memory for each {title}", "B", at_most=target):
            bytes_for_each(bench, bench.scaled(count), write)

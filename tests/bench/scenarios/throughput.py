@@ -1,5 +1,6 @@
 """Requests a second."""
 
+import itertools
 import subprocess
 import time
 from pathlib import Path
@@ -21,25 +22,25 @@ WRITES = {
 def rate_from_empty(bench, requests, *command, **options):
     bench.start_empty()
     rate = bench.run_benchmark(bench.scaled(requests), *command, **options)
-    bench.server.kill()
+    bench.crash()
     return rate
 
 
-@scenario()
+@scenario(runs=9, turns=len(WRITES))
 def writes(bench):
-    while True:
+    for command, target in itertools.cycle(WRITES.items()):
         yield {Figure(f"{command[0]}, 50 clients, pipeline 16", "/s", at_least=target):
-               rate_from_empty(bench, 1_000_000, *command) for command, target in WRITES.items()}
+               rate_from_empty(bench, 1_000_000, *command)}
 
 
-@scenario()
+@scenario(runs=15)
 def one_client(bench):
     while True:
         yield {Figure("SET, 1 client", "/s", at_least=1.1):
-               rate_from_empty(bench, 15_000, *SET, clients=1, pipeline=1)}
+               rate_from_empty(bench, 5000, *SET, clients=1, pipeline=1)}
 
 
-@scenario(most_runs=1)
+@scenario(runs=1)
 def sustained(bench):
     client = bench.start_empty()
     seconds = bench.scaled(60)
@@ -52,13 +53,13 @@ def sustained(bench):
             since_rewrite = info["aof_current_size"] - info["aof_base_size"]
             tails.append(info.get("wal_tail_bytes", since_rewrite))
         rate = client.info("stats")["total_commands_processed"] / (time.perf_counter() - start)
-    bench.server.kill()
+    bench.crash()
     yield {Figure(f"SET for {seconds} s", "/s", at_least=1.5): rate,
            Figure("Most log for a restart to replay meanwhile", "MB"): max(tails) / 1e6,
            Figure("Disk space afterwards, 1M keys", "MB"): bench.disk_bytes() / 1e6}
 
 
-@scenario()
+@scenario(runs=5)
 def reads(bench):
     keys, requests = bench.scaled(1_000_000), bench.scaled(3_000_000)
     bench.start_filled(keys)
@@ -70,7 +71,7 @@ def reads(bench):
                Figure("Server CPU for each GET", "ns", at_most=0.75): cost * 1e9}
 
 
-@scenario()
+@scenario(runs=3)
 def slow_disk(bench):
     library = bench.folder / "slow_sync.so"
     source = Path(__file__).with_name("slow_sync.c")
