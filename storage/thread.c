@@ -6,12 +6,12 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "engine/base/memory.h"
+#include "storage/thread_modes.h"
+
 enum {
     BACKGROUND_NICENESS = 5
 };
-
-#include "engine/base/memory.h"
-#include "storage/thread_modes.h"
 
 struct launch {
     void *(*run)(void *argument);
