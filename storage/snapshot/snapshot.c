@@ -207,8 +207,10 @@ static int try_environment(struct snapshot *snapshot, const char *directory, siz
 static bool open_environment(struct snapshot *snapshot, const char *directory,
                              struct error *error) {
     int code = ENOMEM;
-    for (size_t size = LARGEST_MAP; code == ENOMEM && size >= SMALLEST_MAP; size /= 2) {
-        code = try_environment(snapshot, directory, size); // address space may be limited
+    // Address space may be limited. Valgrind refuses a large map with EINVAL.
+    for (size_t size = LARGEST_MAP; (code == ENOMEM || code == EINVAL) && size >= SMALLEST_MAP;
+         size /= 2) {
+        code = try_environment(snapshot, directory, size);
     }
     MDB_stat status;
     int stale_readers = 0;
