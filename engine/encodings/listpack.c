@@ -160,7 +160,7 @@ static void encode_length(uint8_t *head, size_t length) {
     }
 }
 
-static struct encoded encode(struct slice value) {
+static inline struct encoded encode(struct slice value) {
     struct encoded encoded = {.string = SLICE("")};
     int64_t integer = 0;
     if (number_parse_integer(value, &integer)) {
@@ -397,7 +397,7 @@ static uint8_t *resize_span(struct listpack **pack, size_t offset, size_t old_si
     size_t rest = stored_size(*pack) - offset - old_size;
     size_t total = offset + new_size + rest;
     assert(total <= UINT32_MAX);
-    if (new_size > old_size) {
+    if (new_size > old_size && total > memory_size_of(bytes)) {
         bytes = memory_resize(bytes, total);
     }
     memmove(bytes + offset + new_size, bytes + offset + old_size, rest);
