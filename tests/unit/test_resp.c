@@ -113,8 +113,21 @@ static void duplicated_arguments_outlive_their_source(void **state) {
     memory_free(copies);
 }
 
+static void a_header_has_its_number_in_decimal(void **state) {
+    struct buffer actual = {0};
+    struct buffer expected = {0};
+    for (int number = -20; number < 1100; number++) {
+        resp_append_header(&actual, ':', number);
+        buffer_printf(&expected, ":%d\r\n", number);
+    }
+    assert_slice_equal(buffer_slice(&actual), buffer_slice(&expected));
+    buffer_release(&actual);
+    buffer_release(&expected);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_header_has_its_number_in_decimal),
         cmocka_unit_test(a_command_is_written_as_an_array_of_bulk_strings),
         cmocka_unit_test(commands_read_back_one_after_another),
         cmocka_unit_test(every_proper_prefix_of_a_command_is_incomplete),
