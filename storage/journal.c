@@ -93,13 +93,26 @@ void journal_record_position(struct journal *journal) {
     journal->dependencies.needed_lsn = needed_lsn; // no reply tells of this unit
 }
 
+static void submit(struct journal *journal, struct buffer *units) {
+    journal->writer_buffer_bytes =
+        wal_writer_submit(journal->writer, units, journal->committed.lsn);
+    journal->closed_length = 0;
+}
+
 void journal_flush(struct journal *journal) {
-    // Inside a unit, as when a transaction asks for a save, the next flush takes everything.
-    if (journal->closed_length > 0 && journal->closed_length == journal->units.length) {
-        journal->writer_buffer_bytes =
-            wal_writer_submit(journal->writer, &journal->units, journal->committed.lsn);
-        journal->closed_length = 0;
+    if (journal->closed_length == 0) {
+        return;
     }
+    if (journal->closed_length == journal->units.length) {
+        submit(journal, &journal->units);
+        return;
+    }
+    // The open unit's command may wait for these, as MIGRATE does, so they must go ahead of it.
+    struct buffer closed = {0};
+    buffer_append(&closed, slice_of(journal->units.data, journal->closed_length));
+    buffer_consume(&journal->units, journal->closed_length);
+    submit(journal, &closed);
+    buffer_release(&closed);
 }
 
 bool journal_poll(struct journal *journal, struct error *error) {

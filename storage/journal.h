@@ -37,7 +37,7 @@ void journal_close(struct journal *journal);
 void journal_configure(struct journal *journal, struct wal_policy policy);
 // Commits a unit that has only the replication position. No unit may be open.
 void journal_record_position(struct journal *journal);
-// Hands the committed units to the writer.
+// Hands the committed units to the writer. An open one stays.
 void journal_flush(struct journal *journal);
 // Takes in the writer's progress. False once the log has failed.
 bool journal_poll(struct journal *journal, struct error *error);
@@ -53,5 +53,6 @@ enum journal_room journal_check_room(struct journal *journal, size_t bytes);
 bool journal_is_full(const struct journal *journal);
 
 uint64_t journal_pending_bytes(const struct journal *journal);
+// The LSN that the engine's reads and writes since the last reset have to wait for.
 uint64_t journal_dependency(struct journal *journal);
 void journal_reset_dependency(struct journal *journal);

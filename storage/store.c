@@ -290,8 +290,6 @@ enum store_outcome store_outcome(const struct store *store, enum store_job job, 
 
 bool store_run(struct store *store, enum store_job job, struct error *error) {
     uint64_t ticket = store_request(store, job);
-    store_flush(
-        store); // inside a command, warm-up could open a unit that holds the earlier ones back
     while (store_poll(store, error)) {
         enum store_outcome outcome = store_outcome(store, job, ticket, error);
         if (outcome != STORE_PENDING) {

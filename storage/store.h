@@ -102,16 +102,17 @@ uint64_t store_take_dependency(struct store *store);
 // The same, without starting afresh.
 uint64_t store_peek_dependency(struct store *store);
 uint64_t store_newest_lsn(const struct store *store);
-// Units up to here are as safe as the sync policy promises. Only store_poll and store_stop move it.
+// Units up to here are as safe as the sync policy promises. It moves only in store_poll, and in the
+// calls that wait for the log.
 uint64_t store_released_lsn(const struct store *store);
 
-// Hands the units so far to the log's writer thread.
+// Hands the committed units to the log's writer thread.
 void store_flush(struct store *store);
 // Takes in what the background threads have done, and starts what is due; about a millisecond at
 // most. False means that the store has failed for good: send nothing more, and exit.
 bool store_poll(struct store *store, struct error *error);
-// Waits on this thread until every unit so far is released. Not from inside a unit that has
-// written.
+// Waits on this thread until every committed unit is released. What the caller's own unit has
+// written is not committed yet, so it may still be lost.
 bool store_await_release(struct store *store, struct error *error);
 // The memory that effects take on their way to the log.
 size_t store_buffer_bytes(const struct store *store);

@@ -2,6 +2,7 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
 
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from harness.client import OK, Status
 from harness.data import assert_same_data, read_all
 from harness.disk import assert_all_copies_agree
-from harness.servers import Holdfast, Redis, reserve_port
+from harness.servers import Holdfast, Redis, reserve_port, wait_until
 from harness.wire import is_error
 
 VALUES = [("SET", "string", "v" * 3_000_000), ("SET", b"\x00\r\n", 1), ("SADD", "set", "a", 1),
@@ -88,3 +89,23 @@ def test_it_works_in_a_transaction_and_a_script(server, client, make_server):
     assert migrate(client, target, "b") == Status("NOKEY")
     assert target.connect()("MGET", "a", "b") == [b"1", b"2"]
     assert assert_all_copies_agree(server, make_server) == {}
+
+
+@pytest.mark.parametrize("way", ["transaction", "script", "expiry"])
+def test_it_works_in_a_unit_that_has_written_right_behind_another_write(make_server, way):
+    server, target = make_server(enable_debug_command="yes").start(), make_server().start()
+    client = server.connect()
+    move = ("MIGRATE", *target.address, "", 0, 60_000, "KEYS", "own", "earlier")
+    script = "redis.call('set', 'own', 2) return redis.call(unpack(ARGV))"
+    requests = {"transaction": [("MULTI",), ("SET", "own", 2), move, ("EXEC",)],
+                "script": [("EVAL", script, 0, *move)],
+                "expiry": [move]}[way]
+    assert client("DEBUG", "SET-ACTIVE-EXPIRE", 0) == OK
+    assert client("SET", "own", 0, "PX", 1) == OK
+    expired_by = time.time() + 0.002
+    wait_until(lambda: time.time() > expired_by)
+    # In one pipeline, the first write has not been handed to the log's writer when MIGRATE runs.
+    assert client.pipeline([("SET", "earlier", 1), *requests])[-1] in (OK, [OK, OK])
+    assert target.connect()("MGET", "earlier", "own") == [b"1", None if way == "expiry" else b"2"]
+    server.kill()
+    assert server.start().connect()("DBSIZE") == 0
