@@ -1,4 +1,5 @@
-// LMDB itself, for the files of this folder only.
+// LMDB itself, for the files of this folder only: its errors, the checks that keep a damaged file
+// from it, and its commits. snapshot.c opens and closes it.
 #pragma once
 
 #include <lmdb.h>
@@ -64,11 +65,15 @@ bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct task *tas
                                struct error *error);
 // After a transaction has failed: gives back the disk space that it took.
 void snapshot_drop_unused_end(struct snapshot *snapshot);
+// LMDB would take an empty file for a new one, and believes whatever the heads say.
+bool snapshot_check_heads(struct snapshot *snapshot, struct error *error);
 // Fails if the file no longer has the pages that LMDB touches to begin a transaction.
 bool snapshot_check_heads_exist(struct snapshot *snapshot, struct error *error);
 
 // Ends the transaction in either case.
 bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct error *error);
+// Sets the fields that a commit sets. Call it with no transaction that writes.
+bool snapshot_measure(struct snapshot *snapshot, struct error *error);
 
 // Release the meta also after a failure.
 bool snapshot_read_meta(struct snapshot *snapshot, MDB_txn *transaction, struct snapshot_meta *meta,
