@@ -12,7 +12,7 @@ struct segment_writer {
     uint32_t seed;
     uint64_t offset;    // where `frames` will be written
     uint64_t allocated; // writing up to here cannot fail for lack of space
-    uint64_t zeroed;    // by segment_writer_zero_ahead
+    uint64_t zeroed;    // up to here, by segment_writer_zero_ahead
     uint64_t next_lsn;
     uint64_t unit_left;   // bytes of a large unit that are not in a frame yet
     struct buffer frames; // built, and not written yet
@@ -43,7 +43,8 @@ void segment_writer_align(struct segment_writer *writer);
 uint64_t segment_writer_room(const struct segment_writer *writer);
 bool segment_writer_make_room(struct segment_writer *writer, uint64_t room, struct error *error);
 // The first write to an allocated block changes the file's metadata, which the sync has to write as
-// well. This fills the next blocks with zeros, so that one sync does that for many.
+// well. This fills the next blocks with zeros, so that one sync does that for many. Call it only
+// right after a sync, when the next frame starts in a fresh sector.
 void segment_writer_zero_ahead(struct segment_writer *writer);
 // Gives the allocated space back.
 bool segment_writer_trim(struct segment_writer *writer, struct error *error);

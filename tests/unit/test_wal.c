@@ -183,6 +183,29 @@ static void test_a_changed_byte_in_a_synced_frame_is_damage_not_a_torn_tail(void
     buffer_release(&units);
 }
 
+static void test_zeros_ahead_stay_between_the_frames_and_the_allocated_end(void **state) {
+    struct log *log = *state;
+    struct segment_writer *segment = &log->appender.segment;
+    for (bool rolled = false; log->lsn < 150;) {
+        write_synced_group(log);
+        uint64_t room = 1 + random_below(&log->random, 400 * 1024);
+        assert_true(segment_writer_make_room(segment, room, &log->error));
+        segment_writer_zero_ahead(segment);
+
+        uint64_t size = 0;
+        struct wal_end end = {0};
+        assert_true(file_size(&segment->file, &size, &log->error));
+        assert_int_equal(size, segment->allocated);
+        assert_in_range(segment->zeroed, segment->offset + 1, segment->allocated);
+        assert_int_equal(read_whole_log(log, &end), WAL_END);
+        assert_int_equal(end.last_lsn, log->lsn);
+        assert_int_equal(end.torn_bytes, 0);
+        if (random_below(&log->random, 20) == 0) {
+            assert_true(appender_roll(&log->appender, &rolled, &log->error) && rolled);
+        }
+    }
+}
+
 static void test_a_frame_is_not_valid_in_another_place(void **state) {
     struct frame_header header = {.first_lsn = 5};
     char bytes[FRAME_HEADER_SIZE];
@@ -207,6 +230,7 @@ int main(void) {
         WITH_LOG(test_reading_can_resume_after_any_unit),
         WITH_LOG(test_losing_any_unsynced_sectors_leaves_a_prefix_with_all_that_was_synced),
         WITH_LOG(test_a_changed_byte_in_a_synced_frame_is_damage_not_a_torn_tail),
+        WITH_LOG(test_zeros_ahead_stay_between_the_frames_and_the_allocated_end),
         cmocka_unit_test(test_a_frame_is_not_valid_in_another_place),
         WITH_LOG(test_a_segment_of_another_store_is_refused),
     };
