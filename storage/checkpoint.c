@@ -1,7 +1,5 @@
 #include "storage/checkpoint.h"
 
-#include <inttypes.h>
-
 #include "storage/replay.h"
 #include "storage/staging.h"
 
@@ -12,9 +10,7 @@ static bool replay_until_full(struct replay *replay, struct staging *staging, ui
         uint64_t before = replay->bytes;
         enum wal_result result = replay_step(replay, error);
         if (result == WAL_END) {
-            return error_set(error, ERROR_DAMAGED,
-                             "%s ends at LSN %" PRIu64 ", although it was synced up to %" PRIu64,
-                             staging->work->folder->wal.text, replay->moment.lsn, lsn);
+            return wal_reader_fail_early_end(replay->reader, lsn, error);
         }
         if (result == WAL_FAILED || !task_may_go_on(staging->work->task, error)) {
             return false;

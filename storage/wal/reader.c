@@ -1,8 +1,8 @@
 // When the frame with the next LSN is not where it should be, this table decides:
 //
 //   a later segment exists, and starts with that LSN     go on there
-//   a later segment exists, and starts with another      damage: a finished segment was synced
-//   whole this segment is sealed                               damage: the next segment is missing
+//   a later segment exists, and starts with another      damage: this one was synced whole
+//   this segment is sealed                               damage: the next segment is missing
 //   a later frame records that LSN as synced             damage
 //   otherwise                                            the end; what follows is a torn tail
 //
@@ -282,6 +282,13 @@ struct wal_position wal_reader_position(const struct wal_reader *reader) {
 struct wal_end wal_reader_end(const struct wal_reader *reader) {
     return (struct wal_end){current_segment(reader), reader->unit_offset, reader->torn_bytes,
                             reader->next_lsn - 1};
+}
+
+bool wal_reader_fail_early_end(const struct wal_reader *reader, uint64_t synced_lsn,
+                               struct error *error) {
+    return error_set(error, ERROR_DAMAGED,
+                     "%s ends at LSN %" PRIu64 ", although it was synced up to %" PRIu64,
+                     reader->directory, reader->next_lsn - 1, synced_lsn);
 }
 
 bool wal_read_store_id(const char *directory, struct store_id *id, struct error *error) {

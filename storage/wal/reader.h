@@ -48,6 +48,9 @@ struct slice wal_reader_upcoming(const struct wal_reader *reader);
 struct wal_position wal_reader_position(const struct wal_reader *reader);
 // Valid after WAL_END.
 struct wal_end wal_reader_end(const struct wal_reader *reader);
+// For a WAL_END before an LSN that the caller knows to be synced. Sets ERROR_DAMAGED.
+bool wal_reader_fail_early_end(const struct wal_reader *reader, uint64_t synced_lsn,
+                               struct error *error);
 
 // The id in the newest segment. Fails if the folder has no segment.
 bool wal_read_store_id(const char *directory, struct store_id *id, struct error *error);

@@ -1,7 +1,6 @@
 #include "storage/wal/scrub.h"
 
 #include <errno.h>
-#include <inttypes.h>
 
 #include "storage/wal/base.h"
 #include "storage/wal/reader.h"
@@ -47,9 +46,7 @@ static bool scrub_frames(const char *directory, const struct store_id *id, uint6
         struct wal_unit unit;
         enum wal_result result = wal_reader_next(reader, &unit, error);
         if (result == WAL_END) {
-            error_set(error, ERROR_DAMAGED,
-                      "%s ends at LSN %" PRIu64 ", although it was synced up to %" PRIu64,
-                      directory, lsn, durable_lsn);
+            wal_reader_fail_early_end(reader, durable_lsn, error);
         }
         struct wal_position position = wal_reader_position(reader);
         uint64_t bytes = position.offset - (position.sequence == paid.sequence ? paid.offset : 0);
