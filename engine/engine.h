@@ -23,8 +23,7 @@ struct engine_statistics {
     uint64_t expired_keys;
     uint64_t evicted_keys;
     uint64_t validated_payloads; // of RESTORE
-    double
-        stale_percent; // of the keys with an expiry: a running estimate of those that are past it
+    double stale_percent;        // a running estimate, of the keys with an expiry that are past it
 };
 
 // What becomes of a key whose time is up.

@@ -64,10 +64,9 @@ enum event_class {
 struct wait_request {
     const struct slice *keys; // in the call's database
     size_t key_count;
-    enum value_type
-        type;           // the call is tried again when one of the keys changes and is of this type
-    bool wakes_if_gone; // and also when it is missing or of another type
-    int64_t deadline;   // Unix milliseconds, or 0 for none; the reply is then a null array
+    enum value_type type; // the call is tried again when a key changes and is of this type
+    bool wakes_if_gone;   // and also when it is missing or of another type
+    int64_t deadline;     // Unix milliseconds, or 0 for none; the reply is then a null array
     // The command to try again, if it differs from the call's, as when "$" has become an id.
     size_t count;
     const struct slice *arguments;

@@ -1,5 +1,5 @@
-// Decides when the background jobs run, and starts them. All its state belongs
-// to the serving thread; a job's thread sees only its own `struct run`.
+// Decides when the background jobs run, and starts them. All its state belongs to the serving
+// thread; a job's thread sees only its own `struct run`.
 //
 //   checkpoint   waits until the writes that it must cover are durable
 //   save         waits for a checkpoint, then streams a view

@@ -1,5 +1,5 @@
-// Makes a whole new snapshot, beside the one in use: from an import at the first start, or from the
-// log.
+// Makes a whole new snapshot under a temporary name: from an import or a full sync, together with
+// its log; from the log; or as a compact copy of the one in use.
 #pragma once
 
 #include "storage/loader.h"

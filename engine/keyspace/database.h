@@ -47,14 +47,14 @@ struct entry *database_make_editable(struct database *database, struct entry *en
 // is NULL. `key` must not point into an entry that the change freed.
 void database_changed(struct database *database, struct slice key, enum event_class event_class,
                       const char *event);
-// A further keyspace event, for a change that has been announced.
-void database_announce(struct database *database, struct slice key, enum event_class event_class,
-                       const char *event);
 // The same, but not to WATCH.
 void database_changed_unwatched(struct database *database, struct slice key,
                                 enum event_class event_class, const char *event);
-// Deletes an entry whose time has come, logs the DEL and announces it. Under EXPIRY_HIDES it does
-// nothing.
+// A further keyspace event, for a change that has been announced.
+void database_announce(struct database *database, struct slice key, enum event_class event_class,
+                       const char *event);
+// Deletes an entry whose time has come, logs the DEL and announces it. It does nothing unless
+// engine_deletes_expired.
 void database_expire(struct database *database, struct entry *entry);
 // The same for one that makes room.
 void database_evict(struct database *database, struct entry *entry);

@@ -117,8 +117,7 @@ static void note_checkpoint(struct maintenance *maintenance) {
     if (progress->committed_lsn > 0) {
         maintenance->checkpoint_lsn = progress->committed_lsn;
     }
-    // A commit that reported a failure may have taken place, so a sum of the parts could fall
-    // short.
+    // A commit that reported a failure may have taken place, so the parts may add up short.
     struct wal_mark target = maintenance->jobs[STORE_CHECKPOINT].run.target;
     maintenance->checkpointed_bytes =
         progress->committed_lsn == target.lsn

@@ -1,5 +1,5 @@
-// Looks names up in one tree, and checks the pages
-// on the way (page.h). It keeps the branches that it has read, which are about 1% of a tree.
+// Looks names up in one tree, and checks the pages on the way (page.h). It keeps the branches that
+// it has read, which are about 1% of a tree.
 #pragma once
 
 #include "storage/snapshot/walk.h"
