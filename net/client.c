@@ -37,7 +37,7 @@ static size_t waiting_input(const struct client *client) {
 // A command that waits for keys must not be served to a client that has gone.
 static void end_input(struct client *client) {
     ev_io_stop(client->server->loop, &client->reader);
-    if (client->wait.type != NULL && client->wait.type->time_out != NULL) {
+    if (client_is_blocked(client)) {
         client_close(client);
         return;
     }

@@ -87,6 +87,11 @@ static inline struct server *server_of(const struct call *call) {
     return client_of(call)->server;
 }
 
+// Whether it waits in a blocking command, such as BLPOP or WAIT, and not for the server's own work.
+static inline bool client_is_blocked(const struct client *client) {
+    return client->wait.type != NULL && client->wait.type->time_out != NULL;
+}
+
 void client_lists_init(struct client_lists *lists);
 // Takes over a socket that does not block.
 struct client *client_create(struct server *server, int descriptor,

@@ -3,7 +3,6 @@
 #include <signal.h>
 
 #include "engine/base/memory.h"
-#include "net/blocking.h"
 #include "net/dispatch.h"
 #include "net/listeners.h"
 #include "net/process.h"

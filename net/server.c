@@ -95,15 +95,6 @@ static bool create_parts(struct server *server, struct error *error) {
     return rename_commands(server, error);
 }
 
-static bool make_run_id(struct server *server, struct error *error) {
-    uint8_t bytes[RUN_ID_LENGTH / 2];
-    if (!entropy_fill(bytes, sizeof bytes, error)) {
-        return false;
-    }
-    slice_write_hex(slice_of(bytes, sizeof bytes), server->run_id);
-    return true;
-}
-
 bool server_start(struct server *server, struct error *error) {
     struct settings *settings = &server->configuration.settings;
     settings->save_was_emptied = settings_for_store(settings).memory_only;
@@ -119,7 +110,7 @@ bool server_start(struct server *server, struct error *error) {
                   settings->directory);
     configure_start(server);
     // A port that is taken should fail the start before a long import, not after it.
-    return make_run_id(server, error) && loop_create(server, error) &&
+    return entropy_fill_hex(server->run_id, RUN_ID_LENGTH, error) && loop_create(server, error) &&
            (server->listeners = listeners_bind(server, &settings->network, error)) != NULL &&
            (server->maxmemory = maxmemory_create(server, error)) != NULL &&
            open_store(server, error) && create_parts(server, error) &&

@@ -11,10 +11,6 @@ enum {
     MAX_SIZE = 64 * 1024 * 1024,
 };
 
-static bool starts_with(const struct buffer *text, struct slice prefix) {
-    return text->length >= prefix.length && memcmp(text->data, prefix.data, prefix.length) == 0;
-}
-
 bool text_file_read(const char *path, struct buffer *text, struct error *error) {
     struct file file = {0};
     bool ok = file_open(&file, path, FILE_READ, error);
@@ -25,7 +21,7 @@ bool text_file_read(const char *path, struct buffer *text, struct error *error) 
         text->length += ok ? count : 0;
     }
     file_close(&file);
-    if (starts_with(text, SLICE("\xef\xbb\xbf"))) {
+    if (slice_starts_with(buffer_slice(text), SLICE("\xef\xbb\xbf"))) {
         buffer_consume(text, 3);
     }
     if (ok && memchr(text->data, 0, text->length) != NULL) {

@@ -62,3 +62,13 @@ bool entropy_fill(void *bytes, size_t length, struct error *error) {
     }
     return true;
 }
+
+bool entropy_fill_hex(char *digits, size_t length, struct error *error) {
+    if (!entropy_fill(digits, length, error)) {
+        return false;
+    }
+    for (size_t index = 0; index < length; index++) {
+        digits[index] = "0123456789abcdef"[(unsigned char)digits[index] % 16];
+    }
+    return true;
+}

@@ -20,3 +20,5 @@ struct time_text {
 struct time_text clock_format(int64_t time);
 
 bool entropy_fill(void *bytes, size_t length, struct error *error);
+// Writes `length` random lower-case hex digits, and no NUL.
+bool entropy_fill_hex(char *digits, size_t length, struct error *error);

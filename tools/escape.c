@@ -151,8 +151,7 @@ void escape_csv(struct buffer *output, struct slice bytes) {
     }
     buffer_append(output, needs_quotes ? SLICE("\"") : SLICE(""));
     if (bytes.length > 0 &&
-        (strchr("=+-@\t\r'", bytes.data[0]) != NULL ||
-         (bytes.length >= mark.length && memcmp(bytes.data, mark.data, mark.length) == 0))) {
+        (strchr("=+-@\t\r'", bytes.data[0]) != NULL || slice_starts_with(bytes, mark))) {
         buffer_append_byte(output, '\'');
     }
     for (const char *quote; needs_quotes && (quote = memchr(bytes.data, '"', bytes.length));) {

@@ -30,17 +30,13 @@ struct transfer {
     struct quoted waiting_keys[BATCH_KEYS];
 };
 
-static bool starts_with(struct slice line, struct slice prefix) {
-    return line.length >= prefix.length && memcmp(line.data, prefix.data, prefix.length) == 0;
-}
-
 static bool fail_refused(const struct transfer *transfer, const char *what, struct slice reply,
                          struct error *error) {
     error_set(error, ERROR_INVALID, "%s refused %s: %.*s", transfer->connection.address, what,
               SLICE_FORMAT(slice_skip(reply, 1), 300));
-    if (starts_with(reply, SLICE("-NOAUTH"))) {
+    if (slice_starts_with(reply, SLICE("-NOAUTH"))) {
         error_append(error, "Set HOLDFAST_PASSWORD, or give --password");
-    } else if (starts_with(reply, SLICE("-ERR DUMP payload version"))) {
+    } else if (slice_starts_with(reply, SLICE("-ERR DUMP payload version"))) {
         error_append(error, "Redis 5 and 6 need --rdb-version 9");
     }
     return false;
@@ -68,7 +64,7 @@ static bool settle(struct transfer *transfer, struct error *error) {
         }
         if (reply.data[0] == '+') {
             outcome->keys++;
-        } else if (!starts_with(reply, SLICE("-BUSYKEY"))) {
+        } else if (!slice_starts_with(reply, SLICE("-BUSYKEY"))) {
             ok = ok && fail_refused(transfer, key, reply, error);
         } else if (outcome->existing++ < NAMED_EXISTING_KEYS) {
             console_say("%s exists in database %" PRIu64 ", and is left as it is", key,

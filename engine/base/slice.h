@@ -34,6 +34,11 @@ static inline bool slice_equal(struct slice left, struct slice right) {
            (left.length == 0 || memcmp(left.data, right.data, left.length) == 0);
 }
 
+static inline bool slice_starts_with(struct slice slice, struct slice prefix) {
+    return slice.length >= prefix.length &&
+           slice_equal(slice_of(slice.data, prefix.length), prefix);
+}
+
 static inline char ascii_lower(char letter) {
     return (char)(letter >= 'A' && letter <= 'Z' ? letter + ('a' - 'A') : letter);
 }

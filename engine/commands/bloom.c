@@ -45,16 +45,11 @@ static bool parse_error_rate(struct call *call, struct slice text, struct compla
             call_fail(call, complaints.out_of_range));
 }
 
-static bool parse_bounded(struct call *call, struct slice text, int64_t minimum, int64_t maximum,
-                          struct complaints complaints, int64_t *value) {
-    return call_parse_integer(call, text, complaints.not_a_number, value) &&
-           call_parse_range(call, text, minimum, maximum, complaints.out_of_range, value);
-}
-
 static bool parse_capacity(struct call *call, struct slice text, struct complaints complaints,
                            struct bloom_plan *plan) {
     int64_t capacity = 0;
-    bool valid = parse_bounded(call, text, 1, MAX_CAPACITY, complaints, &capacity);
+    bool valid = call_parse_bounded(call, text, 1, MAX_CAPACITY, complaints.not_a_number,
+                                    complaints.out_of_range, &capacity);
     plan->capacity = (uint64_t)capacity;
     return valid;
 }
@@ -62,7 +57,8 @@ static bool parse_capacity(struct call *call, struct slice text, struct complain
 static bool parse_growth(struct call *call, struct slice text, struct complaints complaints,
                          struct bloom_plan *plan) {
     int64_t growth = 0;
-    bool valid = parse_bounded(call, text, 0, MAX_GROWTH, complaints, &growth);
+    bool valid = call_parse_bounded(call, text, 0, MAX_GROWTH, complaints.not_a_number,
+                                    complaints.out_of_range, &growth);
     plan->growth = (uint32_t)growth;
     return valid;
 }

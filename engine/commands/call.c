@@ -69,6 +69,12 @@ bool call_parse_range(struct call *call, struct slice text, int64_t minimum, int
     return false;
 }
 
+bool call_parse_bounded(struct call *call, struct slice text, int64_t minimum, int64_t maximum,
+                        const char *not_a_number, const char *out_of_range, int64_t *value) {
+    return call_parse_integer(call, text, not_a_number, value) &&
+           ((*value >= minimum && *value <= maximum) || call_fail(call, out_of_range));
+}
+
 bool call_parse_count(struct call *call, struct slice text, const char *error, int64_t *value) {
     return call_parse_range(call, text, 0, INT64_MAX,
                             error != NULL ? error : "ERR value is out of range, must be positive",
@@ -99,6 +105,13 @@ bool call_check_patterns(struct call *call, size_t first, size_t end) {
         }
     }
     return true;
+}
+
+bool call_check_flush_mode(struct call *call, size_t first, const char *error) {
+    const struct slice *mode = call->arguments + first;
+    return call->count == first ||
+           (call->count == first + 1 && (slice_is(*mode, "sync") || slice_is(*mode, "async"))) ||
+           call_fail(call, error);
 }
 
 bool call_check_string_length(struct call *call, uint64_t length) {

@@ -54,10 +54,16 @@ bool call_parse_range(struct call *call, struct slice text, int64_t minimum, int
 bool call_parse_count(struct call *call, struct slice text, const char *error, int64_t *value);
 bool call_parse_double(struct call *call, struct slice text, const char *error, double *value);
 bool call_parse_database(struct call *call, struct slice text, struct database **database);
+// call_parse_range with one text for each fault. `not_a_number` may be NULL, for the usual one.
+bool call_parse_bounded(struct call *call, struct slice text, int64_t minimum, int64_t maximum,
+                        const char *not_a_number, const char *out_of_range, int64_t *value);
 // Whether a string may grow to `length` bytes.
 bool call_check_string_length(struct call *call, uint64_t length);
 // Whether the arguments from `first` to before `end` are affordable as glob patterns.
 bool call_check_patterns(struct call *call, size_t first, size_t end);
+// Whether the arguments from `first` on are none, or one SYNC or ASYNC. Memory is freed in the
+// background with either.
+bool call_check_flush_mode(struct call *call, size_t first, const char *error);
 
 // The timeout of a blocking command, as the deadline of a wait_request.
 bool call_parse_timeout_seconds(struct call *call, struct slice text, int64_t *deadline);

@@ -14,11 +14,8 @@ static void dbsize_command(struct call *call) {
     reply_count(call->reply, database_count(call->database).keys);
 }
 
-// The memory is freed in the background with either option.
 static void flush(struct call *call, struct database *first, int64_t count) {
-    if (call->count > 2 || (call->count == 2 && !slice_is(call->arguments[1], "sync") &&
-                            !slice_is(call->arguments[1], "async"))) {
-        call_fail(call, ERROR_TEXT_SYNTAX);
+    if (!call_check_flush_mode(call, 1, ERROR_TEXT_SYNTAX)) {
         return;
     }
     for (int64_t index = 0; index < count; index++) {

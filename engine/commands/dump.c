@@ -30,13 +30,6 @@ static void dump_command(struct call *call) {
     buffer_release(&payload);
 }
 
-// A word that is no integer gets the usual error, and one outside 0 to `maximum` gets `error`.
-static bool parse_up_to(struct call *call, struct slice text, int64_t maximum, const char *error,
-                        int64_t *value) {
-    return call_parse_integer(call, text, NULL, value) &&
-           ((*value >= 0 && *value <= maximum) || call_fail(call, error));
-}
-
 static bool parse_options(struct call *call, struct restore_options *options) {
     *options = (struct restore_options){.idle_seconds = NOT_GIVEN, .frequency = NOT_GIVEN};
     bool valid = true;
@@ -48,12 +41,13 @@ static bool parse_options(struct call *call, struct restore_options *options) {
         } else if (slice_is(option, "absttl")) {
             options->absolute = true;
         } else if (slice_is(option, "idletime") && has_value && options->frequency == NOT_GIVEN) {
-            valid = parse_up_to(call, call->arguments[++index], INT64_MAX,
-                                "ERR Invalid IDLETIME value, must be >= 0", &options->idle_seconds);
+            valid = call_parse_bounded(call, call->arguments[++index], 0, INT64_MAX, NULL,
+                                       "ERR Invalid IDLETIME value, must be >= 0",
+                                       &options->idle_seconds);
         } else if (slice_is(option, "freq") && has_value && options->idle_seconds == NOT_GIVEN) {
-            valid =
-                parse_up_to(call, call->arguments[++index], UINT8_MAX,
-                            "ERR Invalid FREQ value, must be >= 0 and <= 255", &options->frequency);
+            valid = call_parse_bounded(call, call->arguments[++index], 0, UINT8_MAX, NULL,
+                                       "ERR Invalid FREQ value, must be >= 0 and <= 255",
+                                       &options->frequency);
         } else {
             valid = call_fail(call, ERROR_TEXT_SYNTAX);
         }
@@ -62,8 +56,8 @@ static bool parse_options(struct call *call, struct restore_options *options) {
 }
 
 static bool parse_expiry(struct call *call, bool absolute, int64_t *expiry) {
-    if (!parse_up_to(call, call->arguments[2], INT64_MAX, "ERR Invalid TTL value, must be >= 0",
-                     expiry)) {
+    if (!call_parse_bounded(call, call->arguments[2], 0, INT64_MAX, NULL,
+                            "ERR Invalid TTL value, must be >= 0", expiry)) {
         return false;
     }
     if (*expiry == 0) {

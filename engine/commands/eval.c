@@ -45,9 +45,7 @@ static void script_exists_command(struct call *call) {
 }
 
 static void script_flush_command(struct call *call) {
-    if (call->count > 3 || (call->count == 3 && !slice_is(call->arguments[2], "sync") &&
-                            !slice_is(call->arguments[2], "async"))) {
-        call_fail(call, "ERR SCRIPT FLUSH only support SYNC|ASYNC option");
+    if (!call_check_flush_mode(call, 2, "ERR SCRIPT FLUSH only support SYNC|ASYNC option")) {
         return;
     }
     cache_flush(call->engine);

@@ -98,10 +98,8 @@ static void function_delete_command(struct call *call) {
 static void function_flush_command(struct call *call) {
     if (call->count > 3) {
         call_fail_subcommand_syntax(call);
-    } else if (call->count == 3 && !slice_is(call->arguments[2], "sync") &&
-               !slice_is(call->arguments[2], "async")) {
-        call_fail(call, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
-    } else {
+    } else if (call_check_flush_mode(call, 2,
+                                     "ERR FUNCTION FLUSH only supports SYNC|ASYNC option")) {
         catalog_flush(call->engine);
         announce_change(call);
         reply_ok(call->reply);

@@ -23,11 +23,6 @@ struct options {
     size_t next; // the first argument that has not been parsed
 };
 
-static bool parse_at_least_zero(struct call *call, struct slice text, const char *error,
-                                int64_t *value) {
-    return call_parse_integer(call, text, NULL, value) && (*value >= 0 || call_fail(call, error));
-}
-
 static bool parse_threshold(struct call *call, struct options *options) {
     if (options->trims) {
         return call_fail(
@@ -41,8 +36,9 @@ static bool parse_threshold(struct call *call, struct options *options) {
         options->next++;
     }
     struct slice threshold = call->arguments[options->next++];
-    return by_length ? parse_at_least_zero(call, threshold, "ERR The MAXLEN argument must be >= 0.",
-                                           &options->trim.max_length)
+    return by_length ? call_parse_bounded(call, threshold, 0, INT64_MAX, NULL,
+                                          "ERR The MAXLEN argument must be >= 0.",
+                                          &options->trim.max_length)
                      : stream_access_parse_id(call, threshold, &options->trim.min_id);
 }
 
@@ -57,8 +53,8 @@ static bool parse_options(struct call *call, bool adds, struct options *options)
             valid = parse_threshold(call, options);
         } else if (has_value && slice_is(word, "limit")) {
             valid =
-                parse_at_least_zero(call, call->arguments[options->next + 1],
-                                    "ERR The LIMIT argument must be >= 0.", &options->trim.limit);
+                call_parse_bounded(call, call->arguments[options->next + 1], 0, INT64_MAX, NULL,
+                                   "ERR The LIMIT argument must be >= 0.", &options->trim.limit);
             options->has_limit = true;
             options->next += 2;
         } else if (adds && slice_is(word, "nomkstream")) {
@@ -256,8 +252,8 @@ static bool parse_new_summary(struct call *call, struct stream_summary *wanted) 
         bool has_value = index + 1 < call->count;
         if (has_value && slice_is(call->arguments[index], "entriesadded")) {
             valid =
-                parse_at_least_zero(call, call->arguments[index + 1],
-                                    "ERR entries_added must be positive", &wanted->entries_added);
+                call_parse_bounded(call, call->arguments[index + 1], 0, INT64_MAX, NULL,
+                                   "ERR entries_added must be positive", &wanted->entries_added);
         } else if (has_value && slice_is(call->arguments[index], "maxdeletedid")) {
             valid =
                 stream_access_parse_id(call, call->arguments[index + 1], &wanted->max_deleted_id) &&

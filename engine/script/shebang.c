@@ -77,7 +77,7 @@ static bool is_option(struct slice word, const char *name, struct slice *value) 
 }
 
 static bool has_shebang(struct slice source) {
-    return source.length >= 2 && memcmp(source.data, "#!", 2) == 0;
+    return slice_starts_with(source, SLICE("#!"));
 }
 
 // False if the line has no end.

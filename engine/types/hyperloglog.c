@@ -13,7 +13,7 @@ enum {
 };
 
 bool hyperloglog_is_valid(struct slice bytes) {
-    if (bytes.length < HYPERLOGLOG_HEADER_SIZE || memcmp(bytes.data, "HYLL", 4) != 0) {
+    if (bytes.length < HYPERLOGLOG_HEADER_SIZE || !slice_starts_with(bytes, SLICE("HYLL"))) {
         return false;
     }
     return hyperloglog_is_dense(bytes)

@@ -178,8 +178,7 @@ static void cat_command(struct call *call) {
 
 static void genpass_command(struct call *call) {
     int64_t bits = DEFAULT_PASSWORD_BITS;
-    uint8_t bytes[MAX_PASSWORD_BITS / 8];
-    char digits[2 * sizeof bytes];
+    char digits[MAX_PASSWORD_BITS / 4];
     struct error error;
     if (call->count > 3) {
         call_fail_subcommand_syntax(call);
@@ -188,10 +187,9 @@ static void genpass_command(struct call *call) {
     } else if (bits <= 0 || bits > MAX_PASSWORD_BITS) {
         call_fail(call, "ERR ACL GENPASS argument must be the number of bits for the output "
                         "password, a positive number up to 4096");
-    } else if (!entropy_fill(bytes, sizeof bytes, &error)) {
+    } else if (!entropy_fill_hex(digits, sizeof digits, &error)) {
         call_reply_outcome(call, false, &error);
     } else {
-        slice_write_hex(slice_of(bytes, sizeof bytes), digits);
         reply_bulk(call->reply, slice_of(digits, (size_t)(bits + 3) / 4));
     }
 }

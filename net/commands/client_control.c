@@ -104,8 +104,7 @@ static void unblock_command(struct call *call) {
         return;
     }
     struct client *client = client_find(server_of(call), (uint64_t)id);
-    bool is_blocked =
-        client != NULL && client->wait.type != NULL && client->wait.type->time_out != NULL;
+    bool is_blocked = client != NULL && client_is_blocked(client);
     if (is_blocked) {
         if (with_error) {
             reply_error(&client->session.reply, "UNBLOCKED client unblocked via CLIENT UNBLOCK");

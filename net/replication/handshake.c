@@ -58,8 +58,7 @@ static void ask(struct handshake *handshake) {
 }
 
 static bool take_prefix(struct slice *line, struct slice prefix) {
-    bool matches =
-        line->length >= prefix.length && memcmp(line->data, prefix.data, prefix.length) == 0;
+    bool matches = slice_starts_with(*line, prefix);
     *line = slice_skip(*line, matches ? prefix.length : 0);
     return matches;
 }

@@ -42,7 +42,7 @@ void replication_destroy(struct replication *replication) {
 static void dismiss_blocked_clients(struct server *server) {
     LINK_EACH(link, &server->clients.all) {
         struct client *client = LINK_OWNER(link, struct client, in_all);
-        if (client->wait.type != NULL && client->wait.type->time_out != NULL) {
+        if (client_is_blocked(client)) {
             reply_error(&client->session.reply, "UNBLOCKED force unblock from blocking operation, "
                                                 "instance state changed (master -> replica?)");
             client_end_wait(client);

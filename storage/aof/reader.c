@@ -129,7 +129,7 @@ static enum resp_result take_annotation(struct aof_reader *reader) {
     }
     size_t length = (size_t)(end - reader->unread.data);
     struct slice line = slice_of(reader->unread.data, length - (end[-1] == '\r'));
-    if (line.length >= prefix.length && memcmp(line.data, prefix.data, prefix.length) == 0) {
+    if (slice_starts_with(line, prefix)) {
         uint64_t seconds = 0;
         if (!number_parse_unsigned(slice_skip(line, prefix.length), &seconds) ||
             seconds > INT64_MAX / 2000) {

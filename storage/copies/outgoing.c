@@ -117,15 +117,6 @@ static bool launch_view(struct outgoing_copy *copy, struct error *error) {
            launch(copy, send_view, error);
 }
 
-static bool make_mark(struct outgoing_copy *copy, struct error *error) {
-    uint8_t bytes[COPY_MARK_LENGTH / 2];
-    if (!entropy_fill(bytes, sizeof bytes, error)) {
-        return false;
-    }
-    slice_write_hex(slice_of(bytes, sizeof bytes), copy->mark);
-    return true;
-}
-
 static size_t count_copies(const struct maintenance *maintenance) {
     size_t count = 0;
     for (const struct outgoing_copy *copy = maintenance->copies; copy != NULL; copy = copy->next) {
@@ -146,7 +137,8 @@ struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance, bool 
     copy->maintenance = maintenance;
     copy->next = maintenance->copies;
     maintenance->copies = copy;
-    bool ok = pipe_open(&copy->pipe, error) && (!with_mark || make_mark(copy, error));
+    bool ok = pipe_open(&copy->pipe, error) &&
+              (!with_mark || entropy_fill_hex(copy->mark, COPY_MARK_LENGTH, error));
     if (ok && maintenance->journal == NULL) {
         copy->position = *position;
         ok = launch_child(copy, error);

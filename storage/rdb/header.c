@@ -26,18 +26,14 @@ static const struct {
     {"file ", "looks like the manifest of an append-only folder"},
 };
 
-static bool starts_with(struct slice bytes, const char *magic) {
-    return bytes.length >= strlen(magic) && memcmp(bytes.data, magic, strlen(magic)) == 0;
-}
-
 bool rdb_header_looks_like(struct slice start) {
-    return starts_with(start, magics[RDB_FLAVOUR_REDIS]) ||
-           starts_with(start, magics[RDB_FLAVOUR_VALKEY]);
+    return slice_starts_with(start, slice_of_text(magics[RDB_FLAVOUR_REDIS])) ||
+           slice_starts_with(start, slice_of_text(magics[RDB_FLAVOUR_VALKEY]));
 }
 
 const char *rdb_header_lookalike(struct slice start) {
     for (size_t index = 0; index < COUNT_OF(lookalikes); index++) {
-        if (starts_with(start, lookalikes[index].magic)) {
+        if (slice_starts_with(start, slice_of_text(lookalikes[index].magic))) {
             return lookalikes[index].description;
         }
     }
