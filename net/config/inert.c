@@ -53,6 +53,7 @@ const struct setting_type refused_type = {parse_refused, format, true};
                                                .summary = (reason)                                 \
     }
 
+// Rows with the same reason stand together, as the manual makes one line of each run.
 static const struct setting rows[] = {
     ROW(refused, "tls-port", NULL, "0", NO_TLS),
     ROW(refused, "tls-replication", NULL, "no", NO_TLS),
@@ -129,7 +130,6 @@ static const struct setting rows[] = {
         "A replica whose disk is full waits for room."),
     ROW(ignored, "replica-ignore-maxmemory", "slave-ignore-maxmemory", "yes",
         "A replica never evicts: its primary does."),
-    ROW(ignored, "replica-lazy-flush", "slave-lazy-flush", "no", ALWAYS_LAZY),
     ROW(ignored, "cluster-allow-pubsubshard-when-down", NULL, "yes", NO_CLUSTER),
     ROW(ignored, "cluster-allow-reads-when-down", NULL, "no", NO_CLUSTER),
     ROW(ignored, "cluster-allow-replica-migration", NULL, "yes", NO_CLUSTER),
@@ -153,6 +153,7 @@ static const struct setting rows[] = {
     ROW(ignored, "lazyfree-lazy-server-del", NULL, "no", ALWAYS_LAZY),
     ROW(ignored, "lazyfree-lazy-user-del", NULL, "no", ALWAYS_LAZY),
     ROW(ignored, "lazyfree-lazy-user-flush", NULL, "no", ALWAYS_LAZY),
+    ROW(ignored, "replica-lazy-flush", "slave-lazy-flush", "no", ALWAYS_LAZY),
     ROW(ignored, "tls-auth-clients", NULL, "yes", NO_TLS),
     ROW(ignored, "tls-ca-cert-dir", NULL, "", NO_TLS),
     ROW(ignored, "tls-ca-cert-file", NULL, "", NO_TLS),

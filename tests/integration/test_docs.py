@@ -16,6 +16,13 @@ def test_a_generated_page_is_up_to_date(topic):
     assert page.endswith(" -->\n\n" + tables), "run tools/update-docs"
 
 
+def test_no_table_of_settings_has_a_row_twice():
+    tables = subprocess.check_output([SERVER_PROGRAM, "--print-settings"], text=True)
+    for table in tables.split("\n\n"):
+        heads = [line.split("|")[1] for line in table.splitlines() if line.startswith("|")]
+        assert sorted(heads) == sorted(set(heads))
+
+
 def test_the_example_configuration_has_only_defaults(make_server):
     def settings_of(server):
         pairs = dict(unordered_pairs(server.start().connect()("CONFIG", "GET", "*")))
