@@ -99,11 +99,14 @@ void import_report_ignored(const struct store_settings *settings, const struct s
     if (path_inspect(dump.text, &status, &ignored) && status.exists &&
         !(base_read_stamp(dump.text, &stamp, &ignored) &&
           strcmp(stamp.store.text, store_id_format(id).text) == 0)) {
+        // A store keeps no record of its import, and a file's times do not tell: a copy of the
+        // folder changes them, and a restore or a full sync puts a new store beside an old dump.
         logger_printf(
             logger, LEVEL_WARNING,
-            "%s was not written by this store, and is not loaded: a dump is imported only "
-            "at the first start. To serve it, run `holdfast restore %s --dir NEW` and "
-            "start the server in NEW",
+            "%s is not loaded: a dump is imported only at the first start. If this one was "
+            "imported then, nothing is missing, and moving it away ends this warning. If it "
+            "is another, run `holdfast restore %s --dir NEW` and start the server in NEW to "
+            "serve it",
             dump.text, dump.text);
     }
 }
