@@ -48,19 +48,38 @@ bool new_store_open(struct new_store *store, const char *path, bool force,
     return true;
 }
 
-// At every step the folder has one whole log, the old or the new, and no snapshot of the other.
-static bool replace_contents(const struct new_store *store, struct error *error) {
+static bool move_if_present(const char *from, const char *to, struct error *error) {
+    struct path_status status;
+    return path_inspect(from, &status, error) && (!status.exists || path_rename(from, to, error));
+}
+
+// The folder never has the log of one store beside the snapshot of the other. After a failure the
+// old store is back in place, or else the draft, which has its parts, is kept.
+static bool replace_contents(struct new_store *store, struct error *error) {
     const struct folder *draft = &store->draft;
+    const struct folder *target = &store->target;
     struct path old_log = path_join(draft->root.text, "old-wal");
     struct path old_snapshot = path_join(draft->root.text, "old-snapshot");
-    struct path_status old;
-    struct path_status built;
-    return path_inspect(store->target.snapshot.text, &old, error) &&
-           path_inspect(draft->snapshot.text, &built, error) &&
-           (!old.exists || (path_rename(store->target.snapshot.text, old_snapshot.text, error) &&
-                            directory_sync(store->path, error))) &&
-           paths_replace(draft->wal.text, store->target.wal.text, old_log.text, error) &&
-           (!built.exists || path_rename(draft->snapshot.text, store->target.snapshot.text, error));
+    bool had_log = !paths_is_absent(target->wal.text);
+    enum replace_outcome log = REPLACE_UNDONE;
+    if (move_if_present(target->snapshot.text, old_snapshot.text, error) &&
+        directory_sync(store->path, error)) {
+        log = paths_replace(draft->wal.text, target->wal.text, old_log.text, error);
+    }
+    if (log == REPLACE_DONE &&
+        move_if_present(draft->snapshot.text, target->snapshot.text, error)) {
+        return true;
+    }
+    struct error later;
+    if (log == REPLACE_UNDONE &&
+        !move_if_present(old_snapshot.text, target->snapshot.text, &later)) {
+        error_append(error, "Then: %s", later.message);
+    }
+    if ((had_log && log != REPLACE_UNDONE) || !paths_is_absent(old_snapshot.text)) {
+        console_say("what was taken out of %s is kept in %s", store->path, draft->root.text);
+        store->draft.root.text[0] = '\0';
+    }
+    return false;
 }
 
 bool new_store_publish(struct new_store *store, struct error *error) {

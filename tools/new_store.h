@@ -16,6 +16,7 @@ struct new_store {
 bool new_store_open(struct new_store *store, const char *path, bool force,
                     const struct data_source *source, struct error *error);
 // In a folder that existed, it replaces the log and the snapshot, and leaves other files alone.
+// If that fails, it puts the old ones back, or keeps them and says where.
 bool new_store_publish(struct new_store *store, struct error *error);
 // Deletes what is left of the draft.
 void new_store_close(struct new_store *store);

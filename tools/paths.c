@@ -68,13 +68,46 @@ bool paths_rename_to_new(const char *from, const char *to, struct error *error) 
            path_rename(from, to, error);
 }
 
-bool paths_replace(const char *from, const char *to, const char *old, struct error *error) {
+bool paths_is_absent(const char *path) {
     struct path_status status;
-    if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) == 0) {
-        return directory_sync(path_parent(to).text, error) && path_rename(from, old, error);
+    struct error ignored;
+    return path_inspect(path, &status, &ignored) && !status.exists;
+}
+
+static enum replace_outcome stop_half_way(const char *to, const char *place, struct error *error) {
+    error_append(error, "What was %s is now %s", to, place);
+    return REPLACE_HALF_WAY;
+}
+
+// A failed path_rename may have renamed, and not synced, so the names tell how far it came.
+static enum replace_outcome replace_in_two_steps(const char *from, const char *to, const char *old,
+                                                 struct error *error) {
+    struct path_status status;
+    struct error later;
+    if (!path_inspect(to, &status, error)) {
+        return REPLACE_UNDONE;
     }
-    return path_inspect(to, &status, error) && (!status.exists || path_rename(to, old, error)) &&
-           path_rename(from, to, error);
+    if ((!status.exists || path_rename(to, old, error)) && path_rename(from, to, error)) {
+        return REPLACE_DONE;
+    }
+    if (!status.exists) {
+        return paths_is_absent(to) ? REPLACE_UNDONE : REPLACE_HALF_WAY;
+    }
+    if (paths_is_absent(to) && !path_rename(old, to, &later)) {
+        error_append(error, "Then: %s", later.message);
+    }
+    return paths_is_absent(old) ? REPLACE_UNDONE : stop_half_way(to, old, error);
+}
+
+enum replace_outcome paths_replace(const char *from, const char *to, const char *old,
+                                   struct error *error) {
+    if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) != 0) {
+        return replace_in_two_steps(from, to, old, error);
+    }
+    if (directory_sync(path_parent(to).text, error) && path_rename(from, old, error)) {
+        return REPLACE_DONE;
+    }
+    return stop_half_way(to, paths_is_absent(old) ? from : old, error);
 }
 
 static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place) {

@@ -223,7 +223,7 @@ static bool replace_log(struct surgery *surgery, struct error *error) {
                checkpoint_run(&surgery->work, snapshot, surgery->best->reach, &progress, error)) &&
               write_log(surgery, snapshot, fresh.text, error) &&
               paths_replace(fresh.text, folder->wal.text, kept_path(surgery, folder->wal.text).text,
-                            error);
+                            error) == REPLACE_DONE;
     snapshot_close(snapshot);
     return ok;
 }

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import threading
 import time
+from contextlib import ExitStack
 
 import pytest
 
@@ -208,6 +209,51 @@ def test_a_folder_is_overwritten_only_by_force_and_never_in_use(server, make_ser
     assert {path.name for path in target.directory.iterdir()} == {
         "wal", "snapshot", "holdfast.lock"}
     assert target.start().connect()("KEYS", "*") == [b"new"]
+
+
+@pytest.fixture(params=["restore", "backup"])
+def replace_with_faults(request, server, make_server, disk):
+    """Overwrites a store by force. Gives its folder, what that held before, and the run."""
+    def replace(*faults):
+        target = tool.feed(make_server().start(), [("SET", "old", 1)])
+        target.stop()
+        before = contents(target.directory)
+        tool.feed(server, [("SET", "new", 1)])
+        option = ["--dir"] if request.param == "restore" else []
+        with ExitStack() as stack:
+            for fault in faults:
+                stack.enter_context(disk.fault(fault))
+            result = tool.run(request.param, server.directory, *option, target.directory, "--force",
+                              **disk.environment)
+        return target.directory, before, result
+    return replace
+
+
+def test_a_store_is_replaced_where_names_cannot_be_exchanged(replace_with_faults):
+    folder, _, result = replace_with_faults("plain-rename-only")
+    assert result.returncode == 0 and tool.names(folder) == [b"new"]
+    assert not list(folder.glob("holdfast-unfinished-*"))
+
+
+@pytest.mark.parametrize("step", ["snapshot-to-old-snapshot", "wal-to-old-wal", "wal-to-wal"])
+def test_a_failed_replacement_puts_the_old_store_back(replace_with_faults, step):
+    folder, before, result = replace_with_faults("plain-rename-only", f"fail-rename-{step}")
+    assert result.returncode == 2 and b"cannot rename" in result.stderr
+    assert contents(folder) == before and not list(folder.glob("holdfast-unfinished-*"))
+
+
+@pytest.mark.parametrize("faults, name", [
+    (["plain-rename-only", "fail-rename-wal-to-wal", "fail-rename-old-wal-to-wal"], "old-wal"),
+    (["fail-rename-wal-to-old-wal"], "wal")], ids=["two steps", "exchanged"])
+def test_a_store_that_cannot_be_put_back_is_kept_and_named(replace_with_faults, tmp_path, faults,
+                                                           name):
+    folder, _, result = replace_with_faults(*faults)
+    (kept,) = folder.glob("holdfast-unfinished-*")
+    assert result.returncode == 2 and f"is now {kept / name}\n" in result.stderr.decode()
+    (tmp_path / "rescued").mkdir()
+    (kept / name).rename(tmp_path / "rescued/wal")
+    (kept / "old-snapshot").rename(tmp_path / "rescued/snapshot")
+    assert tool.names(tmp_path / "rescued") == [b"old"]
 
 
 def test_a_restore_takes_filters_functions_and_more_databases(make_server, tmp_path):

@@ -44,15 +44,32 @@ int posix_fallocate(int fd, off_t offset, off_t len) {
     return syscall(SYS_fallocate, fd, 0, offset, len) == 0 ? 0 : errno;
 }
 
-// "die-before-<name>" is a kill -9 just before anything is renamed to that name.
+static const char *name_in(const char *path) {
+    const char *slash = strrchr(path, '/');
+    return slash != NULL ? slash + 1 : path;
+}
+
+// "die-before-<name>" is a kill -9 just before anything is renamed to that name, and
+// "fail-rename-<name>-to-<name>" is an I/O error.
 int rename(const char *old, const char *new) {
     char fault[PATH_MAX];
-    const char *slash = strrchr(new, '/');
-    if (snprintf(fault, sizeof fault, "die-before-%s", slash != NULL ? slash + 1 : new) > 0 &&
-        is_on(fault)) {
+    if (snprintf(fault, sizeof fault, "die-before-%s", name_in(new)) > 0 && is_on(fault)) {
         (void)raise(SIGKILL);
     }
+    if (snprintf(fault, sizeof fault, "fail-rename-%s-to-%s", name_in(old), name_in(new)) > 0 &&
+        is_on(fault)) {
+        errno = EIO;
+        return -1;
+    }
     return renameat(AT_FDCWD, old, AT_FDCWD, new);
+}
+
+int renameat2(int oldfd, const char *old, int newfd, const char *new, unsigned flags) {
+    if (flags != 0 && is_on("plain-rename-only")) {
+        errno = EINVAL;
+        return -1;
+    }
+    return (int)syscall(SYS_renameat2, oldfd, old, newfd, new, flags);
 }
 
 // A server with a log must never fork.
