@@ -31,9 +31,9 @@ static bool note_damage(struct check *check, const struct error *error) {
 }
 
 static bool verify_key(void *context, const struct key_record *record, struct error *error) {
-    static const struct rdb_visitor ignore_all = {0};
-    bool ok = key_record_visit(record, &ignore_all, error);
-    ((struct check *)context)->keys += ok;
+    bool is_empty = false;
+    bool ok = key_record_verify(record, &is_empty, error);
+    ((struct check *)context)->keys += ok && !is_empty;
     return ok;
 }
 

@@ -63,8 +63,15 @@ static struct census *census_of(struct info *info, uint64_t database) {
 }
 
 static bool count_key(void *context, const struct key_record *record, struct error *error) {
-    (void)error;
     struct info *info = context;
+    bool is_empty = false;
+    // Only an RDB can hold an empty collection, and its reader parses each value anyway.
+    if (info->reading.source.starts_with_rdb && !key_record_verify(record, &is_empty, error)) {
+        return false;
+    }
+    if (is_empty) {
+        return true;
+    }
     struct census *both[] = {&info->total, census_of(info, record->database)};
     for (size_t index = 0; index < COUNT_OF(both); index++) {
         both[index]->keys++;

@@ -34,11 +34,14 @@ static bool print_string(void *context, const struct rdb_element *element, struc
 static bool print_raw(struct printer *printer, const struct key_record *record,
                       struct error *error) {
     struct rdb_visitor visitor = {.context = printer->output, .element = print_string};
-    if (record->type != RDB_TYPE_STRING) {
-        return error_set(error, ERROR_INVALID, "--format raw is for strings, and %s is a %s",
-                         slice_quote(record->key).text, content_name(key_record_content(record)));
+    if (record->type == RDB_TYPE_STRING) {
+        return key_record_visit(record, &visitor, error);
     }
-    return key_record_visit(record, &visitor, error);
+    bool is_empty = false;
+    return key_record_verify(record, &is_empty, error) &&
+           (is_empty ||
+            error_set(error, ERROR_INVALID, "--format raw is for strings, and %s is a %s",
+                      slice_quote(record->key).text, content_name(key_record_content(record))));
 }
 
 static bool print_key(void *context, const struct key_record *record, struct error *error) {
@@ -50,7 +53,8 @@ static bool print_key(void *context, const struct key_record *record, struct err
         output_take_back(&listing->output, start);
         return false;
     }
-    listing->count++;
+    listing->count +=
+        !key_record_is_collection(record) || output_position(&listing->output) > start;
     return output_flush_if_full(&listing->output, error);
 }
 

@@ -43,6 +43,9 @@ static bool measure_key(void *context, const struct key_record *record, struct e
     if (!shape_measure(record, &shape, error)) {
         return false;
     }
+    if (shape.elements == 0 && key_record_is_collection(record)) {
+        return true;
+    }
     if (survey->needs_report) {
         memory_report_add(&survey->report, record, &shape);
     }

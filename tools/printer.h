@@ -15,6 +15,7 @@ struct printer {
     struct buffer batch; // release it
 };
 
+// For an empty collection it prints nothing.
 typedef bool print_function(struct printer *printer, const struct key_record *record,
                             struct error *error);
 

@@ -27,14 +27,28 @@ struct pending {
 
 struct maker {
     struct printer *printer;
+    const struct key_record *record;
     struct slice key;
     enum rdb_content content;
+    bool has_started;
     size_t batched; // arguments in the printer's batch
     // Of a stream.
     struct buffer group;
     struct buffer consumer;
     struct buffer pending; // the group's, in the order of their ids
 };
+
+static void start_key(struct printer *printer, const struct key_record *record) {
+    struct digits digits;
+    if (!printer->has_database || printer->database != record->database) {
+        printer->has_database = true;
+        printer->database = record->database;
+        EMIT(printer, SLICE("SELECT"), number_format_unsigned(record->database, &digits));
+    }
+    if (!printer->target_is_empty && record->type != RDB_TYPE_STRING) {
+        EMIT(printer, SLICE("DEL"), record->key);
+    }
+}
 
 static void flush_batch(struct maker *maker) {
     static const char *const names[] = {[RDB_CONTENT_LIST] = "RPUSH",
@@ -61,6 +75,10 @@ static bool add_element(void *context, const struct rdb_element *element, struct
     struct maker *maker = context;
     struct printer *printer = maker->printer;
     struct digits digits;
+    if (!maker->has_started) {
+        maker->has_started = true;
+        start_key(printer, maker->record);
+    }
     if (maker->content == RDB_CONTENT_STRING) {
         EMIT(printer, SLICE("SET"), maker->key, element->member);
         return true;
@@ -165,18 +183,6 @@ static bool add_stream_piece(void *context, const struct rdb_stream_piece *piece
     return output_flush_if_full(maker->printer->output, error);
 }
 
-static void start_key(struct printer *printer, const struct key_record *record) {
-    struct digits digits;
-    if (!printer->has_database || printer->database != record->database) {
-        printer->has_database = true;
-        printer->database = record->database;
-        EMIT(printer, SLICE("SELECT"), number_format_unsigned(record->database, &digits));
-    }
-    if (!printer->target_is_empty && record->type != RDB_TYPE_STRING) {
-        EMIT(printer, SLICE("DEL"), record->key);
-    }
-}
-
 static void end_key(struct printer *printer, const struct key_record *record) {
     struct digits digits;
     if (record->expiry != NO_EXPIRY) {
@@ -210,7 +216,11 @@ static bool print_module_value(struct printer *printer, const struct key_record 
 
 bool print_commands(struct printer *printer, const struct key_record *record, struct error *error) {
     struct maker maker = {
-        .printer = printer, .key = record->key, .content = key_record_content(record)};
+        .printer = printer,
+        .record = record,
+        .key = record->key,
+        .content = key_record_content(record),
+    };
     struct rdb_visitor visitor = {
         .context = &maker,
         .element = add_element,
@@ -220,10 +230,16 @@ bool print_commands(struct printer *printer, const struct key_record *record, st
     if (maker.content == RDB_CONTENT_MODULE) {
         return print_module_value(printer, record, error);
     }
-    start_key(printer, record);
+    // A collection starts with its first element: an empty one must not delete the target's key.
+    maker.has_started = !key_record_is_collection(record);
+    if (maker.has_started) {
+        start_key(printer, record);
+    }
     bool ok = key_record_visit(record, &visitor, error);
     flush_batch(&maker);
-    end_key(printer, record);
+    if (maker.has_started) {
+        end_key(printer, record);
+    }
     buffer_release(&maker.group);
     buffer_release(&maker.consumer);
     buffer_release(&maker.pending);

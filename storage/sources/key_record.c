@@ -10,6 +10,12 @@ enum rdb_content key_record_content(const struct key_record *record) {
     return rdb_type_content(record->flavour, record->type);
 }
 
+bool key_record_is_collection(const struct key_record *record) {
+    enum rdb_content content = key_record_content(record);
+    return content == RDB_CONTENT_LIST || content == RDB_CONTENT_SET ||
+           content == RDB_CONTENT_ZSET || content == RDB_CONTENT_HASH;
+}
+
 struct key_record key_record_with_value(const struct key_record *record, uint8_t type,
                                         struct slice payload) {
     struct key_record copy = *record;
@@ -50,6 +56,30 @@ bool key_record_entry(const struct key_record *record, const struct encoding_rul
     *entry =
         rdb_value_decode(record->type, record->payload, record->key, record->expiry, rules, error);
     return *entry != NULL || key_record_blame(record, error);
+}
+
+static bool note_element(void *is_empty, const struct rdb_element *element, struct error *error) {
+    (void)element;
+    (void)error;
+    *(bool *)is_empty = false;
+    return true;
+}
+
+static bool note_packed_elements(void *is_empty, enum rdb_packing packing, struct slice bytes) {
+    (void)packing;
+    (void)bytes;
+    *(bool *)is_empty = false;
+    return true;
+}
+
+bool key_record_verify(const struct key_record *record, bool *is_empty, struct error *error) {
+    struct rdb_visitor visitor = {.context = is_empty};
+    *is_empty = key_record_is_collection(record);
+    if (*is_empty) {
+        visitor.element = note_element;
+        visitor.adopt = note_packed_elements;
+    }
+    return key_record_visit(record, &visitor, error);
 }
 
 bool key_record_preview(const struct key_record *record, const struct rdb_visitor *visitor,

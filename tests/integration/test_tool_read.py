@@ -112,6 +112,21 @@ def test_get_finds_one_key_or_exits_with_1(varied):
     assert "is a list" in tool.complaint("get", dump, "list", "--format", "raw")
 
 
+@pytest.mark.parametrize("code, value", [
+    *[(code, b"\0") for code in (1, 2, 4, 5, 18)], (11, string(struct.pack("<II", 2, 0))),
+    (16, string(b"\7\0\0\0\0\0\xff"))], ids=str)
+def test_an_empty_collection_is_no_key(file_of, code, value):
+    blank = b"\0" + string(b"blank") + string(b"")
+    expiry = b"\xfc" + struct.pack("<q", FAR_FUTURE)
+    source = file_of(rdb(expiry + bytes([code]) + string(b"hollow") + value, blank))
+    assert [tool.report(verb, source)["keys"] for verb in ("info", "check", "memory")] == [1, 1, 1]
+    for form in "jsonl", "csv", "resp":
+        assert b"hollow" not in tool.output("dump", source, "--format", form)
+    for form in "jsonl", "csv", "resp", "raw":
+        assert "no key" in tool.complaint("get", source, "hollow", "--format", form, status=1)
+        tool.output("get", source, "blank", "--format", form)
+
+
 def test_info_counts_by_database_and_type(varied):
     dump, content = varied
     info = tool.report("info", dump)
