@@ -65,15 +65,50 @@ static bool takes_command_name(const struct log *log) {
     return names->count == 0;
 }
 
-// The commands that take keys away without naming them concern every key.
-static bool is_wanted(struct log *log) {
-    struct slice name = log->arguments.items[0];
-    bool spans_databases = slice_is(name, "flushall") || slice_is(name, "swapdb");
-    bool filters_keys = (log->invocation->given & (OPTION(KEY) | OPTION(MATCH))) != 0;
-    return takes_command_name(log) &&
-           (spans_databases ||
-            (filter_takes_database(log->invocation, log->database) &&
-             (!filters_keys || slice_is(name, "flushdb") || concerns_wanted_key(log))));
+// A word that is no number could mean any database.
+static bool takes_named_database(const struct log *log, struct slice word) {
+    uint64_t database = 0;
+    return !number_parse_unsigned(word, &database) ||
+           filter_takes_database(log->invocation, database);
+}
+
+// Where a MOVE or a COPY puts a key in a database that it names. NULL for other commands.
+static const struct slice *find_destination(const struct log *log, struct slice *key) {
+    const struct slice *arguments = log->arguments.items;
+    size_t count = log->arguments.count;
+    if (count == 3 && slice_is(arguments[0], "move")) {
+        *key = arguments[1];
+        return &arguments[2];
+    }
+    for (size_t index = count - 1; index > 3 && slice_is(arguments[0], "copy"); index--) {
+        if (slice_is(arguments[index - 1], "db")) {
+            *key = arguments[2];
+            return &arguments[index];
+        }
+    }
+    return NULL;
+}
+
+// The commands that take keys away without naming them concern every key of their databases.
+static bool concerns_wanted_data(struct log *log) {
+    const struct invocation *invocation = log->invocation;
+    const struct slice *arguments = log->arguments.items;
+    if (slice_is(arguments[0], "flushall")) {
+        return true;
+    }
+    if (log->arguments.count == 3 && slice_is(arguments[0], "swapdb")) {
+        return takes_named_database(log, arguments[1]) || takes_named_database(log, arguments[2]);
+    }
+    bool takes_own_database = filter_takes_database(invocation, log->database);
+    struct slice key;
+    const struct slice *destination = find_destination(log, &key);
+    if (destination != NULL) {
+        return (takes_own_database && filter_takes_name(invocation, arguments[1])) ||
+               (takes_named_database(log, *destination) && filter_takes_name(invocation, key));
+    }
+    bool filters_keys = (invocation->given & (OPTION(KEY) | OPTION(MATCH))) != 0;
+    return takes_own_database &&
+           (!filters_keys || slice_is(arguments[0], "flushdb") || concerns_wanted_key(log));
 }
 
 static void print_text(struct log *log, const struct wal_unit *unit) {
@@ -130,7 +165,7 @@ static bool print_unit(struct log *log, const struct wal_unit *unit, struct erro
         }
         bool selects = arguments->count == 2 && slice_is(arguments->items[0], "select") &&
                        number_parse_unsigned(arguments->items[1], &log->database);
-        if (!selects && is_wanted(log)) {
+        if (!selects && takes_command_name(log) && concerns_wanted_data(log)) {
             log->printed++;
             (invocation_has(log->invocation, OPTION_JSON) ? print_json : print_text)(log, unit);
         }

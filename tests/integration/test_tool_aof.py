@@ -188,6 +188,18 @@ def test_log_finds_a_key_wherever_a_command_has_it(aof):
     assert "no command" in tool.complaint("log", source, "--command", "hset", status=1)
 
 
+@pytest.mark.parametrize("options, expected", [
+    (["--db", 0], [1, 2, 3, 4, 7, 8]), (["--db", 1], [2, 4, 5, 8]), (["--db", 2], [5, 6, 8]),
+    (["--db", 9], [8]), (["--db", 1, "--key", "a"], [4, 5, 8]),
+    (["--db", 1, "--key", "b"], [2, 5, 8]), (["--db", 0, "--key", "b"], [7, 8]),
+    (["--key", "b"], [2, 5, 6, 7, 8])], ids=str)
+def test_log_finds_what_reaches_a_database_from_another(aof, options, expected):
+    source = aof(commands(
+        ("SET", "a", 1), ("COPY", "a", "b", "db", 1, "REPLACE"), ("COPY", "a", "db", "REPLACE"),
+        ("MOVE", "a", 1), ("SWAPDB", 1, 2), ("SWAPDB", 2, 3), ("FLUSHDB",), ("FLUSHALL",)))
+    assert [line["lsn"] for line in tool.lines("log", source, "--json", *options)] == expected
+
+
 def test_a_redis_folder_with_other_names_is_searched_by_content(aof, tmp_path):
     source = aof(WHOLE)
     assert value_of(tmp_path, "a") == "2"
