@@ -49,9 +49,21 @@ def test_a_dump_without_a_checksum_is_said_to_have_none():
     assert "no checksum" in tool.report("check", "-", stdin=rdb()[:-8] + bytes(8))["notes"][0]
 
 
-def test_no_changed_byte_passes_or_crashes_a_verb(redis_server, tmp_path):
+def repeatable_dump(redis):
+    """What SAVE writes differs from run to run, in its times and in the order of its keys."""
+    client = redis.connect()
+    records = [b"\xfa" + string(b"redis-bits") + b"\xc0\x40", b"\xfe\0"]
+    for key in sorted(client("KEYS", "*")):
+        payload, expiry = client("DUMP", key), client("PEXPIRETIME", key)
+        records += [b"\xfc" + struct.pack("<q", expiry)] if expiry > 0 else []
+        records += [payload[:1] + string(key) + payload[1:-10]]
+    return rdb(*records)
+
+
+def test_no_changed_byte_passes_or_crashes_a_verb(redis_server):
     small = [command for command in VARIED if len(repr(command)) < 200]
-    whole = tool.save(tool.feed(redis_server, small)).read_bytes()
+    whole = repeatable_dump(tool.feed(redis_server, small))
+    assert tool.report("check", "-", stdin=whole)["sound"]
     draw = random.Random(4)
     verbs = [["check"], ["dump"], ["dump", "--format", "csv"], ["dump", "--format", "resp"],
              ["memory", "--min-size", 1], ["convert", "-", "--rdb-version", 9]]

@@ -88,7 +88,7 @@ def test_an_interrupt_leaves_nothing_behind(tmp_path, verb):
         process.stdin.flush()
         wait_until(lambda: list(tmp_path.iterdir()))
         process.send_signal(signal.SIGTERM)
-        process.stdin.write(b"\xff" + bytes(8))
+        process.communicate(b"\xff" + bytes(8), timeout=60)  # it may have gone already
     assert process.returncode == 2 and not list(tmp_path.iterdir())
 
 

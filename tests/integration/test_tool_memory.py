@@ -20,7 +20,7 @@ def keys_file(tmp_path, *all_words):
 
 def test_the_estimates_are_close_to_memory_usage(server):
     tool.feed(server, [*VARIED, ("BF.RESERVE", "filter", 0.01, 100_000),
-                       *[("XADD", "events", "*", "n", number) for number in range(2000)],
+                       *[("XADD", "events", f"1-{number}", "n", number) for number in range(2000)],
                        ("SADD", "set:many", *range(500))]).stop()
     client = server.start(snapshot_load="eager").connect()
     rows = list(csv.DictReader(io.StringIO(

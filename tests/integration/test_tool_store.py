@@ -1,6 +1,7 @@
 """Reading a Holdfast folder at any moment, backups, and restores."""
 
 import os
+import random
 import re
 import shutil
 import subprocess
@@ -57,9 +58,9 @@ def test_every_retained_moment_has_what_was_served_then(redis_server, make_serve
 
 def test_a_moment_is_picked_by_time(server, client):
     for number in range(4):
+        time.sleep(0.003)  # a millisecond of its own, also apart from the store's creation
         client("SET", "n", number)
         (rewrite if number == 1 else checkpoint)(client)
-        time.sleep(0.003)
     times = [line["time_ms"] for line in tool.lines("log", server.directory, "--json")]
     for number, moment in enumerate(times):
         assert tool.lines("get", server.directory, "n", "--until-time", moment)[0]["value"] == str(
@@ -78,7 +79,10 @@ def test_info_gives_the_range_that_can_be_restored(server, client):
     info = tool.report("info", server.directory)
     assert (info["first_lsn"], info["last_lsn"], info["keys"], info["in_use"]) == (20, 31, 2, True)
     assert tool.names(server.directory, "--until-lsn", 20) == [b"0", b"1"]
-    assert tool.names(server.directory, "--until-time", info["first_time_ms"]) >= [b"0", b"1"]
+    by_then = [line["lsn"] for line in tool.lines("log", server.directory, "--json")
+               if line["time_ms"] <= info["first_time_ms"]]
+    earliest = tool.report("info", server.directory, "--until-time", info["first_time_ms"])
+    assert earliest["last_lsn"] == max([20, *by_then])
     assert "moment is LSN 20" in tool.complaint("dump", server.directory, "--until-lsn", 19)
     assert "ends at LSN 31" in tool.complaint("dump", server.directory, "--until-lsn", 32)
 
@@ -149,10 +153,10 @@ def test_backups_beside_writes_and_rewrites_are_consistent(make_server, tmp_path
             for source in tmp_path / f"backup{number}", server.directory:
                 first, second = tool.lines("dump", source, "--match", "[ab]")
                 assert int(first["value"]) == int(second["value"]) >= promised
+        wait_until(lambda: bases(server)[0].name > "base-00000000000000000001.rdb")
     finally:
         stop.set()
         thread.join()
-    assert bases(server)[0].name > "base-00000000000000000001.rdb"
     assert make_server(directory=tmp_path / "backup7").start().connect()("DBSIZE") == 3002
 
 
@@ -181,9 +185,9 @@ def test_damage_at_the_end_of_a_backup_does_not_pass_for_a_torn_tail(server, cli
 
 def test_a_backup_takes_more_segments_than_the_soft_limit_of_open_files(make_server, tmp_path):
     server = make_server(wal_segment_size="16kb", appendfsync="no", **NO_BACKGROUND_JOBS).start()
-    client = server.connect()
+    client, noise = server.connect(), random.Random(1).randbytes(20_000)
     while len(segments(server)) < 16:
-        client("SET", "key", os.urandom(20_000))
+        client("SET", "key", noise)
     subprocess.run(["prlimit", "--nofile=16:", TOOL_PROGRAM, "backup", server.directory,
                     tmp_path / "backup"], check=True)
 
@@ -344,8 +348,10 @@ def test_the_recipe_backs_up_and_restores(make_server, tmp_path):
 
 
 def test_a_reader_that_was_killed_does_not_make_the_snapshot_grow(server, client):
+    draw = random.Random(1)
+
     def write_all():
-        client("MSET", *[word for number in range(2000) for word in (number, os.urandom(200))])
+        client("MSET", *[word for number in range(2000) for word in (number, draw.randbytes(200))])
         checkpoint(client)
         return snapshot_file(server).stat().st_size
 
