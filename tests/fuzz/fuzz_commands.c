@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "engine/base/fields.h"
+#include "engine/base/memory.h"
 #include "tests/fuzz/rig.h"
 #include "tests/fuzz/target.h"
 
@@ -101,7 +102,10 @@ static void run_command(struct fields *fields, const struct command *command, bo
         arguments[count++] = take_argument(fields, command, is_made);
     }
     if (is_fuzzed(command)) {
-        rig_run(count, arguments);
+        // In a block of the exact size, the sanitizer sees a read past the last argument.
+        struct slice *exact = memory_duplicate(arguments, count * sizeof *arguments);
+        rig_run(count, exact);
+        memory_free(exact);
     }
 }
 
