@@ -77,7 +77,9 @@ bool key_record_verify(const struct key_record *record, bool *is_empty, struct e
     *is_empty = key_record_is_collection(record);
     if (*is_empty) {
         visitor.element = note_element;
-        visitor.adopt = note_packed_elements;
+        // Scores are checked only as they are unpacked.
+        visitor.adopt =
+            key_record_content(record) != RDB_CONTENT_ZSET ? note_packed_elements : NULL;
     }
     return key_record_visit(record, &visitor, error);
 }

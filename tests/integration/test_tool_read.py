@@ -222,8 +222,11 @@ def test_idle_frequency_and_slot_records_are_passed():
 
 @pytest.mark.parametrize("value", [
     b"\x05" + string(b"z") + b"\x01" + string(b"m") + struct.pack("<d", float("nan")),
-    b"\x03" + string(b"z") + b"\x01" + string(b"m") + b"\xfd"])
+    b"\x03" + string(b"z") + b"\x01" + string(b"m") + b"\xfd",
+    b"\x11" + string(b"z") + string(b"\x0f\0\0\0\2\0\x81m\2\x83nan\4\xff")])
 def test_a_nan_score_is_refused(value):
+    assert "nan" in tool.report("check", "-", stdin=rdb(value), status=1)["damage"][0]
+    assert "nan" in tool.complaint("info", "-", stdin=rdb(value), status=1)
     result = tool.run("dump", "-", stdin=rdb(b"\0" + string(b"before") + string(b"1"), value))
     assert result.returncode == 1 and b'key "z"' in result.stderr and b"nan" in result.stderr
     assert json.loads(result.stdout)["key"] == "before"
