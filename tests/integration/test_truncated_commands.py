@@ -6,7 +6,7 @@ import re
 import socket
 import subprocess
 
-from harness.client import OK, Client, Error, encode
+from harness.client import OK, Client, encode
 from harness.servers import SERVER_PROGRAM, reserve_port
 
 GROUPS = ("connection", "pubsub", "server", "unsupported")
@@ -55,4 +55,4 @@ def test_no_handler_reads_past_its_last_argument(make_server):
             request = [word if word.isupper() else values.get(word, 1) for word in form]
             run_queued(server, request)
             with Client(server.address) as client:
-                assert not isinstance(client("PING"), Error), request
+                assert client("REPLICAOF", "NO", "ONE") == OK, request
