@@ -15,6 +15,9 @@ struct slice {
 // For a "%.*s" format: at most `limit` bytes of the slice.
 #define SLICE_FORMAT(slice, limit)                                                                 \
     (int)((slice).length < (size_t)(limit) ? (slice).length : (size_t)(limit)), (slice).data
+// For an error that repeats a whole argument, as most of Redis's do. The bound is the default limit
+// of an argument, and keeps a text with three of them within printf's int.
+#define SLICE_FORMAT_WHOLE(slice) SLICE_FORMAT(slice, 512 * 1024 * 1024)
 
 static inline struct slice slice_of(const void *data, size_t length) {
     return (struct slice){data, length};
@@ -27,6 +30,16 @@ static inline struct slice slice_of_text(const char *text) {
 // All but the first `count` bytes, which must be there.
 static inline struct slice slice_skip(struct slice slice, size_t count) {
     return (struct slice){slice.data + count, slice.length - count};
+}
+
+// Moves the first `count` bytes of `rest` to `taken`, or fails if there are fewer.
+static inline bool slice_take(struct slice *rest, size_t count, struct slice *taken) {
+    if (count > rest->length) {
+        return false;
+    }
+    *taken = slice_of(rest->data, count);
+    *rest = slice_skip(*rest, count);
+    return true;
 }
 
 static inline bool slice_equal(struct slice left, struct slice right) {

@@ -1,5 +1,4 @@
 // Setting, removing and asking for the expiry of a key.
-#include "engine/base/slice_whole.h"
 #include "engine/commands/deadline.h"
 #include "engine/commands/families.h"
 

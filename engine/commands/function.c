@@ -1,6 +1,5 @@
 // FCALL and FUNCTION. A change of the libraries is logged as a command that replays without Lua.
 #include "engine/base/glob.h"
-#include "engine/base/slice_whole.h"
 #include "engine/commands/families.h"
 #include "engine/commands/function_payload.h"
 #include "engine/script/catalog.h"

@@ -4,7 +4,6 @@
 // no limit, and a command that turns a string dense logs the result in place of itself.
 #include "engine/types/hyperloglog.h"
 
-#include "engine/base/slice_whole.h"
 #include "engine/commands/call.h"
 #include "engine/commands/families.h"
 

@@ -1,7 +1,5 @@
 #include "engine/commands/stream_access.h"
 
-#include "engine/base/slice_whole.h"
-
 #define ERROR_TEXT_STREAM_ID "ERR Invalid stream ID specified as stream command argument"
 
 bool stream_access_read(struct call *call, struct slice key, struct stream **stream) {

@@ -1,5 +1,4 @@
 // The commands that list pending entries and take them over.
-#include "engine/base/slice_whole.h"
 #include "engine/commands/families.h"
 #include "engine/commands/stream_delivery.h"
 

@@ -1,6 +1,5 @@
 // XREAD and XREADGROUP.
 #include "engine/base/memory.h"
-#include "engine/base/slice_whole.h"
 #include "engine/commands/families.h"
 #include "engine/commands/stream_delivery.h"
 

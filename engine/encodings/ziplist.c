@@ -1,7 +1,6 @@
 #include "engine/encodings/ziplist.h"
 
 #include "engine/base/byte_order.h"
-#include "engine/base/slice_take.h"
 
 enum {
     TAIL_FIELD = 4,

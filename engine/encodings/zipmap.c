@@ -3,7 +3,6 @@
 #include <stdint.h>
 
 #include "engine/base/byte_order.h"
-#include "engine/base/slice_take.h"
 
 enum {
     UNKNOWN_COUNT = 0xfe,

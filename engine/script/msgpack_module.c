@@ -2,7 +2,6 @@
 #include <math.h>
 
 #include "engine/base/byte_order.h"
-#include "engine/base/slice_take.h"
 #include "engine/script/modules.h"
 #include "engine/script/sandbox.h"
 #include "engine/script/stack.h"

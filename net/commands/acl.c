@@ -2,7 +2,6 @@
 #include "net/acl/acl.h"
 
 #include "engine/base/memory.h"
-#include "engine/base/slice_whole.h"
 #include "net/acl/name_list.h"
 #include "net/commands/families.h"
 #include "net/commands/names.h"

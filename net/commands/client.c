@@ -2,7 +2,6 @@
 #include "net/commands/client.h"
 
 #include "engine/base/memory.h"
-#include "engine/base/slice_whole.h"
 #include "net/client_line.h"
 #include "net/commands/families.h"
 #include "net/config/types.h"

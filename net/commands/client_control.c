@@ -1,5 +1,4 @@
 // The CLIENT subcommands that act on other connections.
-#include "engine/base/slice_whole.h"
 #include "net/acl/acl.h"
 #include "net/commands/client.h"
 #include "net/commands/families.h"

@@ -1,7 +1,6 @@
 // CONFIG.
 #include "engine/base/glob.h"
 #include "engine/base/memory.h"
-#include "engine/base/slice_whole.h"
 #include "net/acl/acl.h"
 #include "net/admission.h"
 #include "net/commands/families.h"

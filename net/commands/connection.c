@@ -1,5 +1,4 @@
 // Greeting, logging in, and leaving.
-#include "engine/base/slice_whole.h"
 #include "net/acl/acl.h"
 #include "net/admission.h"
 #include "net/commands/client.h"
