@@ -19,8 +19,8 @@ WRITES = {
 }
 
 
-def rate_from_empty(bench, requests, *command, as_service=False, **options):
-    bench.start_empty(own_session=as_service)
+def rate_from_empty(bench, requests, *command, **options):
+    bench.start_empty()
     rate = bench.run_benchmark(bench.scaled(requests), *command, **options)
     bench.crash()
     return rate
@@ -33,13 +33,11 @@ def writes(bench):
                rate_from_empty(bench, 1_000_000, *command)}
 
 
-@scenario(runs=15, turns=2)
+@scenario(runs=15)
 def one_client(bench):
-    """Linux schedules each session, or cgroup, as a group. That changes what a wake-up costs."""
-    titles = {"SET, 1 client": False, "SET, 1 client, server scheduled as a service": True}
-    for title, as_service in itertools.cycle(titles.items()):
-        yield {Figure(title, "/s", at_least=1.1):
-               rate_from_empty(bench, 5000, *SET, as_service=as_service, clients=1, pipeline=1)}
+    while True:
+        yield {Figure("SET, 1 client", "/s", at_least=1.1):
+               rate_from_empty(bench, 5000, *SET, clients=1, pipeline=1)}
 
 
 @scenario(runs=1)

@@ -55,14 +55,12 @@ class Server:
     program = None
     defaults = {}
 
-    def __init__(self, directory, config_file=None, environment=None, own_session=False,
-                 **settings):
+    def __init__(self, directory, config_file=None, environment=None, **settings):
         self.directory = Path(directory)
         self.directory.mkdir(parents=True, exist_ok=True)
         self.log_path = self.directory.with_name(self.directory.name + ".log")
         self.config_file = config_file
         self.environment = environment or {}
-        self.own_session = own_session
         self.settings = {**self.defaults, **settings}
         self.port_holder = reserve_port()
         self.port = self.port_holder.getsockname()[1]
@@ -78,7 +76,7 @@ class Server:
         with open(self.log_path, "wb") as log:
             self.process = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=log, stderr=log,
-                env={**os.environ, **self.environment}, start_new_session=self.own_session)
+                env={**os.environ, **self.environment})
 
     def start(self, **settings):
         self.launch(**settings)
