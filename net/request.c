@@ -110,7 +110,7 @@ static enum request_result parse_bulks(struct request *request, struct slice inp
                                        struct argument_list *arguments) {
     enum request_result result = REQUEST_COMPLETE;
     while (result == REQUEST_COMPLETE && request->missing > 0) {
-        struct slice bulk;
+        struct slice bulk = {0};
         result = parse_bulk(request, slice_skip(input, request->length), limits, &bulk);
         if (result == REQUEST_COMPLETE && arguments != NULL) {
             argument_list_add(arguments, bulk);
