@@ -10,6 +10,11 @@
 #include "storage/file.h"
 #include "storage/identity.h"
 
+// The tool builds its results under names with this prefix. While it replaces a store, the old log
+// is in there under the second name.
+#define DRAFT_PREFIX "holdfast-unfinished-"
+#define REPLACED_LOG_NAME "old-wal"
+
 struct folder {
     struct path root;
     struct path wal;

@@ -1,5 +1,6 @@
 //   wal/     snapshot/                     what happens
 //   absent   absent                        first start: import, or begin empty
+//   set aside by the tool                  refuse: a replacement was interrupted
 //   absent   present                       refuse: the log has been lost
 //   present  sound                         use it
 //   present  absent, damaged, too old      rebuild it from the log
@@ -41,11 +42,31 @@ static bool fill_new_store(const struct work *work, struct import *import, struc
     return true;
 }
 
+static bool refuse_replaced_log(void *context, const char *name, struct error *error) {
+    const struct folder *folder = context;
+    if (!slice_starts_with(slice_of_text(name), SLICE(DRAFT_PREFIX))) {
+        return true;
+    }
+    struct path draft = path_join(folder->root.text, name);
+    struct path log = path_join(draft.text, REPLACED_LOG_NAME);
+    struct path_status status;
+    if (!path_inspect(draft.text, &status, error) ||
+        (status.is_directory && !path_inspect(log.text, &status, error))) {
+        return false;
+    }
+    return !status.is_directory ||
+           error_set(error, ERROR_INVALID,
+                     "the replacement of a store was interrupted; to have the old one back, rename "
+                     "%s to %s",
+                     log.text, folder->wal.text);
+}
+
 static bool create_store(const struct work *work, struct folder *folder,
                          const struct store_settings *settings, struct load_counts *imported,
                          struct error *error) {
     struct path_status snapshot;
-    if (!path_inspect(folder->snapshot.text, &snapshot, error) ||
+    if (!directory_visit(folder->root.text, refuse_replaced_log, folder, error) ||
+        !path_inspect(folder->snapshot.text, &snapshot, error) ||
         !entropy_fill(&folder->id, sizeof folder->id, error)) {
         return false;
     }

@@ -58,7 +58,7 @@ static bool move_if_present(const char *from, const char *to, struct error *erro
 static bool replace_contents(struct new_store *store, struct error *error) {
     const struct folder *draft = &store->draft;
     const struct folder *target = &store->target;
-    struct path old_log = path_join(draft->root.text, "old-wal");
+    struct path old_log = path_join(draft->root.text, REPLACED_LOG_NAME);
     struct path old_snapshot = path_join(draft->root.text, "old-snapshot");
     bool had_log = !paths_is_absent(target->wal.text);
     enum replace_outcome log = REPLACE_UNDONE;

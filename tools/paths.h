@@ -1,10 +1,11 @@
 // What the verbs that write need beyond storage/file.h.
 #pragma once
 
+#include "storage/folder.h"
 #include "storage/sources/data_source.h"
 
 // A template for mkstemp or mkdtemp.
-#define UNFINISHED_NAME "holdfast-unfinished-XXXXXX"
+#define UNFINISHED_NAME DRAFT_PREFIX "XXXXXX"
 
 // Whether `path`, which need not exist, is `directory` or lies somewhere under it.
 bool paths_is_within(const char *path, const char *directory);

@@ -94,6 +94,17 @@ def test_a_snapshot_without_its_log_stops_the_start(killed):
     assert "log (wal/) is missing" in refusal(killed)
 
 
+def test_a_log_that_the_tool_has_set_aside_is_not_taken_for_a_first_start(killed):
+    draft = killed.directory / "holdfast-unfinished-abcdef"
+    draft.mkdir()
+    (killed.directory / "holdfast-unfinished-a-file").touch()
+    for name in ("wal", "snapshot"):
+        (killed.directory / name).rename(draft / f"old-{name}")
+    assert f"rename {draft}/old-wal to {killed.directory}/wal" in refusal(killed)
+    (draft / "old-wal").rename(killed.directory / "wal")
+    assert read_all(killed.start()) == expected(30)
+
+
 def test_the_snapshot_of_another_store_stops_the_start(killed, server):
     server.stop()
     shutil.copy(snapshot_file(server), snapshot_file(killed))
