@@ -6,7 +6,7 @@
 #include "net/latency.h"
 #include "net/maxmemory.h"
 #include "net/statistics.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     SLICE_MICROSECONDS = 1000

@@ -1,7 +1,7 @@
 // A thread that frees large values, so that deleting one does not hold up the clients.
 #pragma once
 
-#include "storage/thread.h"
+#include "storage/system/thread.h"
 
 struct disposer;
 

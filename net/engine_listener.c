@@ -10,7 +10,7 @@
 #include "net/replication/replication.h"
 #include "net/slowlog.h"
 #include "net/statistics.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 static const char *admit(void *server, const struct call *call) {
     (void)server;

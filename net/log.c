@@ -9,7 +9,7 @@
 
 #include "engine/base/buffer.h"
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 struct server_log {
     struct process_settings settings;

@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     RESERVED_DESCRIPTORS = 64

@@ -18,7 +18,7 @@
 #include "net/replication/replication.h"
 #include "net/slowlog.h"
 #include "net/statistics.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 static void wake(void *server) {
     server_wake(server);

@@ -10,7 +10,7 @@
 #include "engine/keyspace/prefetch.h"
 #include "net/config/configuration.h"
 #include "net/link.h"
-#include "storage/thread.h"
+#include "storage/system/thread.h"
 
 // The version of Redis whose behaviour clients can expect.
 #define COMPATIBLE_REDIS_VERSION "7.0.15"

@@ -3,7 +3,7 @@
 #include <ctype.h>
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 struct statistics *statistics_create(struct server *server) {
     struct statistics *statistics = memory_allocate_zeroed(1, sizeof *statistics);

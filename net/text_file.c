@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "storage/file.h"
+#include "storage/system/file.h"
 
 enum {
     READ_SIZE = 64 * 1024,

@@ -1,10 +1,10 @@
 #include "storage/store.h"
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
-#include "storage/import.h"
-#include "storage/recovery.h"
+#include "storage/start/import.h"
+#include "storage/start/opening.h"
 #include "storage/store_private.h"
+#include "storage/system/clock.h"
 
 enum {
     RUN_POLL_MICROSECONDS = 500
@@ -50,23 +50,23 @@ static bool open_memory_only(struct store *store, struct error *error) {
 static bool settle_warmup(struct store *store, struct error *error) {
     engine_commit(store->engine);
     journal_reset_dependency(&store->journal);
-    return source_check(&store->restart.source, error);
+    return snapshot_keys_check(&store->restart.keys, error);
 }
 
 static bool open_durable(struct store *store, struct error *error) {
     struct maintenance *maintenance = &store->maintenance;
-    struct work work = maintenance_work(maintenance, NULL);
+    struct job_setup setup = maintenance_job_setup(maintenance, NULL);
     struct wal_end end;
     if (!folder_open(&store->folder, store->settings.directory, error)) {
         return false;
     }
     maintenance->snapshot =
-        recovery_open_snapshot(&work, &store->folder, &store->settings, &store->load_counts, error);
+        opening_find_snapshot(&setup, &store->folder, &store->settings, &store->load_counts, error);
     if (maintenance->snapshot == NULL) {
         return false;
     }
     if (!restart_replay(&store->restart, &end, error)) {
-        return recovery_advise(store->settings.directory, error);
+        return opening_advise(store->settings.directory, error);
     }
     // A deletion would cost the position, and with it a partial resync. The host decides later.
     if (store->journal.recorded.known) {
@@ -116,7 +116,7 @@ struct store *store_open(const struct store_settings *settings,
     store->incoming = (struct incoming_copy){
         .maintenance = &store->maintenance, .restart = &store->restart, .folder = &store->folder};
     store->journal.engine = store->engine;
-    store->journal.poisoned = &store->restart.source.failed;
+    store->journal.poisoned = &store->restart.keys.failed;
     maintenance_init(&store->maintenance);
     engine_set_time(store->engine, clock_unix_milliseconds());
     if (!(store_has_log(store) ? open_durable(store, error) : open_memory_only(store, error))) {
@@ -134,7 +134,8 @@ bool store_stop(struct store *store, struct error *error) {
     if (store_has_log(store)) {
         journal_flush(&store->journal);
         wal_writer_stop(store->journal.writer);
-        if (!journal_poll(&store->journal, error) || !source_check(&store->restart.source, error)) {
+        if (!journal_poll(&store->journal, error) ||
+            !snapshot_keys_check(&store->restart.keys, error)) {
             return false;
         }
     }
@@ -241,7 +242,7 @@ uint64_t store_released_lsn(const struct store *store) {
 
 void store_flush(struct store *store) {
     journal_flush(&store->journal);
-    if (store->restart.source.failed) {
+    if (store->restart.keys.failed) {
         waker_wake(&store->maintenance.waker);
     }
 }
@@ -268,7 +269,7 @@ bool store_await_release(struct store *store, struct error *error) {
             return false;
         }
     }
-    return source_check(&store->restart.source, error);
+    return snapshot_keys_check(&store->restart.keys, error);
 }
 
 size_t store_buffer_bytes(const struct store *store) {
@@ -305,7 +306,7 @@ static bool reload_dump(struct store *store, struct error *error) {
         return false;
     }
     engine_clear(store->engine);
-    return open_memory_only(store, error) || source_fail(&store->restart.source, error);
+    return open_memory_only(store, error) || snapshot_keys_fail(&store->restart.keys, error);
 }
 
 bool store_reload(struct store *store, bool from_log, struct error *error) {

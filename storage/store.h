@@ -11,62 +11,9 @@
 
 #include "engine/base/error.h"
 #include "engine/engine.h"
-#include "storage/logger.h"
-#include "storage/replication_position.h"
-#include "storage/wal/sync_policy.h"
-
-// Save once `changes` keys have changed and `seconds` have passed since the last save.
-struct save_rule {
-    int64_t seconds;
-    int64_t changes;
-};
-
-enum {
-    STORE_MAX_SAVE_RULES = 16,
-    STORE_MAX_DATABASES = 4096
-};
-
-#define MEGABYTES(count) (INT64_C(count) * 1024 * 1024)
-
-// Sizes are in bytes and times in seconds. The store copies the texts.
-struct store_settings {
-    const char *directory; // created if it is missing
-    const char *dump_name; // dbfilename
-    // These five are read only by store_open, and only a first start imports.
-    const char *aof_name;      // appendfilename
-    const char *aof_directory; // appenddirname
-    const char *import_from;   // a source to import in place of the folder's files; NULL or ""
-    bool prefer_aof;           // if the folder has both an AOF and a dump
-    bool import_skip_unsupported;
-    bool memory_only; // no log and no snapshot; the dump is loaded at the start
-    bool eager_load;  // load and verify the whole snapshot before store_open returns
-    enum sync_policy sync_policy;
-    int64_t segment_size;        // wal-segment-size
-    int64_t max_tail;            // wal-max-tail; 0 for no limit
-    int64_t retain_generations;  // wal-retain-generations
-    int64_t retain_time;         // wal-retain-time
-    int64_t checkpoint_log_size; // 0 for no such trigger
-    int64_t checkpoint_interval; // 0 for no such trigger
-    int64_t checkpoint_memory;   // 0 for the larger of 256 MB and a tenth of the data
-    int64_t rewrite_percentage;  // auto-aof-rewrite-percentage; 0 for never
-    int64_t rewrite_min_size;    // auto-aof-rewrite-min-size
-    int64_t scrub_interval;      // between two passes; 0 for no scrub
-    int64_t scrub_rate;          // bytes a second
-    int64_t shutdown_timeout;    // for the last checkpoint; 0 skips it
-    // Microseconds to wait for each key that warm-up loads, so that tests can act during it.
-    int64_t key_load_delay;
-    size_t save_rule_count;
-    struct save_rule save_rules[STORE_MAX_SAVE_RULES];
-};
-
-struct store_host {
-    struct logger logger;
-    void *context;
-    // Asks for a store_poll soon. Called from any thread.
-    void (*wake)(void *context);
-    // Called on a thread before it allocates keys for the serving engine. May be NULL.
-    void (*prepare_key_thread)(void *context);
-};
+#include "storage/maintenance/status.h"
+#include "storage/redis/replication_position.h"
+#include "storage/start/settings.h"
 
 struct store;
 
@@ -119,19 +66,6 @@ size_t store_buffer_bytes(const struct store *store);
 // Whether keys are still being loaded. A COMMAND_WHOLE_KEYSPACE command would stall the thread.
 bool store_is_warming_up(const struct store *store);
 
-enum store_job {
-    STORE_CHECKPOINT,
-    STORE_REWRITE,
-    STORE_SAVE,
-    STORE_JOB_COUNT,
-};
-
-enum store_outcome {
-    STORE_PENDING,
-    STORE_SUCCEEDED,
-    STORE_FAILED,
-};
-
 // Asks for a run of the job that covers every write so far, and returns a ticket for it.
 uint64_t store_request(struct store *store, enum store_job job);
 // What became of a request. It changes only in store_poll. A failure fills `error`.
@@ -153,7 +87,7 @@ void store_track_position(struct store *store, const struct replication_position
 // Adds a unit for the position alone, if it has moved since the last. Call it between units.
 void store_record_position(struct store *store);
 
-// Starts a copy of the data, of the tracked position or a later one; see copies/outgoing.h. Call it
+// Starts a copy of the data, of the tracked position or a later one; see sync/outgoing.h. Call it
 // between units, and destroy the copy before the store. Returns NULL on failure.
 struct outgoing_copy *store_send_copy(struct store *store, bool with_mark, struct error *error);
 
@@ -170,54 +104,5 @@ enum store_outcome store_install_copy(struct store *store, struct replication_po
                                       struct error *error);
 // Does nothing if no copy is being received.
 void store_abandon_copy(struct store *store);
-
-struct store_job_status {
-    bool in_progress; // requested or running
-    bool last_failed;
-    uint64_t successes;
-    uint64_t consecutive_failures;
-    uint64_t system_failures;  // those in which a system call failed
-    int64_t last_success_time; // Unix seconds; at first, when the store was opened
-    int64_t last_duration;     // milliseconds, or -1
-    int64_t current_duration;  // milliseconds, or -1
-};
-
-struct store_scrub_status {
-    struct store_job_status job; // a pass has failed if it has found anything
-    uint64_t bytes;              // that the latest pass has read
-    uint64_t percent;            // of a running pass
-    uint64_t errors;
-};
-
-struct store_status {
-    uint64_t lsn;
-    uint64_t durable_lsn;
-    uint64_t checkpoint_lsn;
-    uint64_t base_lsn;
-    uint64_t tail_bytes;    // effects that are not in the snapshot yet
-    uint64_t pending_bytes; // effects that are not written yet
-    uint64_t base_bytes;    // the newest base
-    uint64_t log_bytes;     // that base and the frames after it
-    uint64_t syncs;
-    uint64_t last_sync_duration; // microseconds
-    uint64_t worst_sync_duration;
-    uint64_t disk_errors;   // jobs that a system call has failed, and room that the log was refused
-    int64_t checkpoint_age; // seconds for which a write may have been missing from the snapshot
-    uint64_t snapshot_bytes;
-    uint64_t snapshot_used_bytes;
-    uint64_t changes_since_save;
-    uint64_t keys_loaded; // from the snapshot or the dump, since the start
-    uint64_t keys_expired_at_load;
-    uint64_t forks; // only a memory-only store forks
-    int64_t last_fork_microseconds;
-    bool writes_refused;
-    bool warming_up;
-    bool log_damaged; // these two until the copy has been replaced
-    bool snapshot_damaged;
-    struct store_job_status jobs[STORE_JOB_COUNT];
-    struct store_job_status repair;
-    struct store_job_status compaction;
-    struct store_scrub_status scrub;
-};
 
 struct store_status store_status(const struct store *store);

@@ -1,9 +1,10 @@
 // What store.c and store_replication.c share.
 #pragma once
 
-#include "storage/copies/incoming.h"
-#include "storage/loader.h"
-#include "storage/restart.h"
+#include "storage/maintenance/restart.h"
+#include "storage/start/loader.h"
+#include "storage/store.h"
+#include "storage/sync/incoming.h"
 
 struct store {
     struct store_settings settings; // with texts of its own

@@ -1,6 +1,6 @@
 // The functions of store.h that serve replication.
-#include "storage/copies/outgoing.h"
 #include "storage/store_private.h"
+#include "storage/sync/outgoing.h"
 
 struct replication_position store_replication_position(const struct store *store) {
     return store->journal.recorded;

@@ -33,7 +33,7 @@ struct originals {
     struct wal_position end; // right after it
 };
 
-static bool find_end(struct originals *originals, const struct data_source *source,
+static bool find_end(struct originals *originals, const struct source *source,
                      struct error *error) {
     struct wal_catalog catalog = {0};
     struct history history = {0};
@@ -75,7 +75,7 @@ static void let_go(struct originals *originals) {
 
 // Segments come first: a rewrite deletes a base before its segments, so a base that can still be
 // opened has them all.
-static bool hold_all(struct originals *originals, const struct data_source *source,
+static bool hold_all(struct originals *originals, const struct source *source,
                      struct error *error) {
     const char *directory = source->wal.text;
     struct wal_catalog catalog = {0};
@@ -99,7 +99,7 @@ static bool hold_all(struct originals *originals, const struct data_source *sour
                   error_set(error, ERROR_DAMAGED, "%s: the base is missing", directory));
 }
 
-static bool hold_all_between_rewrites(struct originals *originals, const struct data_source *source,
+static bool hold_all_between_rewrites(struct originals *originals, const struct source *source,
                                       struct error *error) {
     for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
         uint64_t mark = store_retention_mark(source);
@@ -130,7 +130,7 @@ static bool mark_end(const struct originals *originals, const char *target, stru
            new_store_add_segment(target, &originals->id, next, error);
 }
 
-static bool copy_log(const struct data_source *source, const char *target, struct error *error) {
+static bool copy_log(const struct source *source, const char *target, struct error *error) {
     struct originals originals = {0};
     allow_many_open_files();
     bool ok =
@@ -176,7 +176,7 @@ static bool verify_copy(const struct reading *original, const char *path, struct
 
 // A log that has lost its end can look whole. Only the snapshot or a base then shows that it went
 // on.
-static uint64_t lsn_to_reach(const struct data_source *source) {
+static uint64_t lsn_to_reach(const struct source *source) {
     struct store_start start;
     struct error ignored; // the copy needs no snapshot, and its bases are checked
     bool found =
@@ -185,7 +185,7 @@ static uint64_t lsn_to_reach(const struct data_source *source) {
     return found ? start.moment.lsn : 0;
 }
 
-static bool check_reach(const struct data_source *source, uint64_t reached, uint64_t wanted,
+static bool check_reach(const struct source *source, uint64_t reached, uint64_t wanted,
                         struct error *error) {
     return reached >= wanted || error_set(error, ERROR_DAMAGED,
                                           "no backup was made: %s ends at LSN %" PRIu64

@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/describe.h"
 #include "tools/escape.h"
 #include "tools/examination.h"
@@ -51,7 +51,7 @@ static bool verify_keys(struct check *check, struct error *error) {
 }
 
 static bool check_rdb(struct check *check, struct error *error) {
-    const struct data_source *source = &check->reading.source;
+    const struct source *source = &check->reading.source;
     if (verify_keys(check, error)) {
         if (!check->facts.has_checksum) {
             sentences_add(&check->notes,
@@ -80,7 +80,7 @@ static void note_reach(struct check *check, uint64_t lsn, int64_t time) {
 
 // An AOF's commands are parsed and not run, so that any of them, a module's too, can be checked.
 static bool check_commands(struct check *check, struct error *error) {
-    const struct data_source *source = &check->reading.source;
+    const struct source *source = &check->reading.source;
     struct history history;
     struct span span = {0};
     bool ok = history_open_file(&history, source, error) && span_read(&span, &history, error);
@@ -105,7 +105,7 @@ static bool check_commands(struct check *check, struct error *error) {
 }
 
 static bool check_aof(struct check *check, struct error *error) {
-    const struct data_source *source = &check->reading.source;
+    const struct source *source = &check->reading.source;
     check->reading.options.limit.lsn = 0;
     if (source->starts_with_rdb && !check_rdb(check, error)) {
         return false;
@@ -115,7 +115,7 @@ static bool check_aof(struct check *check, struct error *error) {
 
 static void advise_on_store(struct check *check, const struct examination *examination) {
     const struct start_point *best = examination_best(examination);
-    const struct data_source *source = &check->reading.source;
+    const struct source *source = &check->reading.source;
     if (best == NULL) {
         sentences_add(&check->next, "holdfast restore BACKUP --dir NEW");
         return;
@@ -166,12 +166,12 @@ static bool examine(struct check *check, const struct invocation *invocation, st
 }
 
 static void print_text(const struct check *check, struct buffer *text) {
-    const struct data_source *source = &check->reading.source;
+    const struct source *source = &check->reading.source;
     escape_plain(text, slice_of_text(source->path.text));
     if (check->faults.count > 0) {
         buffer_append(text, SLICE(" is damaged"));
     } else {
-        buffer_printf(text, " is sound: %s", data_source_format(source));
+        buffer_printf(text, " is sound: %s", source_format(source));
         if (source->kind == SOURCE_RDB) {
             buffer_printf(text, " %u", check->facts.rdb_version);
         }

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/escape.h"
 
 enum {

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "storage/logger.h"
+#include "storage/system/logger.h"
 
 // One line, after "holdfast: ".
 void console_say(const char *format, ...) __attribute__((format(printf, 1, 2)));

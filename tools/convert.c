@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "storage/rdb/writer.h"
+#include "storage/redis/rdb_writer.h"
 #include "tools/console.h"
 #include "tools/describe.h"
 #include "tools/outcome.h"

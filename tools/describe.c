@@ -5,9 +5,9 @@
 #include <stdio.h>
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
-void describe_source_json(struct json *json, const struct data_source *source) {
+void describe_source_json(struct json *json, const struct source *source) {
     static const char *const names[] = {[SOURCE_RDB] = "rdb",
                                         [SOURCE_AOF] = "aof",
                                         [SOURCE_STORE] = "store",
@@ -16,7 +16,7 @@ void describe_source_json(struct json *json, const struct data_source *source) {
     json_text(json, "format", source->has_manifest ? "multi-part-aof" : names[source->kind]);
 }
 
-void describe_moment(struct buffer *text, const struct data_source *source,
+void describe_moment(struct buffer *text, const struct source *source,
                      const struct dataset_facts *facts) {
     if (source->kind != SOURCE_RDB) {
         buffer_printf(text, " as of LSN %" PRIu64, facts->lsn);
@@ -26,7 +26,7 @@ void describe_moment(struct buffer *text, const struct data_source *source,
     }
 }
 
-void describe_moment_json(struct json *json, const struct data_source *source,
+void describe_moment_json(struct json *json, const struct source *source,
                           const struct dataset_facts *facts) {
     json_optional(json, "lsn", source->kind != SOURCE_RDB ? (int64_t)facts->lsn : -1);
     json_optional(json, "time_ms", facts->time);

@@ -1,16 +1,16 @@
 // How reports and messages name a source, a moment, a size and a path.
 #pragma once
 
-#include "storage/sources/dataset.h"
+#include "storage/dataset/dataset.h"
 #include "tools/json.h"
 
 // The fields source and format.
-void describe_source_json(struct json *json, const struct data_source *source);
+void describe_source_json(struct json *json, const struct source *source);
 // " as of LSN 7 (time)" for a source that has a history, else nothing.
-void describe_moment(struct buffer *text, const struct data_source *source,
+void describe_moment(struct buffer *text, const struct source *source,
                      const struct dataset_facts *facts);
 // The same as the fields lsn and time_ms.
-void describe_moment_json(struct json *json, const struct data_source *source,
+void describe_moment_json(struct json *json, const struct source *source,
                           const struct dataset_facts *facts);
 
 // Such as "1.5 MB", in powers of 1024.

@@ -3,7 +3,7 @@
 
 #include "engine/base/memory.h"
 #include "engine/encodings/dict.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/escape.h"
 #include "tools/fingerprint.h"
 #include "tools/json.h"

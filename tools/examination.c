@@ -3,7 +3,7 @@
 #include <errno.h>
 
 #include "engine/base/memory.h"
-#include "storage/sources/store_start.h"
+#include "storage/dataset/store_start.h"
 #include "storage/wal/base.h"
 #include "storage/wal/segment_reader.h"
 #include "tools/console.h"
@@ -29,7 +29,7 @@ static bool verify_rdb(const char *path, struct error *error) {
     struct rdb_item item = {.kind = RDB_ITEM_AUX};
     bool ok = reader != NULL;
     while (ok && item.kind != RDB_ITEM_END) {
-        ok = task_may_go_on(interrupt_task(), error) && rdb_reader_next(reader, &item, error);
+        ok = worker_may_go_on(interrupt_task(), error) && rdb_reader_next(reader, &item, error);
         console_progress("Checking a base", item.offset, status.size);
     }
     rdb_reader_close(reader);
@@ -38,7 +38,7 @@ static bool verify_rdb(const char *path, struct error *error) {
     return ok;
 }
 
-static bool examine_base(struct start_point *base, const struct data_source *source,
+static bool examine_base(struct start_point *base, const struct source *source,
                          const struct store_id *id, struct error *error) {
     struct path path = wal_base_path(source->wal.text, base->lsn);
     struct base_stamp stamp;
@@ -67,7 +67,7 @@ static void verify_snapshot(struct start_point *point, const char *directory,
     snapshot_close(snapshot);
 }
 
-static bool examine_snapshot(struct examination *examination, const struct data_source *source,
+static bool examine_snapshot(struct examination *examination, const struct source *source,
                              struct error *error) {
     struct start_point *point = &examination->snapshot;
     const struct wal_file_list *bases = &examination->catalog.bases;
@@ -97,7 +97,7 @@ static bool examine_snapshot(struct examination *examination, const struct data_
 
 // ---- The log ----
 
-static bool follow_log(struct examination *examination, const struct data_source *source,
+static bool follow_log(struct examination *examination, const struct source *source,
                        struct start_point *point, struct error *error) {
     struct history history = {0};
     struct span span = {0};
@@ -123,7 +123,7 @@ static bool follow_log(struct examination *examination, const struct data_source
 }
 
 // A base that an older one has read past shares its fate.
-static bool follow_log_from_bases(struct examination *examination, const struct data_source *source,
+static bool follow_log_from_bases(struct examination *examination, const struct source *source,
                                   struct error *error) {
     for (size_t index = 0; index < examination->catalog.bases.count; index++) {
         struct start_point *base = &examination->bases[index];
@@ -148,8 +148,7 @@ static void note_lsn(struct examination *examination, uint64_t lsn) {
 }
 
 // Frames past the damage still tell how far the log was synced.
-static void find_highest_known_lsn(struct examination *examination,
-                                   const struct data_source *source) {
+static void find_highest_known_lsn(struct examination *examination, const struct source *source) {
     const struct wal_catalog *catalog = &examination->catalog;
     note_lsn(examination, examination->snapshot.lsn);
     for (size_t index = 0; index < catalog->bases.count; index++) {
@@ -169,7 +168,7 @@ static void find_highest_known_lsn(struct examination *examination,
     }
 }
 
-static bool examine(struct examination *examination, const struct data_source *source,
+static bool examine(struct examination *examination, const struct source *source,
                     struct error *error) {
     const struct wal_file_list *bases = &examination->catalog.bases;
     if (!store_identify(source, &examination->id, error) ||
@@ -195,7 +194,7 @@ static bool examine(struct examination *examination, const struct data_source *s
     return true;
 }
 
-bool examination_run(struct examination *examination, const struct data_source *source,
+bool examination_run(struct examination *examination, const struct source *source,
                      struct error *error) {
     for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
         uint64_t mark = store_retention_mark(source);

@@ -2,7 +2,8 @@
 // snapshot; the examination says of each whether it is sound, and how far the log reaches from it.
 #pragma once
 
-#include "storage/sources/data_source.h"
+#include "storage/dataset/source.h"
+#include "storage/wal/reader.h"
 
 struct start_point {
     bool exists;
@@ -30,7 +31,7 @@ struct examination {
 };
 
 // Damage is no failure, unless it hides which store this is. Release it also after a failure.
-bool examination_run(struct examination *examination, const struct data_source *source,
+bool examination_run(struct examination *examination, const struct source *source,
                      struct error *error);
 void examination_release(struct examination *examination);
 

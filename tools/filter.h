@@ -2,7 +2,7 @@
 // repeated, any value will do, and so will any --key or --match.
 #pragma once
 
-#include "storage/sources/key_record.h"
+#include "storage/dataset/key_record.h"
 #include "tools/options.h"
 
 bool filter_takes_database(const struct invocation *invocation, uint64_t database);

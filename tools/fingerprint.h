@@ -3,7 +3,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "storage/sources/key_record.h"
+#include "storage/dataset/key_record.h"
 
 struct fingerprint {
     uint64_t halves[2];

@@ -1,7 +1,7 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/describe.h"
 #include "tools/escape.h"
 #include "tools/output.h"
@@ -113,7 +113,7 @@ static bool note_module_aux(void *context, struct slice module, struct error *er
 }
 
 static bool find_store_range(struct info *info, struct error *error) {
-    const struct data_source *source = &info->reading.source;
+    const struct source *source = &info->reading.source;
     struct wal_catalog catalog = {0};
     struct store_id id;
     struct error damage; // check is there to tell of it
@@ -187,10 +187,10 @@ static void print_range_text(struct buffer *text, const char *label, const struc
 }
 
 static void print_text(const struct info *info, struct buffer *text) {
-    const struct data_source *source = &info->reading.source;
+    const struct source *source = &info->reading.source;
     buffer_append(text, SLICE("Source:      "));
     escape_plain(text, slice_of_text(source->path.text));
-    buffer_printf(text, "\nFormat:      %s", data_source_format(source));
+    buffer_printf(text, "\nFormat:      %s", source_format(source));
     if (source->starts_with_rdb) {
         buffer_printf(text, "%s %u%s", source->kind == SOURCE_RDB ? "" : ", starting with RDB",
                       info->facts.rdb_version,
@@ -240,7 +240,7 @@ static void print_census_json(struct json *json, const struct census *census) {
 }
 
 static void print_json(const struct info *info, struct json *json) {
-    const struct data_source *source = &info->reading.source;
+    const struct source *source = &info->reading.source;
     const char *flavour = info->facts.flavour == RDB_FLAVOUR_VALKEY ? "valkey" : "redis";
     json_open(json, NULL, '{');
     describe_source_json(json, source);

@@ -4,11 +4,11 @@
 
 #include "engine/base/memory.h"
 
-static struct task task;
+static struct worker worker;
 
 static void cancel(int signal_number) {
     (void)signal_number;
-    atomic_store(&task.cancelled, true);
+    atomic_store(&worker.cancelled, true);
 }
 
 // sigaction fails only for a signal that does not exist.
@@ -24,6 +24,6 @@ void interrupt_catch(void) {
     (void)sigaction(SIGXFSZ, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
 }
 
-const struct task *interrupt_task(void) {
-    return &task;
+const struct worker *interrupt_task(void) {
+    return &worker;
 }

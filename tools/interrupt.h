@@ -2,8 +2,8 @@
 // so that it can clear up.
 #pragma once
 
-#include "storage/task.h"
+#include "storage/system/worker.h"
 
 void interrupt_catch(void);
-// For task_may_go_on: it is cancelled by such a signal.
-const struct task *interrupt_task(void);
+// For worker_may_go_on: it is cancelled by such a signal.
+const struct worker *interrupt_task(void);

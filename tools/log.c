@@ -1,8 +1,8 @@
 #include <inttypes.h>
 
 #include "engine/codec/resp.h"
-#include "storage/clock.h"
-#include "storage/sources/history.h"
+#include "storage/dataset/history.h"
+#include "storage/system/clock.h"
 #include "tools/console.h"
 #include "tools/escape.h"
 #include "tools/filter.h"
@@ -200,7 +200,7 @@ static bool print_history(struct log *log, struct error *error) {
 }
 
 static bool open_store_history(struct log *log, struct error *error) {
-    const struct data_source *source = &log->reading.source;
+    const struct source *source = &log->reading.source;
     struct wal_catalog catalog = {0};
     struct store_id id;
     uint64_t first = (uint64_t)invocation_number(log->invocation, OPTION_SINCE_LSN, 1);
@@ -217,7 +217,7 @@ static bool open_store_history(struct log *log, struct error *error) {
 }
 
 static bool open_history(struct log *log, struct error *error) {
-    const struct data_source *source = &log->reading.source;
+    const struct source *source = &log->reading.source;
     if (source->kind == SOURCE_RDB) {
         return error_set(error, ERROR_INVALID,
                          "%s is an RDB file, which has keys but no commands; try dump",
@@ -228,7 +228,7 @@ static bool open_history(struct log *log, struct error *error) {
 }
 
 static bool print_source(struct log *log, struct error *error) {
-    const struct data_source *source = &log->reading.source;
+    const struct source *source = &log->reading.source;
     uint64_t mark = store_retention_mark(source);
     return (open_history(log, error) && print_history(log, error)) ||
            (store_retention_mark(source) != mark && store_fail_overtaken(source, error));

@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/escape.h"
 #include "tools/memory_print.h"
 #include "tools/output.h"

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/describe.h"
 #include "tools/escape.h"
 

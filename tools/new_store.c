@@ -14,7 +14,7 @@ static bool refuse_content(void *path, const char *name, struct error *error) {
                      (const char *)path);
 }
 
-static bool check_apart(const char *path, const struct data_source *source, struct error *error) {
+static bool check_apart(const char *path, const struct source *source, struct error *error) {
     const char *data = source->kind == SOURCE_STORE ? source->wal.text : source->path.text;
     return !(paths_belongs_to_source(path, source) ||
              paths_is_within(data, path_join(path, "wal").text) ||
@@ -24,7 +24,7 @@ static bool check_apart(const char *path, const struct data_source *source, stru
 }
 
 bool new_store_open(struct new_store *store, const char *path, bool force,
-                    const struct data_source *source, struct error *error) {
+                    const struct source *source, struct error *error) {
     struct path_status status;
     *store = (struct new_store){.path = path};
     if (!check_apart(path, source, error) || !path_inspect(path, &status, error)) {
@@ -83,7 +83,7 @@ static bool replace_contents(struct new_store *store, struct error *error) {
 }
 
 bool new_store_publish(struct new_store *store, struct error *error) {
-    if (!task_may_go_on(interrupt_task(), error)) {
+    if (!worker_may_go_on(interrupt_task(), error)) {
         return false;
     }
     if (store->exists) {

@@ -1,8 +1,9 @@
 // A data folder that is being made. It is built under another name, and put in place when whole.
 #pragma once
 
-#include "storage/folder.h"
-#include "storage/sources/data_source.h"
+#include "storage/dataset/source.h"
+#include "storage/folder/folder.h"
+#include "storage/wal/catalog.h"
 
 struct new_store {
     struct folder draft; // to build in
@@ -14,7 +15,7 @@ struct new_store {
 // Fails if `path` holds anything, unless `force`, and if a server or `source` uses it. Close it
 // also after a failure.
 bool new_store_open(struct new_store *store, const char *path, bool force,
-                    const struct data_source *source, struct error *error);
+                    const struct source *source, struct error *error);
 // In a folder that existed, it replaces the log and the snapshot, and leaves other files alone.
 // If that fails, it puts the old ones back, or keeps them and says where.
 bool new_store_publish(struct new_store *store, struct error *error);

@@ -1,7 +1,7 @@
 // The command line. Every option is declared once, and means the same to each verb that takes it.
 #pragma once
 
-#include "storage/sources/store_start.h"
+#include "storage/dataset/store_start.h"
 
 enum option {
     OPTION_DIR,

@@ -11,7 +11,7 @@
 #include "tools/interrupt.h"
 #include "tools/paths.h"
 
-static bool check_target(const char *path, bool force, const struct data_source *source,
+static bool check_target(const char *path, bool force, const struct source *source,
                          struct error *error) {
     struct stat status;
     if (paths_belongs_to_source(path, source)) {
@@ -27,8 +27,8 @@ static bool check_target(const char *path, bool force, const struct data_source 
     return force || error_set(error, ERROR_INVALID, "%s exists; --force overwrites it", path);
 }
 
-bool output_open(struct output *output, const char *path, bool force,
-                 const struct data_source *source, struct error *error) {
+bool output_open(struct output *output, const char *path, bool force, const struct source *source,
+                 struct error *error) {
     *output = (struct output){0};
     if (strcmp(path, "-") == 0) {
         return true;
@@ -66,7 +66,7 @@ bool output_flush(struct output *output, struct error *error) {
     struct slice bytes = buffer_slice(&output->bytes);
     bool ok = output->path == NULL
                   ? write_standard_output(bytes, error)
-                  : task_may_go_on(interrupt_task(), error) &&
+                  : worker_may_go_on(interrupt_task(), error) &&
                         file_write_at(&output->file, output->flushed, bytes, error);
     output->flushed += bytes.length;
     buffer_reset(&output->bytes, 16 * OUTPUT_FLUSH_SIZE);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "storage/sources/data_source.h"
+#include "storage/dataset/source.h"
 
 enum {
     OUTPUT_FLUSH_SIZE = 64 * 1024
@@ -19,8 +19,8 @@ struct output {
 
 // "-" is standard output. Fails if the file exists, unless `force`, and if it is part of `source`.
 // Close the output also after a failure.
-bool output_open(struct output *output, const char *path, bool force,
-                 const struct data_source *source, struct error *error);
+bool output_open(struct output *output, const char *path, bool force, const struct source *source,
+                 struct error *error);
 // Flushes, and gives a file its name.
 bool output_finish(struct output *output, struct error *error);
 // Deletes a file that is not finished.

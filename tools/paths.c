@@ -38,7 +38,7 @@ bool paths_is_within(const char *path, const char *directory) {
     return false;
 }
 
-bool paths_belongs_to_source(const char *path, const struct data_source *source) {
+bool paths_belongs_to_source(const char *path, const struct source *source) {
     if (source->kind == SOURCE_STORE) {
         return paths_is_within(path, source->wal.text) ||
                paths_is_within(path, source->snapshot.text);
@@ -131,7 +131,7 @@ bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, con
         size_t wanted = size_min(COPY_SIZE, end - start - done);
         size_t count = 0;
         console_progress("Copying", done, end - start);
-        ok = task_may_go_on(interrupt_task(), error) &&
+        ok = worker_may_go_on(interrupt_task(), error) &&
              file_read_at(from, start + done, bytes, wanted, &count, error) &&
              file_write_at(&copy, done, slice_of(bytes, count), error);
         done += count;

@@ -1,8 +1,8 @@
-// What the verbs that write need beyond storage/file.h.
+// What the verbs that write need beyond storage/system/file.h.
 #pragma once
 
-#include "storage/folder.h"
-#include "storage/sources/data_source.h"
+#include "storage/dataset/source.h"
+#include "storage/folder/folder.h"
 
 // A template for mkstemp or mkdtemp.
 #define UNFINISHED_NAME DRAFT_PREFIX "XXXXXX"
@@ -10,7 +10,7 @@
 // Whether `path`, which need not exist, is `directory` or lies somewhere under it.
 bool paths_is_within(const char *path, const char *directory);
 // Whether writing to `path` would change the source.
-bool paths_belongs_to_source(const char *path, const struct data_source *source);
+bool paths_belongs_to_source(const char *path, const struct source *source);
 
 // Like path_rename, but fails if `to` exists.
 bool paths_rename_to_new(const char *from, const char *to, struct error *error);

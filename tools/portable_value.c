@@ -4,7 +4,7 @@
 #include "engine/codec/rdb_output.h"
 #include "engine/codec/rdb_value.h"
 #include "engine/codec/rdb_version_9.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     KEPT_PAYLOAD_SIZE = 1024 * 1024

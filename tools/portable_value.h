@@ -3,7 +3,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "storage/sources/key_record.h"
+#include "storage/dataset/key_record.h"
 #include "tools/options.h"
 
 // Set the first field, and zero the rest. It can be used again and again.

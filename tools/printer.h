@@ -2,7 +2,7 @@
 // takes little memory. Each format is in a file printer_<format>.c.
 #pragma once
 
-#include "storage/sources/key_record.h"
+#include "storage/dataset/key_record.h"
 #include "tools/output.h"
 
 // Set the first field, and zero the rest.

@@ -1,6 +1,6 @@
 #include "tools/reading.h"
 
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/console.h"
 #include "tools/filter.h"
 #include "tools/interrupt.h"
@@ -8,7 +8,7 @@
 static bool select_key(void *context, const struct key_record *record, bool *wanted,
                        struct error *error) {
     const struct reading *reading = context;
-    return task_may_go_on(interrupt_task(), error) &&
+    return worker_may_go_on(interrupt_task(), error) &&
            filter_select(reading->invocation, reading->now, record, wanted, error);
 }
 
@@ -35,9 +35,8 @@ bool reading_open(struct reading *reading, const struct invocation *invocation, 
                 .progress = show_progress,
             },
     };
-    struct data_source *source = &reading->source;
-    if (!data_source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE),
-                          error)) {
+    struct source *source = &reading->source;
+    if (!source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error)) {
         return false;
     }
     if (source->passed_over.text[0] != '\0') {
@@ -54,5 +53,5 @@ bool reading_replay(struct reading *reading, struct error *error) {
 void reading_close(struct reading *reading) {
     dataset_close(reading->dataset);
     reading->dataset = NULL;
-    data_source_close(&reading->source);
+    source_close(&reading->source);
 }

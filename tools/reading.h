@@ -1,14 +1,14 @@
 // A source, opened the way the command line asks: at a moment, through the filters, with progress.
 #pragma once
 
-#include "storage/sources/dataset.h"
+#include "storage/dataset/dataset.h"
 #include "tools/options.h"
 
 // It must not move while it is open.
 struct reading {
     const struct invocation *invocation;
     int64_t now;
-    struct data_source source;
+    struct source source;
     struct omissions omissions;
     struct dataset_options options; // may be changed before reading_replay
     struct dataset *dataset;

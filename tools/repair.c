@@ -91,7 +91,7 @@ static bool report(const struct repair *repair, struct error *error) {
 static enum exit_status run(const struct invocation *invocation) {
     struct repair repair = {0};
     struct error error;
-    const struct data_source *source = &repair.reading.source;
+    const struct source *source = &repair.reading.source;
     bool ok = reading_open(&repair.reading, invocation, invocation->operands[0], false, &error);
     if (ok && source->is_unnamed) {
         ok = error_set(&error, ERROR_INVALID, "repair changes files, so it needs their path");

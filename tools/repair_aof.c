@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "tools/paths.h"
 #include "tools/repair.h"
 #include "tools/span.h"
@@ -10,7 +10,7 @@ static uint64_t cut_offset(struct aof_position cut, size_t part) {
 }
 
 static void plan(struct repair *repair, struct aof_position cut, const struct span *span) {
-    const struct data_source *source = &repair->reading.source;
+    const struct source *source = &repair->reading.source;
     uint64_t bytes = 0;
     for (size_t index = cut.part; index < source->part_count; index++) {
         const struct aof_part *part = &source->parts[index];
@@ -58,7 +58,7 @@ static bool verify_preamble(struct reading *reading, struct error *error) {
 }
 
 bool repair_aof(struct repair *repair, struct error *error) {
-    const struct data_source *source = &repair->reading.source;
+    const struct source *source = &repair->reading.source;
     struct history history;
     struct span span;
     if (!verify_preamble(&repair->reading, error) || !history_open_file(&history, source, error)) {

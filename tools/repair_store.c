@@ -10,11 +10,11 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
-#include "storage/checkpoint.h"
-#include "storage/clock.h"
-#include "storage/export.h"
-#include "storage/rebuild.h"
+#include "storage/replay/checkpoint.h"
+#include "storage/snapshot/export.h"
+#include "storage/start/rebuild.h"
 #include "storage/store.h"
+#include "storage/system/clock.h"
 #include "tools/console.h"
 #include "tools/examination.h"
 #include "tools/new_store.h"
@@ -24,7 +24,7 @@
 struct surgery {
     struct repair *repair;
     struct folder folder;
-    struct work work;
+    struct job_setup setup;
     struct examination examination;
     const struct start_point *best;
     bool keeps_log;
@@ -173,17 +173,17 @@ static bool trim_log(const struct surgery *surgery, struct error *error) {
 
 // The log does not record the setting `databases`, so the snapshot gets as many as it needs.
 static bool rebuild_snapshot(struct surgery *surgery, struct error *error) {
-    struct engine_settings *settings = &surgery->work.engine_settings;
+    struct engine_settings *settings = &surgery->setup.engine_settings;
     struct path_status old;
-    bool ok = rebuild_from_log(&surgery->work, surgery->best->reach, error);
+    bool ok = rebuild_from_log(&surgery->setup, surgery->best->reach, error);
     while (!ok && error->kind == ERROR_INVALID && settings->database_count < STORE_MAX_DATABASES) {
         settings->database_count =
             (int64_t)size_min(16 * (size_t)settings->database_count, STORE_MAX_DATABASES);
-        ok = rebuild_from_log(&surgery->work, surgery->best->reach, error);
+        ok = rebuild_from_log(&surgery->setup, surgery->best->reach, error);
     }
     ok = ok && path_inspect(surgery->folder.snapshot.text, &old, error) &&
          (!old.exists || move_aside(surgery, surgery->folder.snapshot.text, error));
-    struct snapshot *snapshot = ok ? rebuild_install(&surgery->work, error) : NULL;
+    struct snapshot *snapshot = ok ? rebuild_install(&surgery->setup, error) : NULL;
     snapshot_close(snapshot);
     return snapshot != NULL;
 }
@@ -217,10 +217,10 @@ static bool replace_log(struct surgery *surgery, struct error *error) {
     bool is_there = surgery->rebuilds_snapshot || found->lsn == surgery->best->reach;
     struct snapshot *snapshot =
         snapshot_open(folder->snapshot.text, &folder->id,
-                      (size_t)surgery->work.engine_settings.database_count, error);
+                      (size_t)surgery->setup.engine_settings.database_count, error);
     bool ok = snapshot != NULL && path_remove(fresh.text, error) &&
               (is_there ||
-               checkpoint_run(&surgery->work, snapshot, surgery->best->reach, &progress, error)) &&
+               checkpoint_run(&surgery->setup, snapshot, surgery->best->reach, &progress, error)) &&
               write_log(surgery, snapshot, fresh.text, error) &&
               paths_replace(fresh.text, folder->wal.text, kept_path(surgery, folder->wal.text).text,
                             error) == REPLACE_DONE;
@@ -233,7 +233,7 @@ static void keep_fault(void *error, const char *fault) {
 }
 
 static bool operate(struct surgery *surgery, struct error *error) {
-    struct engine_settings *settings = &surgery->work.engine_settings;
+    struct engine_settings *settings = &surgery->setup.engine_settings;
     struct examination after = {0};
     surgery->folder.id = surgery->examination.id;
     if ((int64_t)surgery->examination.snapshot.database_count > settings->database_count) {
@@ -251,7 +251,7 @@ static bool operate(struct surgery *surgery, struct error *error) {
 
 static bool examine_and_repair(struct surgery *surgery, struct error *error) {
     struct repair *repair = surgery->repair;
-    const struct data_source *source = &repair->reading.source;
+    const struct source *source = &repair->reading.source;
     if (!examination_run(&surgery->examination, source, error)) {
         return false;
     }
@@ -272,14 +272,14 @@ static bool examine_and_repair(struct surgery *surgery, struct error *error) {
 
 // The lock is held from before the examination, so that no server can make the plan stale.
 bool repair_store(struct repair *repair, struct error *error) {
-    const struct data_source *source = &repair->reading.source;
+    const struct source *source = &repair->reading.source;
     if (strcmp(source->wal.text, source->path.text) == 0) {
         return error_set(error, ERROR_INVALID, "%s is only a log; give the data folder around it",
                          source->path.text);
     }
     struct surgery surgery = {
         .repair = repair,
-        .work = {&surgery.folder, engine_settings_default(), 0, console_logger(), NULL},
+        .setup = {&surgery.folder, engine_settings_default(), 0, console_logger(), NULL},
     };
     bool ok = folder_open(&surgery.folder, source->path.text, error);
     // These differ from the usual names after an interrupted full sync, which the server finishes.

@@ -1,8 +1,8 @@
 #include <unistd.h>
 
-#include "storage/clock.h"
-#include "storage/rebuild.h"
+#include "storage/start/rebuild.h"
 #include "storage/store.h"
+#include "storage/system/clock.h"
 #include "tools/console.h"
 #include "tools/interrupt.h"
 #include "tools/new_store.h"
@@ -14,7 +14,7 @@ enum {
 
 // Redis's keys come in no order, so each further batch would look every key up in the snapshot and
 // copy most of its pages. A store's are in order, and its server may need the memory.
-static uint64_t batch_memory(const struct data_source *source) {
+static uint64_t batch_memory(const struct source *source) {
     long pages = sysconf(_SC_PHYS_PAGES);
     long page_size = sysconf(_SC_PAGESIZE);
     return source->kind == SOURCE_STORE || pages < 0 || page_size < 0
@@ -25,14 +25,14 @@ static uint64_t batch_memory(const struct data_source *source) {
 // The new store has an id of its own, as its history parts from the source's.
 static bool fill(struct reading *reading, struct folder *draft, struct outcome *outcome,
                  struct error *error) {
-    struct work work = {
+    struct job_setup setup = {
         .folder = draft,
         .engine_settings = engine_settings_default(),
         .memory_limit = batch_memory(&reading->source),
         .logger = console_logger(),
-        .task = interrupt_task(),
+        .worker = interrupt_task(),
     };
-    struct engine_settings *settings = &work.engine_settings;
+    struct engine_settings *settings = &setup.engine_settings;
     struct load load = {
         .source = &reading->source, .options = reading->options, .now = reading->now};
     settings->database_count =
@@ -42,7 +42,7 @@ static bool fill(struct reading *reading, struct folder *draft, struct outcome *
     }
     bool ok = entropy_fill(&settings->rules.seed, sizeof settings->rules.seed, error) &&
               entropy_fill(&draft->id, sizeof draft->id, error) &&
-              rebuild_first_store(&work, &load, error);
+              rebuild_first_store(&setup, &load, error);
     outcome->keys = load.counts.loaded;
     outcome->expired = load.counts.expired;
     outcome->facts = load.facts;

@@ -2,7 +2,7 @@
 // settings. It is worked out from the stream of elements, so no value is built.
 #pragma once
 
-#include "storage/sources/key_record.h"
+#include "storage/dataset/key_record.h"
 
 enum {
     CONTENT_COUNT = RDB_CONTENT_MODULE + 1

@@ -1,7 +1,7 @@
 // Reads a history to its end, and notes how far it reaches.
 #pragma once
 
-#include "storage/sources/history.h"
+#include "storage/dataset/history.h"
 
 struct span {
     uint64_t units;

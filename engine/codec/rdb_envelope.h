@@ -5,7 +5,7 @@
 
 #include "engine/base/buffer.h"
 #include "engine/codec/rdb_format.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 struct rdb_envelope {
     struct slice body;

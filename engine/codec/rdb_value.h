@@ -4,7 +4,7 @@
 #include "engine/base/buffer.h"
 #include "engine/base/error.h"
 #include "engine/codec/rdb_format.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 // Appends the value in RDB 10 form, without LZF, and returns its RDB type.
 uint8_t rdb_value_encode(const struct entry *entry, struct buffer *payload);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 // Like rdb_value_encode_compressed.
 uint8_t rdb_value_encode_version_9(const struct entry *entry, struct buffer *payload);

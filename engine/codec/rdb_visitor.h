@@ -4,7 +4,7 @@
 
 #include "engine/base/error.h"
 #include "engine/codec/rdb_stream_piece.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 enum rdb_content {
     RDB_CONTENT_STRING,

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 enum sort_method {
     SORT_BY_NUMBER,    // equal numbers by the bytes of their elements

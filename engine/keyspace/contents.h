@@ -4,7 +4,7 @@
 
 #include "engine/encodings/dict.h"
 #include "engine/keyspace/backing.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 struct contents {
     struct dict keys;     // owns its entries

@@ -2,7 +2,7 @@
 // seconds, or a clock in minutes (16 bits) and a logarithmic counter (8 bits).
 #pragma once
 
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 struct engine;
 

@@ -6,7 +6,7 @@
 #include "net/commands/families.h"
 #include "net/commands/names.h"
 #include "net/text_file.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     DEFAULT_LOG_COUNT = 10,

@@ -4,7 +4,7 @@
 #include "net/commands/client.h"
 #include "net/commands/families.h"
 #include "net/pubsub.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 static void ping_command(struct call *call) {
     if (call->count > 2) {

@@ -9,7 +9,7 @@
 #include "net/client.h"
 #include "net/commands/families.h"
 #include "net/config/types.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 static void reload(struct call *call, bool from_log) {
     struct error error;

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "engine/keyspace/eviction.h"
-#include "storage/file.h"
 #include "storage/store.h"
+#include "storage/system/file.h"
 
 enum {
     SETTING_TEXT_SIZE = 1024,

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
-#include "storage/folder.h"
+#include "storage/folder/folder.h"
 
 static bool parse_switch(const struct setting *setting, struct settings *settings, size_t count,
                          const struct slice *words, struct error *error) {

@@ -3,7 +3,7 @@
 
 #include "net/info/sections.h"
 #include "net/replication/state.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 static int64_t seconds_since(int64_t time) {
     return (clock_steady_milliseconds() - time) / 1000;

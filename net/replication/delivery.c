@@ -6,8 +6,8 @@
 
 #include "engine/codec/resp.h"
 #include "net/statistics.h"
-#include "storage/clock.h"
-#include "storage/copies/outgoing.h"
+#include "storage/sync/outgoing.h"
+#include "storage/system/clock.h"
 
 enum {
     WINDOW_SIZE = 256 * 1024,

@@ -66,16 +66,16 @@ void dialer_start(struct dialer *dialer, const struct primary_address *address) 
     dialer->is_dialing = true;
     ev_init(&dialer->connection, on_connected);
     dialer->connection.data = dialer;
-    if (!task_start(&dialer->lookup, "look-up", look_up, dialer, &waker, &dialer->failure)) {
+    if (!worker_start(&dialer->lookup, "look-up", look_up, dialer, &waker, &dialer->failure)) {
         finish(dialer, -1);
     }
 }
 
 void dialer_poll(struct dialer *dialer) {
-    if (!task_has_ended(&dialer->lookup)) {
+    if (!worker_has_ended(&dialer->lookup)) {
         return;
     }
-    (void)task_collect(&dialer->lookup, &dialer->failure); // a failure leaves no addresses
+    (void)worker_collect(&dialer->lookup, &dialer->failure); // a failure leaves no addresses
     if (dialer->is_dialing) {
         dialer->next_address = dialer->addresses;
         try_next_address(dialer);
@@ -96,7 +96,7 @@ void dialer_cancel(struct dialer *dialer) {
 void dialer_release(struct dialer *dialer) {
     dialer_cancel(dialer);
     if (dialer->lookup.started) {
-        (void)task_collect(&dialer->lookup, &dialer->failure);
+        (void)worker_collect(&dialer->lookup, &dialer->failure);
     }
     forget_addresses(dialer);
 }

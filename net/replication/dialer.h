@@ -4,7 +4,7 @@
 
 #include "net/server.h"
 #include "net/socket.h"
-#include "storage/task.h"
+#include "storage/system/worker.h"
 
 // The owner sets the first three fields and zeroes the rest. It must not move.
 struct dialer {
@@ -14,7 +14,7 @@ struct dialer {
     void (*done)(void *context, int descriptor, struct error *error);
 
     bool is_dialing;
-    struct task lookup;
+    struct worker lookup;
     char host[HOST_TEXT_SIZE];
     int64_t port;
     struct addrinfo *addresses;

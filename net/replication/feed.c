@@ -2,7 +2,7 @@
 
 #include "engine/base/memory.h"
 #include "engine/codec/resp.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     KEPT_BUFFER_SIZE = 64 * 1024

@@ -2,7 +2,7 @@
 
 #include "engine/codec/resp.h"
 #include "net/statistics.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     ACKNOWLEDGEMENT_PERIOD = 1000 // milliseconds

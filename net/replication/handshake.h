@@ -4,7 +4,7 @@
 
 #include "engine/base/buffer.h"
 #include "net/config/settings.h"
-#include "storage/copies/outgoing.h"
+#include "storage/sync/outgoing.h"
 
 enum handshake_step {
     HANDSHAKE_AUTHENTICATING,

@@ -6,7 +6,7 @@
 #include "engine/base/memory.h"
 #include "net/replication/delivery.h"
 #include "net/statistics.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 void replicas_init(struct replicas *replicas, struct server *server, struct feed *feed) {
     *replicas = (struct replicas){

@@ -5,7 +5,7 @@
 #include "net/config/types.h"
 #include "net/replication/follower.h"
 #include "net/replication/state.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     RECORD_PERIOD = 1000 // milliseconds

@@ -1,7 +1,7 @@
 // What replication does around requests, and for the clients that are its links.
 #include "net/replication/follower.h"
 #include "net/replication/state.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 void replication_note_call(struct server *server, const struct call *call) {
     struct replication *replication = server->replication;

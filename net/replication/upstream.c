@@ -7,7 +7,7 @@
 #include "net/dispatch.h"
 #include "net/replication/follower.h"
 #include "net/statistics.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     READ_SIZE = 256 * 1024,

@@ -6,11 +6,11 @@
 #include "engine/codec/resp.h"
 #include "engine/commands/call.h"
 #include "engine/session.h"
-#include "storage/clock.h"
 #include "storage/embedded/handle.h"
 #include "storage/embedded/reply_tree.h"
 #include "storage/embedded/status.h"
-#include "storage/thread_modes.h"
+#include "storage/system/clock.h"
+#include "storage/system/thread_modes.h"
 
 enum {
     KEPT_REPLY_CAPACITY = 64 * 1024,

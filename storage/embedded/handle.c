@@ -7,8 +7,8 @@
 #include "engine/base/memory.h"
 #include "storage/embedded/execution.h"
 #include "storage/embedded/status.h"
-#include "storage/file.h"
-#include "storage/thread_modes.h"
+#include "storage/system/file.h"
+#include "storage/system/thread_modes.h"
 
 const char *holdfast_version(void) {
     return HOLDFAST_VERSION;

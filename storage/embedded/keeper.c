@@ -1,7 +1,7 @@
 #include "storage/embedded/keeper.h"
 
 #include "engine/keyspace/expiry.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 
 enum {
     TICK_MILLISECONDS = 100,

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "storage/store.h"
-#include "storage/thread.h"
+#include "storage/system/thread.h"
 
 struct keeper {
     struct monitor lock; // notified after each poll

@@ -1,8 +1,8 @@
 #include "storage/maintenance/gauges.h"
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
 #include "storage/maintenance/scrubbing.h"
+#include "storage/system/clock.h"
 
 bool gauges_measure_log(struct maintenance *maintenance, struct error *error) {
     const struct wal_progress *progress = &maintenance->journal->progress;
@@ -16,7 +16,7 @@ bool gauges_measure_log(struct maintenance *maintenance, struct error *error) {
 uint64_t maintenance_tail_bytes(const struct maintenance *maintenance) {
     const struct scheduled_job *checkpoint = &maintenance->jobs[STORE_CHECKPOINT];
     uint64_t committed =
-        checkpoint->job.task.started ? checkpoint->run.progress.committed_bytes : 0;
+        checkpoint->job.worker.started ? checkpoint->assignment.progress.committed_bytes : 0;
     return maintenance->recovered_bytes + maintenance->journal->committed.bytes -
            maintenance->checkpointed_bytes - committed;
 }
@@ -28,12 +28,12 @@ bool maintenance_is_behind(const struct maintenance *maintenance) {
     if (limit == 0 || tail <= limit) {
         return false;
     }
-    if (!checkpoint->job.task.started) {
+    if (!checkpoint->job.worker.started) {
         return true;
     }
     // Writers go on at half the checkpoint's pace, rather than stop until it commits.
-    uint64_t committed = checkpoint->run.progress.committed_bytes;
-    return tail > limit + (checkpoint->run.progress.replayed_bytes - committed) / 2;
+    uint64_t committed = checkpoint->assignment.progress.committed_bytes;
+    return tail > limit + (checkpoint->assignment.progress.replayed_bytes - committed) / 2;
 }
 
 uint64_t gauges_log_bytes(const struct maintenance *maintenance) {
@@ -46,7 +46,7 @@ uint64_t gauges_changes_since_save(const struct maintenance *maintenance) {
 }
 
 bool gauges_log_is_damaged(const struct maintenance *maintenance) {
-    return !maintenance->usage.has_base || maintenance->needs_rescue ||
+    return !maintenance->usage.has_base || maintenance->needs_log_repair ||
            maintenance->healing_ticket > maintenance->jobs[STORE_REWRITE].job.succeeded;
 }
 
@@ -69,7 +69,7 @@ void maintenance_describe(const struct maintenance *maintenance, struct store_st
     status->scrub = scrubbing_status(maintenance);
     status->disk_errors += status->repair.system_failures + status->compaction.system_failures +
                            status->scrub.job.system_failures +
-                           maintenance->rescue.status.system_failures;
+                           maintenance->log_repair.status.system_failures;
     status->changes_since_save = gauges_changes_since_save(maintenance);
     status->forks = maintenance->forks;
     status->last_fork_microseconds = maintenance->last_fork_microseconds;

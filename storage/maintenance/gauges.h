@@ -1,7 +1,7 @@
 // The sizes and counts by which jobs come due, and that a host reports.
 #pragma once
 
-#include "storage/maintenance.h"
+#include "storage/maintenance/maintenance.h"
 
 bool gauges_measure_log(struct maintenance *maintenance, struct error *error);
 // The newest base and the frames after it.

@@ -1,10 +1,10 @@
 #include "storage/maintenance/scrubbing.h"
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
 #include "storage/maintenance/gauges.h"
-#include "storage/maintenance/renewal.h"
+#include "storage/maintenance/snapshot_repair.h"
 #include "storage/snapshot/scrub.h"
+#include "storage/system/clock.h"
 #include "storage/wal/scrub.h"
 
 // Seconds. A server that is restarted more often than scrub-interval must still be scrubbed.
@@ -37,10 +37,11 @@ static void end_pass(struct maintenance *maintenance, const struct error *failur
     job_end(&maintenance->scrub.job, failure, &maintenance->logger);
 }
 
-static void start_part(struct maintenance *maintenance, task_function *run) {
+static void start_part(struct maintenance *maintenance, worker_function *routine) {
     struct scrub_pass *pass = &maintenance->scrub;
     struct error error;
-    if (!task_start(&pass->job.task, pass->job.name, run, pass, &maintenance->waker, &error)) {
+    if (!worker_start(&pass->job.worker, pass->job.name, routine, pass, &maintenance->waker,
+                      &error)) {
         end_pass(maintenance, &error);
     }
 }
@@ -55,7 +56,7 @@ static void begin_pass(struct maintenance *maintenance) {
     pass->durable_lsn = maintenance->journal->progress.durable.lsn;
     pass->expected_bytes =
         gauges_log_bytes(maintenance) + snapshot_used_bytes(maintenance->snapshot);
-    pass->pace.task = &pass->job.task;
+    pass->pace.worker = &pass->job.worker;
     pass->pace.bytes = 0;
     start_part(maintenance, scrub_log);
 }
@@ -64,7 +65,7 @@ static void begin_pass(struct maintenance *maintenance) {
 static void collect_part(struct maintenance *maintenance) {
     struct scrub_pass *pass = &maintenance->scrub;
     struct error error;
-    if (!task_collect(&pass->job.task, &error)) {
+    if (!worker_collect(&pass->job.worker, &error)) {
         if (error.kind == ERROR_CANCELLED) {
             return;
         }
@@ -87,21 +88,21 @@ void scrubbing_poll(struct maintenance *maintenance) {
     if (maintenance->settings->scrub_interval == 0) {
         scrubbing_stop(maintenance);
     }
-    if (task_has_ended(&pass->job.task)) {
+    if (worker_has_ended(&pass->job.worker)) {
         collect_part(maintenance);
     }
     if (pass->part == SCRUB_IDLE && is_due(maintenance)) {
         begin_pass(maintenance);
-    } else if (pass->part == SCRUB_SNAPSHOT && !pass->job.task.started &&
-               !renewal_blocks_jobs(maintenance)) {
+    } else if (pass->part == SCRUB_SNAPSHOT && !pass->job.worker.started &&
+               !snapshot_repair_blocks_jobs(maintenance)) {
         pass->snapshot = maintenance->snapshot;
         start_part(maintenance, scrub_snapshot);
     }
 }
 
 static void stop_part(struct maintenance *maintenance) {
-    if (maintenance->scrub.job.task.started) {
-        task_cancel(&maintenance->scrub.job.task);
+    if (maintenance->scrub.job.worker.started) {
+        worker_cancel(&maintenance->scrub.job.worker);
         collect_part(maintenance);
     }
 }

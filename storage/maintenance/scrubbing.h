@@ -2,7 +2,7 @@
 // newest generation, then the snapshot. Damage in either is healed from the other.
 #pragma once
 
-#include "storage/maintenance.h"
+#include "storage/maintenance/maintenance.h"
 
 void scrubbing_poll(struct maintenance *maintenance);
 // Call it before the snapshot is closed. A pass that was reading it starts again on the next one.

@@ -1,8 +1,8 @@
 #include "storage/maintenance/triggers.h"
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
 #include "storage/maintenance/gauges.h"
+#include "storage/system/clock.h"
 
 enum {
     RESTS_PER_CHECKPOINT = 3

@@ -39,8 +39,8 @@ static bool copy_node(void *context, const struct page_node *node, struct error 
 }
 
 static bool copy_tables(struct copy *copy, const struct snapshot_view *view,
-                        const struct task *task, struct error *error) {
-    struct walk walk = walk_open(&view->pages, task);
+                        const struct worker *worker, struct error *error) {
+    struct walk walk = walk_open(&view->pages, worker);
     bool ok = true;
     for (size_t number = 0; ok && number < view->meta.database_count; number++) {
         const struct view_table *table = &view->tables[number];
@@ -53,14 +53,15 @@ static bool copy_tables(struct copy *copy, const struct snapshot_view *view,
     return ok;
 }
 
-bool snapshot_copy(struct snapshot *snapshot, const char *directory, const struct task *task,
+bool snapshot_copy(struct snapshot *snapshot, const char *directory, const struct worker *worker,
                    struct error *error) {
     struct copy copy = {0};
     struct snapshot_view *view = snapshot_view_open(snapshot, error);
-    if (view != NULL && snapshot_view_verify(view, task, error)) {
+    if (view != NULL && snapshot_view_verify(view, worker, error)) {
         copy.target = snapshot_create(directory, &view->meta.id, view->meta.database_count, error);
     }
-    bool ok = copy.target != NULL && copy_tables(&copy, view, task, error) && begin(&copy, error) &&
+    bool ok = copy.target != NULL && copy_tables(&copy, view, worker, error) &&
+              begin(&copy, error) &&
               snapshot_write_meta(copy.target, copy.transaction, &view->meta, error) &&
               commit(&copy, error);
     mdb_txn_abort(copy.transaction);

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "storage/snapshot/snapshot.h"
-#include "storage/task.h"
+#include "storage/system/worker.h"
 
 // Verifies `snapshot`, and makes a closed, synced copy with full pages in `directory`, which exists
 // and is empty.
-bool snapshot_copy(struct snapshot *snapshot, const char *directory, const struct task *task,
+bool snapshot_copy(struct snapshot *snapshot, const char *directory, const struct worker *worker,
                    struct error *error);

@@ -100,11 +100,11 @@ bool snapshot_check_heads(struct snapshot *snapshot, struct error *error) {
     return is_shared || check_size(snapshot, pages.page_count * pages.page_size, error);
 }
 
-bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct task *task,
+bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct worker *worker,
                                struct error *error) {
     struct snapshot_view *view =
         snapshot_check_heads(snapshot, error) ? snapshot_view_open(snapshot, error) : NULL;
-    bool ok = view != NULL && (snapshot->verified || snapshot_view_verify(view, task, error));
+    bool ok = view != NULL && (snapshot->verified || snapshot_view_verify(view, worker, error));
     snapshot_view_close(view);
     return ok;
 }

@@ -5,11 +5,11 @@
 #include <lmdb.h>
 #include <stdatomic.h>
 
-#include "storage/file.h"
 #include "storage/snapshot/meta.h"
 #include "storage/snapshot/record.h"
 #include "storage/snapshot/snapshot.h"
-#include "storage/task.h"
+#include "storage/system/file.h"
+#include "storage/system/worker.h"
 
 // A table is two LMDB databases, so that flushing one drops its pieces too.
 struct snapshot_table {
@@ -61,7 +61,7 @@ bool snapshot_decode_record(struct snapshot *snapshot, uint32_t table, struct sl
                             MDB_val value, struct record *record, struct error *error);
 
 // Call it before a transaction that writes. The first time, it verifies the whole file.
-bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct task *task,
+bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct worker *worker,
                                struct error *error);
 // After a transaction has failed: gives back the disk space that it took.
 void snapshot_drop_unused_end(struct snapshot *snapshot);

@@ -3,7 +3,7 @@
 #include "engine/base/checksum.h"
 #include "engine/base/fields.h"
 #include "engine/base/memory.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 enum {
     CRC_SIZE = 4,

@@ -11,7 +11,7 @@
 #include "engine/base/buffer.h"
 #include "engine/ports.h"
 #include "engine/script/libraries.h"
-#include "storage/replication_position.h"
+#include "storage/redis/replication_position.h"
 #include "storage/wal/format.h"
 
 struct snapshot_moment {

@@ -12,7 +12,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "storage/file.h"
+#include "storage/system/file.h"
 
 struct page_tree {
     uint64_t root;

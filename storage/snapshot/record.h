@@ -18,7 +18,7 @@
 
 #include "engine/base/buffer.h"
 #include "engine/base/error.h"
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 enum {
     RECORD_MAX_PLAIN_KEY = 510,

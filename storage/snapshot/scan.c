@@ -62,11 +62,11 @@ bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit
     return ok || (!scan.visit_failed && snapshot_blame(view->snapshot, error));
 }
 
-bool snapshot_view_scan_all(struct snapshot_view *view, const struct task *task,
+bool snapshot_view_scan_all(struct snapshot_view *view, const struct worker *worker,
                             snapshot_visit_function *visit, void *context, struct error *error) {
     struct scan scan = {0};
-    struct walk walk = walk_open(&view->pages, task);
-    snapshot_view_prefetch(view, task);
+    struct walk walk = walk_open(&view->pages, worker);
+    snapshot_view_prefetch(view, worker);
     bool ok = walk_tree(&walk, view->pages.catalog, SLICE(""), NULL, NULL, error) &&
               walk_tree(&walk, view->meta_tree, SLICE(""), NULL, NULL, error);
     for (size_t number = 0; ok && number < view->meta.database_count; number++) {
@@ -81,7 +81,7 @@ bool snapshot_view_scan_all(struct snapshot_view *view, const struct task *task,
     return ok || (!scan.visit_failed && snapshot_blame(view->snapshot, error));
 }
 
-bool snapshot_view_verify(struct snapshot_view *view, const struct task *task,
+bool snapshot_view_verify(struct snapshot_view *view, const struct worker *worker,
                           struct error *error) {
-    return snapshot_view_scan_all(view, task, NULL, NULL, error);
+    return snapshot_view_scan_all(view, worker, NULL, NULL, error);
 }

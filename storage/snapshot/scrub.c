@@ -61,7 +61,7 @@ static bool check_in_one_view(struct scrub *scrub, struct error *error) {
     if (scrub->view == NULL) {
         return false;
     }
-    scrub->walk = walk_open(&scrub->view->pages, scrub->pace->task);
+    scrub->walk = walk_open(&scrub->view->pages, scrub->pace->worker);
     bool ok =
         check_the_rest(scrub, error) || scrub->overtaken || snapshot_blame(scrub->snapshot, error);
     walk_close(&scrub->walk);

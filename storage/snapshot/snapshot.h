@@ -6,7 +6,7 @@
 
 #include <stddef.h>
 
-#include "storage/identity.h"
+#include "storage/folder/identity.h"
 
 struct snapshot;
 

@@ -10,7 +10,7 @@ enum {
 
 struct update {
     struct snapshot *snapshot;
-    const struct task *task;
+    const struct worker *worker;
     struct key_progress *progress;
     MDB_txn *transaction;
     struct snapshot_meta meta;
@@ -173,7 +173,7 @@ static bool write_changes(struct update *update, struct change_list list, struct
             __builtin_prefetch(key);
             __builtin_prefetch(key + CACHE_LINE_SIZE); // a short value follows its key
         }
-        ok = task_may_go_on(update->task, error) &&
+        ok = worker_may_go_on(update->worker, error) &&
              write_change(update, &list.changes[index], error);
         key_progress_step(update->progress);
     }
@@ -196,11 +196,11 @@ static bool write_engine(struct update *update, const struct engine *engine, str
 }
 
 bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
-                     const struct snapshot_moment *moment, const struct task *task,
+                     const struct snapshot_moment *moment, const struct worker *worker,
                      struct key_progress *progress, struct error *error) {
-    struct update update = {.snapshot = snapshot, .task = task, .progress = progress};
+    struct update update = {.snapshot = snapshot, .worker = worker, .progress = progress};
     int stale_readers = 0; // a tool that was killed would keep old pages from being reused
-    if (!snapshot_prepare_to_write(snapshot, task, error) ||
+    if (!snapshot_prepare_to_write(snapshot, worker, error) ||
         !check(&update, mdb_reader_check(snapshot->environment, &stale_readers), error) ||
         !check(&update, mdb_txn_begin(snapshot->environment, NULL, 0, &update.transaction),
                error)) {

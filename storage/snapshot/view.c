@@ -259,13 +259,13 @@ bool snapshot_view_probe(struct snapshot_view *view, int database, struct slice 
     return ok;
 }
 
-void snapshot_view_prefetch(const struct snapshot_view *view, const struct task *task) {
+void snapshot_view_prefetch(const struct snapshot_view *view, const struct worker *worker) {
     // More than this would push its own beginning out of the page cache.
     long pages = sysconf(_SC_PHYS_PAGES) / 3;
     uint64_t limit = pages > 0 ? (uint64_t)pages * view->snapshot->page_size : 0;
     uint64_t end = size_min(view->pages.page_count * view->pages.page_size, limit);
     struct error unused;
-    for (uint64_t offset = 0; offset < end && task_may_go_on(task, &unused);
+    for (uint64_t offset = 0; offset < end && worker_may_go_on(worker, &unused);
          offset += PREFETCH_STEP) {
         file_prefetch(&view->snapshot->data_file, offset, PREFETCH_STEP);
     }

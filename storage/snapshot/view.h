@@ -2,10 +2,10 @@
 // view at a time. LMDB cannot reuse pages while it is open, so do not keep it longer than needed.
 #pragma once
 
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 #include "storage/snapshot/meta.h"
 #include "storage/snapshot/snapshot.h"
-#include "storage/task.h"
+#include "storage/system/worker.h"
 
 // A key whose checksums have been verified. The slices are valid until the view's next use.
 struct snapshot_item {
@@ -38,13 +38,14 @@ typedef bool snapshot_visit_function(void *context, const struct snapshot_item *
 bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit_function *visit,
                         void *context, struct error *error);
 // Checks every page, every record's checksum, the totals and the list of free pages.
-bool snapshot_view_verify(struct snapshot_view *view, const struct task *task, struct error *error);
+bool snapshot_view_verify(struct snapshot_view *view, const struct worker *worker,
+                          struct error *error);
 // The same, and visits every key of every database on the way. The next update need not verify.
-bool snapshot_view_scan_all(struct snapshot_view *view, const struct task *task,
+bool snapshot_view_scan_all(struct snapshot_view *view, const struct worker *worker,
                             snapshot_visit_function *visit, void *context, struct error *error);
 // Call it before scans. The pages of a scan lie all over the file, and reading the file in order is
-// several times faster from a cold disk. Returns early if `task` is cancelled.
-void snapshot_view_prefetch(const struct snapshot_view *view, const struct task *task);
+// several times faster from a cold disk. Returns early if `worker` is cancelled.
+void snapshot_view_prefetch(const struct snapshot_view *view, const struct worker *worker);
 // Decodes the value.
 struct entry *snapshot_view_decode(const struct snapshot_view *view,
                                    const struct snapshot_item *item,

@@ -9,10 +9,10 @@ struct route {
     void *context;
 };
 
-struct walk walk_open(const struct page_file *pages, const struct task *task) {
+struct walk walk_open(const struct page_file *pages, const struct worker *worker) {
     uint8_t *claimed = memory_allocate_zeroed(pages->page_count / 8 + 1, 1);
     claimed[0] = 3; // the heads
-    return (struct walk){.pages = pages, .task = task, .claimed = claimed};
+    return (struct walk){.pages = pages, .worker = worker, .claimed = claimed};
 }
 
 void walk_close(struct walk *walk) {
@@ -35,7 +35,7 @@ static bool claim(struct walk *walk, uint64_t number, struct error *error) {
 
 static bool read_overflow(struct walk *walk, struct page_node *node, struct error *error) {
     uint64_t count = 0;
-    bool ok = task_may_go_on(walk->task, error) &&
+    bool ok = worker_may_go_on(walk->worker, error) &&
               page_read_overflow(walk->pages, node, &walk->overflow, &count, error);
     for (uint64_t index = 0; ok && index < count; index++) {
         ok = claim(walk, node->page + index, error);
@@ -61,8 +61,8 @@ static bool descend(const struct route *route, struct page_place place, struct e
         return true;
     }
     walk->bytes_read += walk->pages->page_size;
-    bool ok = task_may_go_on(walk->task, error) && page_read(walk->pages, place, &page, error) &&
-              claim(walk, place.number, error);
+    bool ok = worker_may_go_on(walk->worker, error) &&
+              page_read(walk->pages, place, &page, error) && claim(walk, place.number, error);
     for (size_t index = 0; ok && index < page.node_count; index++) {
         ok = place.height > 1 ? descend(route, page_child_place(&page, index), error)
                               : visit_node(route, page_node_at(&page, index), error);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "storage/snapshot/page.h"
-#include "storage/task.h"
+#include "storage/system/worker.h"
 
 // The node's value has been read, and is valid during the call.
 typedef bool walk_visit_function(void *context, const struct page_node *node, struct error *error);
@@ -10,13 +10,13 @@ typedef bool walk_visit_function(void *context, const struct page_node *node, st
 // One walk may take in several trees, and finds a page that is used twice in any of them.
 struct walk {
     const struct page_file *pages;
-    const struct task *task; // may be NULL
-    uint8_t *claimed;        // a bit for each page
+    const struct worker *worker; // may be NULL
+    uint8_t *claimed;            // a bit for each page
     uint64_t bytes_read;
     struct buffer overflow;
 };
 
-struct walk walk_open(const struct page_file *pages, const struct task *task);
+struct walk walk_open(const struct page_file *pages, const struct worker *worker);
 void walk_close(struct walk *walk);
 
 // Visits, in order, the nodes whose names come after `after`, until `visit` fails. `visit` may be

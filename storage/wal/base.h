@@ -1,10 +1,10 @@
 // The aux fields by which an RDB file says which store wrote it.
 #pragma once
 
-#include "storage/identity.h"
-#include "storage/pace.h"
-#include "storage/rdb/reader.h"
-#include "storage/replication_position.h"
+#include "storage/folder/identity.h"
+#include "storage/redis/rdb_reader.h"
+#include "storage/redis/replication_position.h"
+#include "storage/system/pace.h"
 
 // Redis ignores these.
 #define AUX_FORMAT "holdfast-format"

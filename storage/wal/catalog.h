@@ -4,7 +4,7 @@
 //   segment-<sequence>-<first LSN>.wal    frames
 #pragma once
 
-#include "storage/file.h"
+#include "storage/system/file.h"
 
 struct wal_file {
     uint64_t lsn;      // a base's, or a segment's first

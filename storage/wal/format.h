@@ -21,7 +21,7 @@
 #pragma once
 
 #include "engine/base/slice.h"
-#include "storage/identity.h"
+#include "storage/folder/identity.h"
 
 enum {
     WAL_SECTOR_SIZE = 512,
@@ -30,6 +30,10 @@ enum {
     FRAME_MARK_OFFSET = 4,
     FRAME_MAX_PAYLOAD = 256 * 1024,
     UNIT_HEADER_SIZE = 16,
+};
+
+enum {
+    STORE_MAX_DATABASES = 4096
 };
 
 #define FRAME_MARK "FR"

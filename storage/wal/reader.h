@@ -3,17 +3,9 @@
 // Beside a running writer, read only up to an LSN that was durable before the reader was opened.
 #pragma once
 
-#include "storage/replication_position.h"
+#include "storage/redis/unit.h"
 #include "storage/wal/catalog.h"
 #include "storage/wal/format.h"
-
-struct wal_unit {
-    uint64_t lsn;
-    int64_t time;          // Unix milliseconds
-    int database;          // in which its first command runs
-    struct slice commands; // may be empty, if it has a position
-    struct replication_position replication;
-};
 
 // Where the log ends, and so where a writer goes on.
 struct wal_end {
@@ -21,12 +13,6 @@ struct wal_end {
     uint64_t offset;     // past the last frame that counts
     uint64_t torn_bytes; // of a write that was never synced, after that offset
     uint64_t last_lsn;
-};
-
-enum wal_result {
-    WAL_UNIT,
-    WAL_END,
-    WAL_FAILED,
 };
 
 struct wal_reader;

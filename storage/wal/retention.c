@@ -1,6 +1,6 @@
 #include "storage/wal/retention.h"
 
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "storage/wal/catalog.h"
 
 static bool find_oldest_kept(const struct wal_file_list *bases, const char *directory,

@@ -1,8 +1,8 @@
 // Reads what a rebuild would need, slowly and from the disk itself, beside a running writer.
 #pragma once
 
-#include "storage/identity.h"
-#include "storage/pace.h"
+#include "storage/folder/identity.h"
+#include "storage/system/pace.h"
 
 // Checks the newest base and the frames from there to `durable_lsn`. ERROR_DAMAGED means that they
 // could not rebuild the data, whatever the reason.

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "storage/file.h"
+#include "storage/system/file.h"
 #include "storage/wal/format.h"
 
 // Zeroed, it is closed.

@@ -4,7 +4,7 @@
 
 #include "engine/base/checksum.h"
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "storage/wal/segment_reader.h"
 
 enum {

@@ -1,8 +1,8 @@
 // Syncs a file on a thread of its own, so that the log's writer need not stop for it.
 #pragma once
 
-#include "storage/file.h"
-#include "storage/thread.h"
+#include "storage/system/file.h"
+#include "storage/system/thread.h"
 
 // Told the result of each sync, on the syncer's thread. `failure` is NULL for a success.
 typedef void syncer_report_function(void *context, const struct error *failure);

@@ -6,7 +6,7 @@
 #include "storage/wal/writer.h"
 
 #include "engine/base/memory.h"
-#include "storage/clock.h"
+#include "storage/system/clock.h"
 #include "storage/wal/appender.h"
 #include "storage/wal/syncer.h"
 

@@ -4,8 +4,8 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "storage/logger.h"
-#include "storage/thread.h"
+#include "storage/system/logger.h"
+#include "storage/system/thread.h"
 #include "storage/wal/reader.h"
 #include "storage/wal/sync_policy.h"
 

@@ -1,7 +1,7 @@
 // Redis's append-only files. The first byte says whether the rest is a manifest, or the base and
 // the increment of a multi-part AOF with a form feed between them.
-#include "storage/aof/manifest.h"
-#include "storage/sources/data_source.h"
+#include "storage/dataset/source.h"
+#include "storage/redis/aof_manifest.h"
 
 #include "engine/codec/resp.h"
 #include "tests/fuzz/scratch.h"
@@ -73,12 +73,12 @@ static void check_files(struct slice input) {
     scratch_write(manifest.text,
                   gap != NULL ? SLICE("file base seq 1 type b\nfile increment seq 1 type i\n")
                               : SLICE("file base seq 1 type b\n"));
-    struct data_source source;
+    struct source source;
     struct error error;
-    if (data_source_open(&source, manifest.text, false, &error)) {
+    if (source_open(&source, manifest.text, false, &error)) {
         check_cut(source.parts, source.part_count);
     }
-    data_source_close(&source);
+    source_close(&source);
 }
 
 static void run(struct slice input) {

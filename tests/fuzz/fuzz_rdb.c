@@ -5,7 +5,7 @@
 #include "engine/base/checksum.h"
 #include "engine/codec/rdb_output.h"
 #include "engine/codec/rdb_visitor.h"
-#include "storage/rdb/reader.h"
+#include "storage/redis/rdb_reader.h"
 #include "tests/fuzz/rig.h"
 #include "tests/fuzz/scratch.h"
 #include "tests/fuzz/target.h"

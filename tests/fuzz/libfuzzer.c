@@ -9,7 +9,7 @@
 
 #include "engine/base/checksum.h"
 #include "engine/base/number.h"
-#include "storage/file.h"
+#include "storage/system/file.h"
 #include "tests/fuzz/scratch.h"
 #include "tests/fuzz/target.h"
 

@@ -6,7 +6,7 @@
 #include "engine/codec/rdb_value.h"
 #include "engine/keyspace/digest.h"
 #include "net/words.h"
-#include "storage/apply.h"
+#include "storage/replay/apply.h"
 #include "tests/fuzz/target.h"
 
 enum {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "storage/file.h"
+#include "storage/system/file.h"
 
 // A folder of this process's own under TMPDIR. It is removed at a clean exit.
 const char *scratch_folder(void);

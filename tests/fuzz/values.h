@@ -1,7 +1,7 @@
 // Values of every type and packed encoding, for seeds.
 #pragma once
 
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 // Gets what follows the type byte in an RDB file or a DUMP payload.
 typedef void value_visit_function(const void *context, uint8_t type, struct slice payload);

@@ -1,4 +1,4 @@
-#include "storage/dependencies.h"
+#include "storage/wal/dependencies.h"
 
 #include "engine/base/memory.h"
 #include "engine/ports.h"

@@ -1,4 +1,4 @@
-#include "engine/keyspace/entry.h"
+#include "engine/types/entry.h"
 
 #include "engine/types/list.h"
 #include "tests/unit/seeded.h"

@@ -6,8 +6,8 @@
 #include "engine/base/checksum.h"
 #include "engine/codec/rdb_output.h"
 #include "engine/codec/rdb_value.h"
-#include "storage/rdb/reader.h"
-#include "storage/rdb/writer.h"
+#include "storage/redis/rdb_reader.h"
+#include "storage/redis/rdb_writer.h"
 #include "tests/unit/rdb_samples.h"
 
 #define NO_CHECKSUM "\377\0\0\0\0\0\0\0\0"

@@ -1,0 +1,236 @@
+// A key of the floor is handed on unless the engine has it, has deleted it, or has flushed its
+// database. Then come the engine's own keys.
+#include <inttypes.h>
+
+#include "engine/codec/rdb_value.h"
+#include "storage/dataset/dataset_private.h"
+
+enum {
+    KEPT_PAYLOAD_SIZE = 1024 * 1024
+};
+
+struct scan {
+    struct dataset *dataset;
+    const struct dataset_visitor *visitor;
+    const struct slice *only_key; // with `only_database`; or NULL
+    uint64_t only_database;
+    struct database *database; // that the floor's current database has become; NULL if flushed
+    uint64_t origin;
+    struct buffer payload;
+    uint64_t keys_seen;
+    uint64_t keys_total;
+};
+
+static bool offer(const struct scan *scan, const struct key_record *record, struct error *error) {
+    const struct dataset_options *options = &scan->dataset->options;
+    bool wanted = scan->only_key == NULL || (record->database == scan->only_database &&
+                                             slice_equal(record->key, *scan->only_key));
+    if (wanted && options->select != NULL &&
+        !options->select(options->context, record, &wanted, error)) {
+        return false;
+    }
+    return !wanted || scan->visitor->key == NULL ||
+           scan->visitor->key(scan->visitor->context, record, error);
+}
+
+static bool offer_from_floor(struct scan *scan, struct key_record *record, struct error *error) {
+    struct engine *engine = scan->dataset->engine;
+    if (engine != NULL) {
+        if (record->database != scan->origin) {
+            scan->origin = record->database;
+            scan->database = backing_database_of(engine, (int)record->database);
+        }
+        if (scan->database == NULL || backing_overrides(scan->database, record->key)) {
+            return true;
+        }
+        record->database = (uint64_t)scan->database->number;
+    }
+    return offer(scan, record, error);
+}
+
+static struct key_record record_of(const struct scan *scan, uint64_t database, struct slice key,
+                                   int64_t expiry, uint8_t type) {
+    return (struct key_record){
+        .database = database,
+        .key = key,
+        .expiry = expiry,
+        .type = type,
+        .path = scan->dataset->source->path.text,
+    };
+}
+
+// ---- An RDB floor ----
+
+static bool offer_other_item(const struct scan *scan, const struct rdb_item *item,
+                             struct error *error) {
+    const struct dataset_visitor *visitor = scan->visitor;
+    if (item->kind == RDB_ITEM_AUX && visitor->aux != NULL) {
+        visitor->aux(visitor->context, item->key, item->value);
+    }
+    if (item->kind == RDB_ITEM_MODULE_AUX && visitor->module_aux != NULL) {
+        error_set(error, ERROR_UNSUPPORTED,
+                  "%s, offset %" PRIu64 ": it holds data of the module %s, and Holdfast has no "
+                  "modules",
+                  scan->dataset->rdb_floor->parts[0].file.path, item->offset,
+                  slice_quote(item->key).text);
+        return visitor->module_aux(visitor->context, item->key, error);
+    }
+    // An engine has the libraries as the commands have left them.
+    return item->kind != RDB_ITEM_FUNCTION || scan->dataset->engine != NULL ||
+           visitor->library == NULL || visitor->library(visitor->context, item->value, error);
+}
+
+// Only in a pipe can commands come as a surprise.
+static bool check_nothing_follows(const struct source *floor, struct rdb_reader *reader,
+                                  struct error *error) {
+    struct slice rest;
+    if (!rdb_reader_peek(reader, 2, &rest, error)) {
+        return false;
+    }
+    return floor->kind != SOURCE_RDB || !aof_looks_like(rest) ||
+           error_set(error, ERROR_INVALID,
+                     "%s: commands follow the RDB, which does not announce them; read it from a "
+                     "file that is whole",
+                     floor->path.text);
+}
+
+static bool scan_items(struct scan *scan, struct rdb_reader *reader,
+                       struct rdb_reader *second_reader, struct error *error) {
+    const struct source *floor = scan->dataset->rdb_floor;
+    struct key_record record = {
+        .flavour = rdb_reader_flavour(reader),
+        .path = floor->parts[0].file.path,
+        .reader = reader,
+        .second_reader = second_reader,
+    };
+    scan->dataset->facts.rdb_version = rdb_reader_version(reader);
+    scan->dataset->facts.flavour = record.flavour;
+    for (struct rdb_item item; rdb_reader_next(reader, &item, error);) {
+        if (item.kind == RDB_ITEM_END) {
+            scan->dataset->facts.has_checksum = rdb_reader_has_checksum(reader);
+            return check_nothing_follows(floor, reader, error);
+        }
+        record.database = item.database;
+        record.key = item.key;
+        record.expiry = item.expiry;
+        record.type = item.type;
+        record.offset = item.offset;
+        dataset_report(scan->dataset, "Reading", item.offset, floor->parts[0].size);
+        if (!(item.kind == RDB_ITEM_KEY ? offer_from_floor(scan, &record, error)
+                                        : offer_other_item(scan, &item, error))) {
+            return false;
+        }
+    }
+    return false;
+}
+
+static bool scan_rdb(struct scan *scan, struct error *error) {
+    const struct source *floor = scan->dataset->rdb_floor;
+    struct rdb_reader *reader = source_read_rdb(floor, error);
+    struct rdb_reader *second_reader =
+        reader != NULL && !floor->is_pipe ? source_read_rdb(floor, error) : NULL;
+    bool ok = reader != NULL && (floor->is_pipe || second_reader != NULL) &&
+              scan_items(scan, reader, second_reader, error);
+    rdb_reader_close(second_reader);
+    rdb_reader_close(reader);
+    return ok;
+}
+
+// ---- A snapshot floor ----
+
+static bool offer_snapshot_item(void *context, const struct snapshot_item *item,
+                                struct error *error) {
+    struct scan *scan = context;
+    struct key_record record = record_of(scan, scan->origin, item->key, item->expiry, item->type);
+    record.payload = item->payload;
+    dataset_report(scan->dataset, "Reading", scan->keys_seen++, scan->keys_total);
+    return offer_from_floor(scan, &record, error);
+}
+
+static bool scan_snapshot(struct scan *scan, struct error *error) {
+    struct snapshot_view *view = scan->dataset->start.view;
+    const struct snapshot_meta *meta = snapshot_view_meta(view);
+    scan->keys_total = snapshot_meta_key_count(meta);
+    snapshot_view_prefetch(view, NULL);
+    for (size_t origin = 0; origin < meta->database_count; origin++) {
+        scan->origin = origin;
+        scan->database = backing_database_of(scan->dataset->engine, (int)origin);
+        if (scan->database != NULL &&
+            !snapshot_view_scan(view, (int)origin, offer_snapshot_item, scan, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+// ---- The engine ----
+
+static bool offer_entry(struct scan *scan, uint64_t database, const struct entry *entry,
+                        struct error *error) {
+    buffer_reset(&scan->payload, KEPT_PAYLOAD_SIZE);
+    uint8_t type = rdb_value_encode(entry, &scan->payload);
+    struct key_record record =
+        record_of(scan, database, entry_key(entry), entry_expiry(entry), type);
+    record.payload = buffer_slice(&scan->payload);
+    return offer(scan, &record, error);
+}
+
+static bool scan_engine(struct scan *scan, struct error *error) {
+    const struct engine *engine = scan->dataset->engine;
+    const struct dataset_visitor *visitor = scan->visitor;
+    for (size_t index = 0; visitor->library != NULL && index < engine->libraries.count; index++) {
+        if (!visitor->library(visitor->context, text_slice(engine->libraries.sources[index]),
+                              error)) {
+            return false;
+        }
+    }
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        struct dict_iterator iterator = dict_iterate(&engine->databases[number].contents.keys);
+        for (const struct entry *entry; (entry = dict_next(&iterator)) != NULL;) {
+            if (!offer_entry(scan, (uint64_t)number, entry, error)) {
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
+static bool scan_all(struct scan *scan, struct error *error) {
+    const struct dataset *dataset = scan->dataset;
+    return (dataset->rdb_floor == NULL || scan_rdb(scan, error)) &&
+           (dataset->start.view == NULL || scan_snapshot(scan, error)) &&
+           (dataset->engine == NULL || scan_engine(scan, error));
+}
+
+static bool look_up(struct scan *scan, struct error *error) {
+    struct engine *engine = scan->dataset->engine;
+    const struct entry *entry =
+        scan->only_database < (uint64_t)engine->settings.database_count
+            ? database_locate(&engine->databases[scan->only_database], *scan->only_key)
+            : NULL;
+    return entry == NULL || offer_entry(scan, scan->only_database, entry, error);
+}
+
+static bool finish(struct scan *scan, bool ok, struct error *error) {
+    buffer_release(&scan->payload);
+    return dataset_check_floor(scan->dataset, error) && ok;
+}
+
+bool dataset_scan(struct dataset *dataset, const struct dataset_visitor *visitor,
+                  struct error *error) {
+    struct scan scan = {.dataset = dataset, .visitor = visitor, .origin = UINT64_MAX};
+    return finish(&scan, scan_all(&scan, error), error);
+}
+
+bool dataset_find(struct dataset *dataset, uint64_t database, struct slice key,
+                  const struct dataset_visitor *visitor, struct error *error) {
+    struct scan scan = {
+        .dataset = dataset,
+        .visitor = visitor,
+        .only_key = &key,
+        .only_database = database,
+        .origin = UINT64_MAX,
+    };
+    return finish(
+        &scan, dataset->start.view != NULL ? look_up(&scan, error) : scan_all(&scan, error), error);
+}

@@ -1,0 +1,78 @@
+#include "storage/folder/folder.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "engine/base/number.h"
+#include "storage/folder/replacement.h"
+
+static bool report_holder(const struct folder *folder, struct error *error) {
+    struct digits holder;
+    size_t length = 0;
+    uint64_t unused = 0;
+    if (!file_read_at(&folder->lock, 0, holder.text, sizeof holder.text, &length, error)) {
+        return false;
+    }
+    struct slice process = slice_of(holder.text, length > 0 ? length - 1 : 0);
+    if (!number_parse_unsigned(process, &unused)) {
+        process = SLICE("unknown");
+    }
+    error_set(error, ERROR_INVALID, "%s is in use by another Holdfast, with pid %.*s",
+              folder->root.text, SLICE_FORMAT(process, sizeof holder.text));
+    error->system_code = EWOULDBLOCK;
+    return false;
+}
+
+// The id is only a courtesy, so a full disk must not stop the start here.
+static bool record_holder(const struct folder *folder, struct error *error) {
+    struct digits digits;
+    struct slice process = number_format_integer(getpid(), &digits);
+    return (file_truncate(&folder->lock, 0, error) &&
+            file_write_at(&folder->lock, 0, process, error) &&
+            file_write_at(&folder->lock, process.length, SLICE("\n"), error)) ||
+           file_error_is_lack_of_space(error);
+}
+
+bool folder_open(struct folder *folder, const char *directory, struct error *error) {
+    *folder = (struct folder){
+        .root = path_of(directory),
+        .wal = path_join(directory, "wal"),
+        .snapshot = path_join(directory, "snapshot"),
+    };
+    struct path lock = path_join(directory, "holdfast.lock");
+    bool locked = false;
+    if (!directory_create(directory, error) ||
+        !file_open(&folder->lock, lock.text, FILE_ENSURE, error) ||
+        !file_try_lock(&folder->lock, &locked, error)) {
+        return false;
+    }
+    return locked ? record_holder(folder, error) : report_holder(folder, error);
+}
+
+void folder_close(struct folder *folder) {
+    file_unlock(&folder->lock);
+    file_close(&folder->lock);
+}
+
+bool folder_reserves_name(struct slice name) {
+    return slice_is(name, "wal") || slice_is(name, "snapshot") || slice_is(name, "holdfast.lock") ||
+           slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp") ||
+           replacement_reserves_name(name);
+}
+
+static bool remove_if_unfinished(void *directory, const char *name, struct error *error) {
+    struct path path = path_join(directory, name);
+    return !path_is_temporary(name) || path_remove(path.text, error);
+}
+
+bool folder_remove_unfinished(const struct folder *folder, struct error *error) {
+    struct path wal = path_temporary(folder->wal.text);
+    struct path snapshot = path_temporary(folder->snapshot.text);
+    struct path_status status;
+    if (!replacement_recover(folder, error) || !path_remove(wal.text, error) ||
+        !path_remove(snapshot.text, error) || !path_inspect(folder->wal.text, &status, error)) {
+        return false;
+    }
+    return !status.exists ||
+           directory_visit(folder->wal.text, remove_if_unfinished, (void *)folder->wal.text, error);
+}

@@ -1,0 +1,35 @@
+// A data folder: its lock, and where its parts are.
+//
+//   holdfast.lock    held by the process that uses the folder, and has its process id
+//   wal/             the log, which is the whole truth; a folder has a store if it has this
+//   snapshot/        can always be rebuilt from the log
+//
+// A name that ends in ".tmp" is unfinished work, and is deleted at the next start.
+#pragma once
+
+#include "storage/folder/identity.h"
+#include "storage/system/file.h"
+
+// The tool builds its results under names with this prefix. While it replaces a store, the old log
+// is in there under the second name.
+#define DRAFT_PREFIX "holdfast-unfinished-"
+#define REPLACED_LOG_NAME "old-wal"
+
+struct folder {
+    struct path root;
+    struct path wal;
+    struct path snapshot;
+    struct file lock;
+    struct store_id id; // set by recovery
+};
+
+// Creates the folder if it is missing, and locks it. Close it also after a failure. If someone
+// else has the lock, the error's system code is EWOULDBLOCK.
+bool folder_open(struct folder *folder, const char *directory, struct error *error);
+void folder_close(struct folder *folder);
+
+// Whether a file of this name in the folder would be taken for a part of the store.
+bool folder_reserves_name(struct slice name);
+
+// It also completes a full sync that was interrupted after its commit.
+bool folder_remove_unfinished(const struct folder *folder, struct error *error);

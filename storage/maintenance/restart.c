@@ -1,0 +1,200 @@
+#include "storage/maintenance/restart.h"
+
+#include <inttypes.h>
+
+#include "storage/replay/replay.h"
+#include "storage/system/clock.h"
+
+static bool start_thread(struct restart *restart, struct snapshot_view *view, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    if (view != NULL) {
+        restart->warmup =
+            warmup_start(view, maintenance->engine, maintenance->settings->key_load_delay,
+                         &restart->host, error);
+    }
+    return restart->warmup != NULL;
+}
+
+void restart_release(struct restart *restart) {
+    warmup_destroy(restart->warmup);
+    restart->warmup = NULL;
+    snapshot_view_close(restart->keys.view);
+    restart->keys.view = NULL;
+}
+
+static bool rebuild_snapshot(struct restart *restart, struct error *error) {
+    struct wal_mark mark = {restart->snapshot_lsn, restart->checkpointed_bytes};
+    return maintenance_repair_now(restart->maintenance, mark, error);
+}
+
+// The new snapshot is of the same LSN, so all that the engine knows about the old one still holds.
+// The new warm-up offers every key again, and the engine ignores those that it has seen.
+static bool repair(void *owner, struct error *error) {
+    struct restart *restart = owner;
+    struct maintenance *maintenance = restart->maintenance;
+    bool was_warming_up = restart->warmup != NULL;
+    if (restart->repaired) {
+        return error_prefix(error, "the snapshot is damaged again after a rebuild");
+    }
+    restart->repaired = true;
+    logger_printf(&maintenance->logger, LEVEL_WARNING, "The snapshot is damaged: %s",
+                  error->message);
+    restart_release(restart);
+    bool memory_is_suspect = restart->has_read_keys && snapshot_was_outdated(maintenance->snapshot);
+    if (!rebuild_snapshot(restart, error)) {
+        return false;
+    }
+    if (memory_is_suspect) {
+        return error_set(error, ERROR_SYSTEM,
+                         "the snapshot had an outdated page, so keys in memory may be outdated "
+                         "too. It has been rebuilt: start the server again");
+    }
+    restart->keys.view = snapshot_view_open(maintenance->snapshot, error);
+    return restart->keys.view != NULL &&
+           (!was_warming_up ||
+            start_thread(restart, snapshot_view_open(maintenance->snapshot, error), error));
+}
+
+static void load_all(void *owner) {
+    restart_finish_warmup(owner);
+}
+
+static void report_replay(const struct restart *restart, const struct replay *replay,
+                          const struct wal_end *end) {
+    const struct maintenance *maintenance = restart->maintenance;
+    if (end->torn_bytes > 0) {
+        logger_printf(&maintenance->logger, LEVEL_WARNING,
+                      "Cutting a torn tail of %" PRIu64 " bytes that were never synced, at offset "
+                      "%" PRIu64 " of %s, after LSN %" PRIu64,
+                      end->torn_bytes, end->offset,
+                      wal_segment_path(maintenance->folder->wal.text, end->segment).text,
+                      end->last_lsn);
+    }
+    logger_printf(&maintenance->logger, LEVEL_NOTICE,
+                  "Opened the snapshot at LSN %" PRIu64 " with %" PRIu64 " keys, and replayed "
+                  "%" PRIu64 " units of the log in %" PRId64 " ms",
+                  restart->snapshot_lsn, restart->snapshot_keys, replay->units,
+                  clock_steady_milliseconds() - restart->start_time);
+}
+
+static bool attach_snapshot(struct restart *restart, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    restart->start_time = clock_steady_milliseconds();
+    restart->keys = (struct snapshot_keys){.view = snapshot_view_open(maintenance->snapshot, error),
+                                           .owner = restart,
+                                           .repair = repair,
+                                           .load_all = load_all};
+    if (restart->keys.view == NULL) {
+        return false;
+    }
+    restart->snapshot_lsn = snapshot_view_meta(restart->keys.view)->moment.lsn;
+    restart->snapshot_keys = snapshot_meta_key_count(snapshot_view_meta(restart->keys.view));
+    snapshot_keys_attach(&restart->keys, maintenance->engine);
+    if (maintenance->settings->eager_load) {
+        logger_printf(&maintenance->logger, LEVEL_NOTICE,
+                      "Verifying and loading all %" PRIu64 " keys of the snapshot before serving",
+                      restart->snapshot_keys);
+    }
+    restart->has_read_keys = false;
+    bool ok = !maintenance->settings->eager_load ||
+              snapshot_view_verify(restart->keys.view, NULL, error) ||
+              snapshot_keys_recover(&restart->keys, error);
+    restart->has_read_keys = !maintenance->settings->eager_load;
+    return ok;
+}
+
+bool restart_replay(struct restart *restart, struct wal_end *end, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    if (!attach_snapshot(restart, error)) {
+        return false;
+    }
+    struct replay replay;
+    struct progress progress = progress_start();
+    enum wal_result result =
+        replay_open(&replay, maintenance->folder, &restart->keys, error) ? WAL_UNIT : WAL_FAILED;
+    while (result == WAL_UNIT) {
+        replay_report(&replay, &progress, &maintenance->logger);
+        result = replay_step(&replay, error);
+    }
+    if (result == WAL_END) {
+        *end = wal_reader_end(replay.reader);
+        restart->replayed_bytes = replay.bytes;
+        maintenance->journal->recorded = replay.moment.replication;
+        report_replay(restart, &replay, end);
+    }
+    replay_close(&replay);
+    return result == WAL_END;
+}
+
+bool restart_open_log(struct restart *restart, const struct wal_end *end, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    struct wal_writer_options options = {
+        .directory = maintenance->folder->wal.text,
+        .id = maintenance->folder->id,
+        .policy = maintenance_wal_policy(maintenance),
+        .logger = maintenance->logger,
+        .waker = maintenance->waker,
+    };
+    journal_close(maintenance->journal);
+    return journal_open(maintenance->journal, &options, end, error) &&
+           maintenance_start(maintenance, restart->snapshot_lsn, restart->replayed_bytes, error);
+}
+
+static void end_warmup(struct restart *restart) {
+    backing_detach(restart->maintenance->engine);
+    restart_release(restart);
+    restart->maintenance->warming_up = false;
+    waker_wake(&restart->maintenance->waker);
+}
+
+bool restart_begin_warmup(struct restart *restart, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    if (restart->snapshot_keys == 0) {
+        end_warmup(restart);
+        return true;
+    }
+    maintenance->warming_up = true;
+    backing_reserve(maintenance->engine);
+    // No checkpoint has run yet, so this second view shows the same moment as the first.
+    return start_thread(restart, snapshot_view_open(maintenance->snapshot, error), error);
+}
+
+static void advance(struct restart *restart,
+                    enum warmup_state (*adopt)(struct warmup *warmup, struct error *error)) {
+    struct error error;
+    enum warmup_state state = adopt(restart->warmup, &error);
+    if (state == WARMUP_DONE) {
+        end_warmup(restart);
+        logger_printf(&restart->maintenance->logger, LEVEL_NOTICE,
+                      "All keys are in memory, %" PRId64 " ms after the snapshot was opened",
+                      clock_steady_milliseconds() - restart->start_time);
+    } else if (state == WARMUP_FAILED) {
+        snapshot_keys_recover(&restart->keys, &error);
+    }
+}
+
+void restart_step_warmup(struct restart *restart) {
+    if (restart->warmup != NULL && !restart->keys.failed) {
+        advance(restart, warmup_step);
+    }
+}
+
+void restart_finish_warmup(struct restart *restart) {
+    while (restart->warmup != NULL && !restart->keys.failed) {
+        advance(restart, warmup_finish);
+    }
+}
+
+bool restart_again(struct restart *restart, bool from_log, struct error *error) {
+    struct maintenance *maintenance = restart->maintenance;
+    restart->repaired = false;
+    restart->checkpointed_bytes = maintenance->checkpointed_bytes;
+    restart->snapshot_lsn = maintenance->checkpoint_lsn;
+    engine_clear(maintenance->engine);
+    if ((from_log && !rebuild_snapshot(restart, error)) || !attach_snapshot(restart, error) ||
+        !restart_begin_warmup(restart, error)) {
+        return snapshot_keys_fail(&restart->keys, error);
+    }
+    restart_finish_warmup(restart);
+    return snapshot_keys_check(&restart->keys, error);
+}

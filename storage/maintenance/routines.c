@@ -1,0 +1,108 @@
+#include "storage/maintenance/routines.h"
+
+#include <inttypes.h>
+
+#include "storage/snapshot/export.h"
+#include "storage/start/rebuild.h"
+
+bool routine_checkpoint(void *context, struct error *error) {
+    struct assignment *assignment = context;
+    thread_lower_priority();
+    if (!checkpoint_run(&assignment->setup, assignment->snapshot, assignment->target.lsn,
+                        &assignment->progress, error)) {
+        return false;
+    }
+    logger_printf(&assignment->setup.logger, LEVEL_VERBOSE, "Checkpointed up to LSN %" PRIu64,
+                  assignment->target.lsn);
+    return true;
+}
+
+static void warn_of_filters(const struct assignment *assignment, uint64_t filter_count) {
+    if (filter_count > 0) {
+        logger_printf(&assignment->setup.logger, LEVEL_WARNING,
+                      "%s holds Bloom filters (%" PRIu64 "): Redis can load it only with the "
+                      "RedisBloom module",
+                      assignment->dump_path.text, filter_count);
+    }
+}
+
+// With no path, it writes a base of the log.
+static bool export_snapshot(const struct assignment *assignment, const char *path,
+                            uint64_t *filter_count, struct error *error) {
+    thread_lower_priority();
+    struct snapshot_view *view = snapshot_view_open(assignment->snapshot, error);
+    if (view == NULL) {
+        return false;
+    }
+    const struct snapshot_meta *meta = snapshot_view_meta(view);
+    struct path base = wal_base_path(assignment->setup.folder->wal.text, meta->moment.lsn);
+    path = path != NULL ? path : base.text;
+    bool ok = export_view(view, path, assignment->setup.worker, NULL, filter_count, error);
+    if (ok) {
+        logger_printf(&assignment->setup.logger, LEVEL_NOTICE,
+                      "Wrote %s with %" PRIu64 " keys, as of LSN %" PRIu64, path,
+                      snapshot_meta_key_count(meta), meta->moment.lsn);
+    }
+    snapshot_view_close(view);
+    return ok;
+}
+
+bool routine_rewrite(void *context, struct error *error) {
+    const struct assignment *assignment = context;
+    return export_snapshot(assignment, NULL, &(uint64_t){0}, error) &&
+           wal_apply_retention(assignment->setup.folder->wal.text, assignment->retention, error);
+}
+
+bool routine_save(void *context, struct error *error) {
+    const struct assignment *assignment = context;
+    uint64_t filter_count = 0;
+    if (!export_snapshot(assignment, assignment->dump_path.text, &filter_count, error)) {
+        return false;
+    }
+    warn_of_filters(assignment, filter_count);
+    return true;
+}
+
+bool routine_forked_save(void *context, struct error *error) {
+    struct assignment *assignment = context;
+    if (!forked_save_wait(&assignment->forked_save, assignment->setup.worker, error)) {
+        struct path temporary = path_temporary(assignment->dump_path.text);
+        struct error ignored;
+        (void)path_remove(temporary.text, &ignored); // a child that was killed leaves it behind
+        return false;
+    }
+    logger_printf(&assignment->setup.logger, LEVEL_NOTICE, "Wrote %s", assignment->dump_path.text);
+    warn_of_filters(assignment, assignment->forked_save.filter_count);
+    return true;
+}
+
+static bool install(struct assignment *assignment, struct error *error) {
+    assignment->renewed = rebuild_install(&assignment->setup, error);
+    if (assignment->renewed == NULL) {
+        snapshot_condemn(assignment->snapshot);
+    }
+    return assignment->renewed != NULL;
+}
+
+bool routine_repair(void *context, struct error *error) {
+    struct assignment *assignment = context;
+    return rebuild_from_log(&assignment->setup, assignment->target.lsn, error) &&
+           install(assignment, error);
+}
+
+bool routine_compaction(void *context, struct error *error) {
+    struct assignment *assignment = context;
+    if (!rebuild_from_snapshot(&assignment->setup, assignment->snapshot, error) ||
+        !install(assignment, error)) {
+        return false;
+    }
+    logger_printf(&assignment->setup.logger, LEVEL_NOTICE,
+                  "Compacted the snapshot from %" PRIu64 " to %" PRIu64 " bytes",
+                  snapshot_size(assignment->snapshot), snapshot_size(assignment->renewed));
+    return true;
+}
+
+bool routine_trim(void *context, struct error *error) {
+    const struct assignment *assignment = context;
+    return snapshot_trim(assignment->snapshot, assignment->setup.folder->snapshot.text, error);
+}

@@ -1,0 +1,123 @@
+#include "storage/redis/redis_folder.h"
+
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "storage/redis/aof_manifest.h"
+#include "storage/redis/aof_reader.h"
+#include "storage/redis/rdb_header.h"
+
+enum {
+    HEAD_SIZE = 4096
+};
+
+struct candidates {
+    struct path first;
+    struct path second;
+};
+
+struct search {
+    const char *directory;
+    struct search *parent;
+    size_t file_count;
+    struct candidates manifests;
+    struct candidates aofs;
+    struct candidates dumps;
+};
+
+struct redis_names redis_names_default(void) {
+    return (struct redis_names){"dump.rdb", "appendonly.aof", "appendonlydir"};
+}
+
+static void add(struct candidates *candidates, const struct path *path) {
+    *(candidates->first.text[0] == '\0' ? &candidates->first : &candidates->second) = *path;
+}
+
+static bool choose(const struct candidates *candidates, struct path *chosen, struct error *error) {
+    *chosen = candidates->first;
+    return candidates->second.text[0] == '\0' ||
+           error_set(error, ERROR_INVALID, "both %s and %s could be meant; name one of them",
+                     candidates->first.text, candidates->second.text);
+}
+
+// What cannot be read is passed over: a folder may hold anything.
+static bool classify(void *context, const char *name, struct error *error) {
+    struct search *search = context;
+    struct path path = path_join(search->directory, name);
+    struct stat status;
+    struct error ignored;
+    if (stat(path.text, &status) != 0) {
+        return true;
+    }
+    if (S_ISDIR(status.st_mode) && search->parent == NULL) {
+        struct search inner = {.directory = path.text, .parent = search};
+        (void)directory_visit(path.text, classify, &inner, &ignored);
+    }
+    struct file file = {0};
+    char bytes[HEAD_SIZE];
+    struct slice head = slice_of(bytes, 0);
+    if (S_ISREG(status.st_mode) && file_open(&file, path.text, FILE_READ, &ignored)) {
+        (void)file_read_at(&file, 0, bytes, sizeof bytes, &head.length, error);
+    }
+    file_close(&file);
+    search->file_count++;
+    if (rdb_header_looks_like(head)) {
+        add(&search->dumps, &path);
+    } else if (aof_manifest_looks_like(head)) {
+        add(search->parent != NULL ? &search->parent->manifests : &search->manifests, &path);
+    } else if (aof_looks_like(head)) {
+        add(&search->aofs, &path);
+    }
+    return true;
+}
+
+bool redis_folder_search(const char *directory, struct redis_files *files, struct error *error) {
+    struct search search = {.directory = directory};
+    *files = (struct redis_files){0};
+    if (!directory_visit(directory, classify, &search, error)) {
+        return false;
+    }
+    if (search.manifests.first.text[0] != '\0') {
+        return choose(&search.manifests, &files->aof, error);
+    }
+    return choose(&search.aofs, &files->aof, error) && choose(&search.dumps, &files->dump, error);
+}
+
+static bool keep_if_present(struct path path, struct path *kept, struct error *error) {
+    struct path_status status;
+    bool ok = path_inspect(path.text, &status, error);
+    if (status.exists) {
+        *kept = path;
+    }
+    return ok;
+}
+
+// Starting empty beside files that could be the data would look like data loss.
+static bool find_manifest(const char *directory, const char *aof_name, struct path *manifest,
+                          struct error *error) {
+    char name[2 * NAME_MAX];
+    (void)snprintf(name, sizeof name, "%s.manifest", aof_name);
+    struct search search = {.directory = directory};
+    if (!keep_if_present(path_join(directory, name), manifest, error)) {
+        return false;
+    }
+    if (manifest->text[0] != '\0') {
+        return true;
+    }
+    return directory_visit(directory, classify, &search, error) &&
+           choose(&search.manifests, manifest, error) &&
+           (manifest->text[0] != '\0' || search.file_count == 0 ||
+            error_set(error, ERROR_DAMAGED, "%s has files, but its manifest %s is missing",
+                      directory, name));
+}
+
+bool redis_folder_find(const char *directory, const struct redis_names *names,
+                       struct redis_files *files, struct error *error) {
+    struct path parts = {""};
+    *files = (struct redis_files){0};
+    return keep_if_present(path_join(directory, names->dump), &files->dump, error) &&
+           keep_if_present(path_join(directory, names->aof_directory), &parts, error) &&
+           (parts.text[0] == '\0' || find_manifest(parts.text, names->aof, &files->aof, error)) &&
+           (files->aof.text[0] != '\0' ||
+            keep_if_present(path_join(directory, names->aof), &files->aof, error));
+}

@@ -1,0 +1,15 @@
+// What every piece of storage work is given, on whichever thread it runs.
+#pragma once
+
+#include "engine/engine.h"
+#include "storage/folder/folder.h"
+#include "storage/system/logger.h"
+#include "storage/system/worker.h"
+
+struct job_setup {
+    const struct folder *folder;
+    struct engine_settings engine_settings; // for private engines
+    uint64_t memory_limit;                  // of a private engine; 0 for the default
+    struct logger logger;
+    const struct worker *worker; // to see whether it is cancelled; may be NULL
+};

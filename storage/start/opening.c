@@ -1,0 +1,147 @@
+//   wal/     snapshot/                     what happens
+//   absent   absent                        first start: import, or begin empty
+//   set aside by the tool                  refuse: a replacement was interrupted
+//   absent   present                       refuse: the log has been lost
+//   present  sound                         use it
+//   present  absent, damaged, too old      rebuild it from the log
+//   present  other store, newer format     refuse
+#include "storage/start/opening.h"
+
+#include <errno.h>
+
+#include "storage/snapshot/view.h"
+#include "storage/start/import.h"
+#include "storage/start/rebuild.h"
+#include "storage/system/clock.h"
+#include "storage/wal/base.h"
+#include "storage/wal/reader.h"
+#include "storage/wal/retention.h"
+
+bool opening_advise(const char *path, struct error *error) {
+    return error->kind == ERROR_DAMAGED &&
+           error_append(error,
+                        "Run `holdfast check %s` to see what is still sound, and `holdfast repair "
+                        "%s` to cut the damage away",
+                        path, path);
+}
+
+static bool fill_new_store(const struct job_setup *setup, struct import *import,
+                           struct error *error) {
+    if (!import->found) {
+        logger_printf(&setup->logger, LEVEL_NOTICE, "Creating an empty store in %s",
+                      setup->folder->root.text);
+        return rebuild_first_store(setup, NULL, error);
+    }
+    // All keys are about to be in memory anyway. In one batch they are written once and in order,
+    // where each further batch of a dump's unordered keys would copy most of the snapshot's pages.
+    struct job_setup in_one_batch = *setup;
+    in_one_batch.memory_limit = setup->memory_limit != 0 ? setup->memory_limit : INT64_MAX;
+    if (!rebuild_first_store(&in_one_batch, &import->load, error)) {
+        return false;
+    }
+    import_report(import);
+    return true;
+}
+
+static bool refuse_replaced_log(void *context, const char *name, struct error *error) {
+    const struct folder *folder = context;
+    if (!slice_starts_with(slice_of_text(name), SLICE(DRAFT_PREFIX))) {
+        return true;
+    }
+    struct path draft = path_join(folder->root.text, name);
+    struct path log = path_join(draft.text, REPLACED_LOG_NAME);
+    struct path_status status;
+    if (!path_inspect(draft.text, &status, error) ||
+        (status.is_directory && !path_inspect(log.text, &status, error))) {
+        return false;
+    }
+    return !status.is_directory ||
+           error_set(error, ERROR_INVALID,
+                     "the replacement of a store was interrupted; to have the old one back, rename "
+                     "%s to %s",
+                     log.text, folder->wal.text);
+}
+
+static bool create_store(const struct job_setup *setup, struct folder *folder,
+                         const struct store_settings *settings, struct load_counts *imported,
+                         struct error *error) {
+    struct path_status snapshot;
+    if (!directory_visit(folder->root.text, refuse_replaced_log, folder, error) ||
+        !path_inspect(folder->snapshot.text, &snapshot, error) ||
+        !entropy_fill(&folder->id, sizeof folder->id, error)) {
+        return false;
+    }
+    if (snapshot.exists) {
+        error_set(error, ERROR_DAMAGED, "%s: there is a snapshot, but its log (wal/) is missing",
+                  folder->snapshot.text);
+        return opening_advise(folder->root.text, error);
+    }
+    struct import import;
+    bool ok = import_open(&import, settings, &setup->logger, error) &&
+              fill_new_store(setup, &import, error);
+    *imported = import.load.counts;
+    if (!ok && import.found) {
+        error_prefix(error, "nothing was imported");
+        if (error->kind == ERROR_DAMAGED) {
+            error_append(error, "Run `holdfast check %s` to see what can be saved",
+                         import.source.path.text);
+        }
+    }
+    import_close(&import);
+    return ok;
+}
+
+// A snapshot from before the newest base has been put back from an older copy.
+static bool check_age(const struct job_setup *setup, struct snapshot *snapshot,
+                      struct error *error) {
+    struct wal_usage usage;
+    struct snapshot_view *view = snapshot_view_open(snapshot, error);
+    bool ok = view != NULL && wal_measure(setup->folder->wal.text, &usage, error) &&
+              (snapshot_view_meta(view)->moment.lsn >= usage.base_lsn ||
+               error_set(error, ERROR_DAMAGED, "%s is older than the log's base",
+                         setup->folder->snapshot.text));
+    snapshot_view_close(view);
+    return ok;
+}
+
+static struct snapshot *open_sound_snapshot(const struct job_setup *setup, struct error *error) {
+    const struct folder *folder = setup->folder;
+    struct snapshot *snapshot = snapshot_open(folder->snapshot.text, &folder->id,
+                                              (size_t)setup->engine_settings.database_count, error);
+    if (snapshot != NULL && !check_age(setup, snapshot, error)) {
+        snapshot_close(snapshot);
+        return NULL;
+    }
+    return snapshot;
+}
+
+static struct snapshot *open_or_rebuild(const struct job_setup *setup, struct error *error) {
+    struct snapshot *snapshot = open_sound_snapshot(setup, error);
+    if (snapshot != NULL || (error->kind != ERROR_DAMAGED && error->system_code != ENOENT)) {
+        return snapshot;
+    }
+    logger_printf(&setup->logger, LEVEL_WARNING, "The snapshot cannot be used: %s", error->message);
+    return rebuild_from_log(setup, REBUILD_NEWEST_BASE, error) ? rebuild_install(setup, error)
+                                                               : NULL;
+}
+
+struct snapshot *opening_find_snapshot(const struct job_setup *setup, struct folder *folder,
+                                       const struct store_settings *settings,
+                                       struct load_counts *imported, struct error *error) {
+    struct path_status log;
+    if (!folder_remove_unfinished(folder, error) || !path_inspect(folder->wal.text, &log, error) ||
+        (!log.exists && !create_store(setup, folder, settings, imported, error))) {
+        return NULL;
+    }
+    struct snapshot *snapshot =
+        !log.exists || (wal_read_store_id(folder->wal.text, &folder->id, error) &&
+                        base_check_owners(folder->wal.text, &folder->id, error))
+            ? open_or_rebuild(setup, error)
+            : NULL;
+    if (snapshot == NULL) {
+        opening_advise(folder->root.text, error);
+    } else if (log.exists) {
+        import_report_ignored(settings, &folder->id, &setup->logger);
+    }
+    return snapshot;
+}

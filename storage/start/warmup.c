@@ -1,0 +1,194 @@
+#include "storage/start/warmup.h"
+
+#include "engine/base/memory.h"
+#include "storage/system/clock.h"
+
+enum {
+    BATCH_SIZE = 512,
+    QUEUE_SIZE = 128,
+    WAKE_COUNT = 8, // batches; waking the serving thread for each would slow the decoding down
+    STEP_MICROSECONDS = 500,
+    LONGEST_SLEEP = 10000, // microseconds, so that a changed delay or a stop is soon seen
+};
+
+struct batch {
+    int origin;
+    size_t count;
+    struct loaded_entry entries[BATCH_SIZE];
+};
+
+struct warmup {
+    struct engine *engine;
+    struct waker waker;
+    void (*prepare_thread)(void *host_context);
+    struct worker worker;
+    _Atomic int64_t delay;
+
+    // Under the monitor.
+    struct monitor monitor;
+    struct batch *queue[QUEUE_SIZE];
+    size_t first;
+    size_t count;
+    bool produced_all;
+
+    // The thread's own.
+    struct snapshot_view *view;
+    struct encoding_rules rules;
+    struct batch *filling;
+};
+
+static void discard(struct batch *batch) {
+    for (size_t index = 0; batch != NULL && index < batch->count; index++) {
+        entry_free(batch->entries[index].entry);
+    }
+    memory_free(batch);
+}
+
+static bool hand_over(struct warmup *warmup, struct error *error) {
+    if (warmup->filling == NULL) {
+        return true;
+    }
+    monitor_enter(&warmup->monitor);
+    while (warmup->count == QUEUE_SIZE && !warmup->worker.cancelled) {
+        monitor_wait(&warmup->monitor);
+    }
+    if (warmup->count < QUEUE_SIZE) {
+        warmup->queue[(warmup->first + warmup->count++) % QUEUE_SIZE] = warmup->filling;
+        warmup->filling = NULL;
+    }
+    bool wakes = warmup->count == WAKE_COUNT || warmup->delay > 0;
+    monitor_leave(&warmup->monitor);
+    if (wakes) {
+        monitor_notify(&warmup->monitor);
+        waker_wake(&warmup->waker);
+    }
+    return worker_may_go_on(&warmup->worker, error);
+}
+
+static bool load_item(void *context, const struct snapshot_item *item, struct error *error) {
+    struct warmup *warmup = context;
+    for (int64_t slept = 0; slept < warmup->delay && !warmup->worker.cancelled;
+         slept += LONGEST_SLEEP) {
+        clock_sleep_microseconds(warmup->delay < LONGEST_SLEEP ? warmup->delay : LONGEST_SLEEP);
+    }
+    if (warmup->filling != NULL && warmup->filling->origin != item->database &&
+        !hand_over(warmup, error)) {
+        return false;
+    }
+    struct entry *entry = snapshot_view_decode(warmup->view, item, &warmup->rules, error);
+    if (entry == NULL) {
+        return false;
+    }
+    if (warmup->filling == NULL) {
+        warmup->filling = memory_allocate(sizeof *warmup->filling);
+        warmup->filling->origin = item->database;
+        warmup->filling->count = 0;
+    }
+    struct batch *batch = warmup->filling;
+    batch->entries[batch->count++] =
+        (struct loaded_entry){entry, siphash(&warmup->rules.seed, item->key)};
+    return (batch->count < BATCH_SIZE && warmup->delay == 0) || hand_over(warmup, error);
+}
+
+static bool load(void *context, struct error *error) {
+    struct warmup *warmup = context;
+    if (warmup->prepare_thread != NULL) {
+        warmup->prepare_thread(warmup->waker.context);
+    }
+    bool ok = snapshot_view_scan_all(warmup->view, &warmup->worker, load_item, warmup, error) &&
+              hand_over(warmup, error);
+    monitor_enter(&warmup->monitor);
+    warmup->produced_all = true;
+    monitor_leave(&warmup->monitor);
+    monitor_notify(&warmup->monitor);
+    return ok;
+}
+
+struct warmup *warmup_start(struct snapshot_view *view, struct engine *engine, int64_t delay,
+                            const struct store_host *host, struct error *error) {
+    struct warmup *warmup = memory_allocate(sizeof *warmup);
+    *warmup = (struct warmup){
+        .engine = engine,
+        .waker = {host->context, host->wake},
+        .prepare_thread = host->prepare_key_thread,
+        .delay = delay,
+        .view = view,
+        .rules = engine->settings.rules,
+    };
+    monitor_init(&warmup->monitor);
+    if (!worker_start(&warmup->worker, "warm-up", load, warmup, &warmup->waker, error)) {
+        warmup_destroy(warmup);
+        return NULL;
+    }
+    return warmup;
+}
+
+// The next batch, or NULL. `exhausted` says that none will follow.
+static struct batch *take(struct warmup *warmup, bool wait, bool *exhausted) {
+    struct batch *batch = NULL;
+    monitor_enter(&warmup->monitor);
+    while (wait && warmup->count == 0 && !warmup->produced_all) {
+        monitor_wait(&warmup->monitor);
+    }
+    if (warmup->count > 0) {
+        batch = warmup->queue[warmup->first];
+        warmup->first = (warmup->first + 1) % QUEUE_SIZE;
+        warmup->count--;
+    }
+    bool half_empty = warmup->count == QUEUE_SIZE / 2;
+    *exhausted = batch == NULL && warmup->produced_all;
+    monitor_leave(&warmup->monitor);
+    if (half_empty) {
+        monitor_notify(&warmup->monitor);
+    }
+    return batch;
+}
+
+void warmup_destroy(struct warmup *warmup) {
+    if (warmup == NULL) {
+        return;
+    }
+    if (warmup->worker.started) {
+        struct error ignored;
+        monitor_enter(&warmup->monitor);
+        worker_cancel(&warmup->worker);
+        monitor_leave(&warmup->monitor);
+        monitor_notify(&warmup->monitor);
+        (void)worker_collect(&warmup->worker, &ignored);
+    }
+    for (size_t index = 0; index < warmup->count; index++) {
+        discard(warmup->queue[(warmup->first + index) % QUEUE_SIZE]);
+    }
+    discard(warmup->filling);
+    snapshot_view_close(warmup->view);
+    monitor_destroy(&warmup->monitor);
+    memory_free(warmup);
+}
+
+void warmup_set_delay(struct warmup *warmup, int64_t delay) {
+    warmup->delay = delay;
+}
+
+static enum warmup_state adopt_until(struct warmup *warmup, int64_t deadline, struct error *error) {
+    bool exhausted = false;
+    for (struct batch *batch; (batch = take(warmup, deadline == INT64_MAX, &exhausted)) != NULL;) {
+        backing_adopt(warmup->engine, batch->origin, batch->entries, batch->count);
+        memory_free(batch);
+        if (clock_steady_microseconds() >= deadline) {
+            waker_wake(&warmup->waker);
+            break;
+        }
+    }
+    if (!exhausted) {
+        return WARMUP_GOING_ON;
+    }
+    return worker_collect(&warmup->worker, error) ? WARMUP_DONE : WARMUP_FAILED;
+}
+
+enum warmup_state warmup_step(struct warmup *warmup, struct error *error) {
+    return adopt_until(warmup, clock_steady_microseconds() + STEP_MICROSECONDS, error);
+}
+
+enum warmup_state warmup_finish(struct warmup *warmup, struct error *error) {
+    return adopt_until(warmup, INT64_MAX, error);
+}

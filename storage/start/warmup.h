@@ -1,0 +1,30 @@
+// Warm-up: a thread reads and decodes the whole snapshot, and the serving thread adopts the entries
+// in short steps between commands.
+#pragma once
+
+#include "engine/engine.h"
+#include "storage/snapshot/view.h"
+#include "storage/start/settings.h"
+
+struct warmup;
+
+// Takes over `view`, which must show the same moment as the engine's key source. `delay` is the
+// microseconds to wait for each key, for tests.
+struct warmup *warmup_start(struct snapshot_view *view, struct engine *engine, int64_t delay,
+                            const struct store_host *host, struct error *error);
+// Stops the thread, if it still runs, and drops what has not been adopted.
+void warmup_destroy(struct warmup *warmup);
+
+void warmup_set_delay(struct warmup *warmup, int64_t delay);
+
+enum warmup_state {
+    WARMUP_GOING_ON,
+    WARMUP_DONE, // every key has been offered to the engine, and the totals were right
+    WARMUP_FAILED,
+};
+
+// Adopts what is ready, for about half a millisecond, and wakes the host if more is. Expired keys
+// are deleted on the way, so commit the engine's unit afterwards.
+enum warmup_state warmup_step(struct warmup *warmup, struct error *error);
+// Adopts everything, and waits for the thread where it must.
+enum warmup_state warmup_finish(struct warmup *warmup, struct error *error);

@@ -1,0 +1,102 @@
+#include "storage/system/thread.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "engine/base/memory.h"
+#include "storage/system/thread_modes.h"
+
+enum {
+    BACKGROUND_NICENESS = 5
+};
+
+struct launch {
+    void *(*run)(void *argument);
+    void *argument;
+};
+
+static void require(int code) {
+    if (code != 0) {
+        abort();
+    }
+}
+
+void waker_wake(const struct waker *waker) {
+    if (waker->wake != NULL) {
+        waker->wake(waker->context);
+    }
+}
+
+// A new thread would follow the process's locale, and its parent's rounding.
+static void *run_standardized(void *argument) {
+    struct launch launch = *(struct launch *)argument;
+    memory_free(argument);
+    struct thread_modes modes = thread_modes_standardize();
+    void *result = launch.run(launch.argument);
+    thread_modes_restore(&modes);
+    return result;
+}
+
+bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argument), void *argument,
+                  struct error *error) {
+    sigset_t blocked;
+    sigset_t previous;
+    require(sigfillset(&blocked));
+    require(sigdelset(&blocked, SIGSEGV)); // a thread's own faults must still reach their handlers
+    require(sigdelset(&blocked, SIGBUS));
+    require(pthread_sigmask(SIG_SETMASK, &blocked, &previous));
+    struct launch *launch = memory_duplicate(&(struct launch){run, argument}, sizeof *launch);
+    int code = pthread_create(thread, NULL, run_standardized, launch);
+    require(pthread_sigmask(SIG_SETMASK, &previous, NULL));
+    if (code != 0) {
+        memory_free(launch);
+        return error_system(error, code, "cannot start the %s thread", name);
+    }
+    (void)pthread_setname_np(*thread, name); // only for top and debuggers
+    return true;
+}
+
+void thread_join(pthread_t thread) {
+    require(pthread_join(thread, NULL));
+}
+
+// On Linux both apply to the one thread. Where they are refused, the work is only less polite.
+void thread_lower_priority(void) {
+    (void)pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+    (void)!nice(BACKGROUND_NICENESS);
+}
+
+void monitor_init(struct monitor *monitor) {
+    require(pthread_mutex_init(&monitor->mutex, NULL));
+    require(pthread_cond_init(&monitor->changed, NULL));
+}
+
+void monitor_destroy(struct monitor *monitor) {
+    require(pthread_cond_destroy(&monitor->changed));
+    require(pthread_mutex_destroy(&monitor->mutex));
+}
+
+void monitor_enter(struct monitor *monitor) {
+    require(pthread_mutex_lock(&monitor->mutex));
+}
+
+void monitor_leave(struct monitor *monitor) {
+    require(pthread_mutex_unlock(&monitor->mutex));
+}
+
+void monitor_notify(struct monitor *monitor) {
+    require(pthread_cond_broadcast(&monitor->changed));
+}
+
+void monitor_wait(struct monitor *monitor) {
+    require(pthread_cond_wait(&monitor->changed, &monitor->mutex));
+}
+
+void monitor_wait_until(struct monitor *monitor, int64_t deadline) {
+    struct timespec time = {deadline / 1000, deadline % 1000 * 1000000};
+    int code = pthread_cond_clockwait(&monitor->changed, &monitor->mutex, CLOCK_MONOTONIC, &time);
+    require(code == ETIMEDOUT ? 0 : code);
+}

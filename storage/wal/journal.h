@@ -1,0 +1,58 @@
+// The serving thread's end of the log: turns the engine's effects into numbered units, hands them
+// to the writer, and knows how far they have got.
+#pragma once
+
+#include "engine/engine.h"
+#include "storage/wal/dependencies.h"
+#include "storage/wal/writer.h"
+
+// It must not move while it is open.
+struct journal {
+    struct engine *engine;
+    struct wal_writer *writer;
+    struct wal_policy policy;
+    struct wal_progress progress; // as of the last journal_poll
+    struct wal_mark committed;
+    // While this points to true, units are dropped and every reply is held for ever.
+    const bool *poisoned;
+    // Unless this is NULL or not known, each unit records it as it is at the commit.
+    const struct replication_position *replication;
+    struct replication_position recorded; // with the newest unit
+
+    struct buffer units; // not handed over yet; the last may be open
+    size_t closed_length;
+    size_t writer_buffer_bytes;
+    int first_database; // of the open unit
+    int current_database;
+    struct dependencies dependencies;
+};
+
+// Opens the writer and becomes the engine's effect sink. `journal` is closed or zeroed, but for
+// `engine` and `poisoned`. One that is never opened has no units, and no dependencies.
+bool journal_open(struct journal *journal, const struct wal_writer_options *options,
+                  const struct wal_end *end, struct error *error);
+// Also for a journal that is zeroed.
+void journal_close(struct journal *journal);
+
+void journal_configure(struct journal *journal, struct wal_policy policy);
+// Commits a unit that has only the replication position. No unit may be open.
+void journal_record_position(struct journal *journal);
+// Hands the committed units to the writer. An open one stays.
+void journal_flush(struct journal *journal);
+// Takes in the writer's progress. False once the log has failed.
+bool journal_poll(struct journal *journal, struct error *error);
+
+enum journal_room {
+    JOURNAL_HAS_ROOM,
+    JOURNAL_BUSY,     // ask again after a poll
+    JOURNAL_DISK_FULL // progress.refusal_code says why
+};
+// Whether the log can take the effects of a request of `bytes` bytes.
+enum journal_room journal_check_room(struct journal *journal, size_t bytes);
+// Whether it would refuse even the smallest.
+bool journal_is_full(const struct journal *journal);
+
+uint64_t journal_pending_bytes(const struct journal *journal);
+// The LSN that the engine's reads and writes since the last reset have to wait for.
+uint64_t journal_dependency(struct journal *journal);
+void journal_reset_dependency(struct journal *journal);
