@@ -3,10 +3,10 @@
 #include <signal.h>
 
 #include "engine/base/memory.h"
-#include "net/dispatch.h"
-#include "net/listeners.h"
-#include "net/process.h"
+#include "net/connection/listeners.h"
+#include "net/process/process.h"
 #include "net/replication/replication.h"
+#include "net/serving/dispatch.h"
 
 void server_wake(struct server *server) {
     ev_async_send(server->loop, &server->wake);

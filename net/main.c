@@ -7,7 +7,7 @@
 #include "engine/base/memory.h"
 #include "net/commands/reference.h"
 #include "net/config/help.h"
-#include "net/process.h"
+#include "net/process/process.h"
 
 static void describe_usage(struct buffer *text) {
     buffer_printf(text,

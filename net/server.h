@@ -9,7 +9,7 @@
 
 #include "engine/keyspace/prefetch.h"
 #include "net/config/configuration.h"
-#include "net/link.h"
+#include "net/process/link.h"
 #include "storage/system/thread.h"
 
 // The version of Redis whose behaviour clients can expect.

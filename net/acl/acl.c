@@ -2,8 +2,8 @@
 #include "net/acl/acl.h"
 
 #include "engine/base/memory.h"
-#include "net/pubsub.h"
-#include "net/text_file.h"
+#include "net/config/text_file.h"
+#include "net/serving/pubsub.h"
 
 #define DEFAULT_NAME SLICE("default")
 

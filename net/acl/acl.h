@@ -3,7 +3,7 @@
 
 #include "net/acl/refusal_log.h"
 #include "net/acl/user.h"
-#include "net/client.h"
+#include "net/connection/client.h"
 
 // Sorted by name. It owns them.
 struct users {

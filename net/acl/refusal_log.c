@@ -1,7 +1,7 @@
 #include "net/acl/refusal_log.h"
 
 #include "engine/base/memory.h"
-#include "net/client_line.h"
+#include "net/connection/client_line.h"
 
 enum {
     MAX_TEXT_LENGTH = 1024,

@@ -3,7 +3,7 @@
 
 #include "engine/commands/call.h"
 #include "net/acl/selector.h"
-#include "net/link.h"
+#include "net/process/link.h"
 
 struct refusal_log {
     struct link refusals; // oldest first

@@ -5,7 +5,7 @@
 #include "net/acl/name_list.h"
 #include "net/commands/families.h"
 #include "net/commands/names.h"
-#include "net/text_file.h"
+#include "net/config/text_file.h"
 #include "storage/system/clock.h"
 
 enum {

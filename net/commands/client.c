@@ -2,9 +2,9 @@
 #include "net/commands/client.h"
 
 #include "engine/base/memory.h"
-#include "net/client_line.h"
 #include "net/commands/families.h"
 #include "net/config/types.h"
+#include "net/connection/client_line.h"
 
 enum {
     MAX_NAME_LENGTH = 1024

@@ -1,7 +1,7 @@
 // What CLIENT shares with other commands. Both reply only if they fail.
 #pragma once
 
-#include "net/client.h"
+#include "net/connection/client.h"
 
 // An empty name removes it.
 bool client_rename(struct call *call, struct slice name);

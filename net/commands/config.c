@@ -2,13 +2,13 @@
 #include "engine/base/glob.h"
 #include "engine/base/memory.h"
 #include "net/acl/acl.h"
-#include "net/admission.h"
 #include "net/commands/families.h"
 #include "net/config/rewrite.h"
 #include "net/config/types.h"
-#include "net/configure.h"
-#include "net/maxmemory.h"
-#include "net/statistics.h"
+#include "net/observe/statistics.h"
+#include "net/serving/admission.h"
+#include "net/serving/configure.h"
+#include "net/serving/maxmemory.h"
 
 // Returns how many pairs it added. `name` may be NULL.
 static size_t reply_if_asked(struct call *call, const struct setting *setting, const char *name) {

@@ -1,9 +1,9 @@
 // Greeting, logging in, and leaving.
 #include "net/acl/acl.h"
-#include "net/admission.h"
 #include "net/commands/client.h"
 #include "net/commands/families.h"
-#include "net/pubsub.h"
+#include "net/serving/admission.h"
+#include "net/serving/pubsub.h"
 #include "storage/system/clock.h"
 
 static void ping_command(struct call *call) {

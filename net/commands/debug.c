@@ -5,10 +5,10 @@
 #include "engine/codec/rdb_value.h"
 #include "engine/keyspace/digest.h"
 #include "engine/types/list.h"
-#include "net/background.h"
-#include "net/client.h"
 #include "net/commands/families.h"
 #include "net/config/types.h"
+#include "net/connection/client.h"
+#include "net/serving/background.h"
 #include "storage/system/clock.h"
 
 static void reload(struct call *call, bool from_log) {

@@ -1,9 +1,9 @@
 // MEMORY.
 #include <stdio.h>
 
-#include "net/client.h"
 #include "net/commands/families.h"
-#include "net/memory_report.h"
+#include "net/connection/client.h"
+#include "net/info/memory_report.h"
 
 enum {
     DEFAULT_SAMPLES = 5,

@@ -1,9 +1,9 @@
 // MIGRATE: sends keys to another server with RESTORE. As in Redis it is atomic, so the whole server
 // waits for the other one.
 #include "engine/codec/rdb_envelope.h"
-#include "net/client.h"
 #include "net/commands/families.h"
-#include "net/peer.h"
+#include "net/connection/client.h"
+#include "net/connection/peer.h"
 
 enum {
     DEFAULT_TIMEOUT = 1000,

@@ -1,7 +1,7 @@
 // The commands that ask the store for a job, and SHUTDOWN.
 #include "engine/base/memory.h"
-#include "net/admission.h"
 #include "net/commands/families.h"
+#include "net/serving/admission.h"
 
 #define ERROR_TEXT_SAVING "ERR Background save already in progress"
 

@@ -2,7 +2,7 @@
 #include "engine/base/glob.h"
 #include "engine/base/memory.h"
 #include "net/commands/families.h"
-#include "net/pubsub.h"
+#include "net/serving/pubsub.h"
 
 // `name` may be NULL. Shard channels are counted apart from the other two kinds.
 static void confirm(struct call *call, enum topic_kind kind, const struct slice *name) {

@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "net/text_file.h"
+#include "net/config/text_file.h"
 
 enum {
     MAX_INCLUDE_DEPTH = 8 // an error names each file on the way, and must still fit

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "net/config/settings.h"
-#include "net/words.h"
+#include "net/config/words.h"
 
 struct setting;
 

@@ -2,8 +2,8 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
-#include "net/client.h"
 #include "net/commands/families.h"
+#include "net/connection/client.h"
 #include "net/info/sections.h"
 
 void info_number(struct buffer *text, const char *name, int64_t value) {

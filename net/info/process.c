@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "net/config/setting.h"
+#include "net/info/memory_report.h"
 #include "net/info/sections.h"
-#include "net/memory_report.h"
 
 enum {
     SECONDS_PER_DAY = 24 * 60 * 60

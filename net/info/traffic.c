@@ -4,9 +4,9 @@
 
 #include "engine/base/memory.h"
 #include "net/info/sections.h"
-#include "net/maxmemory.h"
-#include "net/pubsub.h"
-#include "net/statistics.h"
+#include "net/observe/statistics.h"
+#include "net/serving/maxmemory.h"
+#include "net/serving/pubsub.h"
 
 void info_clients(struct server *server, struct buffer *text) {
     size_t largest_input = 0;

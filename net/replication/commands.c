@@ -2,8 +2,8 @@
 #include "engine/base/memory.h"
 #include "net/commands/families.h"
 #include "net/config/types.h"
+#include "net/observe/statistics.h"
 #include "net/replication/state.h"
-#include "net/statistics.h"
 
 static struct replication *replication_of(const struct call *call) {
     return server_of(call)->replication;

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "engine/codec/resp.h"
-#include "net/statistics.h"
+#include "net/observe/statistics.h"
 #include "storage/sync/outgoing.h"
 #include "storage/system/clock.h"
 

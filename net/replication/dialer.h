@@ -2,8 +2,8 @@
 // addresses are tried in turn.
 #pragma once
 
+#include "net/connection/socket.h"
 #include "net/server.h"
-#include "net/socket.h"
 #include "storage/system/worker.h"
 
 // The owner sets the first three fields and zeroes the rest. It must not move.

@@ -1,7 +1,7 @@
 #include "net/replication/follower.h"
 
 #include "engine/codec/resp.h"
-#include "net/statistics.h"
+#include "net/observe/statistics.h"
 #include "storage/system/clock.h"
 
 enum {

@@ -4,8 +4,8 @@
 #include <stdio.h>
 
 #include "engine/base/memory.h"
+#include "net/observe/statistics.h"
 #include "net/replication/delivery.h"
-#include "net/statistics.h"
 #include "storage/system/clock.h"
 
 void replicas_init(struct replicas *replicas, struct server *server, struct feed *feed) {

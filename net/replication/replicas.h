@@ -2,7 +2,7 @@
 // buffer is only a small window; what it is still owed stays in the shared backlog.
 #pragma once
 
-#include "net/client.h"
+#include "net/connection/client.h"
 #include "net/replication/feed.h"
 
 enum replica_phase {

@@ -5,7 +5,7 @@
 //   primary --> dialer, handshake, upstream --> follower --commands--> engine
 #pragma once
 
-#include "net/client.h"
+#include "net/connection/client.h"
 
 struct replication;
 

@@ -4,9 +4,9 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "net/dispatch.h"
+#include "net/observe/statistics.h"
 #include "net/replication/follower.h"
-#include "net/statistics.h"
+#include "net/serving/dispatch.h"
 #include "storage/system/clock.h"
 
 enum {

@@ -1,7 +1,7 @@
 // Requests, inline words and stored commands. The first byte picks the limits and the size of the
 // pieces in which the rest arrives.
 #include "engine/base/memory.h"
-#include "net/request.h"
+#include "net/connection/request.h"
 #include "tests/fuzz/target.h"
 
 static void require_same(const struct argument_list *left, const struct argument_list *right) {

@@ -5,7 +5,7 @@
 #include "engine/codec/rdb_stream_writer.h"
 #include "engine/codec/rdb_value.h"
 #include "engine/keyspace/digest.h"
-#include "net/words.h"
+#include "net/config/words.h"
 #include "storage/replay/apply.h"
 #include "tests/fuzz/target.h"
 

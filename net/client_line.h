@@ -1,7 +1,0 @@
-// A client as CLIENT LIST shows it.
-#pragma once
-
-#include "net/client.h"
-
-// Without a line break.
-void client_line_append(struct buffer *text, const struct client *client);

@@ -1,0 +1,132 @@
+// One connection: its input, its session, and what it waits for.
+#pragma once
+
+#include "engine/commands/call.h"
+#include "net/connection/output.h"
+#include "net/connection/request.h"
+#include "net/connection/socket.h"
+#include "net/server.h"
+
+// A reason for a client to run no further request. Any function may be NULL.
+struct wait_type {
+    // Asked after each poll of the store. Returns true, having written any reply, to end the wait.
+    bool (*poll)(struct client *client);
+    // Writes the reply for a wait whose time is up. With it, CLIENT UNBLOCK works too.
+    void (*time_out)(struct client *client);
+    // Frees the state, however the wait ends.
+    void (*release)(struct client *client);
+};
+
+struct client_wait {
+    const struct wait_type *type; // NULL if it does not wait
+    void *state;
+    ev_timer timer;
+    bool mutes_reply; // by CLIENT REPLY
+};
+
+enum reply_mode {
+    REPLY_ON,
+    REPLY_OFF,
+    REPLY_SKIP_NEXT,
+};
+
+enum client_state {
+    CLIENT_OPEN,
+    CLIENT_INPUT_ENDED, // it still runs the requests that it has, and gets their replies
+    CLIENT_FINISHING,   // it only gets the replies so far
+    CLIENT_CLOSED,
+};
+
+enum client_role {
+    ROLE_CLIENT,
+    ROLE_REPLICA, // it is sent the replication stream
+    ROLE_PRIMARY, // its requests are that stream
+};
+
+struct client {
+    struct server *server;
+    uint64_t id;
+    enum client_state state;
+    enum client_role role;
+    ev_io reader;
+    struct buffer input;
+    size_t input_start; // of the next request
+    struct request request;
+    size_t requests_until_prefetch;
+    struct session session;
+    struct output output;
+    struct client_wait wait;
+    enum reply_mode reply_mode;
+
+    // About the request that runs, or ran last.
+    const struct command *command;
+    const char *write_refusal;
+    bool is_out_of_memory;
+    uint64_t secret_arguments; // a bit for each; the last bit stands for all the rest
+
+    struct user *user;
+    bool authenticated;
+    struct subscriptions *subscriptions; // NULL if it has none
+    struct replica *replica;             // NULL unless it is one, or has begun to say so
+    struct text *name;
+    bool no_evict;
+    int64_t creation_time; // Unix microseconds, like the next
+    int64_t activity_time;
+    struct endpoints endpoints;
+
+    struct link in_all;
+    struct link in_queue; // runnable, polled or closed
+    struct link in_monitors;
+};
+
+static inline struct client *client_of(const struct call *call) {
+    return call->session->owner;
+}
+
+static inline struct server *server_of(const struct call *call) {
+    return client_of(call)->server;
+}
+
+// Whether it waits in a blocking command, such as BLPOP or WAIT, and not for the server's own work.
+static inline bool client_is_blocked(const struct client *client) {
+    return client->wait.type != NULL && client->wait.type->time_out != NULL;
+}
+
+void client_lists_init(struct client_lists *lists);
+// Takes over a socket that does not block.
+struct client *client_create(struct server *server, int descriptor,
+                             const struct endpoints *endpoints);
+// NULL if no open client has this id.
+struct client *client_find(struct server *server, uint64_t id);
+// Drops the connection. The client stays valid, and on its lists, until the end of the loop's turn.
+void client_close(struct client *client);
+// The same, with a line in the log.
+void client_drop(struct client *client, const char *reason);
+// Closes it once it has been sent its replies so far.
+void client_finish(struct client *client);
+// client_finish if the running command is its own, and otherwise client_close.
+void client_kill(struct client *client);
+void client_free_closed(struct server *server);
+void client_free_all(struct server *server);
+
+// Makes the loop look for requests in its input.
+void client_schedule(struct client *client);
+// Drops the requests that have been run from the input, and reads on if it had stopped.
+void client_settle_input(struct client *client);
+// Closes those that have been idle too long, and frees buffers that are not in use.
+void client_tidy_all(struct server *server);
+
+// `deadline` is in Unix milliseconds, or 0 for none.
+void client_begin_wait(struct client *client, const struct wait_type *type, void *state,
+                       int64_t deadline);
+// Sends what has been written since the wait began, and goes on with the next request.
+void client_end_wait(struct client *client);
+void client_poll_waits(struct server *server);
+
+enum client_class client_class_of(const struct client *client);
+size_t client_memory(const struct client *client);
+// Empty if it has none.
+struct slice client_name(const struct client *client);
+// Keeps the arguments from `first` to before `end` out of MONITOR and the slow log.
+void client_hide_arguments(const struct call *call, size_t first, size_t end);
+struct slice client_shown_argument(const struct call *call, size_t index);

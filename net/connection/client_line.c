@@ -1,0 +1,69 @@
+#include "net/connection/client_line.h"
+
+#include <inttypes.h>
+
+#include "engine/base/memory.h"
+#include "net/acl/user.h"
+#include "net/serving/pubsub.h"
+
+static void append_flags(struct buffer *text, const struct client *client) {
+    const struct {
+        bool is_set;
+        char letter;
+    } flags[] = {
+        {link_is_listed(&client->in_monitors), 'O'},
+        {client->role == ROLE_REPLICA, 'S'},
+        {client->role == ROLE_PRIMARY, 'M'},
+        {client->subscriptions != NULL, 'P'},
+        {client->session.transaction.open, 'x'},
+        {client->wait.type != NULL, 'b'},
+        {client->session.watcher.disturbed, 'd'},
+        {client->state == CLIENT_FINISHING, 'c'},
+        {client->endpoints.is_unix, 'U'},
+        {client->no_evict, 'e'},
+    };
+    size_t start = text->length;
+    for (size_t index = 0; index < COUNT_OF(flags); index++) {
+        if (flags[index].is_set) {
+            buffer_append_byte(text, flags[index].letter);
+        }
+    }
+    if (text->length == start) {
+        buffer_append_byte(text, 'N');
+    }
+}
+
+static void append_memory(struct buffer *text, const struct client *client) {
+    const struct buffer *input = &client->input;
+    size_t unsent = output_unsent(client);
+    buffer_printf(text,
+                  " qbuf=%zu qbuf-free=%zu argv-mem=%zu multi-mem=%zu rbs=%zu rbp=%zu obl=%zu "
+                  "oll=0 omem=%zu tot-mem=%zu",
+                  input->length - client->input_start, input->capacity - input->length,
+                  client->request.arguments.list.capacity * sizeof(struct slice),
+                  client->session.transaction.bytes, client->session.reply.bytes.capacity,
+                  client->session.reply.bytes.length, unsent, unsent, client_memory(client));
+}
+
+void client_line_append(struct buffer *text, const struct client *client) {
+    const struct session *session = &client->session;
+    int64_t now = client->server->now;
+    buffer_printf(text,
+                  "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%.*s age=%" PRId64 " idle=%" PRId64
+                  " flags=",
+                  client->id, client->endpoints.remote, client->endpoints.local, client->reader.fd,
+                  SLICE_FORMAT(client_name(client), 1024), (now - client->creation_time) / 1000000,
+                  (now - client->activity_time) / 1000000);
+    append_flags(text, client);
+    buffer_printf(text, " db=%d sub=%zu psub=%zu ssub=%zu multi=%" PRId64,
+                  session->database->number, pubsub_subscription_count(client, TOPIC_CHANNEL),
+                  pubsub_subscription_count(client, TOPIC_PATTERN),
+                  pubsub_subscription_count(client, TOPIC_SHARD),
+                  session->transaction.open ? (int64_t)session->transaction.count : -1);
+    append_memory(text, client);
+    buffer_printf(text, " events=%s%s cmd=%s user=%s redir=-1 resp=%d",
+                  ev_is_active(&client->reader) ? "r" : "",
+                  ev_is_active(&client->output.writer) ? "w" : "",
+                  client->command != NULL ? client->command->row->name : "NULL", client->user->name,
+                  session->reply.protocol);
+}

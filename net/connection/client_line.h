@@ -1,0 +1,7 @@
+// A client as CLIENT LIST shows it.
+#pragma once
+
+#include "net/connection/client.h"
+
+// Without a line break.
+void client_line_append(struct buffer *text, const struct client *client);

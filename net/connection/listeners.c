@@ -1,0 +1,243 @@
+#include "net/connection/listeners.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <netdb.h>
+#include <netinet/in.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include "engine/base/memory.h"
+#include "net/acl/acl.h"
+#include "net/connection/client.h"
+#include "net/observe/statistics.h"
+
+enum {
+    MAX_LISTENERS = 17,
+    ACCEPTS_PER_TURN = 256,
+};
+
+#define REST_SECONDS 0.1
+#define DENIED                                                                                     \
+    "-DENIED Holdfast is in protected mode: the default user has no password, so only clients on " \
+    "this machine may connect. Set requirepass, or turn protected-mode off.\r\n"
+
+struct listeners {
+    struct server *server;
+    size_t count;
+    ev_io sockets[MAX_LISTENERS]; // the Unix socket, if there is one, is the first
+    bool has_unix_socket;
+    ev_timer rest; // after running out of descriptors
+    bool is_exhausted;
+};
+
+static void turn_away(struct server *server, int descriptor, const char *reply) {
+    server->statistics->counters.rejected_connections++;
+    (void)send(descriptor, reply, strlen(reply), MSG_DONTWAIT); // it is closed either way
+    (void)close(descriptor);
+}
+
+static void welcome(struct server *server, int descriptor) {
+    struct endpoints endpoints = socket_endpoints(descriptor);
+    if (server->clients.count >= (size_t)server->settings->clients.most) {
+        turn_away(server, descriptor, "-ERR max number of clients reached\r\n");
+    } else if (server->settings->security.protected_mode && !endpoints.is_local &&
+               server->acl->default_user->needs_no_password) {
+        turn_away(server, descriptor, DENIED);
+    } else {
+        if (!endpoints.is_unix) {
+            socket_tune(descriptor, (int)server->settings->clients.keepalive);
+        }
+        server->statistics->counters.connections++;
+        client_create(server, descriptor, &endpoints);
+    }
+}
+
+static void watch_all(struct listeners *listeners,
+                      void (*change)(struct ev_loop *loop, ev_io *watcher)) {
+    for (size_t index = 0; index < listeners->count; index++) {
+        change(listeners->server->loop, &listeners->sockets[index]);
+    }
+}
+
+static void on_rested(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)loop, (void)events;
+    watch_all(timer->data, ev_io_start);
+}
+
+// The connection stays in the queue, so without a rest the loop would spin.
+static void rest(struct listeners *listeners, int code) {
+    if (!listeners->is_exhausted) {
+        logger_printf(&listeners->server->logger, LEVEL_WARNING, "Cannot accept connections: %s",
+                      strerror(code));
+    }
+    listeners->is_exhausted = true;
+    watch_all(listeners, ev_io_stop);
+    ev_timer_stop(listeners->server->loop, &listeners->rest);
+    ev_timer_set(&listeners->rest, REST_SECONDS, 0);
+    ev_timer_start(listeners->server->loop, &listeners->rest);
+}
+
+static void on_connection(struct ev_loop *loop, ev_io *watcher, int events) {
+    (void)loop, (void)events;
+    struct listeners *listeners = watcher->data;
+    server_update_time(listeners->server);
+    for (int count = 0; count < ACCEPTS_PER_TURN; count++) {
+        int descriptor = accept4(watcher->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        if (descriptor >= 0) {
+            listeners->is_exhausted = false;
+            welcome(listeners->server, descriptor);
+        } else if (errno == EAGAIN) {
+            return;
+        } else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
+            rest(listeners, errno);
+            return;
+        }
+    }
+}
+
+// Leaves errno set if it fails.
+static bool add_socket(struct listeners *listeners, const struct sockaddr *address,
+                       socklen_t length) {
+    const int yes = 1;
+    int descriptor = socket(address->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (descriptor < 0) {
+        return false;
+    }
+    if (setsockopt(descriptor, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes) != 0 ||
+        (address->sa_family == AF_INET6 &&
+         setsockopt(descriptor, IPPROTO_IPV6, IPV6_V6ONLY, &yes, sizeof yes) != 0) ||
+        bind(descriptor, address, length) != 0) {
+        int code = errno;
+        (void)close(descriptor);
+        errno = code;
+        return false;
+    }
+    ev_io *watcher = &listeners->sockets[listeners->count++];
+    ev_io_init(watcher, on_connection, descriptor, EV_READ);
+    watcher->data = listeners;
+    return true;
+}
+
+static bool bind_address(struct listeners *listeners, const char *word, int64_t port,
+                         struct error *error) {
+    bool is_optional = word[0] == '-';
+    const char *host = word + is_optional;
+    if (listeners->count == MAX_LISTENERS) {
+        return error_set(error, ERROR_INVALID, "bind has more than %d addresses",
+                         MAX_LISTENERS - 1);
+    }
+    bool is_any = strcmp(host, "*") == 0 || strcmp(host, "::*") == 0;
+    struct addrinfo *found = socket_resolve(is_any ? NULL : host, port,
+                                            strchr(host, ':') != NULL ? AF_INET6 : AF_INET, error);
+    if (found == NULL) {
+        return is_optional;
+    }
+    bool ok = add_socket(listeners, found->ai_addr, found->ai_addrlen) ||
+              (is_optional && (errno == EADDRNOTAVAIL || errno == EAFNOSUPPORT)) ||
+              error_system(error, errno, "cannot listen on %s port %" PRId64, host, port);
+    freeaddrinfo(found);
+    return ok;
+}
+
+static bool bind_addresses(struct listeners *listeners, const struct network_settings *settings,
+                           struct error *error) {
+    struct words words = {0};
+    bool ok = words_split(&words, slice_of_text(settings->bind)) ||
+              error_set(error, ERROR_INVALID, "bind has a quote in an address");
+    for (size_t index = 0; ok && settings->port != 0 && index < words.list.count; index++) {
+        ok = bind_address(listeners, words.list.items[index].data, settings->port, error);
+    }
+    words_release(&words);
+    return ok && (listeners->count > 0 ||
+                  error_set(error, ERROR_INVALID,
+                            "bind, port and unixsocket leave nothing to listen on"));
+}
+
+// A killed server leaves its socket behind. Anything else at the path is not ours to remove.
+static bool is_abandoned(const struct sockaddr_un *address) {
+    struct stat status;
+    if (lstat(address->sun_path, &status) != 0 || !S_ISSOCK(status.st_mode)) {
+        return false;
+    }
+    int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    if (probe < 0) {
+        return false;
+    }
+    bool refused = connect(probe, (const struct sockaddr *)address, sizeof *address) != 0 &&
+                   errno == ECONNREFUSED;
+    (void)close(probe);
+    return refused;
+}
+
+static bool bind_unix_socket(struct listeners *listeners, const struct network_settings *settings,
+                             struct error *error) {
+    const char *path = settings->socket_path;
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (strlen(path) >= sizeof address.sun_path) {
+        return error_system(error, ENAMETOOLONG, "cannot listen on %s", path);
+    }
+    memcpy(address.sun_path, path, strlen(path));
+    listeners->has_unix_socket = (!is_abandoned(&address) || unlink(path) == 0) &&
+                                 add_socket(listeners, (struct sockaddr *)&address, sizeof address);
+    return (listeners->has_unix_socket &&
+            (settings->socket_permissions == 0 ||
+             chmod(path, (mode_t)settings->socket_permissions) == 0)) ||
+           error_system(error, errno, "cannot listen on %s", path);
+}
+
+struct listeners *listeners_bind(struct server *server, const struct network_settings *settings,
+                                 struct error *error) {
+    struct listeners *listeners = memory_allocate_zeroed(1, sizeof *listeners);
+    listeners->server = server;
+    ev_init(&listeners->rest, on_rested);
+    listeners->rest.data = listeners;
+    if ((settings->socket_path[0] != '\0' && !bind_unix_socket(listeners, settings, error)) ||
+        !bind_addresses(listeners, settings, error)) {
+        listeners_close(listeners);
+        return NULL;
+    }
+    return listeners;
+}
+
+bool listeners_start(struct listeners *listeners, struct error *error) {
+    const struct server *server = listeners->server;
+    for (size_t index = 0; index < listeners->count; index++) {
+        int descriptor = listeners->sockets[index].fd;
+        struct endpoints endpoints = socket_endpoints(descriptor);
+        if (listen(descriptor, (int)server->settings->network.backlog) != 0) {
+            return error_system(error, errno, "cannot listen on %s", endpoints.local);
+        }
+        logger_printf(&server->logger, LEVEL_NOTICE, "Listening on %s",
+                      endpoints.is_unix ? server->settings->network.socket_path : endpoints.local);
+    }
+    watch_all(listeners, ev_io_start);
+    return true;
+}
+
+static void close_down_to(struct listeners *listeners, size_t count) {
+    while (listeners->count > count) {
+        ev_io *watcher = &listeners->sockets[--listeners->count];
+        ev_io_stop(listeners->server->loop, watcher);
+        (void)close(watcher->fd);
+    }
+}
+
+void listeners_close(struct listeners *listeners) {
+    if (listeners == NULL) {
+        return;
+    }
+    close_down_to(listeners, 0);
+    ev_timer_stop(listeners->server->loop, &listeners->rest);
+    if (listeners->has_unix_socket) {
+        (void)unlink(listeners->server->settings->network.socket_path); // the next start can too
+    }
+    memory_free(listeners);
+}
+
+bool listeners_move(struct listeners *listeners, const struct network_settings *settings,
+                    struct error *error) {
+    close_down_to(listeners, listeners->has_unix_socket);
+    return bind_addresses(listeners, settings, error) && listeners_start(listeners, error);
+}

@@ -1,0 +1,20 @@
+// Whether a request runs now, waits, or is refused.
+#pragma once
+
+#include "net/connection/client.h"
+
+// Before a request of `bytes` bytes: makes room in memory and in the log. False means that it has
+// to wait. `command` may be NULL.
+bool admission_prepare(struct client *client, const struct command *command, size_t bytes);
+// NULL, or the error to refuse the call with. It lasts until the next call.
+const char *admission_objection(const struct call *call);
+
+const char *admission_busy_error(const struct client *busy_client);
+// The same for a command of the primary, which no limit or rule refuses: at worst it waits.
+bool admission_prepare_for_primary(struct client *client, const struct command *command,
+                                   size_t bytes);
+// For a request that is about to run.
+enum expiry_mode admission_expiry_mode(const struct call *call);
+bool admission_needs_authentication(const struct client *client);
+// For the enable-* settings, which hold an enum permission.
+bool admission_is_permitted(const struct client *client, int permission);

@@ -1,0 +1,217 @@
+#include "net/serving/blocking.h"
+
+#include "engine/base/memory.h"
+#include "net/serving/dispatch.h"
+
+struct awaited_key {
+    int database;
+    struct link places;     // oldest first
+    size_t places_for_gone; // of waiters that want to know when the key is gone
+    struct link in_ready;
+    bool is_being_served;
+    size_t name_length;
+    char name[];
+};
+
+// One waiter's place in the queue of one key.
+struct place {
+    struct link in_key;
+    struct awaited_key *key;
+    struct waiter *waiter;
+};
+
+struct waiter {
+    struct client *client;
+    struct command *command;
+    size_t count;
+    struct slice *arguments;
+    enum value_type type;
+    bool wakes_if_gone;
+    bool waits_on; // it was tried again, and found nothing
+    size_t place_count;
+    struct place places[];
+};
+
+struct blocking {
+    struct server *server;
+    struct dict *keys; // for each database
+    struct link ready;
+};
+
+static struct slice name_of(const void *awaited_key) {
+    const struct awaited_key *key = awaited_key;
+    return slice_of(key->name, key->name_length);
+}
+
+struct blocking *blocking_create(struct server *server) {
+    const struct engine_settings *settings = &server->engine->settings;
+    struct blocking *blocking = memory_allocate_zeroed(1, sizeof *blocking);
+    blocking->server = server;
+    blocking->keys = memory_allocate_zeroed((size_t)settings->database_count, sizeof(struct dict));
+    for (int number = 0; number < settings->database_count; number++) {
+        dict_init(&blocking->keys[number], name_of, &settings->rules.seed);
+    }
+    link_init(&blocking->ready);
+    return blocking;
+}
+
+void blocking_destroy(struct blocking *blocking) {
+    if (blocking == NULL) {
+        return;
+    }
+    for (int number = 0; number < blocking->server->engine->settings.database_count; number++) {
+        dict_clear(&blocking->keys[number], memory_free);
+    }
+    memory_free(blocking->keys);
+    memory_free(blocking);
+}
+
+static struct awaited_key *find_or_add_key(struct blocking *blocking, int database,
+                                           struct slice name) {
+    struct dict *keys = &blocking->keys[database];
+    struct awaited_key *key = dict_find(keys, name);
+    if (key == NULL) {
+        key = memory_allocate(sizeof *key + name.length);
+        *key = (struct awaited_key){.database = database, .name_length = name.length};
+        memcpy(key->name, name.data, name.length);
+        link_init(&key->places);
+        dict_insert(keys, key, dict_hash(keys, name));
+    }
+    return key;
+}
+
+static void free_key_if_unused(struct blocking *blocking, struct awaited_key *key) {
+    if (link_is_empty(&key->places) && !key->is_being_served) {
+        struct dict *keys = &blocking->keys[key->database];
+        link_remove(&key->in_ready);
+        memory_free(dict_remove(keys, name_of(key), dict_hash(keys, name_of(key))));
+    }
+}
+
+static void release_waiter(struct client *client) {
+    struct waiter *waiter = client->wait.state;
+    for (size_t index = 0; index < waiter->place_count; index++) {
+        struct place *place = &waiter->places[index];
+        link_remove(&place->in_key);
+        place->key->places_for_gone -= waiter->wakes_if_gone;
+        free_key_if_unused(client->server->blocking, place->key);
+    }
+    memory_free(waiter->arguments);
+    memory_free(waiter);
+}
+
+static void reply_timeout(struct client *client) {
+    reply_null_array(&client->session.reply);
+}
+
+static const struct wait_type wait_for_keys = {.time_out = reply_timeout,
+                                               .release = release_waiter};
+
+static void join_queue(struct waiter *waiter, struct awaited_key *key) {
+    bool is_repeated = !link_is_empty(&key->places) &&
+                       LINK_OWNER(key->places.previous, struct place, in_key)->waiter == waiter;
+    if (!is_repeated) {
+        struct place *place = &waiter->places[waiter->place_count++];
+        *place = (struct place){.key = key, .waiter = waiter};
+        link_append(&key->places, &place->in_key);
+        key->places_for_gone += waiter->wakes_if_gone;
+    }
+}
+
+bool blocking_wait(struct blocking *blocking, const struct call *call,
+                   const struct wait_request *request) {
+    struct client *client = client_of(call);
+    if (call->ready_key != NULL) {
+        ((struct waiter *)client->wait.state)->waits_on = true;
+        return true;
+    }
+    size_t count = request->count > 0 ? request->count : call->count;
+    struct waiter *waiter =
+        memory_allocate(sizeof *waiter + request->key_count * sizeof(struct place));
+    *waiter = (struct waiter){
+        .client = client,
+        .command = call->command,
+        .count = count,
+        .arguments =
+            arguments_duplicate(count, request->count > 0 ? request->arguments : call->arguments),
+        .type = request->type,
+        .wakes_if_gone = request->wakes_if_gone,
+    };
+    for (size_t index = 0; index < request->key_count; index++) {
+        join_queue(waiter, find_or_add_key(blocking, call->database->number, request->keys[index]));
+    }
+    client_begin_wait(client, &wait_for_keys, waiter, request->deadline);
+    return true;
+}
+
+static void make_ready(struct blocking *blocking, struct awaited_key *key) {
+    if (key != NULL && !link_is_listed(&key->in_ready)) {
+        link_append(&blocking->ready, &key->in_ready);
+    }
+}
+
+void blocking_note_change(struct blocking *blocking, int database, const struct slice *key) {
+    const struct dict *keys = &blocking->keys[database];
+    if (key != NULL) {
+        make_ready(blocking, dict_find(keys, *key));
+        return;
+    }
+    struct dict_iterator iterator = dict_iterate(keys);
+    for (struct awaited_key *each; (each = dict_next(&iterator)) != NULL;) {
+        make_ready(blocking, each);
+    }
+}
+
+static void try_again(struct waiter *waiter, struct slice key) {
+    struct client *client = waiter->client;
+    struct server *server = client->server;
+    waiter->waits_on = false;
+    server->running_client = client;
+    session_resume(&client->session, waiter->command, waiter->count, waiter->arguments, key);
+    server->running_client = NULL;
+    if (!waiter->waits_on) {
+        client_end_wait(client);
+    }
+    dispatch_end_unit(client);
+}
+
+// Returns false if a write has to wait.
+static bool serve_key(struct server *server, struct awaited_key *key) {
+    struct database *database = &server->engine->databases[key->database];
+    LINK_EACH(link, &key->places) {
+        struct waiter *waiter = LINK_OWNER(link, struct place, in_key)->waiter;
+        const struct entry *entry = database_locate(database, name_of(key));
+        if (entry == NULL && key->places_for_gone == 0) {
+            break;
+        }
+        bool is_wanted =
+            waiter->wakes_if_gone || (entry != NULL && entry_type(entry) == waiter->type);
+        if (!is_wanted || waiter->client->state >= CLIENT_FINISHING) {
+            continue;
+        }
+        if ((waiter->command->row->flags & COMMAND_WRITE) != 0 &&
+            (server_is_paused(server) || store_admit_write(server->store, 0) != STORE_ADMITTED)) {
+            return false;
+        }
+        try_again(waiter, name_of(key));
+    }
+    return true;
+}
+
+void blocking_serve(struct blocking *blocking) {
+    if (link_is_empty(&blocking->ready) || blocking->server->busy_client != NULL) {
+        return;
+    }
+    for (bool served = true; served && !link_is_empty(&blocking->ready);) {
+        struct awaited_key *key =
+            LINK_OWNER(link_pop(&blocking->ready), struct awaited_key, in_ready);
+        key->is_being_served = true;
+        served = serve_key(blocking->server, key);
+        key->is_being_served = false;
+        if (!served) {
+            make_ready(blocking, key);
+        }
+        free_key_if_unused(blocking, key);
+    }
+    (void)store_take_dependency(blocking->server->store); // the lookups were for no client
+}

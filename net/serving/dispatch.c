@@ -1,0 +1,197 @@
+#include "net/serving/dispatch.h"
+
+#include "net/observe/statistics.h"
+#include "net/replication/replication.h"
+#include "net/serving/admission.h"
+#include "net/serving/blocking.h"
+
+enum {
+    REQUESTS_PER_TURN = 1024
+};
+
+static bool try_again(struct client *client) {
+    (void)client;
+    return true;
+}
+
+// The request stays in the input, and is parsed again after the store's next poll.
+static const struct wait_type wait_for_admission = {.poll = try_again};
+
+void dispatch_end_unit(struct client *client) {
+    struct server *server = client->server;
+    if (server->busy_client != NULL) {
+        // The dependency so far is the script's, and what may run beside it reads no data.
+        output_seal(client, 0);
+        return;
+    }
+    if (client->role == ROLE_PRIMARY) {
+        // It gets no replies, and its acknowledgements have a gate of their own.
+        (void)store_take_dependency(server->store);
+        output_seal_messages(server, store_newest_lsn(server->store));
+        return;
+    }
+    output_seal(client, store_take_dependency(server->store));
+    // A message may announce a write that its sender has not been answered for yet.
+    output_seal_messages(server, output_awaited_lsn(client));
+}
+
+void dispatch_end_background_work(struct server *server) {
+    (void)store_take_dependency(server->store); // it would only hold up the next client
+    output_seal_messages(server, store_newest_lsn(server->store));
+    blocking_serve(server->blocking);
+}
+
+// A web page can make a browser send commands inside an HTTP request.
+static bool looks_like_http(struct slice name) {
+    return slice_is(name, "post") || slice_is(name, "host:");
+}
+
+static void execute(struct client *client, struct command *command) {
+    struct server *server = client->server;
+    const struct argument_list *arguments = &client->request.arguments.list;
+    size_t reply_start = client->session.reply.bytes.length;
+    bool is_skipped = client->reply_mode == REPLY_SKIP_NEXT;
+    if (is_skipped) {
+        client->reply_mode = REPLY_ON;
+    }
+    client->command = command;
+    server->running_client = client;
+    session_execute(&client->session, command, arguments->count, arguments->items);
+    if (server->busy_client == client) {
+        server->busy_client = NULL;
+    }
+    server->running_client = server->busy_client;
+
+    statistics_note_reply(server->statistics, &client->session.reply, reply_start);
+    if (client->role == ROLE_PRIMARY) {
+        replication_note_reply(client,
+                               slice_skip(buffer_slice(&client->session.reply.bytes), reply_start));
+    }
+    client->wait.mutes_reply = is_skipped || client->reply_mode != REPLY_ON;
+    if (client->wait.mutes_reply) {
+        client->session.reply.bytes.length = reply_start;
+    }
+    dispatch_end_unit(client);
+    blocking_serve(server->blocking);
+    if (server->role_is_outdated && server->busy_client == NULL) {
+        replication_take_role(server);
+    }
+}
+
+static void await_admission(struct client *client) {
+    client->wait.mutes_reply = false;
+    client_begin_wait(client, &wait_for_admission, NULL, 0);
+}
+
+// Commands have their own names on a replication link, whatever they were renamed to.
+static void take_link_request(struct client *client) {
+    const struct argument_list *arguments = &client->request.arguments.list;
+    struct command *command = arguments->count > 0
+                                  ? command_table_find_unrenamed(client->server->engine->commands,
+                                                                 arguments->count, arguments->items)
+                                  : NULL;
+    if (client->role == ROLE_REPLICA) {
+        if (replication_accepts_request(client, command)) {
+            execute(client, command);
+        }
+    } else if (admission_prepare_for_primary(client, command, client->request.length)) {
+        replication_begin_request(client);
+        if (arguments->count > 0) {
+            execute(client, command);
+        }
+        replication_end_request(client);
+    } else {
+        await_admission(client);
+        return;
+    }
+    client->input_start += client->request.length;
+}
+
+static void take_request(struct client *client) {
+    const struct argument_list *arguments = &client->request.arguments.list;
+    if (arguments->count > 0) {
+        struct command *command = command_table_find(client->server->engine->commands,
+                                                     arguments->count, arguments->items);
+        if (command == NULL && looks_like_http(arguments->items[0])) {
+            client_drop(client, "it sent an HTTP request");
+            return;
+        }
+        if (!admission_prepare(client, command, client->request.length)) {
+            await_admission(client);
+            return;
+        }
+        execute(client, command);
+    }
+    client->input_start += client->request.length;
+}
+
+// Returns whether there was a whole request.
+static bool parse_request(struct client *client) {
+    struct request_limits limits = {client->role == ROLE_PRIMARY
+                                        ? INT32_MAX
+                                        : client->server->engine->settings.max_string_length,
+                                    !admission_needs_authentication(client)};
+    struct slice input = slice_skip(buffer_slice(&client->input), client->input_start);
+    enum request_result result = request_parse(&client->request, input, limits);
+    if (result == REQUEST_MALFORMED && client->role != ROLE_CLIENT) {
+        client_drop(client, client->request.complaint);
+    } else if (result == REQUEST_MALFORMED) {
+        size_t reply_start = client->session.reply.bytes.length;
+        reply_error(&client->session.reply, "ERR Protocol error: %s", client->request.complaint);
+        statistics_note_reply(client->server->statistics, &client->session.reply, reply_start);
+        output_seal(client, 0);
+    }
+    if (result == REQUEST_MALFORMED ||
+        (result == REQUEST_INCOMPLETE && client->state == CLIENT_INPUT_ENDED)) {
+        client_finish(client);
+    }
+    return result == REQUEST_COMPLETE;
+}
+
+// For the request that has been parsed, and those behind it.
+static void prefetch_pipeline(struct client *client) {
+    struct prefetcher *prefetcher = &client->server->prefetcher;
+    struct slice input = slice_skip(buffer_slice(&client->input), client->input_start);
+    if (client->requests_until_prefetch == 0 && input.length > client->request.length) {
+        while (prefetcher_add(prefetcher, &input)) {
+        }
+        client->requests_until_prefetch = prefetcher_run(prefetcher, client->session.database);
+    }
+    client->requests_until_prefetch -= client->requests_until_prefetch > 0;
+}
+
+static bool may_run(struct client *client) {
+    return client->state < CLIENT_FINISHING && client->wait.type == NULL &&
+           (!client->server->stopping || client->role == ROLE_REPLICA) && !output_stalls(client);
+}
+
+void dispatch_input(struct client *client) {
+    for (int count = 1; may_run(client) && parse_request(client); count++) {
+        prefetch_pipeline(client);
+        if (client->role == ROLE_CLIENT) {
+            take_request(client);
+        } else {
+            take_link_request(client);
+        }
+        if (count == REQUESTS_PER_TURN) {
+            client_schedule(client);
+            break;
+        }
+    }
+    client_settle_input(client);
+}
+
+void dispatch_runnable(struct server *server) {
+    struct link turn;
+    link_init(&turn);
+    link_move_all(&turn, &server->clients.runnable);
+    for (struct link *link; (link = link_pop(&turn)) != NULL;) {
+        struct client *client = LINK_OWNER(link, struct client, in_queue);
+        if (client == server->busy_client) {
+            client_schedule(client);
+        } else {
+            server_update_time(server);
+            dispatch_input(client);
+        }
+    }
+}

@@ -1,0 +1,16 @@
+// Runs the requests in a client's input. Each is one unit, and what it wrote to any client is
+// sealed with the LSN that it depends on.
+#pragma once
+
+#include "net/connection/client.h"
+
+// Goes on until the input is used up, the client has to wait, or others deserve a turn. The
+// server's time must be fresh.
+void dispatch_input(struct client *client);
+// One turn for each client that has been scheduled.
+void dispatch_runnable(struct server *server);
+
+// Seals what a unit of this client has written.
+void dispatch_end_unit(struct client *client);
+// The same after expiry, eviction or warm-up, and serves the blocked clients that they concern.
+void dispatch_end_background_work(struct server *server);
