@@ -2,9 +2,8 @@
 #include <stdio.h>
 
 #include "engine/base/memory.h"
-#include "tools/console.h"
-#include "tools/describe.h"
-#include "tools/verb.h"
+#include "tools/console/console.h"
+#include "tools/verbs/verb.h"
 
 static const struct verb *const verbs[] = {
     &info_verb, &check_verb,   &dump_verb,   &get_verb,     &memory_verb, &log_verb,
@@ -20,19 +19,6 @@ static const char general_help[] =
     "  one segment of Holdfast's log, for info, check and log\n"
     "\nExit status: 0 sound, 1 damaged, different or not found, 2 wrong use or unreadable.\n"
     "`holdfast VERB --help` has options and examples.\n";
-
-enum exit_status verb_fail(const struct error *error) {
-    console_say("%s", error->message);
-    return error->kind == ERROR_DAMAGED ? EXIT_DAMAGED : EXIT_UNUSABLE;
-}
-
-enum exit_status verb_fail_reading(const char *source, struct error *error) {
-    if (error->kind == ERROR_DAMAGED) {
-        error_append(error, "Run `holdfast check %s` to see what can be saved",
-                     shell_word(source).text);
-    }
-    return verb_fail(error);
-}
 
 static void print_usage(FILE *stream) {
     (void)fputs("Usage: holdfast VERB ... [OPTIONS]\n       holdfast --help | --version\n\n",

@@ -66,6 +66,20 @@ bool history_open_store(struct history *history, const struct source *source,
     return reopen(history, error);
 }
 
+bool history_open_near(struct history *history, const struct source *source,
+                       const struct store_id *id, uint64_t lsn, struct error *error) {
+    struct wal_catalog catalog = {0};
+    const struct wal_file_list *segments = &catalog.segments;
+    *history = (struct history){0};
+    bool ok = wal_catalog_read(&catalog, source->wal.text, error);
+    uint64_t oldest = segments->count > 0 ? segments->files[0].lsn : 1;
+    uint64_t newest = segments->count > 0 ? segments->files[segments->count - 1].lsn : 1;
+    wal_catalog_release(&catalog);
+    // To start past the end of the log would look like damage to its reader.
+    lsn = lsn < oldest ? oldest : lsn > newest ? newest : lsn;
+    return ok && history_open_store(history, source, id, lsn - 1, (struct wal_position){0}, error);
+}
+
 void history_close(struct history *history) {
     aof_reader_close(history->aof);
     wal_reader_close(history->wal);

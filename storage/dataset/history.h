@@ -22,6 +22,9 @@ bool history_open_file(struct history *history, const struct source *source, str
 bool history_open_store(struct history *history, const struct source *source,
                         const struct store_id *id, uint64_t lsn, struct wal_position hint,
                         struct error *error);
+// Starts with the unit `lsn` or before it, or else with the oldest that the log has.
+bool history_open_near(struct history *history, const struct source *source,
+                       const struct store_id *id, uint64_t lsn, struct error *error);
 void history_close(struct history *history);
 
 enum wal_result history_next(struct history *history, struct wal_unit *unit, struct error *error);

@@ -90,8 +90,9 @@ static bool try_snapshot(struct store_start *start, const struct source *source,
     return false;
 }
 
-bool store_base_time(const struct source *source, const struct store_id *id, uint64_t lsn,
-                     int64_t *time, struct error *error) {
+// The earliest time for which the base of `lsn` can be the start.
+static bool base_time(const struct source *source, const struct store_id *id, uint64_t lsn,
+                      int64_t *time, struct error *error) {
     struct path path = wal_base_path(source->wal.text, lsn);
     struct base_stamp stamp;
     if (!base_verify_stamp(path.text, id, lsn, &stamp, error)) {
@@ -110,6 +111,21 @@ bool store_base_time(const struct source *source, const struct store_id *id, uin
     return true;
 }
 
+bool store_earliest_moment(const struct source *source, const struct store_id *id, uint64_t *lsn,
+                           int64_t *time, struct error *error) {
+    struct wal_catalog catalog = {0};
+    struct error damage; // an examination is there to tell of it
+    bool ok = wal_catalog_read(&catalog, source->wal.text, error);
+    for (size_t index = 0; ok && index < catalog.bases.count; index++) {
+        if (base_time(source, id, catalog.bases.files[index].lsn, time, &damage)) {
+            *lsn = catalog.bases.files[index].lsn;
+            break;
+        }
+    }
+    wal_catalog_release(&catalog);
+    return ok;
+}
+
 static bool fail_too_early(const struct source *source, struct snapshot_moment oldest,
                            struct error *error) {
     return error_set(error, ERROR_INVALID,
@@ -124,7 +140,7 @@ static bool open_base(struct store_start *start, const struct source *source,
     error_set(error, ERROR_DAMAGED, "%s: the base is missing", source->wal.text);
     for (size_t index = bases->count; index-- > 0;) {
         struct snapshot_moment moment = {.lsn = bases->files[index].lsn};
-        if (!store_base_time(source, &start->id, moment.lsn, &moment.time, error)) {
+        if (!base_time(source, &start->id, moment.lsn, &moment.time, error)) {
             if (error->kind != ERROR_DAMAGED || index == 0) {
                 return false;
             }

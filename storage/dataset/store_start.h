@@ -37,6 +37,6 @@ bool store_start_open(struct store_start *start, const struct source *source,
                       struct error *error);
 void store_start_close(struct store_start *start);
 
-// The earliest time for which the base of `lsn` can be the start.
-bool store_base_time(const struct source *source, const struct store_id *id, uint64_t lsn,
-                     int64_t *time, struct error *error);
+// Of the oldest base that is not damaged. Without one, `lsn` and `time` are left as they are.
+bool store_earliest_moment(const struct source *source, const struct store_id *id, uint64_t *lsn,
+                           int64_t *time, struct error *error);

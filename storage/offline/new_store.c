@@ -1,0 +1,146 @@
+#include "storage/offline/new_store.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "storage/offline/paths.h"
+#include "storage/start/rebuild.h"
+#include "storage/system/clock.h"
+#include "storage/wal/segment_writer.h"
+
+enum {
+    SHARE_OF_MEMORY = 8
+};
+
+static bool refuse_content(void *path, const char *name, struct error *error) {
+    return strcmp(name, "lost+found") == 0 || strcmp(name, "holdfast.lock") == 0 ||
+           error_set(error, ERROR_INVALID, "%s is not empty; --force replaces the store in it",
+                     (const char *)path);
+}
+
+static bool check_apart(const char *path, const struct source *source, struct error *error) {
+    const char *data = source->kind == SOURCE_STORE ? source->wal.text : source->path.text;
+    return !(paths_belongs_to_source(path, source) ||
+             paths_is_within(data, path_join(path, "wal").text) ||
+             paths_is_within(data, path_join(path, "snapshot").text)) ||
+           error_set(error, ERROR_INVALID,
+                     "%s holds the source, which is never changed; name another folder", path);
+}
+
+bool new_store_open(struct new_store *store, const char *path, bool force,
+                    const struct source *source, const struct observer *observer,
+                    struct error *error) {
+    struct path_status status;
+    *store = (struct new_store){.path = path, .observer = observer};
+    if (!check_apart(path, source, error) || !path_inspect(path, &status, error)) {
+        return false;
+    }
+    store->exists = status.exists;
+    struct path home = store->exists ? path_of(path) : path_parent(path);
+    if (store->exists ? !(force || directory_visit(path, refuse_content, home.text, error)) ||
+                            !folder_open(&store->target, path, error)
+                      : !directory_create(home.text, error)) {
+        return false;
+    }
+    struct path root = path_join(home.text, UNFINISHED_NAME);
+    if (mkdtemp(root.text) == NULL) {
+        return error_system(error, errno, "cannot create %s", path);
+    }
+    store->draft = (struct folder){.root = root,
+                                   .wal = path_join(root.text, "wal"),
+                                   .snapshot = path_join(root.text, "snapshot")};
+    return true;
+}
+
+// Redis's keys come in no order, so each further batch would look every key up in the snapshot and
+// copy most of its pages. A store's are in order, and its server may need the memory.
+static uint64_t batch_memory(const struct source *source) {
+    long pages = sysconf(_SC_PHYS_PAGES);
+    long page_size = sysconf(_SC_PAGESIZE);
+    return source->kind == SOURCE_STORE || pages < 0 || page_size < 0
+               ? 0
+               : (uint64_t)pages * (uint64_t)page_size / SHARE_OF_MEMORY;
+}
+
+bool new_store_load(struct new_store *store, struct load *load, int64_t database_count,
+                    struct error *error) {
+    struct job_setup setup = {
+        .folder = &store->draft,
+        .engine_settings = engine_settings_default(),
+        .memory_limit = batch_memory(load->source),
+        .logger = store->observer->logger,
+        .worker = store->observer->worker,
+    };
+    struct engine_settings *settings = &setup.engine_settings;
+    settings->database_count = database_count;
+    return entropy_fill(&settings->rules.seed, sizeof settings->rules.seed, error) &&
+           entropy_fill(&store->draft.id, sizeof store->draft.id, error) &&
+           rebuild_first_store(&setup, load, error);
+}
+
+static bool move_if_present(const char *from, const char *to, struct error *error) {
+    struct path_status status;
+    return path_inspect(from, &status, error) && (!status.exists || path_rename(from, to, error));
+}
+
+// The folder never has the log of one store beside the snapshot of the other. After a failure the
+// old store is back in place, or else the draft, which has its parts, is kept.
+static bool replace_contents(struct new_store *store, struct error *error) {
+    const struct folder *draft = &store->draft;
+    const struct folder *target = &store->target;
+    struct path old_log = path_join(draft->root.text, REPLACED_LOG_NAME);
+    struct path old_snapshot = path_join(draft->root.text, "old-snapshot");
+    bool had_log = !paths_is_absent(target->wal.text);
+    enum replace_outcome log = REPLACE_UNDONE;
+    if (move_if_present(target->snapshot.text, old_snapshot.text, error) &&
+        directory_sync(store->path, error)) {
+        log = paths_replace(draft->wal.text, target->wal.text, old_log.text, error);
+    }
+    if (log == REPLACE_DONE &&
+        move_if_present(draft->snapshot.text, target->snapshot.text, error)) {
+        return true;
+    }
+    struct error later;
+    if (log == REPLACE_UNDONE &&
+        !move_if_present(old_snapshot.text, target->snapshot.text, &later)) {
+        error_append(error, "Then: %s", later.message);
+    }
+    if ((had_log && log != REPLACE_UNDONE) || !paths_is_absent(old_snapshot.text)) {
+        logger_printf(&store->observer->logger, LEVEL_WARNING,
+                      "what was taken out of %s is kept in %s", store->path, draft->root.text);
+        store->draft.root.text[0] = '\0';
+    }
+    return false;
+}
+
+bool new_store_publish(struct new_store *store, struct error *error) {
+    if (!worker_may_go_on(store->observer->worker, error)) {
+        return false;
+    }
+    if (store->exists) {
+        return replace_contents(store, error);
+    }
+    if (!paths_rename_to_new(store->draft.root.text, store->path, error)) {
+        return false;
+    }
+    store->draft.root.text[0] = '\0';
+    return true;
+}
+
+void new_store_close(struct new_store *store) {
+    struct error error;
+    if (store->draft.root.text[0] != '\0' && !paths_remove_tree(store->draft.root.text, &error)) {
+        logger_printf(&store->observer->logger, LEVEL_WARNING, "%s", error.message);
+    }
+    folder_close(&store->target);
+}
+
+bool new_store_add_segment(const char *directory, const struct store_id *id, struct wal_file name,
+                           struct error *error) {
+    struct segment_writer segment;
+    bool ok = segment_writer_prepare(&segment, directory, id, name, error) &&
+              segment_writer_publish(&segment, directory, error);
+    segment_writer_close(&segment);
+    return ok;
+}

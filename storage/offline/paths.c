@@ -1,0 +1,146 @@
+#include "storage/offline/paths.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "engine/base/memory.h"
+
+enum {
+    COPY_SIZE = 64 * 1024,
+    WRITE_BACK_STEP = 4 * 1024 * 1024, // so that a server's syncs do not queue behind the copy
+    OPEN_FOLDERS = 8,
+};
+
+static bool is_same_file(const struct stat *left, const struct stat *right) {
+    return left->st_dev == right->st_dev && left->st_ino == right->st_ino;
+}
+
+bool paths_is_within(const char *path, const char *directory) {
+    struct stat wanted;
+    struct path resolved;
+    if (stat(directory, &wanted) != 0 ||
+        (realpath(path, resolved.text) == NULL &&
+         realpath(path_parent(path).text, resolved.text) == NULL)) {
+        return false;
+    }
+    for (struct stat found; stat(resolved.text, &found) == 0;
+         resolved = path_parent(resolved.text)) {
+        if (is_same_file(&found, &wanted) || strcmp(resolved.text, "/") == 0) {
+            return is_same_file(&found, &wanted);
+        }
+    }
+    return false;
+}
+
+bool paths_belongs_to_source(const char *path, const struct source *source) {
+    if (source->kind == SOURCE_STORE) {
+        return paths_is_within(path, source->wal.text) ||
+               paths_is_within(path, source->snapshot.text);
+    }
+    struct stat target;
+    struct stat part;
+    bool exists = stat(path, &target) == 0;
+    bool found = exists && stat(source->path.text, &part) == 0 && is_same_file(&part, &target);
+    for (size_t index = 0; exists && !found && index < source->part_count; index++) {
+        found =
+            fstat(source->parts[index].file.descriptor, &part) == 0 && is_same_file(&part, &target);
+    }
+    return found;
+}
+
+bool paths_rename_to_new(const char *from, const char *to, struct error *error) {
+    struct path_status status;
+    if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) {
+        return directory_sync(path_parent(to).text, error);
+    }
+    if (errno != EINVAL && errno != ENOSYS) {
+        return error_system(error, errno, "cannot create %s", to);
+    }
+    // This file system has only the plain rename.
+    return path_inspect(to, &status, error) &&
+           (!status.exists || error_system(error, EEXIST, "cannot create %s", to)) &&
+           path_rename(from, to, error);
+}
+
+bool paths_is_absent(const char *path) {
+    struct path_status status;
+    struct error ignored;
+    return path_inspect(path, &status, &ignored) && !status.exists;
+}
+
+static enum replace_outcome stop_half_way(const char *to, const char *place, struct error *error) {
+    error_append(error, "What was %s is now %s", to, place);
+    return REPLACE_HALF_WAY;
+}
+
+// A failed path_rename may have renamed, and not synced, so the names tell how far it came.
+static enum replace_outcome replace_in_two_steps(const char *from, const char *to, const char *old,
+                                                 struct error *error) {
+    struct path_status status;
+    struct error later;
+    if (!path_inspect(to, &status, error)) {
+        return REPLACE_UNDONE;
+    }
+    if ((!status.exists || path_rename(to, old, error)) && path_rename(from, to, error)) {
+        return REPLACE_DONE;
+    }
+    if (!status.exists) {
+        return paths_is_absent(to) ? REPLACE_UNDONE : REPLACE_HALF_WAY;
+    }
+    if (paths_is_absent(to) && !path_rename(old, to, &later)) {
+        error_append(error, "Then: %s", later.message);
+    }
+    return paths_is_absent(old) ? REPLACE_UNDONE : stop_half_way(to, old, error);
+}
+
+enum replace_outcome paths_replace(const char *from, const char *to, const char *old,
+                                   struct error *error) {
+    if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) != 0) {
+        return replace_in_two_steps(from, to, old, error);
+    }
+    if (directory_sync(path_parent(to).text, error) && path_rename(from, old, error)) {
+        return REPLACE_DONE;
+    }
+    return stop_half_way(to, paths_is_absent(old) ? from : old, error);
+}
+
+static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place) {
+    (void)status;
+    (void)type;
+    (void)place;
+    return remove(path);
+}
+
+bool paths_remove_tree(const char *path, struct error *error) {
+    return nftw(path, remove_one, OPEN_FOLDERS, FTW_DEPTH | FTW_PHYS | FTW_MOUNT) == 0 ||
+           error_system(error, errno, "cannot delete %s", path);
+}
+
+bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, const char *to,
+                      const struct observer *observer, struct error *error) {
+    struct file copy;
+    char *bytes = memory_allocate(COPY_SIZE);
+    bool ok = file_open(&copy, to, FILE_REPLACE, error);
+    for (uint64_t done = 0; ok && start + done < end;) {
+        size_t wanted = size_min(COPY_SIZE, end - start - done);
+        size_t count = 0;
+        observer->progress("Copying", done, end - start);
+        ok = worker_may_go_on(observer->worker, error) &&
+             file_read_at(from, start + done, bytes, wanted, &count, error) &&
+             file_write_at(&copy, done, slice_of(bytes, count), error);
+        done += count;
+        if (count < wanted) {
+            break; // a server gives back the unused end of a segment
+        }
+        ok = ok && (done % WRITE_BACK_STEP != 0 ||
+                    file_write_back(&copy, done - WRITE_BACK_STEP, WRITE_BACK_STEP, error));
+    }
+    ok = ok && file_sync(&copy, error) && directory_sync(path_parent(to).text, error);
+    file_close(&copy);
+    memory_free(bytes);
+    return ok;
+}

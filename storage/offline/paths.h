@@ -1,0 +1,36 @@
+// What offline work needs beyond storage/system/file.h.
+#pragma once
+
+#include "storage/dataset/source.h"
+#include "storage/folder/folder.h"
+#include "storage/offline/observer.h"
+
+// A template for mkstemp or mkdtemp.
+#define UNFINISHED_NAME DRAFT_PREFIX "XXXXXX"
+
+// Whether `path`, which need not exist, is `directory` or lies somewhere under it.
+bool paths_is_within(const char *path, const char *directory);
+// Whether writing to `path` would change the source.
+bool paths_belongs_to_source(const char *path, const struct source *source);
+
+// Like path_rename, but fails if `to` exists.
+bool paths_rename_to_new(const char *from, const char *to, struct error *error);
+
+enum replace_outcome {
+    REPLACE_DONE,
+    REPLACE_UNDONE,   // it failed, and `to` is as it was
+    REPLACE_HALF_WAY, // it failed, and what was at `to` is at `old` or at `from`
+};
+
+// Puts `from` in the place of `to`, in one step where the file system can. What was there, if
+// anything, is moved to `old`. If it ends half way, the error says where that is.
+enum replace_outcome paths_replace(const char *from, const char *to, const char *old,
+                                   struct error *error);
+
+// False also if that cannot be told.
+bool paths_is_absent(const char *path);
+// Deletes a folder with all that is under it.
+bool paths_remove_tree(const char *path, struct error *error);
+// Copies a range of a file to a new file, and syncs that.
+bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, const char *to,
+                      const struct observer *observer, struct error *error);

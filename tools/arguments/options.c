@@ -1,0 +1,249 @@
+#include "tools/arguments/options.h"
+
+#include <stdio.h>
+
+#include "engine/base/memory.h"
+#include "tools/arguments/timestamp.h"
+
+enum form {
+    FORM_FLAG,
+    FORM_TEXT,
+    FORM_NUMBER,
+    FORM_SIZE,
+    FORM_TIME,
+    FORM_CHOICE,
+};
+
+// In the order of enum rdb_content, and of enum expiry_choice.
+#define TYPE_CHOICES "string|list|set|zset|hash|stream|module"
+#define EXPIRY_CHOICES "none|any|expired|unexpired"
+
+static const struct {
+    const char *name;
+    const char *value; // its name in the help; for FORM_CHOICE, the choices
+    const char *help;
+    enum form form;
+    bool repeats;
+} table[OPTION_COUNT] = {
+    [OPTION_DIR] = {"dir", "NEW", "The data folder to make.", FORM_TEXT},
+    [OPTION_INTO] = {"into", "HOST:PORT", "A running server, or the path of its socket.",
+                     FORM_TEXT},
+    [OPTION_FORMAT] = {"format", "FORMAT", "One of the formats above.", FORM_TEXT},
+    [OPTION_RDB_VERSION] = {"rdb-version", "9|10", "9 is for Redis 5 and 6. Default: 10.",
+                            FORM_CHOICE},
+    [OPTION_HTML] = {"html", "FILE", "Also write a self-contained page.", FORM_TEXT},
+    [OPTION_TOP] = {"top", "N", "How many keys and prefixes to list. Default: 20.", FORM_NUMBER},
+    [OPTION_SEPARATOR] = {"separator", "BYTES", "Each of these ends a prefix. Default: \":\".",
+                          FORM_TEXT},
+    [OPTION_DB] = {"db", "N", "Only this database.", FORM_NUMBER, true},
+    [OPTION_KEY] = {"key", "KEY", "Only this key.", FORM_TEXT, true},
+    [OPTION_MATCH] = {"match", "PATTERN", "Only keys that match, as for KEYS.", FORM_TEXT, true},
+    [OPTION_COMMAND] = {"command", "NAME", "Only this command.", FORM_TEXT, true},
+    [OPTION_TYPE] = {"type", TYPE_CHOICES, "Only this type.", FORM_CHOICE, true},
+    [OPTION_MIN_SIZE] = {"min-size", "SIZE", "Only keys of this much memory, such as 10kb.",
+                         FORM_SIZE},
+    [OPTION_EXPIRY] = {"expiry", EXPIRY_CHOICES,
+                       "Only keys with no expiry, with one, expired by now, or not.", FORM_CHOICE},
+    [OPTION_EXPIRES_AFTER] = {"expires-after", "TIME", "Only keys that expire after this.",
+                              FORM_TIME},
+    [OPTION_EXPIRES_BEFORE] = {"expires-before", "TIME", "Only keys that expire before this.",
+                               FORM_TIME},
+    [OPTION_SINCE_LSN] = {"since-lsn", "N", "Start with this LSN.", FORM_NUMBER},
+    [OPTION_SINCE_TIME] = {"since-time", "TIME", "Start at this time.", FORM_TIME},
+    [OPTION_UNTIL_LSN] = {"until-lsn", "N", "Stop after this LSN.", FORM_NUMBER},
+    [OPTION_UNTIL_TIME] = {"until-time", "TIME", "Stop after this time: ISO 8601 or Unix time.",
+                           FORM_TIME},
+    [OPTION_B_UNTIL_LSN] = {"b-until-lsn", "N", "The same for B.", FORM_NUMBER},
+    [OPTION_B_UNTIL_TIME] = {"b-until-time", "TIME", "The same for B.", FORM_TIME},
+    [OPTION_IGNORE_SNAPSHOT] = {"ignore-snapshot", NULL, "Read a store from its log alone."},
+    [OPTION_IGNORE_EXPIRY] = {"ignore-expiry", NULL, "Do not compare expiries."},
+    [OPTION_SKIP_UNSUPPORTED] = {"skip-unsupported", NULL,
+                                 "Leave out and name what cannot be held or replayed."},
+    [OPTION_DATABASES] = {"databases", "N", "The setting databases of the server. Default: 16.",
+                          FORM_NUMBER},
+    [OPTION_USER] = {"user", "NAME", "The user to log in as.", FORM_TEXT},
+    [OPTION_PASSWORD] = {"password", "TEXT", "Safer: the variable HOLDFAST_PASSWORD.", FORM_TEXT},
+    [OPTION_REPLACE] = {"replace", NULL, "Overwrite keys that the server has."},
+    [OPTION_FORCE] = {"force", NULL, "Overwrite an output that exists."},
+    [OPTION_YES] = {"yes", NULL, "Do it, without asking."},
+    [OPTION_JSON] = {"json", NULL, "Report as JSON."},
+    [OPTION_HELP] = {"help", NULL, "Show this help."},
+};
+
+static bool parse_number(struct slice text, int64_t unit, int64_t *number) {
+    uint64_t value = 0;
+    if (!number_parse_unsigned(text, &value) || value > (uint64_t)(INT64_MAX / unit)) {
+        return false;
+    }
+    *number = (int64_t)value * unit;
+    return true;
+}
+
+// With the units of Redis's settings.
+static bool parse_size(struct slice text, int64_t *size) {
+    static const struct {
+        const char *name;
+        int64_t bytes;
+    } units[] = {{"", 1},        {"b", 1},        {"k", 1000},       {"kb", 1 << 10},
+                 {"m", 1000000}, {"mb", 1 << 20}, {"g", 1000000000}, {"gb", 1 << 30}};
+    size_t digits = strspn(text.data, "0123456789");
+    for (size_t index = 0; index < COUNT_OF(units); index++) {
+        if (slice_is(slice_skip(text, digits), units[index].name)) {
+            return parse_number(slice_of(text.data, digits), units[index].bytes, size);
+        }
+    }
+    return false;
+}
+
+static bool parse_choice(struct slice text, const char *choices, int64_t *index) {
+    for (*index = 0; *choices != '\0'; (*index)++) {
+        size_t length = strcspn(choices, "|");
+        if (slice_equal(text, slice_of(choices, length))) {
+            return true;
+        }
+        choices += length + (choices[length] == '|');
+    }
+    return false;
+}
+
+static bool fail_value(enum option option, struct slice text, const char *wanted,
+                       struct error *error) {
+    return error_set(error, ERROR_INVALID, "--%s takes %s, not %s", table[option].name, wanted,
+                     slice_quote(text).text);
+}
+
+static bool parse_value(enum option option, struct option_value *value, struct error *error) {
+    struct slice text = value->text;
+    switch (table[option].form) {
+    case FORM_NUMBER:
+        return parse_number(text, 1, &value->number) ||
+               fail_value(option, text, "a whole number", error);
+    case FORM_SIZE:
+        return parse_size(text, &value->number) ||
+               fail_value(option, text, "a size such as 512, 10kb or 2mb", error);
+    case FORM_TIME:
+        return timestamp_parse(text.data, &value->number) ||
+               fail_value(option, text, "a time such as 2025-03-01T12:00:00Z, or Unix time", error);
+    case FORM_CHOICE:
+        return parse_choice(text, table[option].value, &value->number) ||
+               fail_value(option, text, table[option].value, error);
+    default:
+        return true;
+    }
+}
+
+static bool add_value(struct invocation *invocation, enum option option, const char *text,
+                      struct error *error) {
+    struct option_values *values = &invocation->values[option];
+    if (values->count > 0 && !table[option].repeats) {
+        return error_set(error, ERROR_INVALID, "--%s is given twice", table[option].name);
+    }
+    invocation->given |= UINT64_C(1) << option;
+    values->items = memory_resize_array(values->items, values->count + 1, sizeof *values->items);
+    values->items[values->count] = (struct option_value){.text = slice_of_text(text)};
+    return parse_value(option, &values->items[values->count++], error);
+}
+
+// `next` is the word after it, or NULL.
+static bool parse_option(struct invocation *invocation, option_set allowed, const char *word,
+                         const char *next, bool *took_next, struct error *error) {
+    struct slice name = slice_of(word + 2, word[1] == '-' ? strcspn(word + 2, "=") : 0);
+    const char *attached = strchr(word, '=');
+    for (enum option option = 0; option < OPTION_COUNT; option++) {
+        if ((allowed >> option & 1) == 0 || !slice_equal(name, slice_of_text(table[option].name))) {
+            continue;
+        }
+        if (table[option].form == FORM_FLAG) {
+            return attached == NULL
+                       ? add_value(invocation, option, "", error)
+                       : fail_value(option, slice_of_text(attached + 1), "no value", error);
+        }
+        *took_next = attached == NULL;
+        if (attached == NULL && next == NULL) {
+            return error_set(error, ERROR_INVALID, "%s needs a value", word);
+        }
+        return add_value(invocation, option, attached != NULL ? attached + 1 : next, error);
+    }
+    return error_set(error, ERROR_INVALID, "this verb has no option %.*s", (int)strcspn(word, "="),
+                     word);
+}
+
+bool invocation_parse(struct invocation *invocation, option_set allowed, int count, char **words,
+                      struct error *error) {
+    *invocation = (struct invocation){0};
+    bool options_ended = false;
+    for (int index = 0; index < count; index++) {
+        const char *word = words[index];
+        bool took_next = false;
+        if (options_ended || word[0] != '-' || word[1] == '\0') {
+            invocation->operands[size_min(invocation->operand_count++, 1)] = word;
+        } else if (strcmp(word, "--") == 0) {
+            options_ended = true;
+        } else if (!parse_option(invocation, allowed | OPTION(HELP),
+                                 strcmp(word, "-h") == 0 ? "--help" : word,
+                                 index + 1 < count ? words[index + 1] : NULL, &took_next, error)) {
+            return false;
+        }
+        index += took_next;
+    }
+    return true;
+}
+
+void invocation_release(struct invocation *invocation) {
+    for (enum option option = 0; option < OPTION_COUNT; option++) {
+        memory_free(invocation->values[option].items);
+    }
+}
+
+const char *invocation_text(const struct invocation *invocation, enum option option,
+                            const char *fallback) {
+    return invocation_has(invocation, option) ? invocation->values[option].items[0].text.data
+                                              : fallback;
+}
+
+int64_t invocation_number(const struct invocation *invocation, enum option option,
+                          int64_t fallback) {
+    return invocation_has(invocation, option) ? invocation->values[option].items[0].number
+                                              : fallback;
+}
+
+bool invocation_choice(const struct invocation *invocation, enum option option, const char *choices,
+                       int *index, struct error *error) {
+    int64_t found = 0;
+    struct slice text = slice_of_text(invocation_text(invocation, option, ""));
+    bool ok = !invocation_has(invocation, option) || parse_choice(text, choices, &found) ||
+              fail_value(option, text, choices, error);
+    *index = (int)found;
+    return ok;
+}
+
+struct moment_limit invocation_limit(const struct invocation *invocation, enum option lsn,
+                                     enum option time) {
+    return (struct moment_limit){
+        invocation_has(invocation, lsn) ? (uint64_t)invocation_number(invocation, lsn, 0)
+                                        : NO_LSN_LIMIT,
+        invocation_number(invocation, time, NO_TIME_LIMIT),
+    };
+}
+
+bool invocation_forbid(const struct invocation *invocation, option_set options, const char *reason,
+                       struct error *error) {
+    option_set found = invocation->given & options;
+    return found == 0 || error_set(error, ERROR_INVALID, "--%s does not go with %s",
+                                   table[__builtin_ctzll(found)].name, reason);
+}
+
+void options_print_help(option_set options) {
+    enum {
+        COLUMN = 24
+    };
+    for (enum option option = 0; option < OPTION_COUNT; option++) {
+        if ((options >> option & 1) != 0) {
+            int width = printf("  --%s %s", table[option].name,
+                               table[option].value != NULL ? table[option].value : "");
+            (void)printf("%s%*s%s%s\n", width >= COLUMN ? "\n" : "",
+                         width >= COLUMN ? COLUMN : COLUMN - width, "", table[option].help,
+                         table[option].repeats ? " May be repeated." : "");
+        }
+    }
+}

@@ -1,0 +1,57 @@
+#include "tools/reading/reading.h"
+
+#include "storage/system/clock.h"
+#include "tools/console/console.h"
+#include "tools/console/interrupt.h"
+#include "tools/reading/filter.h"
+
+static bool select_key(void *context, const struct key_record *record, bool *wanted,
+                       struct error *error) {
+    const struct reading *reading = context;
+    return worker_may_go_on(interrupt_task(), error) &&
+           filter_select(reading->invocation, reading->now, record, wanted, error);
+}
+
+static void show_progress(void *context, const char *activity, uint64_t done, uint64_t total) {
+    (void)context;
+    console_progress(activity, done, total);
+}
+
+bool reading_open(struct reading *reading, const struct invocation *invocation, const char *path,
+                  bool twice, struct error *error) {
+    *reading = (struct reading){
+        .invocation = invocation,
+        .now = clock_unix_milliseconds(),
+        .omissions = {invocation_has(invocation, OPTION_SKIP_UNSUPPORTED), "--skip-unsupported",
+                      console_logger(), 0},
+        .options =
+            {
+                .limit = invocation_limit(invocation, OPTION_UNTIL_LSN, OPTION_UNTIL_TIME),
+                .ignore_snapshot = invocation_has(invocation, OPTION_IGNORE_SNAPSHOT),
+                .omissions = &reading->omissions,
+                .logger = console_logger(),
+                .context = reading,
+                .select = select_key,
+                .progress = show_progress,
+            },
+    };
+    struct source *source = &reading->source;
+    if (!source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error)) {
+        return false;
+    }
+    if (source->passed_over.text[0] != '\0') {
+        console_say("reading %s, not %s", source->path.text, source->passed_over.text);
+    }
+    return true;
+}
+
+bool reading_replay(struct reading *reading, struct error *error) {
+    reading->dataset = dataset_open(&reading->source, &reading->options, error);
+    return reading->dataset != NULL;
+}
+
+void reading_close(struct reading *reading) {
+    dataset_close(reading->dataset);
+    reading->dataset = NULL;
+    source_close(&reading->source);
+}
