@@ -11,11 +11,15 @@ struct store_id_text store_id_format(const struct store_id *id) {
     return formatted;
 }
 
+bool identity_knows_version(uint64_t version) {
+    return version >= OLDEST_FORMAT_VERSION && version <= FORMAT_VERSION;
+}
+
 bool identity_check_version(uint64_t version, struct error *error) {
-    return version == FORMAT_VERSION ||
+    return identity_knows_version(version) ||
            error_set(error, ERROR_UNSUPPORTED,
-                     "it has format version %" PRIu64 ", and this Holdfast reads version %d",
-                     version, FORMAT_VERSION);
+                     "it has format version %" PRIu64 ", and this Holdfast reads versions %d to %d",
+                     version, OLDEST_FORMAT_VERSION, FORMAT_VERSION);
 }
 
 bool identity_check_id(const struct store_id *found, const struct store_id *expected,

@@ -6,7 +6,8 @@
 #include "engine/base/error.h"
 
 enum {
-    FORMAT_VERSION = 1
+    OLDEST_FORMAT_VERSION = 1, // that is read
+    FORMAT_VERSION = 2,        // that is written
 };
 
 struct store_id {
@@ -19,6 +20,7 @@ struct store_id_text {
 
 struct store_id_text store_id_format(const struct store_id *id);
 
+bool identity_knows_version(uint64_t version);
 // Both fail with ERROR_UNSUPPORTED, not ERROR_DAMAGED: such a file is sound, and must not be
 // repaired away.
 bool identity_check_version(uint64_t version, struct error *error);

@@ -27,7 +27,7 @@ struct originals {
     bool has_base;
     struct store_id id;
     uint64_t lsn;            // the last to copy
-    struct wal_position end; // right after it
+    struct wal_position end; // right after it; the offset is 0 if that segment has no unit
 };
 
 static bool find_end(struct originals *originals, const struct source *source,
@@ -39,7 +39,7 @@ static bool find_end(struct originals *originals, const struct source *source,
               wal_catalog_read(&catalog, source->wal.text, error);
     if (ok && catalog.segments.count > 0) {
         struct wal_file newest = catalog.segments.files[catalog.segments.count - 1];
-        struct wal_position start = {newest.sequence, WAL_SECTOR_SIZE};
+        struct wal_position start = {.sequence = newest.sequence};
         ok = history_open_store(&history, source, &originals->id, newest.lsn - 1, start, error) &&
              span_read(&span, &history, originals->observer, error);
     }
@@ -78,11 +78,12 @@ static bool hold_all(struct originals *originals, const struct source *source,
     struct wal_catalog catalog = {0};
     bool ok = find_end(originals, source, error) && wal_catalog_read(&catalog, directory, error);
     struct wal_position end = originals->end;
+    uint64_t last_length = end.offset > 0 ? end.offset : WAL_BLOCK_SIZE;
     for (size_t index = 0; ok && index < catalog.segments.count; index++) {
         struct wal_file segment = catalog.segments.files[index];
         ok = segment.sequence > end.sequence ||
              hold(originals, wal_segment_path(directory, segment),
-                  segment.sequence == end.sequence ? end.offset : UINT64_MAX, error);
+                  segment.sequence == end.sequence ? last_length : UINT64_MAX, error);
     }
     for (size_t index = 0; ok && index < catalog.bases.count; index++) {
         if (catalog.bases.files[index].lsn <= originals->lsn) {
@@ -123,8 +124,7 @@ static void allow_many_open_files(void) {
 // the next LSN shows how far the copy must reach.
 static bool mark_end(const struct originals *originals, const char *target, struct error *error) {
     struct wal_file next = {.lsn = originals->lsn + 1, .sequence = originals->end.sequence + 1};
-    return originals->end.offset == WAL_SECTOR_SIZE ||
-           new_store_add_segment(target, &originals->id, next, error);
+    return originals->end.offset == 0 || new_store_add_segment(target, &originals->id, next, error);
 }
 
 static bool copy_log(const struct backup *backup, const char *target, struct error *error) {

@@ -161,7 +161,7 @@ static void find_highest_known_lsn(struct examination *examination, const struct
         struct error ignored; // a fault that has been found already
         note_lsn(examination, last.lsn - 1);
         if (segment_reader_open(&reader, wal_segment_path(source->wal.text, last).text, &ignored) &&
-            segment_reader_survey(&reader, WAL_SECTOR_SIZE, &remainder, &ignored)) {
+            segment_reader_survey(&reader, SEGMENT_HEADER_SIZE, &remainder, &ignored)) {
             note_lsn(examination, remainder.synced_lsn);
         }
         segment_reader_close(&reader);

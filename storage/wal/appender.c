@@ -36,7 +36,9 @@ bool appender_roll(struct appender *appender, bool *rolled, struct error *error)
         segment_writer_close(&next);
         return false;
     }
-    seal(current);
+    if (!current->is_frozen) {
+        seal(current);
+    }
     appender->finished_bytes += current->offset;
     segment_writer_close(current);
     *current = next;

@@ -78,7 +78,8 @@ bool base_verify_stamp(const char *path, const struct store_id *id, uint64_t lsn
         return fail_as_damaged(error);
     }
     struct store_id_text own = store_id_format(id);
-    bool is_ours = stamp->format == FORMAT_VERSION && strcmp(stamp->store.text, own.text) == 0;
+    bool is_ours =
+        identity_knows_version(stamp->format) && strcmp(stamp->store.text, own.text) == 0;
     if (is_ours || stamp->format == 0) {
         return (is_ours && stamp->has_lsn && stamp->lsn == lsn) ||
                error_set(error, ERROR_DAMAGED, "%s is not this store's base of LSN %" PRIu64, path,

@@ -8,12 +8,22 @@
 enum {
     CRC_SIZE = 4,
     SEGMENT_CRC_END = 12,
+    VERSION_1_ALIGNMENT = 512,
     POSITION_BIT = 1 << 15, // in a unit's database field
 };
 
 static uint32_t segment_crc(const char *bytes) {
     return checksum_crc32c(
         0, slice_of(bytes + SEGMENT_CRC_END, SEGMENT_HEADER_SIZE - SEGMENT_CRC_END));
+}
+
+uint64_t segment_align(const struct segment_header *header, uint64_t offset) {
+    uint64_t step = header->version == 1 ? VERSION_1_ALIGNMENT : WAL_BLOCK_SIZE;
+    return (offset + step - 1) / step * step;
+}
+
+uint64_t segment_first_offset(const struct segment_header *header) {
+    return segment_align(header, SEGMENT_HEADER_SIZE);
 }
 
 bool segment_looks_like(struct slice start) {
@@ -23,7 +33,7 @@ bool segment_looks_like(struct slice start) {
 
 void segment_header_encode(const struct segment_header *header, char *bytes, uint32_t *seed) {
     char *cursor = bytes + SEGMENT_CRC_END;
-    field_put(&cursor, 4, FORMAT_VERSION);
+    field_put(&cursor, 4, header->version);
     field_put_bytes(&cursor, slice_of(&header->id, sizeof header->id));
     field_put(&cursor, 8, header->sequence);
     field_put(&cursor, 8, header->first_lsn);
@@ -44,13 +54,13 @@ bool segment_header_decode(struct slice bytes, struct segment_header *header, ui
     if (bytes.length < SEGMENT_HEADER_SIZE || *seed != segment_crc(bytes.data)) {
         return error_set(error, ERROR_DAMAGED, "its header fails its checksum");
     }
-    uint64_t version = field_take(&fields, 4);
+    header->version = (uint32_t)field_take(&fields, 4);
     field_copy(&fields, &header->id, sizeof header->id);
     header->sequence = field_take(&fields, 8);
     header->first_lsn = field_take(&fields, 8);
     header->time = (int64_t)field_take(&fields, 8);
     header->salt = field_take(&fields, 8);
-    return identity_check_version(version, error);
+    return identity_check_version(header->version, error);
 }
 
 static uint32_t frame_crc(const char *bytes, uint32_t seed, uint64_t offset) {

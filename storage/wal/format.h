@@ -1,6 +1,6 @@
 // The bytes of a log segment. Integers are little-endian. docs/formats.md has the same in tables.
 //
-//   segment = header, zeros up to byte 512, frames
+//   segment = header, zeros up to byte 4096, frames
 //   header  = "HOLDFWAL" | CRC32C of the rest (4) | format version (4) | store id (16) |
 //             sequence (8) | first LSN (8) | time (8) | salt (8)
 //   frame   = header CRC32C (4) | "FR" | flags (2) | stored length (4) | raw length (4) |
@@ -13,8 +13,10 @@
 // Rules:
 //  1. A frame's header CRC also covers the segment's header and the frame's own offset, so a frame
 //     is valid in one place only, and no value that a client stores can pass for one.
-//  2. A frame starts where the one before it ends, or at the next multiple of 512. The writer skips
-//     ahead after each sync, so that no later write touches a sector that holds synced data.
+//  2. A frame starts where the one before it ends, or at the next block of 4096 bytes. The kernel
+//     writes whole blocks, and a power cut may garble all of one. So the writer skips ahead after
+//     each sync, and keeps the file's size at whole blocks, because to move an end that lies inside
+//     a block rewrites that block. Version 1 differs only in that it skips to multiples of 512.
 //  3. A frame's first LSN is that of the first unit with bytes in it; for an empty frame, the next
 //     LSN. LSNs have no gaps, and a unit never spans segments.
 //  4. A segment is synced whole before the next one appears. Then it gets a last, sealing frame.
@@ -24,7 +26,7 @@
 #include "storage/folder/identity.h"
 
 enum {
-    WAL_SECTOR_SIZE = 512,
+    WAL_BLOCK_SIZE = 4096,
     SEGMENT_HEADER_SIZE = 64,
     FRAME_HEADER_SIZE = 48,
     FRAME_MARK_OFFSET = 4,
@@ -51,6 +53,7 @@ struct segment_header {
     uint64_t first_lsn;
     int64_t time;
     uint64_t salt;
+    uint32_t version;
 };
 
 struct frame_header {
@@ -78,8 +81,12 @@ struct wal_position {
 };
 
 static inline uint64_t wal_align(uint64_t offset) {
-    return (offset + WAL_SECTOR_SIZE - 1) / WAL_SECTOR_SIZE * WAL_SECTOR_SIZE;
+    return (offset + WAL_BLOCK_SIZE - 1) / WAL_BLOCK_SIZE * WAL_BLOCK_SIZE;
 }
+
+// Where the writer of this segment went on after a sync at `offset`.
+uint64_t segment_align(const struct segment_header *header, uint64_t offset);
+uint64_t segment_first_offset(const struct segment_header *header);
 
 bool segment_looks_like(struct slice start);
 // The segment's `seed` is what its frames' header CRCs start from.

@@ -6,7 +6,7 @@
 //   a later frame records that LSN as synced             damage
 //   otherwise                                            the end; what follows is a torn tail
 //
-// Unsynced sectors reach the disk in any order, so a good frame after a bad one proves nothing by
+// Unsynced blocks reach the disk in any order, so a good frame after a bad one proves nothing by
 // itself. Only what it says was synced does.
 #include "storage/wal/reader.h"
 
@@ -64,7 +64,7 @@ static bool open_segment(struct wal_reader *reader, size_t index, struct error *
     reader->sealed = false;
     reader->next_lsn = file.lsn;
     reader->next_lsn_is_set = true;
-    reader->offset = reader->unit_offset = WAL_SECTOR_SIZE;
+    reader->offset = reader->unit_offset = segment_first_offset(header);
     return true;
 }
 
@@ -96,7 +96,7 @@ static bool start(struct wal_reader *reader, uint64_t lsn, struct wal_position h
     if (!open_segment(reader, index, error)) {
         return false;
     }
-    return hint.sequence != current_segment(reader).sequence || hint.offset < WAL_SECTOR_SIZE ||
+    return hint.sequence != current_segment(reader).sequence || hint.offset < reader->offset ||
            follow_hint(reader, hint.offset, error);
 }
 
@@ -124,7 +124,7 @@ struct wal_reader *wal_reader_open_segment(const char *path, struct error *error
     reader->is_lone = true;
     reader->first_wanted_lsn = reader->next_lsn = file.lsn;
     reader->next_lsn_is_set = true;
-    reader->offset = reader->unit_offset = WAL_SECTOR_SIZE;
+    reader->offset = reader->unit_offset = segment_first_offset(header);
     return reader;
 }
 
@@ -139,11 +139,14 @@ void wal_reader_close(struct wal_reader *reader) {
     memory_free(reader);
 }
 
-static bool is_next_frame(const struct wal_reader *reader, const struct frame_header *header) {
+static bool is_next_frame(const struct wal_reader *reader, const struct frame *frame) {
+    const struct frame_header *header = &frame->header;
     bool continued = (header->flags & FRAME_CONTINUED) != 0;
     bool lsn_fits = reader->next_lsn_is_set ? header->first_lsn == reader->next_lsn
                                             : header->first_lsn <= reader->next_lsn;
-    return lsn_fits && continued == reader->inside_unit;
+    // No sync falls inside a unit, so a gap there is a lost fragment.
+    return lsn_fits && continued == reader->inside_unit &&
+           (!continued || frame->offset == reader->offset);
 }
 
 // Whether `units` is exactly `count` whole units.
@@ -235,7 +238,7 @@ static enum wal_result advance(struct wal_reader *reader, struct error *error) {
         !segment_reader_frame(&reader->segment, reader->offset, &frame, &found, error)) {
         return WAL_FAILED;
     }
-    if (found && is_next_frame(reader, &frame.header)) {
+    if (found && is_next_frame(reader, &frame)) {
         return accept_frame(reader, &frame, error) ? WAL_UNIT : WAL_FAILED;
     }
     if (reader->segment_index + 1 < reader->catalog.segments.count) {

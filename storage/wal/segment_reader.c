@@ -73,8 +73,8 @@ bool segment_reader_frame(struct segment_reader *reader, uint64_t offset, struct
     if (!frame_exactly_at(reader, offset, frame, found, error)) {
         return false;
     }
-    return *found || wal_align(offset) == offset ||
-           frame_exactly_at(reader, wal_align(offset), frame, found, error);
+    uint64_t aligned = segment_align(&reader->header, offset);
+    return *found || aligned == offset || frame_exactly_at(reader, aligned, frame, found, error);
 }
 
 bool segment_reader_payload(struct segment_reader *reader, const struct frame *frame,

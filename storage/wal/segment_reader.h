@@ -32,7 +32,7 @@ struct segment_remainder {
 bool segment_reader_open(struct segment_reader *reader, const char *path, struct error *error);
 void segment_reader_close(struct segment_reader *reader);
 
-// Looks for a frame with both checksums right at `offset`, then at the next sector boundary.
+// Looks for a frame with both checksums right at `offset`, then at the start of the next block.
 bool segment_reader_frame(struct segment_reader *reader, uint64_t offset, struct frame *frame,
                           bool *found, struct error *error);
 // The frame's payload, decompressed. Valid until the next read.

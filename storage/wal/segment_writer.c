@@ -16,20 +16,26 @@ bool segment_writer_prepare(struct segment_writer *writer, const char *directory
                             const struct store_id *id, struct wal_file name, struct error *error) {
     *writer = (struct segment_writer){
         .name = name,
-        .offset = WAL_SECTOR_SIZE,
-        .allocated = WAL_SECTOR_SIZE,
+        .offset = WAL_BLOCK_SIZE,
+        .allocated = WAL_BLOCK_SIZE,
         .next_lsn = name.lsn,
     };
-    struct segment_header header = {*id, name.sequence, name.lsn, clock_unix_milliseconds(), 0};
+    struct segment_header header = {
+        .id = *id,
+        .sequence = name.sequence,
+        .first_lsn = name.lsn,
+        .time = clock_unix_milliseconds(),
+        .version = FORMAT_VERSION,
+    };
     if (!entropy_fill(&header.salt, sizeof header.salt, error)) {
         return false;
     }
-    char sector[WAL_SECTOR_SIZE] = {0};
-    segment_header_encode(&header, sector, &writer->seed);
+    char block[WAL_BLOCK_SIZE] = {0};
+    segment_header_encode(&header, block, &writer->seed);
     struct path path = wal_segment_path(directory, name);
     struct path temporary = path_temporary(path.text);
     if (!file_open(&writer->file, temporary.text, FILE_REPLACE, error) ||
-        !file_write_at(&writer->file, 0, slice_of(sector, sizeof sector), error)) {
+        !file_write_at(&writer->file, 0, slice_of(block, sizeof block), error)) {
         file_abandon(&writer->file);
         return false;
     }
@@ -51,8 +57,16 @@ bool segment_writer_reopen(struct segment_writer *writer, const char *directory,
     *writer = (struct segment_writer){
         .name = name, .seed = reader.seed, .offset = wal_align(offset), .next_lsn = next_lsn};
     segment_reader_close(&reader);
-    return readable && file_open(&writer->file, path.text, FILE_UPDATE, error) &&
-           segment_writer_trim(writer, error) && file_sync(&writer->file, error);
+    uint64_t size = 0;
+    if (!readable || !file_open(&writer->file, path.text, FILE_UPDATE, error) ||
+        !file_size(&writer->file, &size, error)) {
+        return false;
+    }
+    // A file that ends inside a block cannot grow without that block being written again.
+    writer->allocated = writer->offset;
+    writer->is_frozen = size < writer->offset || reader.header.version != FORMAT_VERSION;
+    return (size <= writer->offset || segment_writer_trim(writer, error)) &&
+           file_sync(&writer->file, error);
 }
 
 void segment_writer_close(struct segment_writer *writer) {
@@ -129,10 +143,16 @@ void segment_writer_add_empty_frame(struct segment_writer *writer, uint32_t flag
 }
 
 bool segment_writer_flush(struct segment_writer *writer, struct error *error) {
-    if (!file_write_at(&writer->file, writer->offset, buffer_slice(&writer->frames), error)) {
+    uint64_t end = writer->offset + writer->frames.length;
+    // This keeps the size at whole blocks, and spares the kernel reading the rest of the last one.
+    size_t padding = wal_align(end) - end;
+    memset(buffer_reserve(&writer->frames, padding), 0, padding);
+    struct slice bytes = slice_of(writer->frames.data, writer->frames.length + padding);
+    if (!file_write_at(&writer->file, writer->offset, bytes, error)) {
         return false;
     }
-    writer->offset += writer->frames.length;
+    writer->offset = end;
+    writer->allocated = size_max(writer->allocated, end + padding);
     writer->frames.length = 0;
     return true;
 }
@@ -146,8 +166,8 @@ uint64_t segment_writer_room(const struct segment_writer *writer) {
 }
 
 bool segment_writer_make_room(struct segment_writer *writer, uint64_t room, struct error *error) {
-    uint64_t start = writer->offset + segment_writer_room(writer);
-    uint64_t end = writer->offset + room;
+    uint64_t start = writer->allocated;
+    uint64_t end = wal_align(writer->offset + room);
     if (end <= start) {
         return true;
     }
@@ -176,6 +196,6 @@ void segment_writer_zero_ahead(struct segment_writer *writer) {
 }
 
 bool segment_writer_trim(struct segment_writer *writer, struct error *error) {
-    writer->allocated = writer->offset;
-    return file_truncate(&writer->file, writer->offset, error);
+    writer->allocated = wal_align(writer->offset);
+    return file_truncate(&writer->file, writer->allocated, error);
 }

@@ -353,6 +353,9 @@ static bool carry_out(struct wal_writer *writer, const struct orders *orders, st
 }
 
 static bool finish_log(struct wal_writer *writer, struct error *error) {
+    if (writer->appender.awaits_roll) {
+        return true; // the segment is an earlier run's, and was synced at the start
+    }
     if (writer->durable_lsn < writer->written.lsn && !sync_here(writer, error)) {
         return false;
     }

@@ -44,8 +44,10 @@ static void write_segment(const struct log *log) {
 }
 
 static void start_segment(struct log *log, uint64_t first_lsn) {
-    struct segment_header header = {
-        .id = store_id, .sequence = log->count + 1, .first_lsn = first_lsn};
+    struct segment_header header = {.id = store_id,
+                                    .sequence = log->count + 1,
+                                    .first_lsn = first_lsn,
+                                    .version = FORMAT_VERSION};
     log->segments[log->count++] = (struct wal_file){first_lsn, header.sequence};
     log->bytes.length = 0;
     segment_header_encode(&header, buffer_extend(&log->bytes, SEGMENT_HEADER_SIZE), &log->seed);

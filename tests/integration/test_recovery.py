@@ -8,8 +8,9 @@ import pytest
 
 from harness.client import Error
 from harness.data import assert_same_data, read_all
-from harness.disk import (NO_BACKGROUND_JOBS, assert_all_copies_agree, bases, checkpoint, contents,
-                          flip, flip_every, frames, overwrite, rewrite, segments, snapshot_file)
+from harness.disk import (BLOCK, NO_BACKGROUND_JOBS, assert_all_copies_agree, bases, checkpoint,
+                          contents, flip, flip_every, frames, overwrite, rewrite, segments,
+                          snapshot_file)
 from harness.servers import StartFailed, wait_until
 
 FOREVER = 3_600_000_000
@@ -61,6 +62,17 @@ def test_a_torn_tail_is_cut_and_the_log_goes_on(killed, make_server, tear):
     assert re.search(r"torn tail of \d+ bytes.*after LSN 29", killed.log())
     write(killed, [30, 31])
     assert_same_data(assert_all_copies_agree(killed, make_server), expected(31))
+
+
+def test_a_power_cut_that_garbles_the_block_being_written_loses_no_earlier_write(make_server):
+    server = make_server(**NO_BACKGROUND_JOBS).start()
+    client = server.connect()
+    assert [client("INCR", "counter") for _ in range(14)][-1] == 14
+    server.kill()
+    segment, _, end = frame_of(server, 14)
+    os.truncate(segment, end)  # the power failed before the write could be vouched for
+    overwrite(segment, end - end % BLOCK, b"garbled!" * (BLOCK // 8))
+    assert server.start().connect()("GET", "counter") == b"13"
 
 
 def test_damage_before_a_later_sync_stops_the_start(killed):
@@ -204,6 +216,6 @@ def crc32c(data):
 
 def test_a_newer_format_stops_the_start(killed):
     segment = segments(killed)[-1]
-    header = (2).to_bytes(4, "little") + segment.read_bytes()[16:64]
+    header = (3).to_bytes(4, "little") + segment.read_bytes()[16:64]
     overwrite(segment, 8, crc32c(header).to_bytes(4, "little") + header)
-    assert re.search(rf"{segment.name}.*format version 2", refusal(killed))
+    assert re.search(rf"{segment.name}.*format version 3", refusal(killed))

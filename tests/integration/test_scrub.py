@@ -48,7 +48,7 @@ def damage_tail(server):
     (damage_base, "log is damaged.*base-"),
     (lambda server: bases(server)[-1].unlink() or bases(server)[0].unlink(), "log is damaged"),
     (lambda server: flip_every(segments(server)[-1], COVERED), "log is damaged.*segment-.*offset"),
-    (lambda server: overwrite(segments(server)[-1], 512, bytes(512)), "log is damaged"),
+    (lambda server: overwrite(segments(server)[-1], 4096, bytes(512)), "log is damaged"),
     (damage_snapshot, '"covered" fails its checksum'),
     (damage_tail, "Wrote .* from memory"),
     (lambda server: (damage_base(server), damage_snapshot(server), bases(server)[0].unlink()),

@@ -137,8 +137,7 @@ static void test_reading_can_resume_after_any_unit(void **state) {
     wal_reader_close(reader);
 }
 
-static void
-test_losing_any_unsynced_sectors_leaves_a_prefix_with_all_that_was_synced(void **state) {
+static void test_losing_any_unsynced_blocks_leaves_a_prefix_with_all_that_was_synced(void **state) {
     struct log *log = *state;
     int losses = 0;
     for (int crash = 0; crash < 40; crash++) {
@@ -146,11 +145,11 @@ test_losing_any_unsynced_sectors_leaves_a_prefix_with_all_that_was_synced(void *
         uint64_t offset = log->appender.segment.offset;
         write_group(log);
         write_group(log);
-        for (; offset < log->appender.segment.offset; offset += WAL_SECTOR_SIZE) {
-            char sector[WAL_SECTOR_SIZE];
+        for (; offset < log->appender.segment.offset; offset += WAL_BLOCK_SIZE) {
+            char block[WAL_BLOCK_SIZE];
             if (random_below(&log->random, 4) == 0) {
-                memset(sector, crash % 2 == 0 ? 0 : 'F', sizeof sector);
-                write_at(log, offset, slice_of(sector, sizeof sector));
+                memset(block, crash % 2 == 0 ? 0 : 'F', sizeof block);
+                write_at(log, offset, slice_of(block, sizeof block));
             }
         }
         uint64_t written = log->lsn;
@@ -173,10 +172,10 @@ static void test_a_changed_byte_in_a_synced_frame_is_damage_not_a_torn_tail(void
     assert_true(segment_writer_flush(&log->appender.segment, &log->error));
     for (size_t index = 0; index < length; index++) {
         char changed = (char)(frame[index] ^ 1);
-        write_at(log, WAL_SECTOR_SIZE + index, slice_of(&changed, 1));
+        write_at(log, WAL_BLOCK_SIZE + index, slice_of(&changed, 1));
         assert_int_equal(read_whole_log(log, &end), WAL_FAILED);
         assert_int_equal(log->error.kind, ERROR_DAMAGED);
-        write_at(log, WAL_SECTOR_SIZE + index, slice_of(frame + index, 1));
+        write_at(log, WAL_BLOCK_SIZE + index, slice_of(frame + index, 1));
     }
     assert_int_equal(read_whole_log(log, &end), WAL_END);
     memory_free(frame);
@@ -228,7 +227,7 @@ static void test_a_segment_of_another_store_is_refused(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         WITH_LOG(test_reading_can_resume_after_any_unit),
-        WITH_LOG(test_losing_any_unsynced_sectors_leaves_a_prefix_with_all_that_was_synced),
+        WITH_LOG(test_losing_any_unsynced_blocks_leaves_a_prefix_with_all_that_was_synced),
         WITH_LOG(test_a_changed_byte_in_a_synced_frame_is_damage_not_a_torn_tail),
         WITH_LOG(test_zeros_ahead_stay_between_the_frames_and_the_allocated_end),
         cmocka_unit_test(test_a_frame_is_not_valid_in_another_place),

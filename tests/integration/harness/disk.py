@@ -13,6 +13,7 @@ from .data import assert_same_data, read_all
 from .servers import wait_until
 from .wire import is_error
 
+BLOCK = 4096
 # Settings under which nothing moves from the log to the snapshot unless a test asks.
 NO_BACKGROUND_JOBS = {"checkpoint_interval": 0, "checkpoint_log_size": 0,
                       "auto_aof_rewrite_percentage": 0}
@@ -33,10 +34,10 @@ def snapshot_file(server):
 def frames(segment):
     """(offset, end, first LSN, units) of each frame, by docs/formats.md."""
     data = segment.read_bytes()
-    offset = 512
+    offset = alignment = 512 if data[12] == 1 else BLOCK
     while True:
         if data[offset + 4:offset + 6] != b"FR":
-            offset += -offset % 512
+            offset += -offset % alignment
         if data[offset + 4:offset + 6] != b"FR":
             return
         stored, _, first_lsn, _, _, units = struct.unpack_from("<IIQQQI", data, offset + 8)

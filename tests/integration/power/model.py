@@ -1,13 +1,15 @@
 """A file system that promises no more than POSIX does.
 
 A change is certain only once a sync of its own file or folder has ended. At a crash each other
-sector is kept, dropped or garbled, and each other change of a size or a name is kept or dropped, in
-any combination. A rename within a folder is atomic.
+sector, or each other 4 KB block, is kept, dropped or garbled, and each other change of a size or a
+name is kept or dropped, in any combination. To move the end of a file from or to the inside of a
+block is to write that block. A rename within a folder is atomic.
 """
 
 import os
 
 SECTOR = 512
+BLOCK = 4096
 
 
 class Luck:
@@ -17,7 +19,7 @@ class Luck:
         self.draw = draw
         self.kept_share = draw.choice([0, 0.5, 0.5, 0.9, 1])
         self.garbled_share = draw.choice([0, 0, 0.02, 0.3])
-        self.block = draw.choice([SECTOR, 4096])
+        self.block = draw.choice([SECTOR, BLOCK])
 
     def keeps(self):
         return self.draw.random() < self.kept_share
@@ -48,22 +50,30 @@ class Content:
         self.data[offset:offset + len(data)] = data
         self.size = max(self.size, len(self.data))
 
+    def garble(self, offset, luck):
+        """The whole sector or block, with whatever else it held. Returns its start."""
+        start = offset - offset % luck.block
+        self.write(start, luck.draw.randbytes(luck.block))
+        return start
+
     def tear(self, event, luck):
         """Applies some of a change. Returns the offsets that it has garbled."""
+        garbled = []
+        edge = min(self.size, event.number)
+        if edge % BLOCK and event.number != self.size and (
+                event.kind == "resize" or event.number > self.size) and luck.garbles():
+            garbled.append(self.garble(edge, luck))
         if event.kind != "write":
             if luck.keeps():
                 self.apply(event)
-            return []
+            return garbled
         start, end = event.number, event.number + len(event.data)
-        garbled = []
         for block in range(start - start % luck.block, end, luck.block):
             first, last = max(block, start), min(block + luck.block, end)
             if luck.keeps():
                 self.write(first, event.data[first - start:last - start])
             if luck.garbles():
-                # The whole sector, with whatever else it held.
-                garbled.append(luck.draw.randrange(first, last) // SECTOR * SECTOR)
-                self.write(garbled[-1], luck.draw.randbytes(SECTOR))
+                garbled.append(self.garble(first, luck))
         if luck.keeps():
             self.size = max(self.size, end)
         return garbled
@@ -183,7 +193,7 @@ class Disk:
 
     def write_out(self, path, draw=None):
         """Makes the folder that a power cut leaves; without `draw`, that a kill leaves. Returns
-        the (file, offset) of each garbled sector."""
+        the (file, offset) of each garbled sector or block."""
         garbled = []
         self.root.write_out(path, draw, garbled)
         return garbled

@@ -13,8 +13,8 @@ from .history import mark
 from .simulator import STORE, Recording
 from .trace import Event
 
-SMALL_SEGMENTS = {**NO_BACKGROUND_JOBS, "wal_segment_size": "16kb"}
-BUSY = {"wal_segment_size": "32kb", "checkpoint_log_size": "8kb", "checkpoint_memory": "32kb",
+SMALL_SEGMENTS = {**NO_BACKGROUND_JOBS, "wal_segment_size": "48kb"}
+BUSY = {"wal_segment_size": "64kb", "checkpoint_log_size": "8kb", "checkpoint_memory": "32kb",
         "auto_aof_rewrite_min_size": "48kb", "auto_aof_rewrite_percentage": 20}
 
 
