@@ -43,7 +43,8 @@ static bool open_memory_only(struct store *store, struct error *error) {
         logger_printf(logger, LEVEL_WARNING, "A memory-only server neither reads nor changes %s",
                       log.text);
     }
-    return import_into_engine(store->engine, settings, logger, &store->load_counts, error);
+    return import_into_engine(store->engine, settings, logger, store->restart.host.opener,
+                              &store->load_counts, error);
 }
 
 // What warm-up logs belongs to no client, so no reply waits for it.
@@ -55,7 +56,7 @@ static bool settle_warmup(struct store *store, struct error *error) {
 
 static bool open_durable(struct store *store, struct error *error) {
     struct maintenance *maintenance = &store->maintenance;
-    struct job_setup setup = maintenance_job_setup(maintenance, NULL);
+    struct job_setup setup = maintenance_job_setup(maintenance, store->restart.host.opener);
     struct wal_end end;
     if (!folder_open(&store->folder, store->settings.directory, error)) {
         return false;
@@ -124,6 +125,7 @@ struct store *store_open(const struct store_settings *settings,
         return NULL;
     }
     forget_import(&store->settings);
+    store->restart.host.opener = NULL;
     store->engine->statistics = (struct engine_statistics){0}; // recovery is not traffic
     return store;
 }

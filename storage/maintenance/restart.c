@@ -114,7 +114,9 @@ bool restart_replay(struct restart *restart, struct wal_end *end, struct error *
         replay_open(&replay, maintenance->folder, &restart->keys, error) ? WAL_UNIT : WAL_FAILED;
     while (result == WAL_UNIT) {
         replay_report(&replay, &progress, &maintenance->logger);
-        result = replay_step(&replay, error);
+        worker_report(restart->host.opener, "Replaying", replay.bytes, 0);
+        result = worker_may_go_on(restart->host.opener, error) ? replay_step(&replay, error)
+                                                               : WAL_FAILED;
     }
     if (result == WAL_END) {
         *end = wal_reader_end(replay.reader);

@@ -112,11 +112,12 @@ void import_report_ignored(const struct store_settings *settings, const struct s
 }
 
 bool import_into_engine(struct engine *engine, const struct store_settings *settings,
-                        const struct logger *logger, struct load_counts *counts,
-                        struct error *error) {
+                        const struct logger *logger, const struct worker *worker,
+                        struct load_counts *counts, struct error *error) {
     struct import import;
-    bool ok = import_open(&import, settings, logger, error) &&
-              (!import.found || load_into_engine(&import.load, engine, error));
+    bool ok = import_open(&import, settings, logger, error);
+    import.load.worker = worker;
+    ok = ok && (!import.found || load_into_engine(&import.load, engine, error));
     if (ok && import.found) {
         import_report(&import);
     }

@@ -23,8 +23,8 @@ void import_report(const struct import *import);
 // All of that for a memory-only store, which loads its dump at every start. A missing one is no
 // error.
 bool import_into_engine(struct engine *engine, const struct store_settings *settings,
-                        const struct logger *logger, struct load_counts *counts,
-                        struct error *error);
+                        const struct logger *logger, const struct worker *worker,
+                        struct load_counts *counts, struct error *error);
 
 // For a folder that has a store already: logs what someone may expect to be imported, and is not.
 void import_report_ignored(const struct store_settings *settings, const struct store_id *id,

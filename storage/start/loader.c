@@ -18,6 +18,8 @@ struct loader {
 static void report_progress(void *context, const char *activity, uint64_t done, uint64_t total) {
     struct loader *loader = context;
     const struct load *load = loader->load;
+    worker_report(loader->staging != NULL ? loader->staging->setup->worker : load->worker, activity,
+                  done, total);
     if (!progress_is_due(&loader->progress)) {
         return;
     }

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "storage/system/logger.h"
+#include "storage/system/worker.h"
 #include "storage/wal/format.h"
 #include "storage/wal/sync_policy.h"
 
@@ -59,4 +60,7 @@ struct store_host {
     void (*wake)(void *context);
     // Called on a thread before it allocates keys for the serving engine. May be NULL.
     void (*prepare_key_thread)(void *context);
+    // The worker that calls store_open, or NULL. It is told the progress, and once it is cancelled
+    // store_open fails with ERROR_CANCELLED and leaves a folder that the next start can open.
+    const struct worker *opener;
 };

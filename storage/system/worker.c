@@ -35,3 +35,12 @@ bool worker_collect(struct worker *worker, struct error *error) {
 bool worker_may_go_on(const struct worker *worker, struct error *error) {
     return worker == NULL || !worker->cancelled || error_set(error, ERROR_CANCELLED, "cancelled");
 }
+
+void worker_report(const struct worker *worker, const char *activity, uint64_t done,
+                   uint64_t total) {
+    if (worker != NULL && worker->progress != NULL) {
+        atomic_store_explicit(&worker->progress->activity, activity, memory_order_relaxed);
+        atomic_store_explicit(&worker->progress->done, done, memory_order_relaxed);
+        atomic_store_explicit(&worker->progress->total, total, memory_order_relaxed);
+    }
+}
