@@ -105,6 +105,22 @@ static bool check_aof_time(const struct dataset *dataset, int64_t next_time, str
                      clock_format(earliest).text);
 }
 
+// That is no error, as "the last write at or before that time" still has an answer. But it may not
+// be the data of that time: a backup ends where it was made, and a mistyped time is often too late.
+static void report_late_time(struct run *run) {
+    struct dataset *dataset = run->dataset;
+    struct dataset_facts *facts = &dataset->facts;
+    int64_t time = dataset->options.limit.time;
+    facts->ends_before_limit =
+        time != NO_TIME_LIMIT && history_ends_before(&run->history, facts->time, time);
+    if (facts->ends_before_limit) {
+        history_report_end(&run->history, facts->time, clock_format(time).text,
+                           &dataset->options.logger);
+        logger_printf(&dataset->options.logger, LEVEL_WARNING, "taking the newest data%s",
+                      time > run->opening_time ? ", as that time is in the future" : "");
+    }
+}
+
 static bool finish_at_end(struct run *run, struct error *error) {
     struct dataset *dataset = run->dataset;
     struct error notice;
@@ -118,7 +134,11 @@ static bool finish_at_end(struct run *run, struct error *error) {
                          dataset->source->path.text, dataset->facts.lsn,
                          dataset->options.limit.lsn);
     }
-    return run->history.aof == NULL || check_aof_time(dataset, AOF_NO_TIME, error);
+    if (run->history.aof != NULL && !check_aof_time(dataset, AOF_NO_TIME, error)) {
+        return false;
+    }
+    report_late_time(run);
+    return true;
 }
 
 static bool replay_to_limit(struct run *run, struct error *error) {
@@ -138,6 +158,11 @@ static bool replay_to_limit(struct run *run, struct error *error) {
         }
         struct history_progress progress = history_progress(&run->history);
         dataset_report(dataset, "Replaying", progress.done, progress.total);
+    }
+    if (limit.time != NO_TIME_LIMIT && dataset->facts.time == AOF_NO_TIME) {
+        logger_printf(&dataset->options.logger, LEVEL_WARNING,
+                      "%s has no times up to LSN %" PRIu64 ", so only the LSN picks the moment",
+                      dataset->source->path.text, limit.lsn);
     }
     return true;
 }

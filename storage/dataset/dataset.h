@@ -40,7 +40,8 @@ struct dataset_facts {
     int64_t time;       // of that unit, or AOF_NO_TIME
     int64_t first_time; // of the first replayed unit that has one, or AOF_NO_TIME
     bool has_torn_tail;
-    unsigned rdb_version; // 0 without an RDB
+    bool ends_before_limit; // so this is the newest data; the logger has been told
+    unsigned rdb_version;   // 0 without an RDB
     enum rdb_flavour flavour;
     bool has_checksum;
 };

@@ -61,6 +61,7 @@ bool history_open_store(struct history *history, const struct source *source,
         .id = *id,
         .lsn = lsn,
         .position = hint,
+        .opening_time = clock_unix_milliseconds(),
     };
     history->horizon = source->is_live ? find_horizon(history) : UINT64_MAX;
     return reopen(history, error);
@@ -136,6 +137,21 @@ bool history_blame(const struct history *history, struct error *error) {
     struct aof_position position = aof_reader_position(history->aof);
     return error_prefix(error, "%s: offset %" PRIu64,
                         history->source->parts[position.part].file.path, position.offset);
+}
+
+bool history_ends_before(const struct history *history, int64_t last_time, int64_t time) {
+    // An annotation of an AOF stands for its whole second.
+    int64_t precision = history->aof != NULL ? 999 : 0;
+    return time - precision > last_time &&
+           (!history->source->is_live || time > history->opening_time);
+}
+
+void history_report_end(const struct history *history, int64_t last_time, const char *wanted,
+                        const struct logger *logger) {
+    bool has_time = last_time != AOF_NO_TIME;
+    logger_printf(logger, LEVEL_WARNING, "%s is past the end of %s, which is LSN %" PRIu64 "%s%s",
+                  wanted, history->source->path.text, history->lsn, has_time ? ", at " : "",
+                  has_time ? clock_format(last_time).text : "");
 }
 
 bool history_describe_torn_tail(const struct history *history, struct error *notice) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "storage/dataset/source.h"
+#include "storage/system/logger.h"
 #include "storage/wal/reader.h"
 
 // It must not move while it is open.
@@ -11,8 +12,9 @@ struct history {
     struct aof_reader *aof;
     struct wal_reader *wal;
     struct store_id id;
-    uint64_t horizon; // the last LSN to return
-    uint64_t lsn;     // of the last unit returned, or after which it started
+    int64_t opening_time; // of a store
+    uint64_t horizon;     // the last LSN to return
+    uint64_t lsn;         // of the last unit returned, or after which it started
     struct wal_position position;
 };
 
@@ -35,6 +37,14 @@ struct history_progress {
 struct history_progress history_progress(const struct history *history);
 // Puts the place of the last unit before the message.
 bool history_blame(const struct history *history, struct error *error);
+
+// After WAL_END: whether the source says nothing about `time`. `last_time` is that of its last
+// unit, or AOF_NO_TIME. Beside a server, the history is complete up to the moment when it was
+// opened.
+bool history_ends_before(const struct history *history, int64_t last_time, int64_t time);
+// After WAL_END: warns that `wanted`, such as "LSN 7", is past the end.
+void history_report_end(const struct history *history, int64_t last_time, const char *wanted,
+                        const struct logger *logger);
 
 // After WAL_END: whether there is a torn tail. If so, `notice` describes it.
 bool history_describe_torn_tail(const struct history *history, struct error *notice);

@@ -3,7 +3,9 @@
 #include <stdio.h>
 
 #include "engine/base/memory.h"
+#include "storage/system/clock.h"
 #include "tools/arguments/timestamp.h"
+#include "tools/console/console.h"
 
 enum form {
     FORM_FLAG,
@@ -49,7 +51,8 @@ static const struct {
     [OPTION_EXPIRES_BEFORE] = {"expires-before", "TIME", "Only keys that expire before this.",
                                FORM_TIME},
     [OPTION_SINCE_LSN] = {"since-lsn", "N", "Start with this LSN.", FORM_NUMBER},
-    [OPTION_SINCE_TIME] = {"since-time", "TIME", "Start at this time.", FORM_TIME},
+    [OPTION_SINCE_TIME] = {"since-time", "TIME", "Start at this time: ISO 8601 or Unix time.",
+                           FORM_TIME},
     [OPTION_UNTIL_LSN] = {"until-lsn", "N", "Stop after this LSN.", FORM_NUMBER},
     [OPTION_UNTIL_TIME] = {"until-time", "TIME", "Stop after this time: ISO 8601 or Unix time.",
                            FORM_TIME},
@@ -112,6 +115,24 @@ static bool fail_value(enum option option, struct slice text, const char *wanted
                      slice_quote(text).text);
 }
 
+static bool parse_time(enum option option, struct option_value *value, struct error *error) {
+    struct timestamp timestamp;
+    bool is_expiry = option == OPTION_EXPIRES_AFTER || option == OPTION_EXPIRES_BEFORE;
+    // No write lies in the future, so digits that could be a date were meant as one.
+    if (!timestamp_parse(value->text.data, &timestamp) ||
+        (timestamp.may_be_date && !is_expiry && timestamp.time > clock_unix_milliseconds())) {
+        fail_value(option, value->text, "a time such as 2025-03-01T12:00:00Z, or Unix time", error);
+        struct error form = *error;
+        return error_set(error, ERROR_INVALID, "%s: %s", form.message, timestamp.remark);
+    }
+    if (timestamp.remark != NULL) {
+        console_say("--%s %s is taken as %s: %s", table[option].name, value->text.data,
+                    clock_format(timestamp.time).text, timestamp.remark);
+    }
+    value->number = timestamp.time;
+    return true;
+}
+
 static bool parse_value(enum option option, struct option_value *value, struct error *error) {
     struct slice text = value->text;
     switch (table[option].form) {
@@ -122,8 +143,7 @@ static bool parse_value(enum option option, struct option_value *value, struct e
         return parse_size(text, &value->number) ||
                fail_value(option, text, "a size such as 512, 10kb or 2mb", error);
     case FORM_TIME:
-        return timestamp_parse(text.data, &value->number) ||
-               fail_value(option, text, "a time such as 2025-03-01T12:00:00Z, or Unix time", error);
+        return parse_time(option, value, error);
     case FORM_CHOICE:
         return parse_choice(text, table[option].value, &value->number) ||
                fail_value(option, text, table[option].value, error);

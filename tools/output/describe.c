@@ -31,6 +31,7 @@ void describe_moment_json(struct json *json, const struct source *source,
                           const struct dataset_facts *facts) {
     json_optional(json, "lsn", source->kind != SOURCE_RDB ? (int64_t)facts->lsn : -1);
     json_optional(json, "time_ms", facts->time);
+    json_boolean(json, "ends_before_limit", facts->ends_before_limit);
 }
 
 struct size_text describe_size(uint64_t bytes) {

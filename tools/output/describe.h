@@ -10,7 +10,7 @@ void describe_source_json(struct json *json, const struct source *source);
 // " as of LSN 7 (time)" for a source that has a history, else nothing.
 void describe_moment(struct buffer *text, const struct source *source,
                      const struct dataset_facts *facts);
-// The same as the fields lsn and time_ms.
+// The same as the fields lsn, time_ms and ends_before_limit.
 void describe_moment_json(struct json *json, const struct source *source,
                           const struct dataset_facts *facts);
 

@@ -245,6 +245,7 @@ static void print_json(const struct info *info, struct json *json) {
     json_optional(json, "last_lsn", info->range.exists ? (int64_t)info->range.last_lsn : -1);
     json_optional(json, "first_time_ms", info->range.first_time);
     json_optional(json, "last_time_ms", info->range.last_time);
+    json_boolean(json, "ends_before_limit", info->facts.ends_before_limit);
     json_open(json, "fields", '[');
     buffer_append(json->output, buffer_slice(&info->aux_json));
     json_close(json, ']');

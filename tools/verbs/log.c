@@ -9,11 +9,10 @@
 #include "tools/output/output.h"
 #include "tools/reading/filter.h"
 #include "tools/reading/reading.h"
+#include "tools/reading/window.h"
 #include "tools/verbs/verb.h"
 
-#define LOG_FILTERS                                                                                \
-    (OPTION(DB) | OPTION(KEY) | OPTION(MATCH) | OPTION(COMMAND) | OPTION(SINCE_LSN) |              \
-     OPTION(SINCE_TIME) | OPTION(UNTIL_LSN) | OPTION(UNTIL_TIME))
+#define LOG_FILTERS (OPTION(DB) | OPTION(KEY) | OPTION(MATCH) | OPTION(COMMAND) | WINDOW_OPTIONS)
 #define TIME_FILTERS (OPTION(SINCE_TIME) | OPTION(UNTIL_TIME))
 
 // On a line of text. JSON has everything.
@@ -26,12 +25,12 @@ struct log {
     const struct invocation *invocation;
     struct reading reading;
     struct history history;
+    struct window window;
     struct engine *engine; // for its command table
     struct output output;
     struct argument_list arguments;
     uint64_t database;
     bool names_wanted_key;
-    bool has_seen_time;
     uint64_t printed;
 };
 
@@ -174,37 +173,38 @@ static bool print_unit(struct log *log, const struct wal_unit *unit, struct erro
 }
 
 static bool print_history(struct log *log, struct error *error) {
-    struct moment_limit limit = log->reading.options.limit;
-    uint64_t since_lsn = (uint64_t)invocation_number(log->invocation, OPTION_SINCE_LSN, 0);
-    int64_t since_time = invocation_number(log->invocation, OPTION_SINCE_TIME, INT64_MIN);
+    struct window *window = &log->window;
     struct wal_unit unit;
     enum wal_result result = WAL_UNIT;
-    while (log->history.lsn < limit.lsn &&
-           (result = history_next(&log->history, &unit, error)) == WAL_UNIT) {
-        log->has_seen_time |= unit.time != AOF_NO_TIME;
-        if (unit.lsn > limit.lsn || unit.time > limit.time) {
-            return true;
-        }
+    while ((result = history_next(&log->history, &unit, error)) == WAL_UNIT) {
+        enum window_place place = window_see(window, &unit);
         struct history_progress progress = history_progress(&log->history);
         console_progress("Reading commands", progress.done, progress.total);
-        if (unit.lsn >= since_lsn && unit.time >= since_time && !print_unit(log, &unit, error)) {
+        if (place == WINDOW_INSIDE && !print_unit(log, &unit, error)) {
             return false;
+        }
+        if (place == WINDOW_AFTER || unit.lsn == window->until.lsn) {
+            break; // without a look at the next unit, which may be damaged
         }
     }
     if (result == WAL_END && history_describe_torn_tail(&log->history, error)) {
         console_say("%s", error->message);
     }
-    return result != WAL_FAILED &&
-           (log->has_seen_time || log->history.lsn == 0 ||
-            invocation_forbid(log->invocation, TIME_FILTERS, "an AOF that has no times", error));
+    if (result == WAL_FAILED ||
+        (window->first_lsn > 0 && window->first_time == AOF_NO_TIME &&
+         !invocation_forbid(log->invocation, TIME_FILTERS, "an AOF that has no times", error)) ||
+        !output_flush(&log->output, error)) {
+        return false;
+    }
+    window_report(window, &log->history, result == WAL_END);
+    return true;
 }
 
 static bool open_store_history(struct log *log, struct error *error) {
     const struct source *source = &log->reading.source;
     struct store_id id;
-    uint64_t first = (uint64_t)invocation_number(log->invocation, OPTION_SINCE_LSN, 1);
     return store_identify(source, &id, error) &&
-           history_open_near(&log->history, source, &id, first, error);
+           history_open_near(&log->history, source, &id, log->window.since_lsn, error);
 }
 
 static bool open_history(struct log *log, struct error *error) {
@@ -227,7 +227,9 @@ static bool print_source(struct log *log, struct error *error) {
 
 static enum exit_status run(const struct invocation *invocation) {
     struct engine_settings settings = engine_settings_default();
-    struct log log = {.invocation = invocation, .engine = engine_create(&settings)};
+    struct log log = {.invocation = invocation,
+                      .window = window_of(invocation),
+                      .engine = engine_create(&settings)};
     struct error error;
     struct error later;
     bool ok = reading_open(&log.reading, invocation, invocation->operands[0], true, &error) &&
