@@ -15,6 +15,9 @@ void server_wake(struct server *server) {
 static void poll_store(struct server *server) {
     struct error error;
     server->must_poll = false;
+    if (server_pause_has_lapsed(server)) {
+        server->pause = (struct pause){0};
+    }
     server_update_time(server);
     if (!store_poll(server->store, &error)) {
         process_exit(server, false, &error);
@@ -47,7 +50,7 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) 
     if (server->stop_signal != 0) {
         obey_signal(server);
     }
-    if (server->must_poll && server->busy_client == NULL) {
+    if ((server->must_poll || server_pause_has_lapsed(server)) && server->busy_client == NULL) {
         poll_store(server);
     }
     dispatch_runnable(server);
@@ -57,11 +60,17 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) 
     if (server->busy_client == NULL) {
         client_free_closed(server);
     }
-    if (link_is_empty(&server->clients.runnable) && !has_more_to_send) {
+    if (link_is_empty(&server->clients.runnable) && link_is_empty(&server->clients.yielded) &&
+        !has_more_to_send) {
         ev_idle_stop(loop, &server->stay_awake);
     } else {
         ev_idle_start(loop, &server->stay_awake);
     }
+}
+
+static void after_poll(struct ev_loop *loop, ev_check *watcher, int events) {
+    (void)loop, (void)events;
+    dispatch_arrivals(watcher->data);
 }
 
 static void on_wake(struct ev_loop *loop, ev_async *watcher, int events) {
@@ -86,10 +95,12 @@ bool loop_create(struct server *server, struct error *error) {
     if (server->loop == NULL) {
         return error_set(error, ERROR_SYSTEM, "cannot create the event loop");
     }
+    ev_check_init(&server->after_poll, after_poll);
     ev_prepare_init(&server->before_sleep, before_sleep);
     ev_async_init(&server->wake, on_wake);
     ev_idle_init(&server->stay_awake, on_idle);
-    server->before_sleep.data = server->wake.data = server;
+    server->after_poll.data = server->before_sleep.data = server->wake.data = server;
+    ev_check_start(server->loop, &server->after_poll);
     ev_prepare_start(server->loop, &server->before_sleep);
     ev_async_start(server->loop, &server->wake);
     return true;

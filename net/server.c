@@ -42,7 +42,11 @@ bool server_hides_expired_keys(const struct server *server) {
 }
 
 bool server_is_paused(const struct server *server) {
-    return server->now / 1000 < server->pause.until;
+    return server->pause.until != 0;
+}
+
+bool server_pause_has_lapsed(const struct server *server) {
+    return server_is_paused(server) && server->now / 1000 >= server->pause.until;
 }
 
 static void prepare_key_thread(void *context) {

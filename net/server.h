@@ -9,6 +9,7 @@
 
 #include "engine/keyspace/prefetch.h"
 #include "net/config/configuration.h"
+#include "net/connection/arrivals.h"
 #include "net/process/link.h"
 #include "storage/system/thread.h"
 
@@ -20,23 +21,33 @@ enum {
     RUN_ID_LENGTH = 40,
 };
 
+// After a poll, libev runs these two, then the requests, and only then timers. So a time-out does
+// not overtake a request that has arrived.
+enum {
+    PRIORITY_NOTING = 2, // which sockets are readable
+    PRIORITY_ACCEPTING = 1,
+};
+
 // The lists that clients are on.
 struct client_lists {
     struct link all;
     size_t count;
     uint64_t last_id;
-    struct link runnable; // have requests to go on with
+    struct arrivals arrivals;
+    struct link runnable; // have requests to go on with, which are older than any new input
+    struct link yielded;  // have had their share of this turn
     struct link polled;   // wait for something that the store or a timer brings
     struct link closed;   // to be freed
     struct link touched;  // were sent messages by the running unit
     struct link sendable;
     struct link held; // their next bytes wait for the log
     struct link monitors;
+    size_t waiting_writers; // for room in the log or in memory
 };
 
-// CLIENT PAUSE.
+// CLIENT PAUSE. It ends only in a poll, so that no request overtakes those that have waited.
 struct pause {
-    int64_t until; // Unix milliseconds
+    int64_t until; // Unix milliseconds; 0 for no pause
     bool everything;
 };
 
@@ -73,6 +84,7 @@ struct server {
     char run_id[RUN_ID_LENGTH + 1];
     char objection[512]; // room for the error that refuses a call
 
+    ev_check after_poll;
     ev_prepare before_sleep;
     ev_async wake;
     ev_idle stay_awake;
@@ -98,6 +110,8 @@ struct waker server_waker(struct server *server);
 void server_update_time(struct server *server);
 // Whether CLIENT PAUSE holds writes back.
 bool server_is_paused(const struct server *server);
+// Whether its time is up.
+bool server_pause_has_lapsed(const struct server *server);
 // Whether expired keys must stay: on a replica, and during a pause.
 bool server_hides_expired_keys(const struct server *server);
 

@@ -125,7 +125,7 @@ static void pause_command(struct call *call) {
     } else if (!everything && !slice_is(call->arguments[3], "write")) {
         call_fail(call, "ERR CLIENT PAUSE mode must be WRITE or ALL");
     } else if (call_parse_timeout_milliseconds(call, call->arguments[2], &until)) {
-        struct pause before = server_is_paused(server) ? server->pause : (struct pause){0};
+        struct pause before = server_pause_has_lapsed(server) ? (struct pause){0} : server->pause;
         server->pause = (struct pause){until > before.until ? until : before.until,
                                        everything || before.everything};
         reply_ok(call->reply);
@@ -133,8 +133,10 @@ static void pause_command(struct call *call) {
 }
 
 static void unpause_command(struct call *call) {
-    server_of(call)->pause = (struct pause){0};
-    server_wake(server_of(call));
+    struct server *server = server_of(call);
+    if (server_is_paused(server)) {
+        server->pause.until = 1; // long past, also if the clock is set back
+    }
     reply_ok(call->reply);
 }
 

@@ -23,11 +23,13 @@ enum {
 };
 
 void client_lists_init(struct client_lists *lists) {
-    struct link *all[] = {&lists->all,     &lists->runnable, &lists->polled, &lists->closed,
-                          &lists->touched, &lists->sendable, &lists->held,   &lists->monitors};
+    struct link *all[] = {&lists->all,      &lists->runnable, &lists->yielded,
+                          &lists->polled,   &lists->closed,   &lists->touched,
+                          &lists->sendable, &lists->held,     &lists->monitors};
     for (size_t index = 0; index < COUNT_OF(all); index++) {
         link_init(all[index]);
     }
+    arrivals_init(&lists->arrivals);
 }
 
 static size_t waiting_input(const struct client *client) {
@@ -45,48 +47,81 @@ static void end_input(struct client *client) {
     client_schedule(client);
 }
 
-static bool receive(struct client *client) {
+static void receive(struct client *client, bool needs_time) {
     struct buffer *input = &client->input;
     char *room = buffer_reserve(input, input->length == 0 ? READ_SIZE : READ_SIZE / 2);
-    ssize_t count = read(client->reader.fd, room, input->capacity - input->length);
+    size_t size = input->capacity - input->length;
+    ssize_t count = needs_time && !client->endpoints.is_unix
+                        ? socket_read_timed(client->reader.fd, room, size, &client->arrival.time)
+                        : read(client->reader.fd, room, size);
     if (count == 0) {
         end_input(client);
     } else if (count < 0 && errno != EAGAIN && errno != EINTR) {
         client_close(client);
     } else if (count > 0) {
+        client->input_is_new = waiting_input(client) == 0;
         input->length += (size_t)count;
+        client->activity_time = client->server->now;
         client->server->statistics->counters.reads++;
         client->server->statistics->counters.input_bytes += (size_t)count;
     }
-    return count > 0;
 }
 
 static void on_readable(struct ev_loop *loop, ev_io *watcher, int events) {
-    (void)events;
+    (void)loop, (void)events;
     struct client *client = watcher->data;
-    struct server *server = client->server;
-    // The arguments of a busy script point into its client's input.
-    if (client == server->busy_client || !receive(client)) {
+    arrivals_note(&client->server->clients.arrivals, &client->arrival);
+}
+
+void client_read_arrivals(struct server *server) {
+    struct arrivals *arrivals = &server->clients.arrivals;
+    if (!arrivals_are_complete(arrivals) || link_is_empty(&arrivals->unread)) {
         return;
     }
+    bool are_several = arrivals->unread.next != arrivals->unread.previous;
     server_update_time(server);
-    client->activity_time = server->now;
-    dispatch_input(client);
+    LINK_EACH(link, &arrivals->unread) {
+        struct client *client = LINK_OWNER(link, struct client, arrival.link);
+        // The arguments of a busy script point into its client's input.
+        if (client != server->busy_client && ev_is_active(&client->reader)) {
+            receive(client, are_several);
+        }
+    }
+    arrivals_sort(arrivals);
+}
+
+struct client *client_take_arrival(struct server *server) {
+    struct link *link = link_pop(&server->clients.arrivals.sorted);
+    if (link == NULL) {
+        return NULL;
+    }
+    struct client *client = LINK_OWNER(link, struct client, arrival.link);
+    client->input_is_new = false;
+    return client;
+}
+
+void client_limit_input(struct client *client) {
+    struct server *server = client->server;
     size_t limit = admission_needs_authentication(client)
                        ? MAX_INPUT_BEFORE_AUTH
                        : (size_t)server->settings->clients.input_limit;
     if (waiting_input(client) + client->session.transaction.bytes > limit &&
-        client->role != ROLE_PRIMARY) {
+        client->role != ROLE_PRIMARY && client->state != CLIENT_CLOSED) {
         server->statistics->counters.input_limit_drops++;
         client_drop(client, "its input passed client-query-buffer-limit");
     } else if (link_is_listed(&client->in_queue) && waiting_input(client) > READ_AHEAD) {
-        ev_io_stop(loop, watcher);
+        ev_io_stop(server->loop, &client->reader);
     }
 }
 
 static void on_timeout(struct ev_loop *loop, ev_timer *timer, int events) {
-    (void)loop, (void)events;
+    (void)events;
     struct client *client = timer->data;
+    if (!link_is_empty(&client->server->clients.arrivals.unread)) {
+        ev_timer_set(timer, 0, 0); // what it waits for may be among them
+        ev_timer_start(loop, timer);
+        return;
+    }
     client->wait.type->time_out(client);
     client_end_wait(client);
 }
@@ -105,6 +140,8 @@ struct client *client_create(struct server *server, int descriptor,
     acl_log_in_as_default(client);
     output_init(client, descriptor);
     ev_io_init(&client->reader, on_readable, descriptor, EV_READ);
+    ev_set_priority(&client->reader, PRIORITY_NOTING);
+    arrivals_welcome(&server->clients.arrivals, &client->arrival);
     ev_init(&client->wait.timer, on_timeout);
     client->reader.data = client->wait.timer.data = client;
     ev_io_start(server->loop, &client->reader);
@@ -175,6 +212,7 @@ static void client_free(struct client *client) {
     replication_forget(client);
     output_destroy(client);
     (void)close(client->reader.fd);
+    link_remove(&client->arrival.link);
     link_remove(&client->in_all);
     link_remove(&client->in_monitors);
     session_release(&client->session);
@@ -195,11 +233,18 @@ void client_free_all(struct server *server) {
         client_close(LINK_OWNER(link, struct client, in_all));
     }
     client_free_closed(server);
+    arrivals_release(&server->clients.arrivals);
 }
 
 void client_schedule(struct client *client) {
     if (client->state < CLIENT_FINISHING && client->wait.type == NULL) {
         link_append(&client->server->clients.runnable, &client->in_queue);
+    }
+}
+
+void client_yield(struct client *client) {
+    if (client->state < CLIENT_FINISHING && client->wait.type == NULL) {
+        link_append(&client->server->clients.yielded, &client->in_queue);
     }
 }
 
@@ -222,7 +267,7 @@ static void tidy(struct client *client) {
     int64_t timeout = server->settings->clients.idle_timeout;
     if (timeout > 0 && idle / 1000000 >= timeout && client->wait.type == NULL &&
         client_class_of(client) == CLASS_NORMAL && !link_is_listed(&client->in_monitors) &&
-        client->output.hold_count == 0) {
+        client->output.hold_count == 0 && !link_is_listed(&client->arrival.link)) {
         client_close(client);
     }
     if (idle > IDLE_MICROSECONDS && client->input.length == 0) {

@@ -49,6 +49,8 @@ struct client {
     enum client_state state;
     enum client_role role;
     ev_io reader;
+    struct arrival arrival;
+    bool input_is_new; // all of it came with that arrival, which has not been served yet
     struct buffer input;
     size_t input_start; // of the next request
     struct request request;
@@ -75,7 +77,7 @@ struct client {
     struct endpoints endpoints;
 
     struct link in_all;
-    struct link in_queue; // runnable, polled or closed
+    struct link in_queue; // runnable, yielded, polled or closed
     struct link in_monitors;
 };
 
@@ -109,8 +111,16 @@ void client_kill(struct client *client);
 void client_free_closed(struct server *server);
 void client_free_all(struct server *server);
 
+// After a poll: reads from the clients that have input, unless another poll must come first.
+void client_read_arrivals(struct server *server);
+// The next of them, in the order of arrival, or NULL. Run its requests, then call
+// client_limit_input.
+struct client *client_take_arrival(struct server *server);
+void client_limit_input(struct client *client);
 // Makes the loop look for requests in its input.
 void client_schedule(struct client *client);
+// The same, but only after the others that have input.
+void client_yield(struct client *client);
 // Drops the requests that have been run from the input, and reads on if it had stopped.
 void client_settle_input(struct client *client);
 // Closes those that have been idle too long, and frees buffers that are not in use.

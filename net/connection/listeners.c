@@ -28,7 +28,11 @@ struct listeners {
     size_t count;
     ev_io sockets[MAX_LISTENERS]; // the Unix socket, if there is one, is the first
     bool has_unix_socket;
-    ev_timer rest; // after running out of descriptors
+    // They are accepted from once the whole poll is known, so that its order holds.
+    int ready[MAX_LISTENERS];
+    size_t ready_count;
+    ev_check acceptance; // never started, only fed
+    ev_timer rest;       // after running out of descriptors
     bool is_exhausted;
 };
 
@@ -79,12 +83,9 @@ static void rest(struct listeners *listeners, int code) {
     ev_timer_start(listeners->server->loop, &listeners->rest);
 }
 
-static void on_connection(struct ev_loop *loop, ev_io *watcher, int events) {
-    (void)loop, (void)events;
-    struct listeners *listeners = watcher->data;
-    server_update_time(listeners->server);
+static void accept_from(struct listeners *listeners, int listener) {
     for (int count = 0; count < ACCEPTS_PER_TURN; count++) {
-        int descriptor = accept4(watcher->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        int descriptor = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (descriptor >= 0) {
             listeners->is_exhausted = false;
             welcome(listeners->server, descriptor);
@@ -95,6 +96,23 @@ static void on_connection(struct ev_loop *loop, ev_io *watcher, int events) {
             return;
         }
     }
+}
+
+// libev runs the callbacks of a poll from the last to the first.
+static void accept_all(struct ev_loop *loop, ev_check *watcher, int events) {
+    (void)loop, (void)events;
+    struct listeners *listeners = watcher->data;
+    server_update_time(listeners->server);
+    while (listeners->ready_count > 0) {
+        accept_from(listeners, listeners->ready[--listeners->ready_count]);
+    }
+}
+
+static void on_connection(struct ev_loop *loop, ev_io *watcher, int events) {
+    (void)events;
+    struct listeners *listeners = watcher->data;
+    listeners->ready[listeners->ready_count++] = watcher->fd;
+    ev_feed_event(loop, &listeners->acceptance, EV_CHECK);
 }
 
 // Leaves errno set if it fails.
@@ -114,8 +132,12 @@ static bool add_socket(struct listeners *listeners, const struct sockaddr *addre
         errno = code;
         return false;
     }
+    if (address->sa_family != AF_UNIX) {
+        socket_note_arrival_times(descriptor);
+    }
     ev_io *watcher = &listeners->sockets[listeners->count++];
     ev_io_init(watcher, on_connection, descriptor, EV_READ);
+    ev_set_priority(watcher, PRIORITY_NOTING);
     watcher->data = listeners;
     return true;
 }
@@ -192,7 +214,9 @@ struct listeners *listeners_bind(struct server *server, const struct network_set
     struct listeners *listeners = memory_allocate_zeroed(1, sizeof *listeners);
     listeners->server = server;
     ev_init(&listeners->rest, on_rested);
-    listeners->rest.data = listeners;
+    ev_check_init(&listeners->acceptance, accept_all);
+    ev_set_priority(&listeners->acceptance, PRIORITY_ACCEPTING);
+    listeners->rest.data = listeners->acceptance.data = listeners;
     if ((settings->socket_path[0] != '\0' && !bind_unix_socket(listeners, settings, error)) ||
         !bind_addresses(listeners, settings, error)) {
         listeners_close(listeners);

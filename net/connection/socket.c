@@ -72,6 +72,29 @@ void socket_tune(int descriptor, int keepalive) {
     }
 }
 
+// Where the kernel refuses, requests are served in the order of the poll.
+void socket_note_arrival_times(int listener) {
+    const int yes = 1;
+    (void)setsockopt(listener, SOL_SOCKET, SO_TIMESTAMPNS, &yes, sizeof yes);
+}
+
+ssize_t socket_read_timed(int descriptor, void *bytes, size_t size, int64_t *time) {
+    struct timespec stamp;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof stamp)];
+    struct msghdr message = {.msg_iov = &(struct iovec){bytes, size},
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = sizeof control};
+    ssize_t count = recvmsg(descriptor, &message, 0);
+    const struct cmsghdr *header = count > 0 ? CMSG_FIRSTHDR(&message) : NULL;
+    if (header != NULL && header->cmsg_level == SOL_SOCKET &&
+        header->cmsg_type == SCM_TIMESTAMPNS && header->cmsg_len == CMSG_LEN(sizeof stamp)) {
+        memcpy(&stamp, CMSG_DATA(header), sizeof stamp);
+        *time = (int64_t)stamp.tv_sec * 1000000000 + stamp.tv_nsec;
+    }
+    return count;
+}
+
 int socket_begin_connecting(const struct addrinfo *address) {
     int descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (descriptor < 0 || connect(descriptor, address->ai_addr, address->ai_addrlen) == 0 ||

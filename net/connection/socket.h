@@ -3,6 +3,7 @@
 
 #include <netdb.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 #include "engine/base/error.h"
 
@@ -21,6 +22,10 @@ struct endpoints {
 struct endpoints socket_endpoints(int descriptor);
 // For TCP: no delay for small writes, and probes after `keepalive` idle seconds unless that is 0.
 void socket_tune(int descriptor, int keepalive);
+// Has the kernel note when bytes arrive on the connections that a TCP listener accepts.
+void socket_note_arrival_times(int listener);
+// Like read. It sets `time`, in Unix nanoseconds, if the kernel knows when the last bytes arrived.
+ssize_t socket_read_timed(int descriptor, void *bytes, size_t size, int64_t *time);
 // Starts to connect a socket that does not block. Returns it; or -1, with errno set.
 int socket_begin_connecting(const struct addrinfo *address);
 // Once that socket is writable: 0 if it is connected, and otherwise the errno value.

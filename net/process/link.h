@@ -46,6 +46,12 @@ static inline void link_append(struct link *list, struct link *link) {
     list->previous = link;
 }
 
+// The same, at the front.
+static inline void link_prepend(struct link *list, struct link *link) {
+    link_remove(link);
+    link_append(list->next, link);
+}
+
 // Removes and returns the first, or NULL.
 static inline struct link *link_pop(struct link *list) {
     struct link *first = list->next;

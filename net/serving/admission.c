@@ -12,9 +12,11 @@ enum {
 
 #define ERROR_TEXT_OUT_OF_MEMORY "OOM command not allowed when used memory > 'maxmemory'."
 
+// Once its time is up, everything waits for the poll that lets the held requests go first.
 static bool is_held_by_pause(const struct server *server, uint32_t flags) {
     return server_is_paused(server) &&
-           (server->pause.everything || (flags & (LOGS_EFFECTS | COMMAND_FORWARDED)) != 0);
+           (server->pause.everything || server_pause_has_lapsed(server) ||
+            (flags & (LOGS_EFFECTS | COMMAND_FORWARDED)) != 0);
 }
 
 static bool prepare_write(struct client *client, size_t bytes) {
@@ -27,28 +29,32 @@ static bool prepare_write(struct client *client, size_t bytes) {
     return admission != STORE_WAIT;
 }
 
-bool admission_prepare(struct client *client, const struct command *command, size_t bytes) {
+enum admission admission_prepare(struct client *client, const struct command *command,
+                                 size_t bytes) {
     struct server *server = client->server;
     uint32_t flags = session_flags_to_run(&client->session, command);
     bool may_refuse = server->is_replica || server->settings->replication.min_replicas > 0;
     client->write_refusal = may_refuse ? replication_write_refusal(server) : NULL;
     client->is_out_of_memory = false;
     if (server->busy_client != NULL || admission_needs_authentication(client)) {
-        return true;
+        return ADMISSION_NOW;
     }
     if (is_held_by_pause(server, flags) ||
         ((flags & COMMAND_WHOLE_KEYSPACE) != 0 && store_is_warming_up(server->store))) {
-        return false;
+        return ADMISSION_LATER;
+    }
+    bool writes = (flags & LOGS_EFFECTS) != 0 && client->write_refusal == NULL;
+    if (writes && server->clients.waiting_writers > 0) {
+        return ADMISSION_IN_LINE;
     }
     if (server->settings->memory.limit > 0 && !server->is_replica) {
         enum memory_state state = maxmemory_enforce(server->maxmemory);
         if (state == MEMORY_BEING_FREED && (flags & (COMMAND_DENYOOM | COMMAND_MAY_WRITE)) != 0) {
-            return false;
+            return ADMISSION_IN_LINE;
         }
         client->is_out_of_memory = state == MEMORY_FULL;
     }
-    return (flags & LOGS_EFFECTS) == 0 || client->write_refusal != NULL ||
-           prepare_write(client, bytes);
+    return !writes || prepare_write(client, bytes) ? ADMISSION_NOW : ADMISSION_IN_LINE;
 }
 
 bool admission_prepare_for_primary(struct client *client, const struct command *command,

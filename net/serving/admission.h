@@ -3,9 +3,15 @@
 
 #include "net/connection/client.h"
 
-// Before a request of `bytes` bytes: makes room in memory and in the log. False means that it has
-// to wait. `command` may be NULL.
-bool admission_prepare(struct client *client, const struct command *command, size_t bytes);
+enum admission {
+    ADMISSION_NOW, // to run, or to be refused
+    ADMISSION_LATER,
+    ADMISSION_IN_LINE, // a write that waits for room, and that later writes must not overtake
+};
+
+// Before a request of `bytes` bytes: makes room in memory and in the log. `command` may be NULL.
+enum admission admission_prepare(struct client *client, const struct command *command,
+                                 size_t bytes);
 // NULL, or the error to refuse the call with. It lasts until the next call.
 const char *admission_objection(const struct call *call);
 

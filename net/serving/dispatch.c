@@ -17,6 +17,12 @@ static bool try_again(struct client *client) {
 // The request stays in the input, and is parsed again after the store's next poll.
 static const struct wait_type wait_for_admission = {.poll = try_again};
 
+static void leave_line(struct client *client) {
+    client->server->clients.waiting_writers--;
+}
+
+static const struct wait_type wait_in_line = {.poll = try_again, .release = leave_line};
+
 void dispatch_end_unit(struct client *client) {
     struct server *server = client->server;
     if (server->busy_client != NULL) {
@@ -78,9 +84,11 @@ static void execute(struct client *client, struct command *command) {
     }
 }
 
-static void await_admission(struct client *client) {
+static void await_admission(struct client *client, enum admission admission) {
+    bool is_in_line = admission == ADMISSION_IN_LINE;
+    client->server->clients.waiting_writers += is_in_line;
     client->wait.mutes_reply = false;
-    client_begin_wait(client, &wait_for_admission, NULL, 0);
+    client_begin_wait(client, is_in_line ? &wait_in_line : &wait_for_admission, NULL, 0);
 }
 
 // Commands have their own names on a replication link, whatever they were renamed to.
@@ -101,7 +109,7 @@ static void take_link_request(struct client *client) {
         }
         replication_end_request(client);
     } else {
-        await_admission(client);
+        await_admission(client, ADMISSION_LATER);
         return;
     }
     client->input_start += client->request.length;
@@ -116,8 +124,9 @@ static void take_request(struct client *client) {
             client_drop(client, "it sent an HTTP request");
             return;
         }
-        if (!admission_prepare(client, command, client->request.length)) {
-            await_admission(client);
+        enum admission admission = admission_prepare(client, command, client->request.length);
+        if (admission != ADMISSION_NOW) {
+            await_admission(client, admission);
             return;
         }
         execute(client, command);
@@ -165,7 +174,8 @@ static bool may_run(struct client *client) {
            (!client->server->stopping || client->role == ROLE_REPLICA) && !output_stalls(client);
 }
 
-void dispatch_input(struct client *client) {
+// Goes on until the input is used up, the client has to wait, or others deserve a turn.
+static void run_input(struct client *client) {
     for (int count = 1; may_run(client) && parse_request(client); count++) {
         prefetch_pipeline(client);
         if (client->role == ROLE_CLIENT) {
@@ -174,24 +184,49 @@ void dispatch_input(struct client *client) {
             take_link_request(client);
         }
         if (count == REQUESTS_PER_TURN) {
-            client_schedule(client);
+            client_yield(client);
             break;
         }
     }
     client_settle_input(client);
 }
 
-void dispatch_runnable(struct server *server) {
+static void take_turn(struct client *client) {
+    if (client == client->server->busy_client) {
+        client_yield(client);
+    } else {
+        server_update_time(client->server);
+        run_input(client);
+    }
+}
+
+static void run_runnable(struct server *server) {
     struct link turn;
     link_init(&turn);
     link_move_all(&turn, &server->clients.runnable);
     for (struct link *link; (link = link_pop(&turn)) != NULL;) {
         struct client *client = LINK_OWNER(link, struct client, in_queue);
-        if (client == server->busy_client) {
-            client_schedule(client);
-        } else {
-            server_update_time(server);
-            dispatch_input(client);
+        if (!client->input_is_new) { // or else it has its place among the arrivals
+            take_turn(client);
         }
     }
+}
+
+void dispatch_arrivals(struct server *server) {
+    client_read_arrivals(server);
+    while (!link_is_empty(&server->clients.arrivals.sorted)) {
+        if (!link_is_empty(&server->clients.runnable)) {
+            run_runnable(server);
+        }
+        struct client *client = client_take_arrival(server);
+        if (client != NULL && client != server->busy_client) {
+            take_turn(client);
+            client_limit_input(client);
+        }
+    }
+}
+
+void dispatch_runnable(struct server *server) {
+    link_move_all(&server->clients.runnable, &server->clients.yielded);
+    run_runnable(server);
 }

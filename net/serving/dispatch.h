@@ -4,9 +4,9 @@
 
 #include "net/connection/client.h"
 
-// Goes on until the input is used up, the client has to wait, or others deserve a turn. The
-// server's time must be fresh.
-void dispatch_input(struct client *client);
+// After a poll: one turn for each client that has new input, in the order of arrival. A client
+// whose wait has ended goes before them.
+void dispatch_arrivals(struct server *server);
 // One turn for each client that has been scheduled.
 void dispatch_runnable(struct server *server);
 

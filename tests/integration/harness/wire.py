@@ -24,7 +24,7 @@ def is_silent(client):
 
 
 def wait_for_blocked(observer, count=1):
-    """What two connections send is read in no fixed order."""
+    """Until that many clients wait, in a blocking command or for the server."""
     wait_until(lambda: observer.info("clients")["blocked_clients"] == count)
 
 
