@@ -195,7 +195,7 @@ static bool check_reach(const struct source *source, uint64_t reached, uint64_t 
 bool backup_run(struct backup *backup, const char *target, bool force, struct error *error) {
     struct new_store store;
     uint64_t wanted = lsn_to_reach(backup->source);
-    bool ok = new_store_open(&store, target, force, backup->source, backup->observer, error) &&
+    bool ok = new_store_open(&store, target, force, backup->source, &(struct owner){0}, backup->observer, error) &&
               copy_log(backup, store.draft.wal.text, error) &&
               verify_copy(backup, store.draft.root.text, error) &&
               check_reach(backup->source, backup->facts.lsn, wanted, error) &&

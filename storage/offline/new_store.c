@@ -28,8 +28,15 @@ static bool check_apart(const char *path, const struct source *source, struct er
                      "%s holds the source, which is never changed; name another folder", path);
 }
 
+// The lock file stays whatever comes of the rest, so it is given at once.
+static bool claim_folder(struct new_store *store, bool force, struct error *error) {
+    return (force || directory_visit(store->path, refuse_content, (void *)store->path, error)) &&
+           folder_open(&store->target, store->path, error) &&
+           owner_give(&store->owner, store->target.lock.path, &store->observer->logger, error);
+}
+
 bool new_store_open(struct new_store *store, const char *path, bool force,
-                    const struct source *source, const struct observer *observer,
+                    const struct source *source, const struct owner *fallback, const struct observer *observer,
                     struct error *error) {
     struct path_status status;
     *store = (struct new_store){.path = path, .observer = observer};
@@ -38,9 +45,12 @@ bool new_store_open(struct new_store *store, const char *path, bool force,
     }
     store->exists = status.exists;
     struct path home = store->exists ? path_of(path) : path_parent(path);
-    if (store->exists ? !(force || directory_visit(path, refuse_content, home.text, error)) ||
-                            !folder_open(&store->target, path, error)
-                      : !directory_create(home.text, error)) {
+    store->owner = store->exists ? owner_of_store(path) : owner_of_place(home.text);
+    if (!store->owner.is_known) {
+        store->owner = *fallback;
+    }
+    if (store->exists ? !claim_folder(store, force, error)
+                      : !owner_create_directory(&store->owner, home.text, &observer->logger, error)) {
         return false;
     }
     struct path root = path_join(home.text, UNFINISHED_NAME);
@@ -115,7 +125,8 @@ static bool replace_contents(struct new_store *store, struct error *error) {
 }
 
 bool new_store_publish(struct new_store *store, struct error *error) {
-    if (!worker_may_go_on(store->observer->worker, error)) {
+    if (!worker_may_go_on(store->observer->worker, error) ||
+        !owner_give(&store->owner, store->draft.root.text, &store->observer->logger, error)) {
         return false;
     }
     if (store->exists) {

@@ -6,19 +6,21 @@
 #include "storage/offline/observer.h"
 #include "storage/start/loader.h"
 #include "storage/wal/catalog.h"
+#include "storage/offline/owner.h"
 
 struct new_store {
     struct folder draft; // to build in
     const char *path;
     const struct observer *observer;
+    struct owner owner;   // who gets it
     bool exists;          // `path` did; then the draft lies inside it, and
     struct folder target; // this holds its lock
 };
 
-// Fails if `path` holds anything, unless `force`, and if a server or `source` uses it. Close it
-// also after a failure.
+// Fails if `path` holds anything, unless `force`, and if a server or `source` uses it. The
+// store goes to the owner of its place, or else to `fallback`. Close it also after a failure.
 bool new_store_open(struct new_store *store, const char *path, bool force,
-                    const struct source *source, const struct observer *observer,
+                    const struct source *source, const struct owner *fallback, const struct observer *observer,
                     struct error *error);
 // Fills the draft with the keys of `load`. It gets an id of its own, as its history parts from the
 // source's.

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <time.h>
 
 #include "engine/base/memory.h"
 
@@ -72,6 +73,14 @@ bool paths_is_absent(const char *path) {
     return path_inspect(path, &status, &ignored) && !status.exists;
 }
 
+struct path paths_nearest_existing(const char *path) {
+    struct path nearest = path_of(path);
+    while (strcmp(nearest.text, ".") != 0 && paths_is_absent(nearest.text)) {
+        nearest = path_parent(nearest.text);
+    }
+    return nearest;
+}
+
 static enum replace_outcome stop_half_way(const char *to, const char *place, struct error *error) {
     error_append(error, "What was %s is now %s", to, place);
     return REPLACE_HALF_WAY;
@@ -106,6 +115,20 @@ enum replace_outcome paths_replace(const char *from, const char *to, const char 
         return REPLACE_DONE;
     }
     return stop_half_way(to, paths_is_absent(old) ? from : old, error);
+}
+
+bool paths_create_keep(const char *home, struct path *keep, struct error *error) {
+    char name[64];
+    struct tm parts;
+    time_t now = time(NULL);
+    if (gmtime_r(&now, &parts) == NULL ||
+        strftime(name, sizeof name, "removed-%Y%m%dT%H%M%SZ-XXXXXX", &parts) == 0) {
+        return error_set(error, ERROR_SYSTEM, "the clock shows no date");
+    }
+    *keep = path_join(home, name);
+    return (mkdtemp(keep->text) != NULL ||
+            error_system(error, errno, "cannot create a folder in %s", home)) &&
+           directory_sync(home, error);
 }
 
 static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place) {

@@ -29,6 +29,10 @@ enum replace_outcome paths_replace(const char *from, const char *to, const char 
 
 // False also if that cannot be told.
 bool paths_is_absent(const char *path);
+// `path`, or the nearest folder above it that exists.
+struct path paths_nearest_existing(const char *path);
+// Creates a folder removed-<time> in `home`, for what would otherwise be deleted.
+bool paths_create_keep(const char *home, struct path *keep, struct error *error);
 // Deletes a folder with all that is under it.
 bool paths_remove_tree(const char *path, struct error *error);
 // Copies a range of a file to a new file, and syncs that.

@@ -4,6 +4,7 @@
 #include "storage/dataset/source.h"
 #include "storage/offline/observer.h"
 #include "storage/offline/sentences.h"
+#include "storage/offline/owner.h"
 
 // Set the first four fields, and zero the rest.
 struct repair {
@@ -19,6 +20,7 @@ struct repair {
     struct sentences losses;
     bool is_accepted;
     struct path keep; // the folder that gets whatever is removed
+    struct owner owner; // of that folder, and of what is rebuilt
 };
 
 // Each plans, proposes, and carries out what is accepted. An AOF's RDB, if it has one, is sound.
@@ -28,3 +30,5 @@ void repair_release(struct repair *repair);
 
 // For those two: sets `is_accepted`. If it is, `keep` has been created inside `home`.
 bool repair_propose(struct repair *repair, const char *home, struct error *error);
+// Gives `keep` to the owner, also after work that has failed, which `ok` tells.
+bool repair_finish(const struct repair *repair, bool ok, struct error *error);

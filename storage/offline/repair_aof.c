@@ -63,10 +63,11 @@ bool repair_aof(struct repair *repair, struct error *error) {
     }
     sentences_add(&repair->faults, "%s", ends_well ? span.torn_tail.message : error->message);
     plan(repair, cut, &span);
+    repair->owner = owner_of_file(source->parts[cut.part].file.path);
     bool ok = repair_propose(repair, path_parent(source->path.text).text, error);
     // The last file goes first, so that an interrupted repair leaves no gap in the history.
     for (size_t index = source->part_count; ok && repair->is_accepted && index-- > cut.part;) {
         ok = cut_part(repair, &source->parts[index], cut_offset(cut, index), error);
     }
-    return ok;
+    return repair_finish(repair, ok, error);
 }

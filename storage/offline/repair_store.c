@@ -131,6 +131,18 @@ static void plan(struct surgery *surgery) {
     plan_losses(surgery);
 }
 
+// Root leaves such files when it is killed in a repair, or copies a store by hand.
+static bool plan_handover(struct repair *repair) {
+    const char *path = repair->source->path.text;
+    uint64_t count = owner_count_foreign(&repair->owner, path);
+    if (count > 0) {
+        sentences_add(&repair->faults, "%s is the store of the user with the id %u, but root owns %" PRIu64 " of its files and folders",
+                      path, (unsigned)repair->owner.user, count);
+        sentences_add(&repair->steps, "give them to that user");
+    }
+    return count > 0;
+}
+
 // ---- The work ----
 
 static struct path kept_path(const struct surgery *surgery, const char *path) {
@@ -255,7 +267,7 @@ static bool examine_and_repair(struct surgery *surgery, struct error *error) {
         return false;
     }
     if (examination_faults(&surgery->examination, sentences_add_text, &repair->faults) == 0) {
-        return true;
+        return !plan_handover(repair) || repair_propose(repair, source->path.text, error);
     }
     surgery->best = examination_best(&surgery->examination);
     if (surgery->best == NULL) {
@@ -265,6 +277,7 @@ static bool examine_and_repair(struct surgery *surgery, struct error *error) {
             source->path.text, repair->faults.items[0]);
     }
     plan(surgery);
+    (void)plan_handover(repair);
     return repair_propose(repair, source->path.text, error) &&
            (!repair->is_accepted || operate(surgery, error));
 }
@@ -278,13 +291,21 @@ bool repair_store(struct repair *repair, struct error *error) {
     }
     struct surgery surgery = {
         .repair = repair,
-        .setup = {&surgery.folder, engine_settings_default(), 0, repair->observer->logger, NULL},
+        .setup = {&surgery.folder, engine_settings_default(), 0, repair->observer->logger, repair->observer->worker},
     };
-    bool ok = folder_open(&surgery.folder, source->path.text, error);
+    const struct logger *logger = &repair->observer->logger;
+    struct error later;
+    repair->owner = owner_of_store(source->path.text);
+    bool ok = folder_open(&surgery.folder, source->path.text, error) &&
+              owner_give(&repair->owner, surgery.folder.lock.path, logger, error);
     // These differ from the usual names after an interrupted full sync, which the server finishes.
     surgery.folder.wal = source->wal;
     surgery.folder.snapshot = source->snapshot;
     ok = ok && examine_and_repair(&surgery, error);
+    ok = (!repair->is_accepted ||
+          owner_give_store(&repair->owner, source->path.text, logger, ok ? error : &later)) &&
+         ok;
+    ok = repair_finish(repair, ok, error);
     examination_release(&surgery.examination);
     folder_close(&surgery.folder);
     return ok;

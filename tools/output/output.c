@@ -10,6 +10,7 @@
 #include "storage/offline/paths.h"
 #include "tools/console/console.h"
 #include "tools/console/interrupt.h"
+#include "storage/offline/owner.h"
 
 static bool check_target(const char *path, bool force, const struct source *source,
                          struct error *error) {
@@ -80,7 +81,8 @@ bool output_finish(struct output *output, struct error *error) {
     if (output->path == NULL) {
         return true;
     }
-    if (!file_sync(&output->file, error) ||
+    if (!owner_prepare_file(&output->file, output->path, &console_observer()->logger, error) ||
+        !file_sync(&output->file, error) ||
         !(output->replaces ? path_rename(output->file.path, output->path, error)
                            : paths_rename_to_new(output->file.path, output->path, error))) {
         return false;

@@ -5,6 +5,7 @@
 #include "tools/output/output.h"
 #include "tools/reading/reading.h"
 #include "tools/verbs/verb.h"
+#include "tools/console/interrupt.h"
 
 static bool decide(void *reading, const struct repair *repair, bool *is_accepted,
                    struct error *error) {
@@ -23,6 +24,9 @@ static bool decide(void *reading, const struct repair *repair, bool *is_accepted
     }
     *is_accepted = invocation_has(invocation, OPTION_YES) ||
                    (!is_json && console_confirm("Repair it like this?"));
+    if (*is_accepted) {
+        interrupt_catch(); // so that what has been made by then still goes to its owner
+    }
     return true;
 }
 

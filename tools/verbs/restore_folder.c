@@ -22,10 +22,11 @@ static bool fill(struct reading *reading, struct new_store *store, struct outcom
 
 bool restore_to_folder(struct reading *reading, struct outcome *outcome, struct error *error) {
     struct new_store store;
+    struct owner served_by = owner_of_server(&reading->source);
     interrupt_catch();
     bool ok =
         new_store_open(&store, outcome->target, invocation_has(reading->invocation, OPTION_FORCE),
-                       &reading->source, console_observer(), error) &&
+                       &reading->source, &served_by, console_observer(), error) &&
         fill(reading, &store, outcome, error) && new_store_publish(&store, error);
     new_store_close(&store);
     return ok;
