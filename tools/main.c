@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "engine/base/memory.h"
+#include "tools/arguments/names.h"
 #include "tools/console/console.h"
 #include "tools/verbs/verb.h"
 
@@ -74,7 +75,9 @@ static enum exit_status run(int count, char **words) {
         return EXIT_SOUND;
     }
     if (count > 0) {
-        console_say("there is no verb \"%s\"", word);
+        struct path shown = names_without_secrets(word);
+        int length = word[0] != '-' ? INT_MAX : word[1] == '-' ? (int)strcspn(word, "=: ") : 2;
+        console_say("there is no verb \"%.*s\"", length, shown.text);
     }
     print_usage(stderr);
     return EXIT_UNUSABLE;

@@ -192,14 +192,36 @@ static bool check_reach(const struct source *source, uint64_t reached, uint64_t 
                                           source->wal.text, reached, wanted);
 }
 
+// With its two names swapped, the command that refreshes a backup would delete the newest writes.
+static bool is_ahead_of_copy(const char *target, const struct backup *backup) {
+    struct source source;
+    struct store_id id;
+    struct store_id copied;
+    struct originals there = {.observer = backup->observer};
+    struct error unknown;
+    bool is_same = source_open(&source, target, false, &unknown) && source.kind == SOURCE_STORE &&
+                   store_identify(&source, &id, &unknown) &&
+                   store_identify(backup->source, &copied, &unknown) &&
+                   memcmp(&id, &copied, sizeof id) == 0;
+    if (is_same) {
+        (void)find_end(&there, &source, &unknown); // up to any damage
+    }
+    source_close(&source);
+    return there.lsn > backup->facts.lsn;
+}
+
 bool backup_run(struct backup *backup, const char *target, bool force, struct error *error) {
     struct new_store store;
     uint64_t wanted = lsn_to_reach(backup->source);
-    bool ok = new_store_open(&store, target, force, backup->source, &(struct owner){0}, backup->observer, error) &&
+    bool ok = new_store_open(&store, target, force, backup->source, &(struct owner){0},
+                             backup->observer, error) &&
               copy_log(backup, store.draft.wal.text, error) &&
               verify_copy(backup, store.draft.root.text, error) &&
-              check_reach(backup->source, backup->facts.lsn, wanted, error) &&
-              new_store_publish(&store, error);
+              check_reach(backup->source, backup->facts.lsn, wanted, error);
+    if (ok && store.exists && is_ahead_of_copy(target, backup)) {
+        store.reason_to_keep = "had later writes of the same store than the source has";
+    }
+    ok = ok && new_store_publish(&store, error);
     new_store_close(&store);
     return ok;
 }

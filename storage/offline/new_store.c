@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "storage/offline/paths.h"
@@ -12,6 +13,8 @@
 enum {
     SHARE_OF_MEMORY = 8
 };
+
+#define REPLACED_SNAPSHOT_NAME "old-snapshot"
 
 static bool refuse_content(void *path, const char *name, struct error *error) {
     return strcmp(name, "lost+found") == 0 || strcmp(name, "holdfast.lock") == 0 ||
@@ -36,11 +39,12 @@ static bool claim_folder(struct new_store *store, bool force, struct error *erro
 }
 
 bool new_store_open(struct new_store *store, const char *path, bool force,
-                    const struct source *source, const struct owner *fallback, const struct observer *observer,
-                    struct error *error) {
+                    const struct source *source, const struct owner *fallback,
+                    const struct observer *observer, struct error *error) {
     struct path_status status;
     *store = (struct new_store){.path = path, .observer = observer};
-    if (!check_apart(path, source, error) || !path_inspect(path, &status, error)) {
+    if (!check_apart(path, source, error) || !paths_check_outside_stores(path, error) ||
+        !path_inspect(path, &status, error)) {
         return false;
     }
     store->exists = status.exists;
@@ -49,8 +53,9 @@ bool new_store_open(struct new_store *store, const char *path, bool force,
     if (!store->owner.is_known) {
         store->owner = *fallback;
     }
-    if (store->exists ? !claim_folder(store, force, error)
-                      : !owner_create_directory(&store->owner, home.text, &observer->logger, error)) {
+    if (store->exists
+            ? !claim_folder(store, force, error)
+            : !owner_create_directory(&store->owner, home.text, &observer->logger, error)) {
         return false;
     }
     struct path root = path_join(home.text, UNFINISHED_NAME);
@@ -100,7 +105,7 @@ static bool replace_contents(struct new_store *store, struct error *error) {
     const struct folder *draft = &store->draft;
     const struct folder *target = &store->target;
     struct path old_log = path_join(draft->root.text, REPLACED_LOG_NAME);
-    struct path old_snapshot = path_join(draft->root.text, "old-snapshot");
+    struct path old_snapshot = path_join(draft->root.text, REPLACED_SNAPSHOT_NAME);
     bool had_log = !paths_is_absent(target->wal.text);
     enum replace_outcome log = REPLACE_UNDONE;
     if (move_if_present(target->snapshot.text, old_snapshot.text, error) &&
@@ -124,13 +129,63 @@ static bool replace_contents(struct new_store *store, struct error *error) {
     return false;
 }
 
+static bool count_name(void *count, const char *name, struct error *error) {
+    (void)error;
+    *(size_t *)count += !path_is_temporary(name);
+    return true;
+}
+
+static bool is_link(const char *path) {
+    struct stat status;
+    return lstat(path, &status) == 0 && S_ISLNK(status.st_mode);
+}
+
+// Force is leave to replace a store. It is none to delete whatever else is named wal or snapshot.
+static const char *find_reason_to_keep(const struct folder *target) {
+    struct wal_catalog catalog = {0};
+    struct error unreadable;
+    size_t names = 0;
+    bool has_log = wal_catalog_read(&catalog, target->wal.text, &unreadable) &&
+                   directory_visit(target->wal.text, count_name, &names, &unreadable);
+    size_t files = has_log ? catalog.bases.count + catalog.segments.count : 0;
+    wal_catalog_release(&catalog);
+    if (is_link(target->wal.text) || is_link(target->snapshot.text)) {
+        return "had a link as its wal or snapshot, and now has a folder";
+    }
+    if (files == 0 &&
+        !(paths_is_absent(target->wal.text) && paths_is_absent(target->snapshot.text))) {
+        return "had a wal or a snapshot, but no log of a store";
+    }
+    return names > files ? "had files in wal that are no part of a log" : NULL;
+}
+
+// Under their old names, the parts make a data folder again. Whatever fails, they are not deleted.
+static bool keep_replaced(struct new_store *store, const char *reason, struct error *error) {
+    const struct logger *logger = &store->observer->logger;
+    struct path draft = store->draft.root;
+    struct path keep;
+    store->draft.root.text[0] = '\0';
+    bool ok = move_if_present(path_join(draft.text, REPLACED_LOG_NAME).text, store->draft.wal.text,
+                              error) &&
+              move_if_present(path_join(draft.text, REPLACED_SNAPSHOT_NAME).text,
+                              store->draft.snapshot.text, error) &&
+              paths_create_keep(store->path, &keep, error) &&
+              path_rename(draft.text, keep.text, error);
+    logger_printf(logger, LEVEL_WARNING, "%s %s; what was replaced is kept in %s", store->path,
+                  reason, ok ? keep.text : draft.text);
+    return ok;
+}
+
 bool new_store_publish(struct new_store *store, struct error *error) {
     if (!worker_may_go_on(store->observer->worker, error) ||
         !owner_give(&store->owner, store->draft.root.text, &store->observer->logger, error)) {
         return false;
     }
     if (store->exists) {
-        return replace_contents(store, error);
+        const char *reason = store->reason_to_keep != NULL ? store->reason_to_keep
+                                                           : find_reason_to_keep(&store->target);
+        return replace_contents(store, error) &&
+               (reason == NULL || keep_replaced(store, reason, error));
     }
     if (!paths_rename_to_new(store->draft.root.text, store->path, error)) {
         return false;

@@ -4,30 +4,32 @@
 #include "storage/dataset/source.h"
 #include "storage/folder/folder.h"
 #include "storage/offline/observer.h"
+#include "storage/offline/owner.h"
 #include "storage/start/loader.h"
 #include "storage/wal/catalog.h"
-#include "storage/offline/owner.h"
 
 struct new_store {
     struct folder draft; // to build in
     const char *path;
     const struct observer *observer;
-    struct owner owner;   // who gets it
-    bool exists;          // `path` did; then the draft lies inside it, and
-    struct folder target; // this holds its lock
+    struct owner owner;         // who gets it
+    bool exists;                // `path` did; then the draft lies inside it, and
+    struct folder target;       // this holds its lock
+    const char *reason_to_keep; // may be set: what the target had, that must not be deleted
 };
 
 // Fails if `path` holds anything, unless `force`, and if a server or `source` uses it. The
 // store goes to the owner of its place, or else to `fallback`. Close it also after a failure.
 bool new_store_open(struct new_store *store, const char *path, bool force,
-                    const struct source *source, const struct owner *fallback, const struct observer *observer,
-                    struct error *error);
+                    const struct source *source, const struct owner *fallback,
+                    const struct observer *observer, struct error *error);
 // Fills the draft with the keys of `load`. It gets an id of its own, as its history parts from the
 // source's.
 bool new_store_load(struct new_store *store, struct load *load, int64_t database_count,
                     struct error *error);
 // In a folder that existed, it replaces the log and the snapshot, and leaves other files alone.
-// If that fails, it puts the old ones back, or keeps them and says where.
+// If that fails, it puts the old ones back, or keeps them and says where. What is not
+// plainly a store is never deleted, but moved to a folder removed-<time>.
 bool new_store_publish(struct new_store *store, struct error *error);
 // Deletes what is left of the draft.
 void new_store_close(struct new_store *store);

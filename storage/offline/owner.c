@@ -44,8 +44,9 @@ static mode_t rights_of_newest_segment(const char *wal) {
     const struct wal_file_list *segments = &catalog.segments;
     struct error ignored; // the files are then for their owner only
     struct stat status;
-    bool found = wal_catalog_read(&catalog, wal, &ignored) && segments->count > 0 &&
-                 stat(wal_segment_path(wal, segments->files[segments->count - 1]).text, &status) == 0;
+    bool found =
+        wal_catalog_read(&catalog, wal, &ignored) && segments->count > 0 &&
+        stat(wal_segment_path(wal, segments->files[segments->count - 1]).text, &status) == 0;
     wal_catalog_release(&catalog);
     return found ? status.st_mode & FILE_RIGHTS : 0;
 }
@@ -114,7 +115,8 @@ struct handover {
 };
 
 // Only root can give a file to another user. That does not matter if the user can write it anyway.
-static bool set_user_and_group(int descriptor, const struct stat *status, const struct owner *owner) {
+static bool set_user_and_group(int descriptor, const struct stat *status,
+                               const struct owner *owner) {
     if ((status->st_uid == owner->user && status->st_gid == owner->group) ||
         fchown(descriptor, owner->user, owner->group) == 0) {
         return true;
@@ -178,8 +180,9 @@ static bool give_tree(struct handover *handover, int parent, const char *name, i
     bool is_folder = S_ISDIR(status.st_mode);
     bool is_ours = status.st_uid == geteuid() &&
                    (is_folder || (S_ISREG(status.st_mode) && status.st_nlink == 1));
-    bool ok = (!is_folder || depth == MAX_DEPTH || give_children(handover, descriptor, depth, error)) &&
-              (!is_ours || give_one(handover, descriptor, &status, error));
+    bool ok =
+        (!is_folder || depth == MAX_DEPTH || give_children(handover, descriptor, depth, error)) &&
+        (!is_ours || give_one(handover, descriptor, &status, error));
     (void)close(descriptor);
     return ok;
 }

@@ -9,6 +9,7 @@
 #include <time.h>
 
 #include "engine/base/memory.h"
+#include "storage/wal/catalog.h"
 
 enum {
     COPY_SIZE = 64 * 1024,
@@ -51,6 +52,36 @@ bool paths_belongs_to_source(const char *path, const struct source *source) {
             fstat(source->parts[index].file.descriptor, &part) == 0 && is_same_file(&part, &target);
     }
     return found;
+}
+
+static bool is_data_folder(const char *path) {
+    struct wal_catalog catalog = {0};
+    struct error absent;
+    bool found = wal_catalog_read(&catalog, path_join(path, "wal").text, &absent) &&
+                 catalog.segments.count > 0;
+    wal_catalog_release(&catalog);
+    return found;
+}
+
+static bool is_part_of_store(const char *path, struct path *store) {
+    const char *slash = strrchr(path, '/');
+    *store = path_parent(path);
+    return folder_reserves_name(slice_of_text(slash != NULL ? slash + 1 : path)) &&
+           is_data_folder(store->text);
+}
+
+bool paths_check_outside_stores(const char *path, struct error *error) {
+    struct path store;
+    struct path place;
+    bool is_inside = is_part_of_store(path, &store);
+    if (realpath(paths_nearest_existing(path).text, place.text) != NULL) {
+        for (; !is_inside && strcmp(place.text, "/") != 0; place = path_parent(place.text)) {
+            is_inside = is_part_of_store(place.text, &store);
+        }
+    }
+    return !is_inside || error_set(error, ERROR_INVALID,
+                                   "%s is among the files of the store in %s; name another place",
+                                   path, store.text);
 }
 
 bool paths_rename_to_new(const char *from, const char *to, struct error *error) {

@@ -13,6 +13,9 @@ bool paths_is_within(const char *path, const char *directory);
 // Whether writing to `path` would change the source.
 bool paths_belongs_to_source(const char *path, const struct source *source);
 
+// Fails if `path` is a part of any store, or lies inside one: its log, its snapshot or its lock.
+bool paths_check_outside_stores(const char *path, struct error *error);
+
 // Like path_rename, but fails if `to` exists.
 bool paths_rename_to_new(const char *from, const char *to, struct error *error);
 

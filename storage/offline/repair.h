@@ -3,8 +3,8 @@
 
 #include "storage/dataset/source.h"
 #include "storage/offline/observer.h"
-#include "storage/offline/sentences.h"
 #include "storage/offline/owner.h"
+#include "storage/offline/sentences.h"
 
 // Set the first four fields, and zero the rest.
 struct repair {
@@ -19,7 +19,7 @@ struct repair {
     struct sentences steps; // none if there is nothing to do
     struct sentences losses;
     bool is_accepted;
-    struct path keep; // the folder that gets whatever is removed
+    struct path keep;   // the folder that gets whatever is removed
     struct owner owner; // of that folder, and of what is rebuilt
 };
 

@@ -136,7 +136,9 @@ static bool plan_handover(struct repair *repair) {
     const char *path = repair->source->path.text;
     uint64_t count = owner_count_foreign(&repair->owner, path);
     if (count > 0) {
-        sentences_add(&repair->faults, "%s is the store of the user with the id %u, but root owns %" PRIu64 " of its files and folders",
+        sentences_add(&repair->faults,
+                      "%s is the store of the user with the id %u, but root owns %" PRIu64
+                      " of its files and folders",
                       path, (unsigned)repair->owner.user, count);
         sentences_add(&repair->steps, "give them to that user");
     }
@@ -291,7 +293,8 @@ bool repair_store(struct repair *repair, struct error *error) {
     }
     struct surgery surgery = {
         .repair = repair,
-        .setup = {&surgery.folder, engine_settings_default(), 0, repair->observer->logger, repair->observer->worker},
+        .setup = {&surgery.folder, engine_settings_default(), 0, repair->observer->logger,
+                  repair->observer->worker},
     };
     const struct logger *logger = &repair->observer->logger;
     struct error later;

@@ -4,12 +4,15 @@
 
 #include "engine/base/memory.h"
 #include "storage/system/clock.h"
+#include "tools/arguments/names.h"
 #include "tools/arguments/timestamp.h"
 #include "tools/console/console.h"
 
 enum form {
     FORM_FLAG,
     FORM_TEXT,
+    FORM_PLACE, // a path or an address
+    FORM_SECRET,
     FORM_NUMBER,
     FORM_SIZE,
     FORM_TIME,
@@ -27,13 +30,13 @@ static const struct {
     enum form form;
     bool repeats;
 } table[OPTION_COUNT] = {
-    [OPTION_DIR] = {"dir", "NEW", "The data folder to make.", FORM_TEXT},
+    [OPTION_DIR] = {"dir", "NEW", "The data folder to make.", FORM_PLACE},
     [OPTION_INTO] = {"into", "HOST:PORT", "A running server, or the path of its socket.",
-                     FORM_TEXT},
+                     FORM_PLACE},
     [OPTION_FORMAT] = {"format", "FORMAT", "One of the formats above.", FORM_TEXT},
     [OPTION_RDB_VERSION] = {"rdb-version", "9|10", "9 is for Redis 5 and 6. Default: 10.",
                             FORM_CHOICE},
-    [OPTION_HTML] = {"html", "FILE", "Also write a self-contained page.", FORM_TEXT},
+    [OPTION_HTML] = {"html", "FILE", "Also write a self-contained page.", FORM_PLACE},
     [OPTION_TOP] = {"top", "N", "How many keys and prefixes to list. Default: 20.", FORM_NUMBER},
     [OPTION_SEPARATOR] = {"separator", "BYTES", "Each of these ends a prefix. Default: \":\".",
                           FORM_TEXT},
@@ -65,7 +68,7 @@ static const struct {
     [OPTION_DATABASES] = {"databases", "N", "The setting databases of the server. Default: 16.",
                           FORM_NUMBER},
     [OPTION_USER] = {"user", "NAME", "The user to log in as.", FORM_TEXT},
-    [OPTION_PASSWORD] = {"password", "TEXT", "Safer: the variable HOLDFAST_PASSWORD.", FORM_TEXT},
+    [OPTION_PASSWORD] = {"password", "TEXT", "Safer: the variable HOLDFAST_PASSWORD.", FORM_SECRET},
     [OPTION_REPLACE] = {"replace", NULL, "Overwrite keys that the server has."},
     [OPTION_FORCE] = {"force", NULL, "Overwrite an output that exists."},
     [OPTION_YES] = {"yes", NULL, "Do it, without asking."},
@@ -112,7 +115,7 @@ static bool parse_choice(struct slice text, const char *choices, int64_t *index)
 static bool fail_value(enum option option, struct slice text, const char *wanted,
                        struct error *error) {
     return error_set(error, ERROR_INVALID, "--%s takes %s, not %s", table[option].name, wanted,
-                     slice_quote(text).text);
+                     slice_quote(slice_of_text(names_without_secrets(text.data).text)).text);
 }
 
 static bool parse_time(enum option option, struct option_value *value, struct error *error) {
@@ -164,11 +167,30 @@ static bool add_value(struct invocation *invocation, enum option option, const c
     return parse_value(option, &values->items[values->count++], error);
 }
 
+// Every user of the machine can read a process's command line, so the secret is wiped there.
+static const char *take_secret(struct invocation *invocation, char *text) {
+    memory_free(invocation->secret);
+    invocation->secret = memory_duplicate_text(text);
+    memset(text, 0, strlen(text));
+    return invocation->secret;
+}
+
+// A password may follow an option's name, as in -aSECRET, --pass=SECRET and "--password SECRET".
+static bool fail_unknown(const char *word, struct error *error) {
+    size_t length = word[1] == '-' ? strcspn(word, "=: ") : 2;
+    if (strncmp(word, "--password", strlen("--password")) == 0 &&
+        word[strlen("--password")] != '-') {
+        length = strlen("--password");
+    }
+    return error_set(error, ERROR_INVALID, "this verb has no option %.*s%s", (int)length, word,
+                     word[length] != '\0' && word[length] != '=' ? "..." : "");
+}
+
 // `next` is the word after it, or NULL.
 static bool parse_option(struct invocation *invocation, option_set allowed, const char *word,
-                         const char *next, bool *took_next, struct error *error) {
+                         char *next, bool *took_next, struct error *error) {
     struct slice name = slice_of(word + 2, word[1] == '-' ? strcspn(word + 2, "=") : 0);
-    const char *attached = strchr(word, '=');
+    char *attached = strchr(word, '=');
     for (enum option option = 0; option < OPTION_COUNT; option++) {
         if ((allowed >> option & 1) == 0 || !slice_equal(name, slice_of_text(table[option].name))) {
             continue;
@@ -179,13 +201,17 @@ static bool parse_option(struct invocation *invocation, option_set allowed, cons
                        : fail_value(option, slice_of_text(attached + 1), "no value", error);
         }
         *took_next = attached == NULL;
-        if (attached == NULL && next == NULL) {
+        // Otherwise `--dir --force` would make a folder of that name.
+        if (attached == NULL &&
+            (next == NULL || (table[option].form == FORM_PLACE && strncmp(next, "--", 2) == 0))) {
             return error_set(error, ERROR_INVALID, "%s needs a value", word);
         }
-        return add_value(invocation, option, attached != NULL ? attached + 1 : next, error);
+        char *text = attached != NULL ? attached + 1 : next;
+        return add_value(invocation, option,
+                         table[option].form == FORM_SECRET ? take_secret(invocation, text) : text,
+                         error);
     }
-    return error_set(error, ERROR_INVALID, "this verb has no option %.*s", (int)strcspn(word, "="),
-                     word);
+    return fail_unknown(word, error);
 }
 
 bool invocation_parse(struct invocation *invocation, option_set allowed, int count, char **words,
@@ -213,6 +239,7 @@ void invocation_release(struct invocation *invocation) {
     for (enum option option = 0; option < OPTION_COUNT; option++) {
         memory_free(invocation->values[option].items);
     }
+    memory_free(invocation->secret);
 }
 
 const char *invocation_text(const struct invocation *invocation, enum option option,

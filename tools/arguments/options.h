@@ -64,9 +64,11 @@ struct invocation {
     size_t operand_count;
     option_set given;
     struct option_values values[OPTION_COUNT];
+    char *secret; // the text of --password
 };
 
-// Checks the form of every value. Release the invocation also after a failure.
+// Checks the form of every value, and wipes a password out of `words`. Release the invocation also
+// after a failure.
 bool invocation_parse(struct invocation *invocation, option_set allowed, int count, char **words,
                       struct error *error);
 void invocation_release(struct invocation *invocation);

@@ -7,10 +7,10 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
+#include "storage/offline/owner.h"
 #include "storage/offline/paths.h"
 #include "tools/console/console.h"
 #include "tools/console/interrupt.h"
-#include "storage/offline/owner.h"
 
 static bool check_target(const char *path, bool force, const struct source *source,
                          struct error *error) {
@@ -18,6 +18,9 @@ static bool check_target(const char *path, bool force, const struct source *sour
     if (paths_belongs_to_source(path, source)) {
         return error_set(error, ERROR_INVALID, "%s is part of the source, which is never changed",
                          path);
+    }
+    if (!paths_check_outside_stores(path, error)) {
+        return false;
     }
     if (lstat(path, &status) != 0) {
         return errno == ENOENT || error_system(error, errno, "cannot look at %s", path);

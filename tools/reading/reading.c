@@ -1,6 +1,7 @@
 #include "tools/reading/reading.h"
 
 #include "storage/system/clock.h"
+#include "tools/arguments/names.h"
 #include "tools/console/console.h"
 #include "tools/console/interrupt.h"
 #include "tools/reading/filter.h"
@@ -36,7 +37,8 @@ bool reading_open(struct reading *reading, const struct invocation *invocation, 
             },
     };
     struct source *source = &reading->source;
-    if (!source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error)) {
+    if (!names_check_source(path, error) ||
+        !source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error)) {
         return false;
     }
     if (source->passed_over.text[0] != '\0') {

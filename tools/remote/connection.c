@@ -8,7 +8,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "engine/base/number.h"
+#include "tools/remote/address.h"
 
 enum {
     TIMEOUT_SECONDS = 120,
@@ -48,9 +48,7 @@ static bool connect_by_path(struct connection *connection, const char *path, str
 static bool connect_by_name(struct connection *connection, const char *address,
                             struct error *error) {
     const char *colon = strrchr(address, ':');
-    uint64_t port = 0;
-    if (colon == NULL || colon == address || colon - address >= NI_MAXHOST ||
-        !number_parse_unsigned(slice_of_text(colon + 1), &port) || port == 0 || port > UINT16_MAX) {
+    if (colon == NULL || colon - address >= NI_MAXHOST) {
         return error_set(error, ERROR_INVALID, "%s is not HOST:PORT", address);
     }
     int brackets = address[0] == '[' && colon[-1] == ']';
@@ -73,8 +71,9 @@ static bool connect_by_name(struct connection *connection, const char *address,
 
 bool connection_open(struct connection *connection, const char *address, struct error *error) {
     *connection = (struct connection){0};
-    bool ok = strchr(address, '/') != NULL ? connect_by_path(connection, address, error)
-                                           : connect_by_name(connection, address, error);
+    bool ok = address_check(address, error) &&
+              (strchr(address, '/') != NULL ? connect_by_path : connect_by_name)(connection,
+                                                                                 address, error);
     connection->address = ok ? address : NULL;
     return ok;
 }

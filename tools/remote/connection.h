@@ -12,7 +12,7 @@ struct connection {
     struct status_reader replies;
 };
 
-// `address` is HOST:PORT, [IPv6]:PORT, or a path with a slash in it.
+// `address` is as for address_check.
 bool connection_open(struct connection *connection, const char *address, struct error *error);
 void connection_close(struct connection *connection);
 

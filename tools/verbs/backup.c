@@ -1,4 +1,5 @@
 #include "storage/offline/backup.h"
+#include "tools/arguments/names.h"
 #include "tools/console/console.h"
 #include "tools/console/interrupt.h"
 #include "tools/verbs/restore.h"
@@ -20,9 +21,10 @@ static bool back_up_store(struct reading *reading, struct outcome *outcome, stru
 
 static enum exit_status run(const struct invocation *invocation) {
     struct outcome outcome = {.verb = "Backed up", .target = invocation->operands[1]};
-    struct reading reading;
+    struct reading reading = {0};
     struct error error;
-    bool ok = reading_open(&reading, invocation, invocation->operands[0], false, &error) &&
+    bool ok = names_check_output(outcome.target, OUTPUT_FOLDER, &error) &&
+              reading_open(&reading, invocation, invocation->operands[0], false, &error) &&
               (reading.source.kind == SOURCE_STORE ? back_up_store : restore_to_folder)(
                   &reading, &outcome, &error) &&
               outcome_print(&outcome, &reading, &error);

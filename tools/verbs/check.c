@@ -1,6 +1,8 @@
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "storage/offline/examination.h"
+#include "storage/offline/paths.h"
 #include "storage/offline/sentences.h"
 #include "storage/offline/span.h"
 #include "storage/system/clock.h"
@@ -10,6 +12,10 @@
 #include "tools/output/output.h"
 #include "tools/reading/reading.h"
 #include "tools/verbs/verb.h"
+
+enum {
+    MAX_SAVED_FILES = 10000
+};
 
 struct check {
     struct reading reading;
@@ -51,6 +57,15 @@ static bool verify_keys(struct check *check, struct error *error) {
     return ok;
 }
 
+// The shell empties the file after a >, and saved.aof may be an earlier rescue, or the source.
+static struct path unused_name(void) {
+    struct path name = path_of("saved.aof");
+    for (int number = 2; number < MAX_SAVED_FILES && !paths_is_absent(name.text); number++) {
+        (void)snprintf(name.text, sizeof name.text, "saved-%d.aof", number);
+    }
+    return name;
+}
+
 static bool check_rdb(struct check *check, struct error *error) {
     const struct source *source = &check->reading.source;
     if (verify_keys(check, error)) {
@@ -65,8 +80,9 @@ static bool check_rdb(struct check *check, struct error *error) {
                       "the %" PRId64 " key%s before that place, although no checksum vouches for "
                       "them",
                       check->keys, plural((uint64_t)check->keys));
-        sentences_add(&check->next, "holdfast dump %s --format resp > saved.aof",
-                      shell_word(source->is_unnamed ? "-" : source->parts[0].file.path).text);
+        sentences_add(&check->next, "holdfast dump %s --format resp > %s",
+                      shell_word(source->is_unnamed ? "-" : source->parts[0].file.path).text,
+                      unused_name().text);
     }
     check->keys = -1;
     return note_damage(check, error);

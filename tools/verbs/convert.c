@@ -1,6 +1,7 @@
 #include <inttypes.h>
 
 #include "storage/redis/rdb_writer.h"
+#include "tools/arguments/names.h"
 #include "tools/console/console.h"
 #include "tools/output/describe.h"
 #include "tools/output/outcome.h"
@@ -160,6 +161,7 @@ static enum exit_status run(const struct invocation *invocation) {
     const char *target = invocation->operands[1];
     bool ok =
         choose_format(invocation, &format, &error) &&
+        names_check_output(target, format == FORMAT_AOF ? OUTPUT_AOF : OUTPUT_RDB, &error) &&
         (strcmp(target, "-") != 0 ||
          invocation_forbid(invocation, OPTION(JSON), "standard output", &error)) &&
         reading_open(&conversion.reading, invocation, invocation->operands[0], false, &error) &&
@@ -180,8 +182,9 @@ const struct verb convert_verb = {
     .summary = "Writes the keys as an RDB file or an AOF that stock Redis loads.",
     .details =
         "The formats are rdb and aof. The default is rdb, unless OUT ends in .aof. OUT may be\n"
-        "- for standard output.\n",
+        "- for standard output. An ending that promises another format is refused.\n",
     .examples = "  holdfast convert data dump.rdb\n"
+                "  holdfast convert data - | gzip > dump.rdb.gz\n"
                 "  holdfast convert redis8.rdb redis6.rdb --rdb-version 9 --skip-unsupported\n"
                 "  holdfast convert dump.rdb sessions.aof --match 'session:*'\n",
     .options = OPTION(FORMAT) | OPTION(RDB_VERSION) | FILTER_OPTIONS | READING_OPTIONS |

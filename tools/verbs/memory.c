@@ -1,6 +1,7 @@
 #include <inttypes.h>
 
 #include "storage/system/clock.h"
+#include "tools/arguments/names.h"
 #include "tools/console/escape.h"
 #include "tools/output/memory_print.h"
 #include "tools/output/output.h"
@@ -105,8 +106,8 @@ static bool survey_source(struct survey *survey, const struct invocation *invoca
                           struct error *error) {
     const char *page = invocation_text(invocation, OPTION_HTML, NULL);
     int format = FORMAT_TEXT;
-    if (page != NULL && strcmp(page, "-") == 0) {
-        return error_set(error, ERROR_INVALID, "--html takes the name of a file");
+    if (page != NULL && !names_check_output(page, OUTPUT_HTML, error)) {
+        return false;
     }
     if (!invocation_choice(invocation, OPTION_FORMAT, "text|csv", &format, error) ||
         (format == FORMAT_CSV && !invocation_forbid(invocation, OPTION(JSON), "CSV", error)) ||

@@ -1,11 +1,11 @@
 #include "storage/offline/repair.h"
 #include "tools/console/console.h"
 #include "tools/console/escape.h"
+#include "tools/console/interrupt.h"
 #include "tools/output/describe.h"
 #include "tools/output/output.h"
 #include "tools/reading/reading.h"
 #include "tools/verbs/verb.h"
-#include "tools/console/interrupt.h"
 
 static bool decide(void *reading, const struct repair *repair, bool *is_accepted,
                    struct error *error) {

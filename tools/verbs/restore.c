@@ -1,6 +1,8 @@
 #include "tools/verbs/restore.h"
 
+#include "tools/arguments/names.h"
 #include "tools/console/console.h"
+#include "tools/remote/address.h"
 #include "tools/verbs/verb.h"
 
 #define FOLDER_OPTIONS (OPTION(DIR) | OPTION(DATABASES) | OPTION(FORCE))
@@ -19,6 +21,8 @@ static enum exit_status run(const struct invocation *invocation) {
                error_set(&error, ERROR_INVALID, "restore needs --dir NEW or --into HOST:PORT")) &&
               invocation_forbid(invocation, to_server ? FOLDER_OPTIONS : SERVER_OPTIONS,
                                 to_server ? "--into" : "--dir", &error) &&
+              (to_server ? address_check(outcome.target, &error)
+                         : names_check_output(outcome.target, OUTPUT_FOLDER, &error)) &&
               reading_open(&reading, invocation, invocation->operands[0], to_server, &error) &&
               (to_server ? restore_to_server : restore_to_folder)(&reading, &outcome, &error) &&
               outcome_print(&outcome, &reading, &error);

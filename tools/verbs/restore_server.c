@@ -30,10 +30,16 @@ struct transfer {
     struct quoted waiting_keys[BATCH_KEYS];
 };
 
+// A server that does not know a command quotes its arguments: a password, or the bytes of a value.
+static struct slice without_arguments(struct slice reply) {
+    return slice_starts_with(reply, SLICE("-ERR unknown command")) ? SLICE("-ERR unknown command")
+                                                                   : reply;
+}
+
 static bool fail_refused(const struct transfer *transfer, const char *what, struct slice reply,
                          struct error *error) {
     error_set(error, ERROR_INVALID, "%s refused %s: %.*s", transfer->connection.address, what,
-              SLICE_FORMAT(slice_skip(reply, 1), 300));
+              SLICE_FORMAT(slice_skip(without_arguments(reply), 1), 300));
     if (slice_starts_with(reply, SLICE("-NOAUTH"))) {
         error_append(error, "Set HOLDFAST_PASSWORD, or give --password");
     } else if (slice_starts_with(reply, SLICE("-ERR DUMP payload version"))) {
