@@ -33,9 +33,15 @@ static bool apply_command(struct applier *applier, struct error *error) {
     if (reply->length < 3 || reply->data[0] != '-' || is_harmless(arguments[0])) {
         return true;
     }
+    // The arguments of a command that only a server knows, such as AUTH, may be a password.
+    bool is_unknown = slice_starts_with(buffer_slice(reply), SLICE("-ERR unknown command"));
+    struct slice cause = slice_of(reply->data + 1, reply->length - 3);
     error_set(error, ERROR_INVALID, "%s %s cannot be replayed: %.*s",
-              slice_quote(arguments[0]).text, count > 1 ? slice_quote(arguments[1]).text : "alone",
-              SLICE_FORMAT(slice_of(reply->data + 1, reply->length - 3), 200));
+              slice_quote(arguments[0]).text,
+              count == 1                       ? "alone"
+              : slice_is(arguments[0], "auth") ? "with a password"
+                                               : slice_quote(arguments[1]).text,
+              SLICE_FORMAT(is_unknown ? SLICE("ERR unknown command") : cause, 200));
     // After a SELECT that failed, the next commands would change the wrong database.
     return applier->tolerate != NULL && !slice_is(arguments[0], "select") &&
            applier->tolerate(applier->context, error);
