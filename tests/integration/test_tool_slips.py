@@ -58,7 +58,7 @@ def test_no_file_is_written_under_such_a_name(place, arguments, cause):
 
 
 def test_names_that_promise_nothing_else_are_taken(place):
-    for name in "./-", "2025-03-01T12:00:00", "v1.2", "new/deep.gz/copy", "copy.tar/":
+    for name in "./-", "2025-03-01T12:00@host", "v1.2", "new/deep.gz/copy", "copy.tar/":
         tool.output("backup", "data", name)
         assert tool.names(name) == [b"key"]
     tool.output("backup", "data", "copy.tar", "--force")
@@ -140,6 +140,7 @@ def test_a_password_in_the_address_of_a_server_is_not_repeated(place, address):
 @pytest.mark.parametrize("words", [
     "info URL", "check URL --json", "diff data URL", "repair ann:SECRET@127.0.0.1:1", "URL",
     "backup data URL", "convert data URL/", "restore data --dir URL", "memory data --html URL",
+    "restore data --dir :SECRET@127.0.0.1:1",
     "dump data --db URL", "restore data -aSECRET", "restore data --pass=SECRET",
     "restore data --passwordSECRET", "--password=SECRET restore", "-aSECRET restore",
     "restore data --password SECRET --password SECRET"])

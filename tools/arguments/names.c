@@ -22,8 +22,7 @@ static const struct {
     unsigned kinds; // that keep the promise
     const char *advice;
 } promises[] = {
-    {"gz tgz bz2 tbz tbz2 xz txz zst zstd tzst lz lz4 lzma lzo br z zip 7z rar tar", 0,
-     PACK_ADVICE},
+    {"gz tgz bz2 tbz tbz2 xz txz zst zstd tzst lz lz4 lzma lzo zip 7z rar tar", 0, PACK_ADVICE},
     {"gpg pgp age enc", 0, "The tool does not encrypt. Leave that to a program such as gpg"},
     {"json jsonl ndjson", 0, "`holdfast dump` prints keys as JSON, and --json a report"},
     {"csv tsv", 0, "`holdfast dump` and `holdfast memory` print CSV with --format csv"},
@@ -90,13 +89,18 @@ bool names_check_source(const char *name, struct error *error) {
                      names_without_secrets(name).text);
 }
 
+// The port tells it from a name such as 12:00@host.
+static bool has_login_and_port(const char *word) {
+    return has_login(word) && strchr(strrchr(word, '@'), ':') != NULL;
+}
+
 // The missing folders of a path are created, so these would quietly become local ones.
 static bool check_start(const char *name, struct error *error) {
     struct path first = path_of(name);
     size_t length = strcspn(first.text, "/");
     first.text[length] = '\0';
     bool is_new = length > 0 && paths_is_absent(first.text);
-    if (is_url(name) || (is_new && (first.text[length - 1] == ':' || has_login(name)))) {
+    if (is_url(name) || (is_new && (first.text[length - 1] == ':' || has_login_and_port(name)))) {
         return error_set(error, ERROR_INVALID,
                          "the output %s is an address, and must be a path on this machine",
                          names_without_secrets(name).text);
