@@ -29,6 +29,10 @@ struct session {
     struct transaction transaction;
     struct watcher watcher;
     void *owner; // for the handlers of commands that the owner registered
+    // Its commands have run elsewhere first, and come as they were typed: from a primary or an AOF.
+    bool is_foreign;
+    // Why such a command may have left other data here than there, or NULL. The owner resets it.
+    const char *doubt;
 };
 
 void session_init(struct session *session, struct engine *engine, void *owner);

@@ -1,6 +1,7 @@
 // Putting the server together, and taking it apart. loop.c runs it.
 #include "net/server.h"
 
+#include "engine/base/memory.h"
 #include "net/acl/acl.h"
 #include "net/commands/families.h"
 #include "net/connection/client.h"
@@ -61,7 +62,9 @@ static bool open_store(struct server *server, struct error *error) {
                               .context = server,
                               .wake = wake,
                               .prepare_key_thread = prepare_key_thread};
+    store.renames = configuration_list_renames(&server->configuration);
     server->store = store_open(&store, &engine, &host, error);
+    memory_free((void *)store.renames.items);
     if (server->store == NULL) {
         return false;
     }

@@ -90,6 +90,7 @@ static bool open_durable(struct store *store, struct error *error) {
 // These texts are borrowed, and a later reload must take the dump that was saved.
 static void forget_import(struct store_settings *settings) {
     settings->aof_name = settings->aof_directory = settings->import_from = NULL;
+    settings->renames = (struct command_renames){0};
 }
 
 struct store *store_open(const struct store_settings *settings,

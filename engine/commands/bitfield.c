@@ -28,6 +28,7 @@ struct operation {
     enum overflow overflow;
     struct field field;
     int64_t operand;
+    size_t operand_index; // among the arguments
 };
 
 struct plan {
@@ -111,6 +112,7 @@ static bool parse_operation(struct call *call, size_t *index, enum overflow over
         return call_fail(call, ERROR_TEXT_SYNTAX);
     }
     bool writes = operation.action != ACTION_GET;
+    operation.operand_index = *index + 3;
     *index += writes ? 4 : 3;
     if (*index > call->count) {
         return call_fail(call, ERROR_TEXT_SYNTAX);
@@ -171,6 +173,38 @@ static bool run_operation(struct reply *reply, const struct operation *operation
     return result != old;
 }
 
+// Redis's own check overflows for these, and it gives the field its maximum.
+static bool redis_saturates_upwards(const struct operation *operation) {
+    int64_t distance = 0;
+    return operation->action == ACTION_SET && operation->overflow == OVERFLOW_SATURATE &&
+           operation->field.is_signed && operation->field.width < 64 &&
+           __builtin_sub_overflow(field_maximum(operation->field), operation->operand, &distance);
+}
+
+// Logs each such operand as the minimum that it stood for, which a Redis replica reads alike.
+static void settle_saturations(struct call *call, const struct plan *plan) {
+    struct slice *effect = NULL;
+    struct digits *minimums = NULL;
+    for (size_t index = 0; index < plan->count; index++) {
+        const struct operation *operation = &plan->operations[index];
+        if (!redis_saturates_upwards(operation)) {
+            continue;
+        }
+        if (effect == NULL) {
+            effect = memory_duplicate(call->arguments, call->count * sizeof *effect);
+            minimums = memory_resize_array(NULL, plan->count, sizeof *minimums);
+        }
+        effect[operation->operand_index] =
+            number_format_integer(field_minimum(operation->field), &minimums[index]);
+        call_doubt(call, "it saturates a number so low that Redis takes it for a high one");
+    }
+    if (effect != NULL && call->changed) {
+        call_log(call, call->count, effect);
+    }
+    memory_free(effect);
+    memory_free(minimums);
+}
+
 static void run_writes(struct call *call, const struct plan *plan) {
     if ((call->command->row->flags & COMMAND_READONLY) != 0) {
         call_fail(call, "ERR BITFIELD_RO only supports the GET subcommand");
@@ -189,6 +223,7 @@ static void run_writes(struct call *call, const struct plan *plan) {
     if (changed) {
         call_changed(call, call->arguments[1], EVENT_STRING, "setbit");
     }
+    settle_saturations(call, plan);
 }
 
 static void bitfield_command(struct call *call) {

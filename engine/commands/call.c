@@ -200,6 +200,24 @@ void call_log(struct call *call, size_t count, const struct slice *arguments) {
     engine_log(call->engine, call->database->number, count, arguments);
 }
 
+// A script runs its commands in a session of its own.
+static struct session *outermost_session(const struct call *call) {
+    while (call->parent != NULL) {
+        call = call->parent;
+    }
+    return call->session;
+}
+
+bool call_is_foreign(const struct call *call) {
+    return outermost_session(call)->is_foreign;
+}
+
+void call_doubt(struct call *call, const char *reason) {
+    if (call_is_foreign(call)) {
+        outermost_session(call)->doubt = reason;
+    }
+}
+
 size_t index_range_resolve(int64_t start, int64_t stop, size_t length, size_t *first) {
     int64_t count = (int64_t)length;
     start = start < 0 ? start + count : start;

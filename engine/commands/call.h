@@ -95,6 +95,12 @@ void call_log(struct call *call, size_t count, const struct slice *arguments);
     call_log(call, sizeof((struct slice[]){__VA_ARGS__}) / sizeof(struct slice),                   \
              (struct slice[]){__VA_ARGS__})
 
+// Whether the command has run on another server first, and must leave the same data here.
+bool call_is_foreign(const struct call *call);
+// Says that the result of a foreign command depends on something that only the other server knows,
+// such as its hash order. The command goes on. `reason` is a constant, and a clause about "it".
+void call_doubt(struct call *call, const char *reason);
+
 // Turns Redis's inclusive indexes, which count from the end if negative, into a run inside `length`
 // elements. Returns its size, which is 0 if no element is in it.
 size_t index_range_resolve(int64_t start, int64_t stop, size_t length, size_t *first);

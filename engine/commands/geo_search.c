@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "engine/base/memory.h"
+#include "engine/base/partial_sort.h"
 #include "engine/commands/effect_batch.h"
 #include "engine/commands/families.h"
 #include "engine/commands/geo_query.h"
@@ -57,25 +58,41 @@ static void search_cell(const struct geo_query *query, struct geo_cell cell,
     }
 }
 
+static int compare_distances(const void *left_place, const void *right_place, void *nearest_first) {
+    const struct place *left = left_place;
+    const struct place *right = right_place;
+    int order = (left->metres > right->metres) - (left->metres < right->metres);
+    return *(bool *)nearest_first ? order : -order;
+}
+
 // Equally distant places stay in the order of finding, in both directions.
 static int compare_places(const void *left_place, const void *right_place, void *nearest_first) {
     const struct place *left = left_place;
     const struct place *right = right_place;
-    if (left->metres != right->metres) {
-        return (left->metres < right->metres) == *(bool *)nearest_first ? -1 : 1;
-    }
-    return (left->number > right->number) - (left->number < right->number);
+    int order = compare_distances(left, right, nearest_first);
+    return order != 0 ? order : (left->number > right->number) - (left->number < right->number);
 }
 
-static void find_places(const struct geo_query *query, struct findings *found) {
+// Where COUNT cuts through equally distant places, the way of sorting decides which are kept.
+static void order_places(struct call *call, const struct geo_query *query, struct findings *found) {
+    bool nearest_first = query->order == GEO_NEAREST_FIRST;
+    if (found->count <= query->limit) {
+        qsort_r(found->places, found->count, sizeof *found->places, compare_places, &nearest_first);
+    } else if (!partial_sort_run(&(struct partial_sort){found->places, found->count,
+                                                        sizeof *found->places, 0, query->limit,
+                                                        compare_distances, &nearest_first})) {
+        call_doubt(call, "it would take too long to order equal distances as Redis does");
+    }
+}
+
+static void find_places(struct call *call, const struct geo_query *query, struct findings *found) {
     struct geo_cell cells[GEO_AREA_MAX_CELLS];
     size_t cell_count = geo_area_cells(&query->area, cells);
     for (size_t index = 0; index < cell_count && !has_enough(query, found); index++) {
         search_cell(query, cells[index], found);
     }
     if (query->order != GEO_AS_FOUND && found->count > 1) {
-        bool nearest_first = query->order == GEO_NEAREST_FIRST;
-        qsort_r(found->places, found->count, sizeof *found->places, compare_places, &nearest_first);
+        order_places(call, query, found);
     }
     found->count = size_min(found->count, query->limit);
 }
@@ -136,7 +153,7 @@ static void search(struct call *call, enum geo_grammar grammar) {
     }
     struct findings found = {0};
     if (query.zset != NULL) {
-        find_places(&query, &found);
+        find_places(call, &query, &found);
     }
     if (query.destination == NULL) {
         reply_places(call->reply, &query, &found);

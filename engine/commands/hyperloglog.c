@@ -1,7 +1,7 @@
 // The HyperLogLog commands.
 //
-// Clients see the bytes, and hll-sparse-max-bytes decides when they turn dense. So a replay knows
-// no limit, and a command that turns a string dense logs the result in place of itself.
+// Clients see the bytes, and hll-sparse-max-bytes decides when they turn dense. So a replay of the
+// log knows no limit, and a command that turns a string dense logs the result in place of itself.
 #include "engine/types/hyperloglog.h"
 
 #include "engine/commands/call.h"
@@ -44,7 +44,8 @@ static char *edit(struct call *call, struct sketch *sketch) {
 static void start_draft(const struct call *call, const struct sketch *sketch,
                         struct hyperloglog_draft *draft) {
     size_t limit = (size_t)call_rules(call)->hll_sparse_max_bytes;
-    hyperloglog_draft_init(draft, sketch->bytes, call->engine->replaying ? SIZE_MAX : limit);
+    bool is_from_log = call->engine->replaying && !call_is_foreign(call);
+    hyperloglog_draft_init(draft, sketch->bytes, is_from_log ? SIZE_MAX : limit);
 }
 
 // Puts the draft in the place of a sparse or missing sketch.

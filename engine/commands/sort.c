@@ -47,6 +47,13 @@ static size_t operand_count(struct slice word) {
     return slice_is(word, "by") || slice_is(word, "get") || slice_is(word, "store");
 }
 
+static struct sort_pattern parse_pattern(struct call *call, struct slice text) {
+    if (text.length > 0 && memchr(text.data, '\0', text.length) != NULL) {
+        call_doubt(call, "it has a NUL byte in a pattern, where Redis stops reading");
+    }
+    return sort_pattern_parse(text);
+}
+
 static bool parse_option(struct call *call, const struct slice *words, struct sort *sort) {
     if (slice_is(words[0], "asc") || slice_is(words[0], "desc")) {
         sort->descending = slice_is(words[0], "desc");
@@ -58,11 +65,11 @@ static bool parse_option(struct call *call, const struct slice *words, struct so
     } else if (slice_is(words[0], "store") && (call->command->row->flags & COMMAND_WRITE) != 0) {
         sort->destination = &words[1];
     } else if (slice_is(words[0], "by")) {
-        sort->by = sort_pattern_parse(words[1]);
+        sort->by = parse_pattern(call, words[1]);
         sort->keeps_order |= !sort->by.has_star;
         return !sort->by.has_star || check_access(call, "BY");
     } else if (slice_is(words[0], "get")) {
-        sort->outputs[sort->output_count++] = sort_pattern_parse(words[1]);
+        sort->outputs[sort->output_count++] = parse_pattern(call, words[1]);
         return check_access(call, "GET");
     } else {
         return call_fail(call, ERROR_TEXT_SYNTAX);
@@ -107,7 +114,62 @@ static bool weigh_rows(struct call *call, struct sort *sort, enum sort_method me
     return true;
 }
 
-static bool order_rows(struct call *call, struct sort *sort) {
+// Whether two rows add the same values to a stored result, where a missing value is an empty one.
+static bool store_the_same(struct call *call, struct sort *sort, size_t left, size_t right) {
+    struct sort_lookup other_lookup = {0};
+    bool same = true;
+    for (size_t index = 0; same && index < sort->output_count; index++) {
+        const struct sort_pattern *output = &sort->outputs[index];
+        struct slice value;
+        struct slice other;
+        bool has_value = sort_pattern_find(
+            output, call->database, sort_table_element(&sort->table, left), &sort->lookup, &value);
+        bool has_other = sort_pattern_find(
+            output, call->database, sort_table_element(&sort->table, right), &other_lookup, &other);
+        same = slice_equal(has_value ? value : SLICE(""), has_other ? other : SLICE(""));
+    }
+    buffer_release(&other_lookup.key);
+    return same;
+}
+
+// Whether another order of the ties would store something else. The whole table is in order.
+static bool ties_matter(struct call *call, struct sort *sort, enum sort_method method) {
+    const struct sort_table *table = &sort->table;
+    size_t first = sort->first;
+    size_t end = first + sort->count;
+    while (first > 0 && sort_table_are_tied(table, method, first - 1, first)) {
+        first--;
+    }
+    while (end < table->count && sort_table_are_tied(table, method, end - 1, end)) {
+        end++;
+    }
+    for (size_t row = first + 1; row < end; row++) {
+        if (sort_table_are_tied(table, method, row - 1, row) &&
+            !store_the_same(call, sort, row - 1, row)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+// Only rows that BY gives a text can be tied and still differ.
+static void order_with_ties(struct call *call, struct sort *sort, enum sort_method method,
+                            enum value_type source_type) {
+    // Redis reads a sorted set in hash order, and a set too unless it is an intset there.
+    if (source_type != VALUE_LIST && call_is_foreign(call)) {
+        sort_table_order(&sort->table, method, sort->descending);
+        if (ties_matter(call, sort, method)) {
+            call_doubt(call, "it stores members of equal weight, which Redis takes in hash order");
+        }
+    } else if (sort->count == sort->table.count) {
+        sort_table_order(&sort->table, method, sort->descending);
+    } else if (!sort_table_order_run(&sort->table, method, sort->descending, sort->first,
+                                     sort->count)) {
+        call_doubt(call, "it would take too long to order equal weights as Redis does");
+    }
+}
+
+static bool order_rows(struct call *call, struct sort *sort, enum value_type source_type) {
     enum sort_method method = SORT_BY_NUMBER;
     if (sort->alphabetical) {
         method = sort->destination != NULL ? SORT_BY_BYTES : SORT_BY_COLLATION;
@@ -115,7 +177,11 @@ static bool order_rows(struct call *call, struct sort *sort) {
     if (!weigh_rows(call, sort, method)) {
         return false;
     }
-    sort_table_order(&sort->table, method, sort->descending);
+    if (sort->alphabetical && sort->by.has_star && sort->count > 0) {
+        order_with_ties(call, sort, method, source_type);
+    } else {
+        sort_table_order(&sort->table, method, sort->descending);
+    }
     return true;
 }
 
@@ -133,7 +199,7 @@ static bool select_rows(struct call *call, struct sort *sort, const struct entry
     if (!sort->keeps_order) {
         sort->first = first;
         sort_table_load(&sort->table, source, 0, length, false);
-        return order_rows(call, sort);
+        return order_rows(call, sort, entry_type(source));
     }
     if (sort->count > 0) {
         sort_table_load(&sort->table, source, first, sort->count, sort->descending);

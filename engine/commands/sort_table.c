@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "engine/base/memory.h"
+#include "engine/base/partial_sort.h"
 #include "engine/types/list.h"
 #include "engine/types/set.h"
 #include "engine/types/zset.h"
@@ -152,12 +153,17 @@ static int compare_ascending(const struct ordering *ordering, const struct sort_
                                              : strcoll(left_text.data, right_text.data);
 }
 
-static int compare_rows(const void *left_row, const void *right_row, void *context) {
+static int compare_weights(const void *left_row, const void *right_row, void *context) {
     const struct ordering *ordering = context;
+    return ordering->descending ? compare_ascending(ordering, right_row, left_row)
+                                : compare_ascending(ordering, left_row, right_row);
+}
+
+// Ties stay in the order of the collection, as they do in glibc's qsort, which Redis uses.
+static int compare_rows(const void *left_row, const void *right_row, void *ordering) {
     const struct sort_row *left = left_row;
     const struct sort_row *right = right_row;
-    int order = ordering->descending ? compare_ascending(ordering, right_row, left_row)
-                                     : compare_ascending(ordering, left_row, right_row);
+    int order = compare_weights(left, right, ordering);
     if (order != 0) {
         return order;
     }
@@ -168,4 +174,17 @@ static int compare_rows(const void *left_row, const void *right_row, void *conte
 void sort_table_order(struct sort_table *table, enum sort_method method, bool descending) {
     struct ordering ordering = {table, method, descending};
     qsort_r(table->rows, table->count, sizeof *table->rows, compare_rows, &ordering);
+}
+
+bool sort_table_order_run(struct sort_table *table, enum sort_method method, bool descending,
+                          size_t first, size_t count) {
+    struct ordering ordering = {table, method, descending};
+    return partial_sort_run(&(struct partial_sort){table->rows, table->count, sizeof *table->rows,
+                                                   first, count, compare_weights, &ordering});
+}
+
+bool sort_table_are_tied(const struct sort_table *table, enum sort_method method, size_t left,
+                         size_t right) {
+    struct ordering ordering = {table, method, false};
+    return compare_ascending(&ordering, &table->rows[left], &table->rows[right]) == 0;
 }

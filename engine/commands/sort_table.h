@@ -6,7 +6,7 @@
 
 enum sort_method {
     SORT_BY_NUMBER,    // equal numbers by the bytes of their elements
-    SORT_BY_BYTES,     // in these two, equal weights stay in the order of the collection
+    SORT_BY_BYTES,     // in these two, equal weights are a tie
     SORT_BY_COLLATION, // of the process's locale
 };
 
@@ -34,3 +34,9 @@ struct slice sort_table_element(const struct sort_table *table, size_t index);
 bool sort_table_weigh(struct sort_table *table, size_t index, enum sort_method method,
                       const struct slice *weight);
 void sort_table_order(struct sort_table *table, enum sort_method method, bool descending);
+// Orders only the `count` rows from `first` on, as partial_sort_run does, whose result it returns.
+bool sort_table_order_run(struct sort_table *table, enum sort_method method, bool descending,
+                          size_t first, size_t count);
+// Whether nothing but the order of the collection tells these two rows apart.
+bool sort_table_are_tied(const struct sort_table *table, enum sort_method method, size_t left,
+                         size_t right);

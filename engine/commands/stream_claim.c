@@ -193,8 +193,10 @@ static bool parse_claim_options(struct claim *claim, size_t first, struct stream
             valid = false;
         }
     }
-    // The client's clock may be ahead of ours, which is no reason to fail.
-    if (claim->time < 0 || claim->time > call->engine->now) {
+    // The client's clock may be ahead of ours, which is no reason to fail. A time that a
+    // primary has accepted stands, in the log too, whatever this server's clock says.
+    if (claim->time < 0 ||
+        (claim->time > call->engine->now && !engine_is_repeating(call->engine))) {
         claim->time = call->engine->now;
     }
     return valid;

@@ -16,6 +16,19 @@ struct command_table {
     struct command *slots[SLOT_COUNT];
 };
 
+struct slice command_renames_undo(const struct command_renames *renames, struct slice name) {
+    for (size_t index = renames->count; index-- > 0 && name.length > 0;) {
+        struct slice to = renames->items[index].to;
+        size_t same = 0;
+        while (same < size_min(name.length, to.length) &&
+               ascii_lower(name.data[same]) == ascii_lower(to.data[same])) {
+            same++;
+        }
+        name = same == name.length && same == to.length ? renames->items[index].from : name;
+    }
+    return name;
+}
+
 struct command_table *command_table_create(void) {
     return memory_allocate_zeroed(1, sizeof(struct command_table));
 }
@@ -138,6 +151,39 @@ struct command *command_table_find_unrenamed(const struct command_table *table, 
         }
     }
     return NULL;
+}
+
+// The transaction commands and SELECT frame the others, and PING and REPLCONF keep a link alive.
+static bool may_be_passed_on(const struct command *command, size_t count) {
+    static const char *const framing[] = {"multi", "exec", "select", "ping", "replconf"};
+    if (command == NULL || !command_accepts_count(command, count)) {
+        return false;
+    }
+    for (size_t index = 0; index < COUNT_OF(framing); index++) {
+        if (strcmp(command->row->name, framing[index]) == 0) {
+            return true;
+        }
+    }
+    return (command->row->flags & (COMMAND_WRITE | COMMAND_MAY_WRITE | COMMAND_FORWARDED)) != 0;
+}
+
+struct command *command_table_find_foreign(const struct command_table *table, size_t count,
+                                           const struct slice *arguments, const char **doubt) {
+    struct command *typed = command_table_find(table, count, arguments);
+    if (typed != NULL && typed->parent == NULL && typed->name == typed->row->name) {
+        return typed;
+    }
+    struct command *own = command_table_find_unrenamed(table, count, arguments);
+    if (typed == NULL || own == NULL || typed->row->handler == own->row->handler) {
+        return typed != NULL ? typed : own;
+    }
+    if (!may_be_passed_on(typed, count)) {
+        return own;
+    }
+    if (may_be_passed_on(own, count)) {
+        *doubt = "it has a name that rename-command has taken from one write and given to another";
+    }
+    return typed;
 }
 
 struct command *command_table_find_name(const struct command_table *table, struct slice name) {

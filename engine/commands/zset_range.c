@@ -87,6 +87,7 @@ static bool select_run(struct call *call, size_t key_index, unsigned takes, stru
         !call_read_zset(call, arguments[0], zset)) {
         return false;
     }
+    range_bounds_doubt_if_undefined(call, &bounds, *zset);
     *run = range_bounds_resolve(&bounds, *zset);
     if (query->kind != RANGE_BY_RANK) {
         *run = apply_limit(query, *run);
@@ -198,6 +199,7 @@ static void remove_range(struct call *call, enum range_kind kind, const char *ev
         !call_find_zset(call, call->arguments[1], &zset)) {
         return;
     }
+    range_bounds_doubt_if_undefined(call, &bounds, zset);
     struct zset_run run = range_bounds_resolve(&bounds, zset);
     if (run.count > 0) {
         zset_remove_run(zset, run);

@@ -90,3 +90,39 @@ struct zset_run range_bounds_resolve(const struct range_bounds *bounds, const st
     size_t end = count_below(zset, bounds->kind, high, !high->exclusive);
     return (struct zset_run){first, end > first ? end - first : 0};
 }
+
+static bool has_one_score(const struct zset *zset) {
+    struct zset_iterator iterator = zset_iterate(zset);
+    struct zset_item lowest;
+    return !zset_next(&iterator, &lowest) ||
+           zset_count_below_score(zset, lowest.score, true) == zset_count(zset);
+}
+
+// Whether all members below the bound come before all others, so that any search finds one place.
+static bool divides(const struct zset *zset, const struct range_bound *bound, bool or_equal) {
+    bool has_passed = false;
+    struct zset_iterator iterator = zset_iterate(zset);
+    for (struct zset_item item; bound->infinity == 0 && zset_next(&iterator, &item);) {
+        int order = slice_compare(item.member, bound->member);
+        bool is_below = order < 0 || (or_equal && order == 0);
+        if (is_below && has_passed) {
+            return false;
+        }
+        has_passed = !is_below;
+    }
+    return true;
+}
+
+void range_bounds_doubt_if_undefined(struct call *call, const struct range_bounds *bounds,
+                                     const struct zset *zset) {
+    if (bounds->kind != RANGE_BY_MEMBER || zset == NULL || !call_is_foreign(call) ||
+        has_one_score(zset)) {
+        return;
+    }
+    bool ascending = bounds->direction == ZSET_ASCENDING;
+    const struct range_bound *low = ascending ? &bounds->start : &bounds->stop;
+    const struct range_bound *high = ascending ? &bounds->stop : &bounds->start;
+    if (!divides(zset, low, low->exclusive) || !divides(zset, high, !high->exclusive)) {
+        call_doubt(call, "it takes a range of names from members that are not in their order");
+    }
+}

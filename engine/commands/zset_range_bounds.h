@@ -29,5 +29,10 @@ struct range_bounds {
 // A descending range starts at its high end, and counts indexes from there. Replies if it fails.
 bool range_bounds_parse(struct call *call, enum range_kind kind, enum zset_direction direction,
                         const struct slice texts[2], struct range_bounds *bounds);
+// For a command that changes data by the range. A range of members is defined only among equal
+// scores: otherwise what Redis finds may depend on its encoding and on its skiplist's random
+// levels.
+void range_bounds_doubt_if_undefined(struct call *call, const struct range_bounds *bounds,
+                                     const struct zset *zset);
 // A NULL set gives an empty run.
 struct zset_run range_bounds_resolve(const struct range_bounds *bounds, const struct zset *zset);

@@ -193,6 +193,16 @@ bool configuration_try(struct configuration *trial, const struct configuration *
     return load_text(trial, running->file.text, text, 0, error);
 }
 
+struct command_renames configuration_list_renames(const struct configuration *configuration) {
+    const struct directives *lines = &configuration->renames;
+    struct command_rename *items = memory_resize_array(NULL, lines->count, sizeof *items);
+    for (size_t index = 0; index < lines->count; index++) {
+        const struct slice *words = lines->items[index].words;
+        items[index] = (struct command_rename){words[0], words[1]};
+    }
+    return (struct command_renames){lines->count, items};
+}
+
 static void release_directives(struct directives *directives) {
     for (size_t index = 0; index < directives->count; index++) {
         memory_free(directives->items[index].place);

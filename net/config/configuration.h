@@ -31,4 +31,6 @@ bool configuration_load(struct configuration *configuration, int count, char **a
 // failure.
 bool configuration_try(struct configuration *trial, const struct configuration *running,
                        struct slice text, struct error *error);
+// The caller frees `items`. The names stay the configuration's.
+struct command_renames configuration_list_renames(const struct configuration *configuration);
 void configuration_release(struct configuration *configuration);

@@ -119,6 +119,7 @@ struct replication_settings {
     char user[SETTING_TEXT_SIZE];
     char password[SETTING_TEXT_SIZE];
     bool read_only;
+    bool sends_new_names; // those of rename-command
     bool serves_stale_data;
     bool is_announced;
     char announced_address[HOST_TEXT_SIZE];

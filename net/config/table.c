@@ -100,6 +100,9 @@ static const struct setting rows[] = {
      .summary = "The user for that; empty for the default user."},
     {"replica-read-only", "slave-read-only", FIELD(switch, replication.read_only),
      .summary = "Whether a replica refuses the writes of its own clients."},
+    {"repl-renamed-commands", FIELD(switch, replication.sends_new_names),
+     .summary = "Whether replicas are sent the names that rename-command gives. A Redis replica "
+                "with the same lines needs that."},
     {"replica-serve-stale-data", "slave-serve-stale-data",
      FIELD(switch, replication.serves_stale_data),
      .summary = "Whether a replica answers reads while its link is down."},

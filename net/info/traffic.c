@@ -73,6 +73,7 @@ static void describe_replication(struct buffer *text, const struct statistics *s
     info_count(text, "sync_partial_ok", counters->partial_syncs);
     info_count(text, "sync_partial_err", counters->refused_partial_syncs);
     info_count(text, "unexpected_error_replies", counters->unexpected_errors);
+    info_count(text, "sync_full_forced", counters->forced_full_syncs);
 }
 
 void info_stats(struct server *server, struct buffer *text) {

@@ -22,6 +22,7 @@ struct counters {
     uint64_t partial_syncs;
     uint64_t refused_partial_syncs;
     uint64_t unexpected_errors; // of a primary's commands
+    uint64_t forced_full_syncs; // taken because the data may have differed from the primary's
     uint64_t expiry_microseconds;
     uint64_t expiry_slices_cut;
     uint64_t output_expansions;

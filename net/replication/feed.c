@@ -13,15 +13,33 @@ static void add_bytes(struct feed *feed, struct slice bytes) {
     feed->position.offset = feed->backlog.end;
 }
 
+// The effects and this file's own commands have the names from before any renaming.
+static void append_command(const struct feed *feed, struct buffer *bytes, size_t count,
+                           const struct slice *arguments) {
+    const struct server *server = feed->server;
+    const struct command *command =
+        server->settings->replication.sends_new_names
+            ? command_table_find_unrenamed(server->engine->commands, 1, arguments)
+            : NULL;
+    if (command == NULL || command->name == command->row->name || command->name[0] == '\0') {
+        resp_append_command(bytes, count, arguments);
+        return;
+    }
+    struct slice *renamed = memory_duplicate(arguments, count * sizeof *renamed);
+    renamed[0] = slice_of_text(command->name);
+    resp_append_command(bytes, count, renamed);
+    memory_free(renamed);
+}
+
 static void add_command(struct feed *feed, int database, size_t count,
                         const struct slice *arguments) {
     if (database != feed->selected_database) {
         struct digits digits;
         struct slice select[] = {SLICE("SELECT"), number_format_integer(database, &digits)};
-        resp_append_command(&feed->unit, 2, select);
+        append_command(feed, &feed->unit, 2, select);
         feed->selected_database = database;
     }
-    resp_append_command(&feed->unit, count, arguments);
+    append_command(feed, &feed->unit, count, arguments);
     feed->unit_commands++;
 }
 
@@ -30,9 +48,11 @@ void feed_end_unit(struct feed *feed) {
         return;
     }
     bool is_transaction = feed->unit_commands > 1;
-    add_bytes(feed, is_transaction ? SLICE("*1\r\n$5\r\nMULTI\r\n") : SLICE(""));
+    if (is_transaction) {
+        feed_add_control(feed, 1, &SLICE("MULTI"));
+        append_command(feed, &feed->unit, 1, &SLICE("EXEC"));
+    }
     add_bytes(feed, buffer_slice(&feed->unit));
-    add_bytes(feed, is_transaction ? SLICE("*1\r\n$4\r\nEXEC\r\n") : SLICE(""));
     feed->position.database = feed->selected_database;
     feed->written_offset = feed->position.offset;
     feed->unit_commands = 0;
@@ -48,7 +68,7 @@ void feed_forward(struct feed *feed, const struct call *call) {
 
 void feed_add_control(struct feed *feed, size_t count, const struct slice *arguments) {
     struct buffer bytes = {0};
-    resp_append_command(&bytes, count, arguments);
+    append_command(feed, &bytes, count, arguments);
     add_bytes(feed, buffer_slice(&bytes));
     buffer_release(&bytes);
 }
@@ -87,6 +107,7 @@ static void append(void *context, int database, size_t count, const struct slice
     if (!feed->server->is_replica) {
         add_command(feed, database, count, arguments);
     }
+    feed->is_pure_copy &= feed->relay_session != NULL;
     if (feed->journal.append != NULL) {
         feed->journal.append(feed->journal.context, database, count, arguments);
     }

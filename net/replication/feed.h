@@ -42,6 +42,7 @@ struct feed {
     const struct session *relay_session; // set while one of the primary's commands runs
     struct slice relay_request;
     struct buffer relay_queue; // an open transaction
+    bool is_pure_copy; // nothing but the primary has written since a full sync of this process
 };
 
 bool feed_init(struct feed *feed, struct server *server, struct error *error);

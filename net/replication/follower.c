@@ -14,6 +14,7 @@ void follower_start(struct upstream *upstream, int descriptor, struct slice inpu
     struct client *client = upstream->client = client_create(server, descriptor, &endpoints);
     client->role = ROLE_PRIMARY;
     client->authenticated = true;
+    client->session.is_foreign = true;
     client->reply_mode = REPLY_OFF;
     client->session.database = &server->engine->databases[upstream->feed->position.database];
     buffer_append(&client->input, input);
@@ -63,19 +64,43 @@ void follower_acknowledge(struct upstream *upstream) {
     upstream->spoken_time = now;
 }
 
+static void give_up_position(struct upstream *upstream) {
+    upstream->has_diverged = true;
+    upstream->feed->position.known = false;
+    feed_abandon_relay(upstream->feed);
+}
+
+// The writes of a writable replica's own clients can make a command fail, and it has chosen to
+// differ. They cannot make one unknown, or take a database away.
+static bool may_be_own_doing(const struct upstream *upstream, struct slice command,
+                             struct slice reply) {
+    return !upstream->server->settings->replication.read_only && !upstream->feed->is_pure_copy &&
+           !slice_is(command, "select") && !slice_starts_with(reply, SLICE("-ERR unknown")) &&
+           !slice_starts_with(reply, SLICE("-ERR wrong number")) &&
+           !slice_starts_with(reply, SLICE("-" ERROR_TEXT_SYNTAX));
+}
+
 void follower_check_reply(struct upstream *upstream, struct slice command, struct slice reply) {
     struct server *server = upstream->server;
+    struct session *session = &upstream->client->session;
+    if (session->doubt != NULL) {
+        logger_printf(&server->logger, LEVEL_WARNING,
+                      "The primary's command %s may have had another result here: %s",
+                      slice_quote(command).text, session->doubt);
+        session->doubt = NULL;
+        give_up_position(upstream);
+    }
     if (reply.length < 3 || reply.data[0] != '-') {
         return;
     }
     server->statistics->counters.unexpected_errors++;
-    logger_printf(&server->logger, LEVEL_WARNING, "The primary's command %s has failed here: %.*s",
-                  slice_quote(command).text,
-                  SLICE_FORMAT(slice_of(reply.data + 1, reply.length - 3), 256));
-    // The writes of a writable replica's own clients can cause that, and it has chosen to differ.
-    if (server->settings->replication.read_only || slice_is(command, "select")) {
-        upstream->has_diverged = true;
-        upstream->feed->position.known = false;
-        feed_abandon_relay(upstream->feed);
+    logger_printf(&server->logger, LEVEL_WARNING,
+                  "The primary's command %s has failed here: %.*s%s", slice_quote(command).text,
+                  SLICE_FORMAT(slice_of(reply.data + 1, reply.length - 3), 256),
+                  slice_starts_with(reply, SLICE("-ERR unknown command"))
+                      ? "(if the primary has rename-command lines, this server needs them too)"
+                      : "");
+    if (!may_be_own_doing(upstream, command, reply)) {
+        give_up_position(upstream);
     }
 }

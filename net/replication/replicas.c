@@ -53,6 +53,24 @@ void replicas_drop_all(struct replicas *replicas) {
     }
 }
 
+// A replica does not say what it calls its commands, and a Redis passes over one that is unknown.
+static void warn_of_renames(const struct server *server) {
+    const struct command_table *table = server->engine->commands;
+    for (size_t index = 0;
+         !server->settings->replication.sends_new_names && index < command_table_count(table);
+         index++) {
+        const struct command *command = command_table_at(table, index);
+        if ((command->row->flags & COMMAND_WRITE) != 0 && command->name != command->row->name &&
+            command->name[0] != '\0') {
+            logger_printf(&server->logger, LEVEL_WARNING,
+                          "Replicas get %s under its usual name. If one is a Redis with the same "
+                          "rename-command lines, set repl-renamed-commands yes",
+                          command_title(command).text);
+            return;
+        }
+    }
+}
+
 static void enlist(struct replicas *replicas, struct replica *replica, enum replica_phase phase,
                    int64_t offset) {
     replica->phase = phase;
@@ -63,6 +81,7 @@ static void enlist(struct replicas *replicas, struct replica *replica, enum repl
     link_append(&replicas->list, &replica->in_list);
     if (replicas->count++ == 0) {
         replicas->ping_time = replica->heard_time;
+        warn_of_renames(replicas->server);
     }
 }
 

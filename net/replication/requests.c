@@ -5,8 +5,10 @@
 
 void replication_note_call(struct server *server, const struct call *call) {
     struct replication *replication = server->replication;
-    // An error inside a transaction must be known before the unit is committed with a position.
-    if (client_of(call)->role == ROLE_PRIMARY && call->parent != NULL) {
+    // A doubt, or an error inside a transaction, must be known before the unit is committed with a
+    // position.
+    if (client_of(call)->role == ROLE_PRIMARY &&
+        (call->parent != NULL || call->session->doubt != NULL)) {
         follower_check_reply(&replication->upstream, call->arguments[0],
                              slice_skip(buffer_slice(&call->reply->bytes), call->reply_start));
     }
@@ -38,7 +40,7 @@ void replication_end_request(struct client *primary) {
         struct error error;
         error_set(&error, ERROR_INVALID, "the data may differ from its own, so a full sync is due");
         upstream->has_diverged = false;
-        upstream_fail(upstream, &error);
+        upstream_start_over(upstream, &error);
         replicas_drop_all(&replication->replicas);
         feed_close(&replication->feed);
     }

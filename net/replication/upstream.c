@@ -16,6 +16,7 @@ enum {
     REST_AFTER_FAILURE = 250,
     REST_AFTER_BAD_COPY = 10000,
     KEEPALIVE_PERIOD = 1000,
+    CALM_AFTER_FORCED_SYNC = 60000,
 };
 
 static bool owns_socket(const struct upstream *upstream) {
@@ -60,6 +61,21 @@ void upstream_fail(struct upstream *upstream, const struct error *error) {
     upstream->last_failure = *error;
     upstream->retry_time = clock_steady_milliseconds() + rest;
     disconnect(upstream);
+}
+
+void upstream_start_over(struct upstream *upstream, const struct error *error) {
+    int64_t now = clock_steady_milliseconds();
+    int64_t rest =
+        upstream->forced_sync_rest > 0 ? 2 * upstream->forced_sync_rest : REST_AFTER_FAILURE;
+    if (upstream->forced_sync_time == 0 ||
+        now - upstream->forced_sync_time > CALM_AFTER_FORCED_SYNC) {
+        rest = 0;
+    }
+    upstream->forced_sync_time = now;
+    upstream->forced_sync_rest = rest < REST_AFTER_BAD_COPY ? rest : REST_AFTER_BAD_COPY;
+    upstream->server->statistics->counters.forced_full_syncs++;
+    upstream_fail(upstream, error);
+    upstream->retry_time = now + upstream->forced_sync_rest;
 }
 
 static void begin_following(struct upstream *upstream) {
@@ -210,6 +226,7 @@ static void poll_copy(struct upstream *upstream, int64_t now) {
     } else if (outcome == STORE_SUCCEEDED) {
         replicas_drop_all(upstream->replicas);
         feed_open(upstream->feed, &position);
+        upstream->feed->is_pure_copy = true;
         report(upstream, LEVEL_NOTICE, "its copy has replaced the data");
         begin_following(upstream);
         dispatch_end_background_work(server);

@@ -41,6 +41,10 @@ struct upstream {
     int64_t acknowledged_offset;
     int64_t demanded_offset; // by the last GETACK
     bool has_diverged;       // by the running request
+
+    // Of the full syncs that were taken because the data may have differed.
+    int64_t forced_sync_time;
+    int64_t forced_sync_rest;
 };
 
 void upstream_init(struct upstream *upstream, struct replicas *replicas);
@@ -51,3 +55,5 @@ void upstream_point_at(struct upstream *upstream, const struct primary_address *
 void upstream_poll(struct upstream *upstream);
 // Drops the link, logs why unless that is as before, and tries again later.
 void upstream_fail(struct upstream *upstream, const struct error *error);
+// The same for data that may differ from the primary's. The pause grows if that keeps happening.
+void upstream_start_over(struct upstream *upstream, const struct error *error);

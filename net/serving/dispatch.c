@@ -91,13 +91,14 @@ static void await_admission(struct client *client, enum admission admission) {
     client_begin_wait(client, is_in_line ? &wait_in_line : &wait_for_admission, NULL, 0);
 }
 
-// Commands have their own names on a replication link, whatever they were renamed to.
+// On a replication link a renamed command answers to both its names.
 static void take_link_request(struct client *client) {
     const struct argument_list *arguments = &client->request.arguments.list;
-    struct command *command = arguments->count > 0
-                                  ? command_table_find_unrenamed(client->server->engine->commands,
-                                                                 arguments->count, arguments->items)
-                                  : NULL;
+    struct command *command =
+        arguments->count > 0
+            ? command_table_find_foreign(client->server->engine->commands, arguments->count,
+                                         arguments->items, &client->session.doubt)
+            : NULL;
     if (client->role == ROLE_REPLICA) {
         if (replication_accepts_request(client, command)) {
             execute(client, command);

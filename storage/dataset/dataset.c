@@ -49,23 +49,31 @@ static bool create_engine(struct dataset *dataset, struct error *error) {
 }
 
 // A command of an AOF may come from a module, or from a newer Redis.
-static bool tolerate(void *context, struct error *error) {
+static bool tolerate(void *context, enum applier_trouble trouble, struct error *error) {
     struct run *run = context;
+    struct omissions *omissions = run->dataset->options.omissions;
     error->kind = ERROR_UNSUPPORTED;
     history_blame(&run->history, error);
-    return omissions_accept(run->dataset->options.omissions, error);
+    return trouble == APPLIER_DOUBTFUL_COMMAND
+               ? omissions_accept_guess(omissions, error)
+               : omissions_accept_command(omissions, trouble == APPLIER_UNKNOWN_COMMAND, error);
+}
+
+static bool start_applying(struct run *run, struct error *error) {
+    struct dataset *dataset = run->dataset;
+    if (dataset->engine == NULL && !create_engine(dataset, error)) {
+        return false;
+    }
+    applier_init(&run->applier, dataset->engine);
+    struct applier_aof aof = {dataset->options.renames, tolerate, run};
+    return run->history.aof == NULL || applier_expect_aof(&run->applier, &aof, error);
 }
 
 static bool apply(struct run *run, struct wal_unit unit, struct error *error) {
     struct dataset *dataset = run->dataset;
     struct dataset_facts *facts = &dataset->facts;
-    if (run->applier.session.engine == NULL) {
-        if (dataset->engine == NULL && !create_engine(dataset, error)) {
-            return false;
-        }
-        applier_init(&run->applier, dataset->engine);
-        run->applier.tolerate = run->history.aof != NULL ? tolerate : NULL;
-        run->applier.context = run;
+    if (run->applier.session.engine == NULL && !start_applying(run, error)) {
+        return false;
     }
     facts->lsn = unit.lsn;
     facts->time = unit.time;

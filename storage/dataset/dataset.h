@@ -14,7 +14,8 @@
 struct dataset_options {
     struct moment_limit limit;
     bool ignore_snapshot;
-    struct omissions *omissions; // required
+    struct omissions *omissions;    // required
+    struct command_renames renames; // of the Redis that wrote an AOF
     struct logger logger;
     void *context;
     // Decides whether a key is handed on. It may preview the value.

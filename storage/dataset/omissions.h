@@ -16,3 +16,7 @@ struct omissions {
 
 // Whether the work may go on after this error. Only ERROR_UNSUPPORTED can be allowed.
 bool omissions_accept(struct omissions *omissions, struct error *error);
+// The same for a command of an AOF, whose absence can change other keys than its own.
+bool omissions_accept_command(struct omissions *omissions, bool is_unknown, struct error *error);
+// And for one that has run, with a result that may not be Redis's.
+bool omissions_accept_guess(struct omissions *omissions, struct error *error);

@@ -16,35 +16,66 @@ void applier_release(struct applier *applier) {
     argument_list_release(&applier->arguments);
 }
 
+// An engine does not know the commands of the server, such as CONFIG, and needs no name for them.
+bool applier_expect_aof(struct applier *applier, const struct applier_aof *aof,
+                        struct error *error) {
+    struct command_table *table = applier->session.engine->commands;
+    applier->aof = *aof;
+    applier->session.is_foreign = true;
+    for (size_t index = 0; index < aof->renames.count; index++) {
+        const struct command_rename *rename = &aof->renames.items[index];
+        if (command_table_find(table, 1, &rename->from) != NULL &&
+            !command_table_rename(table, rename->from, rename->to, error)) {
+            return error_prefix(error, "%s cannot be renamed", slice_quote(rename->from).text);
+        }
+    }
+    return true;
+}
+
 // Some AOFs hold these, which change no data and which only a server knows.
 static bool is_harmless(struct slice name) {
     return slice_is(name, "ping") || slice_is(name, "publish") || slice_is(name, "spublish");
 }
 
+static bool report(struct applier *applier, enum applier_trouble trouble, struct slice reason,
+                   struct error *error) {
+    const struct slice *arguments = applier->arguments.items;
+    error_set(
+        error, ERROR_INVALID, "%s %s cannot be replayed%s: %.*s", slice_quote(arguments[0]).text,
+        applier->arguments.count == 1    ? "alone"
+        : slice_is(arguments[0], "auth") ? "with a password"
+                                         : slice_quote(arguments[1]).text,
+        trouble == APPLIER_DOUBTFUL_COMMAND ? " with certainty" : "", SLICE_FORMAT(reason, 200));
+    // After a SELECT that failed, the next commands would change the wrong database.
+    return applier->session.is_foreign && !slice_is(arguments[0], "select") &&
+           applier->aof.tolerate(applier->aof.context, trouble, error);
+}
+
 // A command succeeded when it was logged. If it fails now, going on would give other data.
 static bool apply_command(struct applier *applier, struct error *error) {
     struct session *session = &applier->session;
+    const struct command_table *table = session->engine->commands;
     const struct slice *arguments = applier->arguments.items;
     size_t count = applier->arguments.count;
     struct buffer *reply = &session->reply.bytes;
     buffer_reset(reply, KEPT_REPLY_SIZE);
-    session_execute(session, command_table_find(session->engine->commands, count, arguments), count,
-                    arguments);
-    if (reply->length < 3 || reply->data[0] != '-' || is_harmless(arguments[0])) {
+    session->doubt = NULL;
+    struct command *command =
+        session->is_foreign ? command_table_find_foreign(table, count, arguments, &session->doubt)
+                            : command_table_find_unrenamed(table, count, arguments);
+    session_execute(session, command, count, arguments);
+    if (reply->length < 3 || reply->data[0] != '-') {
+        return session->doubt == NULL ||
+               report(applier, APPLIER_DOUBTFUL_COMMAND, slice_of_text(session->doubt), error);
+    }
+    if (is_harmless(command_renames_undo(&applier->aof.renames, arguments[0]))) {
         return true;
     }
-    // The arguments of a command that only a server knows, such as AUTH, may be a password.
-    bool is_unknown = slice_starts_with(buffer_slice(reply), SLICE("-ERR unknown command"));
-    struct slice cause = slice_of(reply->data + 1, reply->length - 3);
-    error_set(error, ERROR_INVALID, "%s %s cannot be replayed: %.*s",
-              slice_quote(arguments[0]).text,
-              count == 1                       ? "alone"
-              : slice_is(arguments[0], "auth") ? "with a password"
-                                               : slice_quote(arguments[1]).text,
-              SLICE_FORMAT(is_unknown ? SLICE("ERR unknown command") : cause, 200));
-    // After a SELECT that failed, the next commands would change the wrong database.
-    return applier->tolerate != NULL && !slice_is(arguments[0], "select") &&
-           applier->tolerate(applier->context, error);
+    // The reply would repeat the arguments, and those of AUTH and its like may be a password.
+    return command == NULL
+               ? report(applier, APPLIER_UNKNOWN_COMMAND, SLICE("ERR unknown command"), error)
+               : report(applier, APPLIER_FAILED_COMMAND,
+                        slice_of(reply->data + 1, reply->length - 3), error);
 }
 
 bool applier_run(struct applier *applier, const struct wal_unit *unit, struct error *error) {

@@ -2,19 +2,35 @@
 #pragma once
 
 #include "engine/codec/resp.h"
+#include "engine/commands/table.h"
 #include "engine/session.h"
 #include "storage/wal/reader.h"
+
+enum applier_trouble {
+    APPLIER_UNKNOWN_COMMAND,
+    APPLIER_FAILED_COMMAND,
+    APPLIER_DOUBTFUL_COMMAND, // it has run, and may have left other data than it did in Redis
+};
+
+// What it takes to run the commands of an AOF, which are as Redis's clients typed them.
+struct applier_aof {
+    struct command_renames renames;
+    // Required. Returns whether to go on.
+    bool (*tolerate)(void *context, enum applier_trouble trouble, struct error *error);
+    void *context;
+};
 
 // It must not move between applier_init and applier_release.
 struct applier {
     struct session session;
     struct argument_list arguments;
-    // May be NULL. Told about a command that has failed, and returns whether to go on.
-    bool (*tolerate)(void *context, struct error *error);
-    void *context;
+    struct applier_aof aof; // zeroed for the log
 };
 
 void applier_init(struct applier *applier, struct engine *engine);
+// Before the first unit. It gives the new names to the engine's commands, for the sake of scripts.
+bool applier_expect_aof(struct applier *applier, const struct applier_aof *aof,
+                        struct error *error);
 void applier_release(struct applier *applier);
 
 // After a failure the engine may hold half of the unit.

@@ -42,6 +42,7 @@ bool import_open(struct import *import, const struct store_settings *settings,
         .load.source = &import->source,
         .load.options = {.limit = NO_MOMENT_LIMIT,
                          .omissions = &import->omissions,
+                         .renames = settings->renames,
                          .logger = *logger},
         .load.now = clock_unix_milliseconds(),
         .start_time = clock_steady_milliseconds(),
@@ -81,7 +82,8 @@ void import_report(const struct import *import) {
         counts->loaded, clock_steady_milliseconds() - import->start_time, counts->expired);
     if (counts->unsupported > 0) {
         logger_printf(logger, LEVEL_WARNING,
-                      "Left out %" PRIu64 " unsupported values or commands, which are named above",
+                      "Left out or guessed at %" PRIu64
+                      " values or commands, which are named above",
                       counts->unsupported);
     }
 }

@@ -5,6 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "engine/commands/table.h"
 #include "storage/system/logger.h"
 #include "storage/system/worker.h"
 #include "storage/wal/format.h"
@@ -32,8 +33,9 @@ struct store_settings {
     const char *import_from;   // a source to import in place of the folder's files; NULL or ""
     bool prefer_aof;           // if the folder has both an AOF and a dump
     bool import_skip_unsupported;
-    bool memory_only; // no log and no snapshot; the dump is loaded at the start
-    bool eager_load;  // load and verify the whole snapshot before store_open returns
+    struct command_renames renames; // borrowed, for the AOF that store_open may import
+    bool memory_only;               // no log and no snapshot; the dump is loaded at the start
+    bool eager_load;                // load and verify the whole snapshot before store_open returns
     enum sync_policy sync_policy;
     int64_t segment_size;        // wal-segment-size
     int64_t max_tail;            // wal-max-tail; 0 for no limit

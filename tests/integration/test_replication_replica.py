@@ -224,3 +224,11 @@ def test_the_role_changes_after_the_transaction_and_is_rewritten(make_server, tm
     client = server.connect()
     assert client.pipeline([("REPLICAOF", "NO", "ONE"), ("CONFIG", "REWRITE")]) == [OK, OK]
     assert "replicaof" not in config.read_text()
+
+
+def test_a_writable_replica_that_nobody_wrote_to_does_not_pass_over_a_failure(
+        manual_primary, make_server):
+    replica = start_under(manual_primary, make_server, replica_read_only="no")
+    manual_primary.send(("SET", "a", "x"), ("INCR", "a"))
+    wait_until(lambda: info(replica, "stats")["sync_full_forced"] == 1)
+    assert manual_primary.accept() == ("?", -1)

@@ -17,6 +17,7 @@ enum form {
     FORM_SIZE,
     FORM_TIME,
     FORM_CHOICE,
+    FORM_PAIR, // two words, which become two values
 };
 
 // In the order of enum rdb_content, and of enum expiry_choice.
@@ -64,7 +65,9 @@ static const struct {
     [OPTION_IGNORE_SNAPSHOT] = {"ignore-snapshot", NULL, "Read a store from its log alone."},
     [OPTION_IGNORE_EXPIRY] = {"ignore-expiry", NULL, "Do not compare expiries."},
     [OPTION_SKIP_UNSUPPORTED] = {"skip-unsupported", NULL,
-                                 "Leave out and name what cannot be held or replayed."},
+                                 "Leave out what cannot be held or replayed. Changes the data."},
+    [OPTION_RENAME_COMMAND] = {"rename-command", "OLD NEW", "As in the redis.conf of an AOF.",
+                               FORM_PAIR, true},
     [OPTION_DATABASES] = {"databases", "N", "The setting databases of the server. Default: 16.",
                           FORM_NUMBER},
     [OPTION_USER] = {"user", "NAME", "The user to log in as.", FORM_TEXT},
@@ -186,9 +189,32 @@ static bool fail_unknown(const char *word, struct error *error) {
                      word[length] != '\0' && word[length] != '=' ? "..." : "");
 }
 
-// `next` is the word after it, or NULL.
+// The words that follow an option, and how many of them it has taken.
+struct rest {
+    char **words;
+    int count;
+    int taken;
+};
+
+static bool add_values(struct invocation *invocation, enum option option, char *attached,
+                       struct rest *rest, struct error *error) {
+    bool is_pair = table[option].form == FORM_PAIR;
+    // Otherwise `--dir --force` would make a folder of that name.
+    if (rest->count < is_pair + (attached == NULL) ||
+        (attached == NULL && table[option].form == FORM_PLACE &&
+         strncmp(rest->words[0], "--", 2) == 0)) {
+        return error_set(error, ERROR_INVALID, "--%s needs %s", table[option].name,
+                         is_pair ? "two values" : "a value");
+    }
+    char *first = attached != NULL ? attached + 1 : rest->words[rest->taken++];
+    return add_value(invocation, option,
+                     table[option].form == FORM_SECRET ? take_secret(invocation, first) : first,
+                     error) &&
+           (!is_pair || add_value(invocation, option, rest->words[rest->taken++], error));
+}
+
 static bool parse_option(struct invocation *invocation, option_set allowed, const char *word,
-                         char *next, bool *took_next, struct error *error) {
+                         struct rest *rest, struct error *error) {
     struct slice name = slice_of(word + 2, word[1] == '-' ? strcspn(word + 2, "=") : 0);
     char *attached = strchr(word, '=');
     for (enum option option = 0; option < OPTION_COUNT; option++) {
@@ -200,16 +226,7 @@ static bool parse_option(struct invocation *invocation, option_set allowed, cons
                        ? add_value(invocation, option, "", error)
                        : fail_value(option, slice_of_text(attached + 1), "no value", error);
         }
-        *took_next = attached == NULL;
-        // Otherwise `--dir --force` would make a folder of that name.
-        if (attached == NULL &&
-            (next == NULL || (table[option].form == FORM_PLACE && strncmp(next, "--", 2) == 0))) {
-            return error_set(error, ERROR_INVALID, "%s needs a value", word);
-        }
-        char *text = attached != NULL ? attached + 1 : next;
-        return add_value(invocation, option,
-                         table[option].form == FORM_SECRET ? take_secret(invocation, text) : text,
-                         error);
+        return add_values(invocation, option, attached, rest, error);
     }
     return fail_unknown(word, error);
 }
@@ -220,17 +237,16 @@ bool invocation_parse(struct invocation *invocation, option_set allowed, int cou
     bool options_ended = false;
     for (int index = 0; index < count; index++) {
         const char *word = words[index];
-        bool took_next = false;
+        struct rest rest = {words + index + 1, count - index - 1, 0};
         if (options_ended || word[0] != '-' || word[1] == '\0') {
             invocation->operands[size_min(invocation->operand_count++, 1)] = word;
         } else if (strcmp(word, "--") == 0) {
             options_ended = true;
         } else if (!parse_option(invocation, allowed | OPTION(HELP),
-                                 strcmp(word, "-h") == 0 ? "--help" : word,
-                                 index + 1 < count ? words[index + 1] : NULL, &took_next, error)) {
+                                 strcmp(word, "-h") == 0 ? "--help" : word, &rest, error)) {
             return false;
         }
-        index += took_next;
+        index += rest.taken;
     }
     return true;
 }
@@ -271,6 +287,17 @@ struct moment_limit invocation_limit(const struct invocation *invocation, enum o
                                         : NO_LSN_LIMIT,
         invocation_number(invocation, time, NO_TIME_LIMIT),
     };
+}
+
+struct command_renames invocation_list_renames(const struct invocation *invocation) {
+    const struct option_values *names = &invocation->values[OPTION_RENAME_COMMAND];
+    size_t count = names->count / 2;
+    struct command_rename *items = memory_resize_array(NULL, count, sizeof *items);
+    for (size_t index = 0; index < count; index++) {
+        const struct option_value *pair = &names->items[2 * index];
+        items[index] = (struct command_rename){pair[0].text, pair[1].text};
+    }
+    return (struct command_renames){count, items};
 }
 
 bool invocation_forbid(const struct invocation *invocation, option_set options, const char *reason,

@@ -1,6 +1,7 @@
 // The command line. Every option is declared once, and means the same to each verb that takes it.
 #pragma once
 
+#include "engine/commands/table.h"
 #include "storage/dataset/store_start.h"
 
 enum option {
@@ -29,6 +30,7 @@ enum option {
     OPTION_IGNORE_SNAPSHOT,
     OPTION_IGNORE_EXPIRY,
     OPTION_SKIP_UNSUPPORTED,
+    OPTION_RENAME_COMMAND,
     OPTION_DATABASES,
     OPTION_USER,
     OPTION_PASSWORD,
@@ -44,7 +46,8 @@ typedef uint64_t option_set;
 
 #define OPTION(name) (UINT64_C(1) << OPTION_##name)
 #define READING_OPTIONS                                                                            \
-    (OPTION(UNTIL_LSN) | OPTION(UNTIL_TIME) | OPTION(IGNORE_SNAPSHOT) | OPTION(SKIP_UNSUPPORTED))
+    (OPTION(UNTIL_LSN) | OPTION(UNTIL_TIME) | OPTION(IGNORE_SNAPSHOT) | OPTION(SKIP_UNSUPPORTED) | \
+     OPTION(RENAME_COMMAND))
 #define FILTER_OPTIONS                                                                             \
     (OPTION(DB) | OPTION(KEY) | OPTION(MATCH) | OPTION(TYPE) | OPTION(MIN_SIZE) | OPTION(EXPIRY) | \
      OPTION(EXPIRES_AFTER) | OPTION(EXPIRES_BEFORE))
@@ -87,6 +90,8 @@ bool invocation_choice(const struct invocation *invocation, enum option option, 
                        int *index, struct error *error);
 struct moment_limit invocation_limit(const struct invocation *invocation, enum option lsn,
                                      enum option time);
+// The caller frees `items`.
+struct command_renames invocation_list_renames(const struct invocation *invocation);
 // Fails if one of `options` is given, as they do not go with `reason`.
 bool invocation_forbid(const struct invocation *invocation, option_set options, const char *reason,
                        struct error *error);

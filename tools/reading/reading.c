@@ -1,5 +1,6 @@
 #include "tools/reading/reading.h"
 
+#include "engine/base/memory.h"
 #include "storage/system/clock.h"
 #include "tools/arguments/names.h"
 #include "tools/console/console.h"
@@ -30,6 +31,7 @@ bool reading_open(struct reading *reading, const struct invocation *invocation, 
                 .limit = invocation_limit(invocation, OPTION_UNTIL_LSN, OPTION_UNTIL_TIME),
                 .ignore_snapshot = invocation_has(invocation, OPTION_IGNORE_SNAPSHOT),
                 .omissions = &reading->omissions,
+                .renames = invocation_list_renames(invocation),
                 .logger = console_logger(),
                 .context = reading,
                 .select = select_key,
@@ -56,4 +58,6 @@ void reading_close(struct reading *reading) {
     dataset_close(reading->dataset);
     reading->dataset = NULL;
     source_close(&reading->source);
+    memory_free((void *)reading->options.renames.items);
+    reading->options.renames = (struct command_renames){0};
 }

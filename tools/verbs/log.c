@@ -110,6 +110,17 @@ static bool concerns_wanted_data(struct log *log) {
            (!filters_keys || slice_is(arguments[0], "flushdb") || concerns_wanted_key(log));
 }
 
+// The filters go by a command's usual name, and --command also by the one that it was sent under.
+static bool takes_command(struct log *log) {
+    struct slice *name = &log->arguments.items[0];
+    struct slice as_sent = *name;
+    bool takes_name = takes_command_name(log);
+    *name = command_renames_undo(&log->reading.options.renames, as_sent);
+    bool takes = (takes_name || takes_command_name(log)) && concerns_wanted_data(log);
+    *name = as_sent;
+    return takes;
+}
+
 static void print_text(struct log *log, const struct wal_unit *unit) {
     struct buffer *text = &log->output.bytes;
     const struct argument_list *arguments = &log->arguments;
@@ -164,7 +175,7 @@ static bool print_unit(struct log *log, const struct wal_unit *unit, struct erro
         }
         bool selects = arguments->count == 2 && slice_is(arguments->items[0], "select") &&
                        number_parse_unsigned(arguments->items[1], &log->database);
-        if (!selects && takes_command_name(log) && concerns_wanted_data(log)) {
+        if (!selects && takes_command(log)) {
             log->printed++;
             (invocation_has(log->invocation, OPTION_JSON) ? print_json : print_text)(log, unit);
         }
@@ -260,6 +271,6 @@ const struct verb log_verb = {
     .examples = "  holdfast log data --key user:42\n"
                 "  holdfast log data --command flushall --command flushdb\n"
                 "  holdfast log appendonlydir --since-time 2025-03-01T12:00Z --json\n",
-    .options = LOG_FILTERS | OPTION(JSON),
+    .options = LOG_FILTERS | OPTION(RENAME_COMMAND) | OPTION(JSON),
     .run = run,
 };

@@ -38,14 +38,8 @@ def draw_extent(draw, lengths):
                         for _ in range(lengths)] + [unit])
 
 
-def has_ties(pair, name, query):
-    found = pair.oracle(name, *query, "WITHDIST")
-    return isinstance(found, list) and len({place[1] for place in found}) < len(found)
-
-
-def draw_options(draw, tied, storing):
-    """Redis shuffles equally distant places when it has to pick the nearest few."""
-    count = ("COUNT", draw.integer(0, 12), *(["ANY"] if tied or draw.chance(0.3) else []))
+def draw_options(draw, storing):
+    count = ("COUNT", draw.integer(0, 12), *(["ANY"] if draw.chance(0.3) else []))
     details = draw.options("WITHDIST", "WITHHASH", "withcoord",
                            probability=0.02 if storing else 0.5)
     return details + draw.options(count, "ASC", "DESC") + draw.options("ANY", probability=0.02)
@@ -82,7 +76,7 @@ def search_a_radius(draw, pair):
     query = [draw_key(draw), *centre, *draw_extent(draw, 1)]
     target = draw.key("zset")
     storing = draw.options(("STORE", target), ("STOREDIST", target), probability=0.2)
-    options = draw_options(draw, has_ties(pair, name, query), storing)
+    options = draw_options(draw, storing)
     pair.check(name + ("_RO" if draw.chance(0.2) else ""), *query, *options, *storing)
     if storing:
         pair.check("ZRANGE", target, 0, -1, "WITHSCORES")
@@ -91,7 +85,7 @@ def search_a_radius(draw, pair):
 @step(3)
 def search(draw, pair):
     query = [draw_key(draw), *draw_area(draw)]
-    options = draw_options(draw, has_ties(pair, "GEOSEARCH", query), False)
+    options = draw_options(draw, False)
     wrong = draw.options("STOREDIST", ("STORE", "target"), probability=0.02)
     pair.check("GEOSEARCH", *query, *options, *wrong)
 
@@ -100,6 +94,6 @@ def search(draw, pair):
 def search_and_store(draw, pair):
     target = draw_key(draw) if draw.chance(0.05) else draw.key("zset")
     query = [draw_key(draw), *draw_area(draw)]
-    options = draw_options(draw, has_ties(pair, "GEOSEARCH", query), True)
+    options = draw_options(draw, True)
     pair.check("GEOSEARCHSTORE", target, *query, *options, *draw.options("STOREDIST"))
     pair.check("ZRANGE", target, 0, -1, "WITHSCORES")

@@ -59,13 +59,12 @@ def sort(draw, pair):
     alpha = draw.chance(0.4)
     options = [*(["BY", by] if by else []), *(["ALPHA"] if alpha else [])]
     options += draw.options("ASC", "DESC", *(("GET", draw.choice(PATTERNS)) for _ in range(3)))
-    # Ties between texts are left in hash order, and Redis shuffles them under a LIMIT.
+    # Ties between texts are left in hash order.
     keeps_order = by in ("#", "nosort")
     if {"set": alpha or keeps_order, "zset": alpha and not keeps_order}.get(kind):
         pair.check("SORT", key, *options, view=unordered)
         return
-    if not (alpha and by):
-        options += draw.options(("LIMIT", draw.integer(-1, 8), draw.integer(-2, 8)))
+    options += draw.options(("LIMIT", draw.integer(-1, 8), draw.integer(-2, 8)))
     target = draw.key("list")
     storing = draw.options(("STORE", target))
     options += storing + draw.options(draw.choice(["BY", "GET", "LIMIT"]), probability=0.02)
