@@ -32,6 +32,7 @@ static void poll_store(struct server *server) {
 static void obey_signal(struct server *server) {
     const struct process_settings *settings = &server->settings->process;
     int options = server->stop_signal == SIGINT ? settings->on_sigint : settings->on_sigterm;
+    options |= SHUTDOWN_BY_SIGNAL;
     struct error logged;
     logger_printf(&server->logger, LEVEL_NOTICE, "Received %s",
                   server->stop_signal == SIGINT ? "SIGINT" : "SIGTERM");

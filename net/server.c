@@ -145,12 +145,28 @@ void server_destroy(struct server *server) {
     configuration_release(&server->configuration);
 }
 
+// With a sound log a stop loses nothing. Only a client that asks for the dump can act on a refusal.
+static bool needs_dump_to_stop(const struct server *server, int options) {
+    return (options & SHUTDOWN_FORCE) == 0 &&
+           (settings_for_store(server->settings).memory_only ||
+            store_status(server->store).log_damaged ||
+            (options & (SHUTDOWN_SAVE | SHUTDOWN_BY_SIGNAL)) == SHUTDOWN_SAVE);
+}
+
+static bool save_before_stop(struct server *server, int options, struct error *error) {
+    if (store_run(server->store, STORE_SAVE, error)) {
+        return true;
+    }
+    bool stops = !needs_dump_to_stop(server, options);
+    logger_printf(&server->logger, LEVEL_WARNING, "%s the save failed: %s",
+                  stops ? "Stopping without a new dump, as" : "Not stopping, as", error->message);
+    return stops;
+}
+
 bool server_shut_down(struct server *server, int options, struct error *error) {
     bool saves = (options & SHUTDOWN_SAVE) != 0 ||
                  ((options & SHUTDOWN_NOSAVE) == 0 && server->settings->store.save_rule_count > 0);
-    if (saves && !store_run(server->store, STORE_SAVE, error) && (options & SHUTDOWN_FORCE) == 0) {
-        logger_printf(&server->logger, LEVEL_WARNING, "Not stopping, as the save failed: %s",
-                      error->message);
+    if (saves && !save_before_stop(server, options, error)) {
         return false;
     }
     server->stopping = true;

@@ -121,9 +121,9 @@ holdfast_status holdfast_options_set_logger(holdfast_options *options, holdfast_
 
 // Stores
 
-// Creates the folder if it is missing, locks it, and recovers it. If it has no store yet but a
-// dump.rdb or an AOF of Redis, that is imported. `options` may be NULL, and may be freed
-// afterwards.
+// Creates the folder if it is missing, locks it, and recovers it. Until its store has been
+// written to, a dump.rdb or an AOF of Redis in it is imported; later the logger is warned of a new
+// one. `options` may be NULL, and may be freed afterwards.
 holdfast_status holdfast_open(const char *directory, const holdfast_options *options,
                               holdfast_store **store);
 // Returns when every earlier write is in the snapshot. That shortens the next open; durability

@@ -1,8 +1,10 @@
 #include "storage/store.h"
 
 #include "engine/base/memory.h"
+#include "storage/folder/dump_file.h"
 #include "storage/start/import.h"
 #include "storage/start/opening.h"
+#include "storage/start/unloaded.h"
 #include "storage/store_private.h"
 #include "storage/system/clock.h"
 
@@ -31,20 +33,23 @@ struct store_settings store_settings_default(void) {
     };
 }
 
+// A folder that cannot be tidied, such as a read-only one, can still be served.
+static void recover_saves(struct store *store) {
+    struct path dump = path_join(store->settings.directory, store->settings.dump_name);
+    struct error error;
+    if (!dump_file_recover(&store->custody, dump.text, &error)) {
+        logger_printf(&store->maintenance.logger, LEVEL_WARNING,
+                      "Cannot clean up after an interrupted save: %s", error.message);
+    }
+}
+
 static bool open_memory_only(struct store *store, struct error *error) {
-    const struct store_settings *settings = &store->settings;
-    const struct logger *logger = &store->maintenance.logger;
-    struct path log = path_join(settings->directory, "wal");
-    struct path_status status;
-    if (!directory_create(settings->directory, error) || !path_inspect(log.text, &status, error)) {
+    if (!directory_create(store->settings.directory, error)) {
         return false;
     }
-    if (status.exists) {
-        logger_printf(logger, LEVEL_WARNING, "A memory-only server neither reads nor changes %s",
-                      log.text);
-    }
-    return import_into_engine(store->engine, settings, logger, store->restart.host.opener,
-                              &store->load_counts, error);
+    recover_saves(store);
+    return import_into_engine(store->engine, &store->settings, &store->custody,
+                              store->restart.host.opener, &store->load_counts, error);
 }
 
 // What warm-up logs belongs to no client, so no reply waits for it.
@@ -61,6 +66,7 @@ static bool open_durable(struct store *store, struct error *error) {
     if (!folder_open(&store->folder, store->settings.directory, error)) {
         return false;
     }
+    recover_saves(store);
     maintenance->snapshot =
         opening_find_snapshot(&setup, &store->folder, &store->settings, &store->load_counts, error);
     if (maintenance->snapshot == NULL) {
@@ -105,9 +111,11 @@ struct store *store_open(const struct store_settings *settings,
     store->settings.directory = memory_duplicate_text(settings->directory);
     store->settings.dump_name = memory_duplicate_text(settings->dump_name);
     store->engine = engine_create(&seeded);
+    custody_init(&store->custody, store->settings.directory, store_has_log(store), host->logger);
     store->maintenance = (struct maintenance){
         .settings = &store->settings,
         .folder = &store->folder,
+        .custody = &store->custody,
         .engine = store->engine,
         .journal = store_has_log(store) ? &store->journal : NULL,
         .logger = host->logger,
@@ -125,6 +133,9 @@ struct store *store_open(const struct store_settings *settings,
         store_close(store);
         return NULL;
     }
+    uint64_t lsn = store_newest_lsn(store);
+    unloaded_survey(&store->custody, &store->settings, lsn,
+                    lsn == 0 && store->load_counts.loaded == 0);
     forget_import(&store->settings);
     store->restart.host.opener = NULL;
     store->engine->statistics = (struct engine_statistics){0}; // recovery is not traffic
@@ -155,6 +166,7 @@ void store_close(struct store *store) {
     maintenance_release(&store->maintenance);
     journal_close(&store->journal);
     folder_close(&store->folder);
+    custody_release(&store->custody);
     engine_destroy(store->engine);
     memory_free((char *)store->settings.directory);
     memory_free((char *)store->settings.dump_name);
@@ -323,6 +335,10 @@ bool store_reload(struct store *store, bool from_log, struct error *error) {
     }
     return store_run(store, STORE_CHECKPOINT, error) &&
            restart_again(&store->restart, from_log, error);
+}
+
+struct custody_report store_other_files(struct store *store) {
+    return custody_report(&store->custody);
 }
 
 struct store_status store_status(const struct store *store) {

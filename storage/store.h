@@ -11,6 +11,7 @@
 
 #include "engine/base/error.h"
 #include "engine/engine.h"
+#include "storage/folder/custody.h"
 #include "storage/maintenance/status.h"
 #include "storage/redis/replication_position.h"
 #include "storage/start/settings.h"
@@ -106,3 +107,5 @@ enum store_outcome store_install_copy(struct store *store, struct replication_po
 void store_abandon_copy(struct store *store);
 
 struct store_status store_status(const struct store *store);
+// The data in the folder that the store does not serve.
+struct custody_report store_other_files(struct store *store);

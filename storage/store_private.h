@@ -9,6 +9,7 @@
 struct store {
     struct store_settings settings; // with texts of its own
     struct folder folder;
+    struct custody custody;
     struct engine *engine;
     struct journal journal;
     struct maintenance maintenance;

@@ -45,6 +45,7 @@ enum shutdown_option {
     SHUTDOWN_NOSAVE = 1 << 1,
     SHUTDOWN_NOW = 1 << 2,
     SHUTDOWN_FORCE = 1 << 3,
+    SHUTDOWN_BY_SIGNAL = 1 << 4, // no setting has it
 };
 
 // Beside the bits of enum event_class.

@@ -78,10 +78,19 @@ static void describe_scrub(struct buffer *text, const struct store_scrub_status 
     info_count(text, "scrub_errors", scrub->errors);
 }
 
+static void describe_other_files(struct buffer *text, struct store *store) {
+    struct custody_report report = store_other_files(store);
+    info_count(text, "unloaded_files", report.unloaded.count);
+    info_text(text, "unloaded_file_names", report.unloaded.names);
+    info_count(text, "set_aside_files", report.set_aside.count);
+    info_text(text, "set_aside_file_names", report.set_aside.names);
+}
+
 void info_persistence(struct server *server, struct buffer *text) {
     struct store_status status = store_status(server->store);
     info_zeros(text, (const char *[]){"loading", "async_loading", NULL});
     describe_saves(text, &status);
+    describe_other_files(text, server->store);
     info_count(text, "aof_enabled", server->settings->append_only);
     describe_log(text, &status);
     describe_checkpoints(text, &status);

@@ -8,9 +8,10 @@
 
 #include "engine/base/memory.h"
 #include "storage/folder/replacement.h"
-#include "storage/redis/aof_manifest.h"
+#include "storage/redis/aof_parts.h"
 #include "storage/redis/rdb_header.h"
 #include "storage/redis/redis_folder.h"
+#include "storage/redis/signature.h"
 #include "storage/snapshot/snapshot.h"
 #include "storage/wal/catalog.h"
 #include "storage/wal/format.h"
@@ -111,19 +112,27 @@ static bool open_listed_parts(struct source *source, const struct aof_manifest *
     return true;
 }
 
+// A running Redis may have begun a part since the manifest was read, and has then replaced that.
+static bool check_listed(const struct source *source, const struct aof_manifest *manifest,
+                         struct error *error) {
+    return aof_parts_check_listed(source->path.text, manifest, error) ||
+           !signature_matches(signature_of_file(&source->parts[0].file),
+                              signature_of_path(source->path.text));
+}
+
+static bool has_suffix(const char *path, const char *suffix) {
+    const char *found = strrchr(path, '.');
+    return found != NULL && strcmp(found, suffix) == 0;
+}
+
 static bool open_manifest(struct source *source, struct error *error) {
     struct aof_manifest manifest = {0};
-    struct buffer text = {0};
     source->kind = SOURCE_AOF;
     source->has_manifest = true;
-    bool ok = (source->parts[0].size <= MANIFEST_MAX_SIZE ||
-               error_set(error, ERROR_DAMAGED, "it is too large for a manifest")) &&
-              file_read_at(&source->parts[0].file, 0, buffer_reserve(&text, MANIFEST_MAX_SIZE),
-                           MANIFEST_MAX_SIZE, &text.length, error) &&
-              aof_manifest_parse(buffer_slice(&text), &manifest, error) &&
-              open_listed_parts(source, &manifest, error);
+    bool ok = (aof_manifest_read(&source->parts[0].file, &manifest, error) ||
+               (error->kind == ERROR_DAMAGED && error_append(error, AOF_MANIFEST_ADVICE))) &&
+              check_listed(source, &manifest, error) && open_listed_parts(source, &manifest, error);
     aof_manifest_release(&manifest);
-    buffer_release(&text);
     if (!ok) {
         return error_prefix(error, "%s", source->path.text);
     }
@@ -131,6 +140,9 @@ static bool open_manifest(struct source *source, struct error *error) {
         return false;
     }
     struct aof_part *base = &source->parts[0];
+    if (base->size == 0 && has_suffix(base->file.path, ".rdb")) {
+        return error_set(error, ERROR_DAMAGED, "%s: the file is empty", base->file.path);
+    }
     if (source->starts_with_rdb && source->part_count > 1 && ends_like_rdb(base)) {
         base->commands_offset = base->size;
         return true;
@@ -200,11 +212,6 @@ static bool fail_unknown(const struct source *source, struct error *error) {
 }
 
 // Only its name tells an AOF that is empty, or all zeros, from a dump that was lost.
-static bool has_aof_name(const char *path) {
-    const char *suffix = strrchr(path, '.');
-    return suffix != NULL && strcmp(suffix, ".aof") == 0;
-}
-
 static bool open_file(struct source *source, const char *path, bool must_seek, bool is_named_as_aof,
                       struct error *error) {
     source->path = path_of(path);
@@ -221,7 +228,8 @@ static bool open_file(struct source *source, const char *path, bool must_seek, b
         tell_dump_from_preamble(source, is_named_as_aof);
         return true;
     }
-    if (is_segment || aof_manifest_looks_like(head)) {
+    if (is_segment || aof_manifest_looks_like(head) ||
+        (aof_manifest_is_named(path) && !aof_looks_like(head))) {
         if (source->is_unnamed) {
             return error_set(error, ERROR_INVALID, "a %s cannot be piped in; give its path",
                              is_segment ? "log segment" : "manifest");
@@ -308,8 +316,9 @@ bool source_open(struct source *source, const char *path, bool must_seek, struct
     if (strcmp(path, "-") != 0 && !path_inspect(path, &status, error)) {
         return false;
     }
-    return status.is_directory ? open_folder(source, error)
-                               : open_file(source, path, must_seek, has_aof_name(path), error);
+    return status.is_directory
+               ? open_folder(source, error)
+               : open_file(source, path, must_seek, has_suffix(path, ".aof"), error);
 }
 
 bool source_open_aof(struct source *source, const char *path, struct error *error) {

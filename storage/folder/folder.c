@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "engine/base/number.h"
+#include "storage/folder/ledger.h"
 #include "storage/folder/replacement.h"
 
 static bool report_holder(const struct folder *folder, struct error *error) {
@@ -57,6 +58,7 @@ void folder_close(struct folder *folder) {
 bool folder_reserves_name(struct slice name) {
     return slice_is(name, "wal") || slice_is(name, "snapshot") || slice_is(name, "holdfast.lock") ||
            slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp") ||
+           slice_is(name, LEDGER_NAME) || slice_is(name, LEDGER_NAME ".tmp") ||
            replacement_reserves_name(name);
 }
 

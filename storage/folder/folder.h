@@ -1,6 +1,7 @@
 // A data folder: its lock, and where its parts are.
 //
 //   holdfast.lock    held by the process that uses the folder, and has its process id
+//   holdfast.ledger  what the store has imported and saved; see ledger.h
 //   wal/             the log, which is the whole truth; a folder has a store if it has this
 //   snapshot/        can always be rebuilt from the log
 //

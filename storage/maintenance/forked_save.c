@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "storage/folder/dump_file.h"
 #include "storage/snapshot/export.h"
 
 enum {
@@ -63,7 +64,9 @@ static bool write_dump(void *context, int descriptor, uint64_t *filter_count, st
 
 bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
                        struct error *error) {
-    return forked_run_start(save, write_dump, &(struct dump){engine, path}, STDIN_FILENO, error);
+    struct path staged = dump_file_staged_path(path);
+    return forked_run_start(save, write_dump, &(struct dump){engine, staged.text}, STDIN_FILENO,
+                            error);
 }
 
 bool forked_save_wait(struct forked_save *save, const struct worker *worker, struct error *error) {

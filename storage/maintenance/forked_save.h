@@ -13,7 +13,8 @@ struct forked_save {
     uint64_t filter_count; // known once it has succeeded; see export.h
 };
 
-// Call it on the engine's thread, between commands.
+// Call it on the engine's thread, between commands. It writes the staged file of the dump at
+// `path`.
 bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
                        struct error *error);
 // The same for other work. Of the parent's files the child has only `descriptor`, which `run` gets

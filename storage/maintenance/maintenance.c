@@ -45,6 +45,7 @@ struct job_setup maintenance_job_setup(const struct maintenance *maintenance,
                                        const struct worker *worker) {
     return (struct job_setup){
         .folder = maintenance->folder,
+        .custody = maintenance->custody,
         .engine_settings = maintenance->engine->settings,
         .memory_limit = (uint64_t)maintenance->settings->checkpoint_memory,
         .logger = maintenance->logger,

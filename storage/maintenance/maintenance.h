@@ -45,6 +45,7 @@ struct scrub_pass {
 struct maintenance {
     const struct store_settings *settings;
     const struct folder *folder;
+    struct custody *custody;
     struct engine *engine;
     struct journal *journal; // NULL for a memory-only store
     struct logger logger;
@@ -79,7 +80,7 @@ struct maintenance {
     int64_t last_fork_microseconds;
 };
 
-// The caller has set the first six fields and zeroed the rest.
+// The caller has set the first seven fields and zeroed the rest.
 void maintenance_init(struct maintenance *maintenance);
 // Call it once the log is open: it has `recovered_bytes` of units after `checkpoint_lsn`.
 bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,

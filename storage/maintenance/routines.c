@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "storage/folder/dump_file.h"
 #include "storage/snapshot/export.h"
 #include "storage/start/rebuild.h"
 
@@ -17,13 +18,21 @@ bool routine_checkpoint(void *context, struct error *error) {
     return true;
 }
 
-static void warn_of_filters(const struct assignment *assignment, uint64_t filter_count) {
+static bool publish_dump(const struct assignment *assignment, uint64_t filter_count,
+                         struct error *error) {
+    const struct job_setup *setup = &assignment->setup;
+    const char *path = assignment->dump_path.text;
+    if (!dump_file_publish(setup->custody, &setup->folder->id, path, error)) {
+        return false;
+    }
+    logger_printf(&setup->logger, LEVEL_NOTICE, "Saved to %s", path);
     if (filter_count > 0) {
-        logger_printf(&assignment->setup.logger, LEVEL_WARNING,
+        logger_printf(&setup->logger, LEVEL_WARNING,
                       "%s holds Bloom filters (%" PRIu64 "): Redis can load it only with the "
                       "RedisBloom module",
-                      assignment->dump_path.text, filter_count);
+                      path, filter_count);
     }
+    return true;
 }
 
 // With no path, it writes a base of the log.
@@ -56,24 +65,21 @@ bool routine_rewrite(void *context, struct error *error) {
 bool routine_save(void *context, struct error *error) {
     const struct assignment *assignment = context;
     uint64_t filter_count = 0;
-    if (!export_snapshot(assignment, assignment->dump_path.text, &filter_count, error)) {
-        return false;
-    }
-    warn_of_filters(assignment, filter_count);
-    return true;
+    struct path staged = dump_file_staged_path(assignment->dump_path.text);
+    return export_snapshot(assignment, staged.text, &filter_count, error) &&
+           publish_dump(assignment, filter_count, error);
 }
 
 bool routine_forked_save(void *context, struct error *error) {
     struct assignment *assignment = context;
     if (!forked_save_wait(&assignment->forked_save, assignment->setup.worker, error)) {
-        struct path temporary = path_temporary(assignment->dump_path.text);
+        struct path temporary =
+            path_temporary(dump_file_staged_path(assignment->dump_path.text).text);
         struct error ignored;
         (void)path_remove(temporary.text, &ignored); // a child that was killed leaves it behind
         return false;
     }
-    logger_printf(&assignment->setup.logger, LEVEL_NOTICE, "Wrote %s", assignment->dump_path.text);
-    warn_of_filters(assignment, assignment->forked_save.filter_count);
-    return true;
+    return publish_dump(assignment, assignment->forked_save.filter_count, error);
 }
 
 static bool install(struct assignment *assignment, struct error *error) {

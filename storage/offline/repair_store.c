@@ -293,8 +293,10 @@ bool repair_store(struct repair *repair, struct error *error) {
     }
     struct surgery surgery = {
         .repair = repair,
-        .setup = {&surgery.folder, engine_settings_default(), 0, repair->observer->logger,
-                  repair->observer->worker},
+        .setup = {.folder = &surgery.folder,
+                  .engine_settings = engine_settings_default(),
+                  .logger = repair->observer->logger,
+                  .worker = repair->observer->worker},
     };
     const struct logger *logger = &repair->observer->logger;
     struct error later;

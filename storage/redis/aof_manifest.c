@@ -6,6 +6,7 @@
 #include "engine/base/buffer.h"
 #include "engine/base/memory.h"
 #include "engine/base/number.h"
+#include "storage/redis/plain_text.h"
 
 struct line_fields {
     struct buffer name;
@@ -73,7 +74,8 @@ static bool take_word(struct slice *line, struct buffer *word) {
     return false;
 }
 
-// Names that are unknown here are passed over, as newer versions of Redis add some.
+// Names that are unknown here are passed over, as newer versions of Redis add some. A second
+// file means that two lines have run together.
 static bool parse_fields(struct slice line, struct line_fields *fields) {
     struct buffer name = {0};
     struct buffer value = {0};
@@ -81,7 +83,7 @@ static bool parse_fields(struct slice line, struct line_fields *fields) {
     for (skip_spaces(&line); ok && line.length > 0; skip_spaces(&line)) {
         ok = take_word(&line, &name) && take_word(&line, &value);
         if (ok && slice_is(buffer_slice(&name), "file")) {
-            fields->name.length = 0;
+            ok = fields->name.length == 0;
             buffer_append(&fields->name, buffer_slice(&value));
         } else if (ok && slice_is(buffer_slice(&name), "seq")) {
             ok = number_parse_unsigned(buffer_slice(&value), &fields->sequence);
@@ -122,11 +124,14 @@ static bool add_file(struct aof_manifest *manifest, struct line_fields *fields,
         }
         *last_sequence = fields->sequence;
         insert_name(manifest, manifest->count, &fields->name);
+    } else {
+        buffer_append(&manifest->leftovers, name);
+        buffer_append_byte(&manifest->leftovers, 0);
     }
     return true;
 }
 
-bool aof_manifest_looks_like(struct slice start) {
+static bool starts_with_entry(struct slice start) {
     while (start.length > 0) {
         struct slice line = take_line(&start);
         if (!is_blank_or_comment(line)) {
@@ -138,8 +143,21 @@ bool aof_manifest_looks_like(struct slice start) {
     return false;
 }
 
-bool aof_manifest_parse(struct slice text, struct aof_manifest *manifest, struct error *error) {
-    *manifest = (struct aof_manifest){0};
+bool aof_manifest_looks_like(struct slice start) {
+    struct buffer text = {0};
+    struct error ignored; // the start of a file may end inside a character
+    (void)plain_text_decode(start, &text, &ignored);
+    bool looks_like = starts_with_entry(buffer_slice(&text));
+    buffer_release(&text);
+    return looks_like;
+}
+
+bool aof_manifest_is_named(const char *path) {
+    const char *suffix = strrchr(path, '.');
+    return suffix != NULL && strcmp(suffix, ".manifest") == 0;
+}
+
+static bool parse_lines(struct slice text, struct aof_manifest *manifest, struct error *error) {
     uint64_t last_sequence = 0;
     for (unsigned number = 1; text.length > 0; number++) {
         struct slice line = take_line(&text);
@@ -159,10 +177,50 @@ bool aof_manifest_parse(struct slice text, struct aof_manifest *manifest, struct
     return manifest->count > 0 || error_set(error, ERROR_DAMAGED, "it names no file");
 }
 
+bool aof_manifest_parse(struct slice text, struct aof_manifest *manifest, struct error *error) {
+    struct buffer decoded = {0};
+    *manifest = (struct aof_manifest){0};
+    bool ok = plain_text_decode(text, &decoded, error) &&
+              parse_lines(buffer_slice(&decoded), manifest, error);
+    buffer_release(&decoded);
+    return ok;
+}
+
+bool aof_manifest_read(const struct file *file, struct aof_manifest *manifest,
+                       struct error *error) {
+    struct buffer text = {0};
+    uint64_t size = 0;
+    *manifest = (struct aof_manifest){0};
+    bool ok = file_size(file, &size, error) &&
+              (size <= MANIFEST_MAX_SIZE ||
+               error_set(error, ERROR_DAMAGED, "it is too large for a manifest")) &&
+              file_read_at(file, 0, buffer_reserve(&text, size), size, &text.length, error) &&
+              aof_manifest_parse(buffer_slice(&text), manifest, error);
+    buffer_release(&text);
+    return ok;
+}
+
+bool aof_manifest_mentions(const struct aof_manifest *manifest, const char *name) {
+    const struct buffer *leftovers = &manifest->leftovers;
+    for (size_t index = 0; index < manifest->count; index++) {
+        if (strcmp(manifest->names[index], name) == 0) {
+            return true;
+        }
+    }
+    for (size_t offset = 0; offset < leftovers->length;
+         offset += strlen(leftovers->data + offset) + 1) {
+        if (strcmp(leftovers->data + offset, name) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void aof_manifest_release(struct aof_manifest *manifest) {
     for (size_t index = 0; index < manifest->count; index++) {
         memory_free(manifest->names[index]);
     }
     memory_free(manifest->names);
+    buffer_release(&manifest->leftovers);
     *manifest = (struct aof_manifest){0};
 }

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "storage/redis/aof_manifest.h"
+#include "storage/redis/aof_parts.h"
 #include "storage/redis/aof_reader.h"
 #include "storage/redis/rdb_header.h"
 
@@ -23,6 +23,7 @@ struct search {
     struct candidates manifests;
     struct candidates aofs;
     struct candidates dumps;
+    struct path part; // one that is named as those of a multi-part AOF are
 };
 
 struct redis_names redis_names_default(void) {
@@ -40,9 +41,31 @@ static bool choose(const struct candidates *candidates, struct path *chosen, str
                      candidates->first.text, candidates->second.text);
 }
 
+// Empty for what is no regular file, or cannot be read.
+static struct slice read_head(const char *path, char bytes[HEAD_SIZE]) {
+    struct stat status;
+    struct file file = {0};
+    struct slice head = slice_of(bytes, 0);
+    struct error ignored;
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode) &&
+        file_open(&file, path, FILE_READ, &ignored)) {
+        (void)file_read_at(&file, 0, bytes, HEAD_SIZE, &head.length, &ignored);
+    }
+    file_close(&file);
+    return head;
+}
+
+bool redis_file_looks_like_data(const char *path) {
+    char bytes[HEAD_SIZE];
+    struct slice head = read_head(path, bytes);
+    return rdb_header_looks_like(head) || aof_manifest_looks_like(head) || aof_looks_like(head);
+}
+
 // What cannot be read is passed over: a folder may hold anything.
 static bool classify(void *context, const char *name, struct error *error) {
+    (void)error;
     struct search *search = context;
+    struct search *top = search->parent != NULL ? search->parent : search;
     struct path path = path_join(search->directory, name);
     struct stat status;
     struct error ignored;
@@ -53,18 +76,17 @@ static bool classify(void *context, const char *name, struct error *error) {
         struct search inner = {.directory = path.text, .parent = search};
         (void)directory_visit(path.text, classify, &inner, &ignored);
     }
-    struct file file = {0};
     char bytes[HEAD_SIZE];
-    struct slice head = slice_of(bytes, 0);
-    if (S_ISREG(status.st_mode) && file_open(&file, path.text, FILE_READ, &ignored)) {
-        (void)file_read_at(&file, 0, bytes, sizeof bytes, &head.length, error);
+    struct slice head = read_head(path.text, bytes);
+    if (aof_part_is_named(name)) {
+        top->part = path;
     }
-    file_close(&file);
     search->file_count++;
     if (rdb_header_looks_like(head)) {
         add(&search->dumps, &path);
-    } else if (aof_manifest_looks_like(head)) {
-        add(search->parent != NULL ? &search->parent->manifests : &search->manifests, &path);
+    } else if (aof_manifest_looks_like(head) ||
+               (aof_manifest_is_named(name) && strstr(name, ".aof.") != NULL)) {
+        add(&top->manifests, &path);
     } else if (aof_looks_like(head)) {
         add(&search->aofs, &path);
     }
@@ -80,16 +102,27 @@ bool redis_folder_search(const char *directory, struct redis_files *files, struc
     if (search.manifests.first.text[0] != '\0') {
         return choose(&search.manifests, &files->aof, error);
     }
+    if (search.part.text[0] != '\0') {
+        return error_set(error, ERROR_DAMAGED,
+                         "%s is one part of an AOF whose manifest is missing. " AOF_MANIFEST_ADVICE,
+                         search.part.text);
+    }
     return choose(&search.aofs, &files->aof, error) && choose(&search.dumps, &files->dump, error);
 }
 
 static bool keep_if_present(struct path path, struct path *kept, struct error *error) {
     struct path_status status;
-    bool ok = path_inspect(path.text, &status, error);
+    struct stat link;
+    if (!path_inspect(path.text, &status, error)) {
+        return false;
+    }
     if (status.exists) {
         *kept = path;
     }
-    return ok;
+    return status.exists || lstat(path.text, &link) != 0 ||
+           error_set(error, ERROR_INVALID,
+                     "%s is a link to a file that is missing; put that back, or remove the link",
+                     path.text);
 }
 
 // Starting empty beside files that could be the data would look like data loss.
@@ -107,17 +140,29 @@ static bool find_manifest(const char *directory, const char *aof_name, struct pa
     return directory_visit(directory, classify, &search, error) &&
            choose(&search.manifests, manifest, error) &&
            (manifest->text[0] != '\0' || search.file_count == 0 ||
-            error_set(error, ERROR_DAMAGED, "%s has files, but its manifest %s is missing",
+            error_set(error, ERROR_DAMAGED,
+                      "%s has files, but its manifest %s is missing. " AOF_MANIFEST_ADVICE,
                       directory, name));
+}
+
+bool redis_folder_find_dump(const char *directory, const struct redis_names *names,
+                            struct path *dump, struct error *error) {
+    dump->text[0] = '\0';
+    return keep_if_present(path_join(directory, names->dump), dump, error);
+}
+
+bool redis_folder_find_aof(const char *directory, const struct redis_names *names, struct path *aof,
+                           struct error *error) {
+    struct path parts = {""};
+    aof->text[0] = '\0';
+    return keep_if_present(path_join(directory, names->aof_directory), &parts, error) &&
+           (parts.text[0] == '\0' || find_manifest(parts.text, names->aof, aof, error)) &&
+           (aof->text[0] != '\0' || keep_if_present(path_join(directory, names->aof), aof, error));
 }
 
 bool redis_folder_find(const char *directory, const struct redis_names *names,
                        struct redis_files *files, struct error *error) {
-    struct path parts = {""};
     *files = (struct redis_files){0};
-    return keep_if_present(path_join(directory, names->dump), &files->dump, error) &&
-           keep_if_present(path_join(directory, names->aof_directory), &parts, error) &&
-           (parts.text[0] == '\0' || find_manifest(parts.text, names->aof, &files->aof, error)) &&
-           (files->aof.text[0] != '\0' ||
-            keep_if_present(path_join(directory, names->aof), &files->aof, error));
+    return redis_folder_find_dump(directory, names, &files->dump, error) &&
+           redis_folder_find_aof(directory, names, &files->aof, error);
 }

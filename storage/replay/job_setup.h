@@ -2,12 +2,14 @@
 #pragma once
 
 #include "engine/engine.h"
+#include "storage/folder/custody.h"
 #include "storage/folder/folder.h"
 #include "storage/system/logger.h"
 #include "storage/system/worker.h"
 
 struct job_setup {
     const struct folder *folder;
+    struct custody *custody;                // for a start and a save
     struct engine_settings engine_settings; // for private engines
     uint64_t memory_limit;                  // of a private engine; 0 for the default
     struct logger logger;

@@ -2,41 +2,45 @@
 
 #include <inttypes.h>
 
-#include "storage/redis/redis_folder.h"
 #include "storage/system/clock.h"
-#include "storage/wal/base.h"
 
-static bool has_import_path(const struct store_settings *settings) {
+bool import_has_path(const struct store_settings *settings) {
     return settings->import_from != NULL && settings->import_from[0] != '\0';
 }
 
-// `chosen` stays empty if there is nothing.
-static bool choose_in_folder(const struct store_settings *settings, const struct logger *logger,
-                             struct path *chosen, bool *takes_aof, struct error *error) {
-    struct redis_names names = {settings->dump_name, settings->aof_name, settings->aof_directory};
-    struct redis_files files;
-    if (settings->memory_only) {
-        struct path dump = path_join(settings->directory, settings->dump_name);
-        struct path_status status;
-        bool ok = path_inspect(dump.text, &status, error);
-        *chosen = status.exists ? dump : *chosen;
-        return ok;
+struct redis_names import_names(const struct store_settings *settings) {
+    return (struct redis_names){settings->dump_name, settings->aof_name, settings->aof_directory};
+}
+
+bool import_find(const struct store_settings *settings, struct redis_files *files,
+                 struct error *error) {
+    struct redis_names names = import_names(settings);
+    *files = (struct redis_files){0};
+    if (import_has_path(settings)) {
+        return true;
     }
-    if (!redis_folder_find(settings->directory, &names, &files, error)) {
-        return false;
-    }
-    bool has_both = files.aof.text[0] != '\0' && files.dump.text[0] != '\0';
-    *takes_aof = has_both ? settings->prefer_aof : files.aof.text[0] != '\0';
-    *chosen = *takes_aof ? files.aof : files.dump;
+    return settings->memory_only
+               ? redis_folder_find_dump(settings->directory, &names, &files->dump, error)
+               : redis_folder_find(settings->directory, &names, files, error);
+}
+
+// Returns an empty path if there is nothing.
+static struct path choose(struct import *import, const struct store_settings *settings,
+                          const struct redis_files *files, bool *takes_aof) {
+    bool has_both = files->aof.text[0] != '\0' && files->dump.text[0] != '\0';
+    *takes_aof = has_both ? settings->prefer_aof : files->aof.text[0] != '\0';
     if (has_both) {
-        logger_printf(logger, LEVEL_NOTICE, "Passing over %s, because appendonly is %s",
-                      *takes_aof ? files.dump.text : files.aof.text, *takes_aof ? "yes" : "no");
+        import->passed_over = *takes_aof ? files->dump : files->aof;
+        logger_printf(&import->load.options.logger, LEVEL_NOTICE,
+                      "Passing over %s, because appendonly is %s", import->passed_over.text,
+                      *takes_aof ? "yes" : "no");
     }
-    return true;
+    return *takes_aof ? files->aof : files->dump;
 }
 
 bool import_open(struct import *import, const struct store_settings *settings,
-                 const struct logger *logger, struct error *error) {
+                 const struct redis_files *files, const struct logger *logger,
+                 struct error *error) {
     *import = (struct import){
         .omissions = {settings->import_skip_unsupported, "import-skip-unsupported yes", *logger, 0},
         .load.source = &import->source,
@@ -48,10 +52,8 @@ bool import_open(struct import *import, const struct store_settings *settings,
         .start_time = clock_steady_milliseconds(),
     };
     bool is_aof = false;
-    struct path path = path_of(has_import_path(settings) ? settings->import_from : "");
-    if (path.text[0] == '\0' && !choose_in_folder(settings, logger, &path, &is_aof, error)) {
-        return false;
-    }
+    struct path path = import_has_path(settings) ? path_of(settings->import_from)
+                                                 : choose(import, settings, files, &is_aof);
     import->found = path.text[0] != '\0';
     if (!import->found) {
         return true;
@@ -61,6 +63,7 @@ bool import_open(struct import *import, const struct store_settings *settings,
         return false;
     }
     if (import->source.passed_over.text[0] != '\0') {
+        import->passed_over = import->source.passed_over;
         logger_printf(logger, LEVEL_NOTICE, "Passing over %s; give its path to import it instead",
                       import->source.passed_over.text);
     }
@@ -71,6 +74,74 @@ bool import_open(struct import *import, const struct store_settings *settings,
 
 void import_close(struct import *import) {
     source_close(&import->source);
+}
+
+struct signature import_signature(const struct source *source) {
+    struct store_id id;
+    struct error ignored; // loading will meet it again
+    if (source->kind != SOURCE_STORE) {
+        return source->is_unnamed ? (struct signature){0} : signature_of_data(source->path.text);
+    }
+    return store_identify(source, &id, &ignored)
+               ? signature_of_bytes(slice_of(id.bytes, sizeof id.bytes))
+               : (struct signature){0};
+}
+
+struct ledger import_ledger(const struct import *import, const struct store_settings *settings) {
+    struct redis_names names = import_names(settings);
+    struct path aof;
+    struct error ignored; // then the AOF stays unknown
+    bool has_aof = redis_folder_find_aof(settings->directory, &names, &aof, &ignored);
+    return (struct ledger){
+        .source = import_signature(&import->source),
+        .seen_dump = signature_of_path(path_join(settings->directory, names.dump).text),
+        .seen_aof = has_aof ? signature_of_data(aof.text) : (struct signature){0},
+    };
+}
+
+static bool stop_at_live_key(void *now, const struct key_record *record, struct error *error) {
+    return key_record_has_expired(record, *(const int64_t *)now) ||
+           error_set(error, ERROR_CANCELLED, "has keys");
+}
+
+// Fails also if the file cannot be read, as it may then have some.
+static bool check_has_no_keys(const char *path, const struct load *load, struct error *error) {
+    struct source source;
+    int64_t now = load->now;
+    struct omissions omissions = {0};
+    struct dataset_options options = {
+        .limit = NO_MOMENT_LIMIT, .omissions = &omissions, .renames = load->options.renames};
+    struct dataset_visitor visitor = {.context = &now, .key = stop_at_live_key};
+    struct dataset *dataset =
+        source_open_aof(&source, path, error) ? dataset_open(&source, &options, error) : NULL;
+    bool has_none = dataset != NULL && dataset_scan(dataset, &visitor, error);
+    dataset_close(dataset);
+    source_close(&source);
+    return has_none;
+}
+
+bool import_check_choice(const struct import *import, struct error *error) {
+    const char *chosen = import->source.path.text;
+    const char *other = import->passed_over.text;
+    if (import->load.counts.loaded > 0 || other[0] == '\0' ||
+        check_has_no_keys(other, &import->load, error)) {
+        return true;
+    }
+    return error_set(error, ERROR_INVALID,
+                     "%s has no keys, but %s %s. To take those, start with `--import-from %s`; to "
+                     "begin empty, start with `--import-from %s`. Or move the wrong one away",
+                     chosen, other, error->kind == ERROR_CANCELLED ? "has some" : "may have some",
+                     other, chosen);
+}
+
+// Without a checksum, a signature does not tell it from a dump that differs only in the middle.
+struct signature import_replaceable_dump(const struct import *import, struct signature source) {
+    const struct load *load = &import->load;
+    bool is_replaceable =
+        import->source.kind == SOURCE_RDB && load->facts.has_checksum &&
+        load->counts.unsupported == 0 &&
+        signature_matches(source, signature_of_file(&import->source.parts[0].file));
+    return is_replaceable ? source : (struct signature){0};
 }
 
 void import_report(const struct import *import) {
@@ -88,39 +159,23 @@ void import_report(const struct import *import) {
     }
 }
 
-void import_report_ignored(const struct store_settings *settings, const struct store_id *id,
-                           const struct logger *logger) {
-    struct path dump = path_join(settings->directory, settings->dump_name);
-    struct path_status status;
-    struct base_stamp stamp;
-    struct error ignored; // a dump that cannot be read is not ours either
-    if (has_import_path(settings)) {
-        logger_printf(logger, LEVEL_NOTICE, "import-from is not used, as %s has a store already",
-                      settings->directory);
-    }
-    if (path_inspect(dump.text, &status, &ignored) && status.exists &&
-        !(base_read_stamp(dump.text, &stamp, &ignored) &&
-          strcmp(stamp.store.text, store_id_format(id).text) == 0)) {
-        // A store keeps no record of its import, and a file's times do not tell: a copy of the
-        // folder changes them, and a restore or a full sync puts a new store beside an old dump.
-        logger_printf(
-            logger, LEVEL_WARNING,
-            "%s is not loaded: a dump is imported only at the first start. If this one was "
-            "imported then, nothing is missing, and moving it away ends this warning. If it "
-            "is another, run `holdfast restore %s --dir NEW` and start the server in NEW to "
-            "serve it",
-            dump.text, dump.text);
-    }
-}
-
 bool import_into_engine(struct engine *engine, const struct store_settings *settings,
-                        const struct logger *logger, const struct worker *worker,
+                        struct custody *custody, const struct worker *worker,
                         struct load_counts *counts, struct error *error) {
+    struct redis_files files;
     struct import import;
-    bool ok = import_open(&import, settings, logger, error);
+    if (!import_find(settings, &files, error)) {
+        return false;
+    }
+    bool ok = import_open(&import, settings, &files, &custody->logger, error);
     import.load.worker = worker;
-    ok = ok && (!import.found || load_into_engine(&import.load, engine, error));
     if (ok && import.found) {
+        custody->ledger.source = import_signature(&import.source);
+    }
+    ok = ok && (!import.found || (load_into_engine(&import.load, engine, error) &&
+                                  import_check_choice(&import, error)));
+    if (ok && import.found) {
+        custody->ledger.own_dump = import_replaceable_dump(&import, custody->ledger.source);
         import_report(&import);
     }
     *counts = import.load.counts;

@@ -1,5 +1,5 @@
 //   wal/     snapshot/                     what happens
-//   absent   absent                        first start: import, or begin empty
+//   absent   absent                        first start; see first_store.h
 //   set aside by the tool                  refuse: a replacement was interrupted
 //   absent   present                       refuse: the log has been lost
 //   present  sound                         use it
@@ -10,9 +10,8 @@
 #include <errno.h>
 
 #include "storage/snapshot/view.h"
-#include "storage/start/import.h"
+#include "storage/start/first_store.h"
 #include "storage/start/rebuild.h"
-#include "storage/system/clock.h"
 #include "storage/wal/base.h"
 #include "storage/wal/reader.h"
 #include "storage/wal/retention.h"
@@ -23,24 +22,6 @@ bool opening_advise(const char *path, struct error *error) {
                         "Run `holdfast check %s` to see what is still sound, and `holdfast repair "
                         "%s` to cut the damage away",
                         path, path);
-}
-
-static bool fill_new_store(const struct job_setup *setup, struct import *import,
-                           struct error *error) {
-    if (!import->found) {
-        logger_printf(&setup->logger, LEVEL_NOTICE, "Creating an empty store in %s",
-                      setup->folder->root.text);
-        return rebuild_first_store(setup, NULL, error);
-    }
-    // All keys are about to be in memory anyway. In one batch they are written once and in order,
-    // where each further batch of a dump's unordered keys would copy most of the snapshot's pages.
-    struct job_setup in_one_batch = *setup;
-    in_one_batch.memory_limit = setup->memory_limit != 0 ? setup->memory_limit : INT64_MAX;
-    if (!rebuild_first_store(&in_one_batch, &import->load, error)) {
-        return false;
-    }
-    import_report(import);
-    return true;
 }
 
 static bool refuse_replaced_log(void *context, const char *name, struct error *error) {
@@ -67,8 +48,7 @@ static bool create_store(const struct job_setup *setup, struct folder *folder,
                          struct error *error) {
     struct path_status snapshot;
     if (!directory_visit(folder->root.text, refuse_replaced_log, folder, error) ||
-        !path_inspect(folder->snapshot.text, &snapshot, error) ||
-        !entropy_fill(&folder->id, sizeof folder->id, error)) {
+        !path_inspect(folder->snapshot.text, &snapshot, error)) {
         return false;
     }
     if (snapshot.exists) {
@@ -76,19 +56,7 @@ static bool create_store(const struct job_setup *setup, struct folder *folder,
                   folder->snapshot.text);
         return opening_advise(folder->root.text, error);
     }
-    struct import import;
-    bool ok = import_open(&import, settings, &setup->logger, error) &&
-              fill_new_store(setup, &import, error);
-    *imported = import.load.counts;
-    if (!ok && import.found) {
-        error_prefix(error, "nothing was imported");
-        if (error->kind == ERROR_DAMAGED) {
-            error_append(error, "Run `holdfast check %s` to see what can be saved",
-                         import.source.path.text);
-        }
-    }
-    import_close(&import);
-    return ok;
+    return first_store_create(setup, folder, settings, imported, error);
 }
 
 // A snapshot from before the newest base has been put back from an older copy.
@@ -133,15 +101,17 @@ struct snapshot *opening_find_snapshot(const struct job_setup *setup, struct fol
         (!log.exists && !create_store(setup, folder, settings, imported, error))) {
         return NULL;
     }
-    struct snapshot *snapshot =
-        !log.exists || (wal_read_store_id(folder->wal.text, &folder->id, error) &&
-                        base_check_owners(folder->wal.text, &folder->id, error))
-            ? open_or_rebuild(setup, error)
-            : NULL;
+    if (log.exists && !(wal_read_store_id(folder->wal.text, &folder->id, error) &&
+                        base_check_owners(folder->wal.text, &folder->id, error))) {
+        opening_advise(folder->root.text, error);
+        return NULL;
+    }
+    if (log.exists && !first_store_reconsider(setup, folder, settings, imported, error)) {
+        return NULL;
+    }
+    struct snapshot *snapshot = open_or_rebuild(setup, error);
     if (snapshot == NULL) {
         opening_advise(folder->root.text, error);
-    } else if (log.exists) {
-        import_report_ignored(settings, &folder->id, &setup->logger);
     }
     return snapshot;
 }

@@ -111,27 +111,6 @@ def test_a_live_store_is_imported_once(server, make_server):
     assert "import-from is not used" in copy.log()
 
 
-def test_a_dump_from_elsewhere_is_pointed_out(server):
-    tool.save(server)
-    server.stop()
-    assert "holdfast restore" not in server.start().log()
-    server.stop()
-    (server.directory / "dump.rdb").write_bytes(DUMP)
-    assert server.start().connect()("DBSIZE") == 0
-    assert re.search(r"dump.rdb is not loaded.*holdfast restore \S*dump.rdb --dir", server.log())
-
-
-def test_the_warning_allows_for_the_dump_that_was_imported(make_server):
-    server = server_with(make_server, {"dump.rdb": DUMP})
-    assert "is not loaded" not in server.start().log()
-    server.stop()
-    assert server.start().connect()("GET", "from") == b"dump"
-    assert "If this one was imported then, nothing is missing" in server.log()
-    server.stop()
-    (server.directory / "dump.rdb").unlink()
-    assert "is not loaded" not in server.start().log()
-
-
 def test_an_empty_aof_of_any_name_is_an_empty_store(make_server):
     server = server_with(make_server, {"my.log": b""}, appendfilename="my.log")
     assert server.start().connect()("DBSIZE") == 0

@@ -423,9 +423,30 @@ static void numbers_ignore_the_hosts_locale_and_rounding(void **state) {
 
 #define HOST_TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
+static void put_dump(struct host *host, const char *key) {
+    assert_int_equal(close_store(host), HOLDFAST_OK);
+    FILE *file = fopen("data/dump.rdb", "wb");
+    assert_non_null(file);
+    // Version 4 has no checksum. The value is the key again.
+    assert_true(fprintf(file, "REDIS0004%c\1%s\1%s\xff", 0, key, key) > 0);
+    assert_int_equal(fclose(file), 0);
+    open_store(host);
+}
+
+static void a_dump_is_imported_until_the_store_has_been_written_to(void **state) {
+    struct host *host = *state;
+    put_dump(host, "a");
+    assert_string_equal(TEXT(host, "GET", "a"), "a");
+    assert_string_equal(TEXT(host, "SET", "own", "1"), "OK");
+    put_dump(host, "b");
+    assert_int_equal(NUMBER(host, "EXISTS", "a", "own"), 2);
+    assert_int_equal(NUMBER(host, "EXISTS", "b"), 0);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         HOST_TEST(any_bytes_come_back_after_a_reopen),
+        HOST_TEST(a_dump_is_imported_until_the_store_has_been_written_to),
         HOST_TEST(a_reply_has_every_type_and_nests),
         HOST_TEST(wrong_use_names_its_cause_and_leaves_the_store_usable),
         HOST_TEST(a_folder_that_cannot_be_used_is_an_error_and_no_exit),
