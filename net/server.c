@@ -3,6 +3,7 @@
 
 #include "engine/base/memory.h"
 #include "net/acl/acl.h"
+#include "net/commands/configure.h"
 #include "net/commands/families.h"
 #include "net/connection/client.h"
 #include "net/connection/listeners.h"
@@ -15,7 +16,6 @@
 #include "net/replication/replication.h"
 #include "net/serving/background.h"
 #include "net/serving/blocking.h"
-#include "net/serving/configure.h"
 #include "net/serving/engine_listener.h"
 #include "net/serving/maxmemory.h"
 #include "net/serving/pubsub.h"
@@ -91,7 +91,9 @@ static bool create_parts(struct server *server, struct error *error) {
     server->slowlog = slowlog_create();
     server->latency = latency_create();
     server->blocking = blocking_create(server);
-    server->pubsub = pubsub_create(server);
+    server->pubsub = memory_allocate(sizeof *server->pubsub);
+    *server->pubsub = (struct pubsub){.settings = &server->settings->monitoring};
+    topics_init(&server->pubsub->topics, &server->engine->settings.rules.seed);
     server->background = background_create(server);
     engine_listener_install(server);
     server->acl = acl_create(server, error);
@@ -132,7 +134,10 @@ void server_destroy(struct server *server) {
     replication_destroy(server->replication);
     background_destroy(server->background);
     acl_destroy(server->acl);
-    pubsub_destroy(server->pubsub);
+    if (server->pubsub != NULL) {
+        pubsub_release(server->pubsub);
+        memory_free(server->pubsub);
+    }
     blocking_destroy(server->blocking);
     latency_destroy(server->latency);
     slowlog_destroy(server->slowlog);

@@ -3,7 +3,7 @@
 
 #include "engine/base/memory.h"
 #include "net/config/text_file.h"
-#include "net/serving/pubsub.h"
+#include "net/connection/topics.h"
 
 #define DEFAULT_NAME SLICE("default")
 
@@ -63,7 +63,7 @@ static bool may_keep_subscriptions(const struct client *client) {
     struct subscription_check check = {.user = client->user, .is_allowed = true};
     for (enum topic_kind kind = 0; kind < TOPIC_KIND_COUNT; kind++) {
         check.is_pattern = kind == TOPIC_PATTERN;
-        pubsub_visit_subscriptions(client, kind, check_subscription, &check);
+        topics_visit_subscriptions(client, kind, check_subscription, &check);
     }
     return check.is_allowed;
 }

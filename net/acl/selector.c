@@ -4,8 +4,8 @@
 #include <ctype.h>
 
 #include "engine/base/glob.h"
+#include "net/acl/command_names.h"
 #include "net/acl/name_list.h"
-#include "net/commands/names.h"
 
 #define SYNTAX_ERROR "Syntax error"
 #define UNKNOWN_NAME "Unknown command or category name in ACL"

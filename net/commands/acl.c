@@ -2,9 +2,9 @@
 #include "net/acl/acl.h"
 
 #include "engine/base/memory.h"
+#include "net/acl/command_names.h"
 #include "net/acl/name_list.h"
 #include "net/commands/families.h"
-#include "net/commands/names.h"
 #include "net/config/text_file.h"
 #include "storage/system/clock.h"
 

@@ -2,12 +2,12 @@
 #include "engine/base/glob.h"
 #include "engine/base/memory.h"
 #include "net/acl/acl.h"
+#include "net/commands/configure.h"
 #include "net/commands/families.h"
 #include "net/config/rewrite.h"
 #include "net/config/types.h"
 #include "net/observe/statistics.h"
 #include "net/serving/admission.h"
-#include "net/serving/configure.h"
 #include "net/serving/maxmemory.h"
 
 // Returns how many pairs it added. `name` may be NULL.

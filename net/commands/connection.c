@@ -2,8 +2,8 @@
 #include "net/acl/acl.h"
 #include "net/commands/client.h"
 #include "net/commands/families.h"
+#include "net/connection/topics.h"
 #include "net/serving/admission.h"
-#include "net/serving/pubsub.h"
 #include "storage/system/clock.h"
 
 static void ping_command(struct call *call) {
@@ -126,7 +126,7 @@ static void reset_command(struct call *call) {
     call->session->database = &call->engine->databases[0];
     call->reply->protocol = 2;
     link_remove(&client->in_monitors);
-    pubsub_forget(client);
+    topics_forget(client);
     acl_log_in_as_default(client);
     client_rename(call, SLICE(""));
     client->reply_mode = REPLY_ON;

@@ -1,6 +1,6 @@
 #include "net/commands/description.h"
 
-#include "net/commands/names.h"
+#include "net/acl/command_names.h"
 #include "net/commands/syntax.h"
 
 // What clients knew of keys before there were key specifications.

@@ -1,9 +1,9 @@
 // COMMAND.
 #include "engine/base/glob.h"
 #include "engine/commands/call.h"
+#include "net/acl/command_names.h"
 #include "net/commands/description.h"
 #include "net/commands/families.h"
-#include "net/commands/names.h"
 
 // One that rename-command has hidden is not offered.
 static bool is_offered(const struct command *command) {

@@ -15,9 +15,9 @@ static void confirm(struct call *call, enum topic_kind kind, const struct slice 
         reply_null(call->reply);
     }
     reply_count(call->reply, kind == TOPIC_SHARD
-                                 ? pubsub_subscription_count(client, kind)
-                                 : pubsub_subscription_count(client, TOPIC_CHANNEL) +
-                                       pubsub_subscription_count(client, TOPIC_PATTERN));
+                                 ? topics_subscription_count(client, kind)
+                                 : topics_subscription_count(client, TOPIC_CHANNEL) +
+                                       topics_subscription_count(client, TOPIC_PATTERN));
 }
 
 static enum topic_kind kind_of(const struct call *call) {
@@ -38,14 +38,15 @@ static void subscribe_command(struct call *call) {
         return;
     }
     for (size_t index = 1; index < call->count; index++) {
-        pubsub_subscribe(client_of(call), kind, call->arguments[index]);
+        topics_subscribe(&server_of(call)->pubsub->topics, client_of(call), kind,
+                         call->arguments[index]);
         confirm(call, kind, &call->arguments[index]);
     }
 }
 
 static void leave(struct call *call, size_t count, const struct slice *names) {
     for (size_t index = 0; index < count; index++) {
-        pubsub_unsubscribe(client_of(call), kind_of(call), names[index]);
+        topics_unsubscribe(client_of(call), kind_of(call), names[index]);
         confirm(call, kind_of(call), &names[index]);
     }
     if (count == 0) {
@@ -63,7 +64,7 @@ static void unsubscribe_command(struct call *call) {
         return;
     }
     struct argument_list names = {0};
-    pubsub_visit_subscriptions(client_of(call), kind_of(call), collect_name, &names);
+    topics_visit_subscriptions(client_of(call), kind_of(call), collect_name, &names);
     struct slice *copies = arguments_duplicate(names.count, names.items); // leaving frees a topic
     leave(call, names.count, copies);
     memory_free(copies);
@@ -106,7 +107,7 @@ static void list_topics(struct call *call, enum topic_kind kind) {
     }
     struct listing listing = {call, 0};
     size_t mark = reply_mark(call->reply);
-    pubsub_visit_topics(server_of(call)->pubsub, kind, list_topic, &listing);
+    topics_visit(&server_of(call)->pubsub->topics, kind, list_topic, &listing);
     reply_finish_array(call->reply, mark, listing.count);
 }
 
@@ -114,8 +115,8 @@ static void count_subscribers(struct call *call, enum topic_kind kind) {
     reply_array(call->reply, 2 * (call->count - 2));
     for (size_t index = 2; index < call->count; index++) {
         reply_bulk(call->reply, call->arguments[index]);
-        reply_count(call->reply,
-                    pubsub_subscriber_count(server_of(call)->pubsub, kind, call->arguments[index]));
+        reply_count(call->reply, topics_subscriber_count(&server_of(call)->pubsub->topics, kind,
+                                                         call->arguments[index]));
     }
 }
 
@@ -136,7 +137,7 @@ static void shardnumsub_command(struct call *call) {
 }
 
 static void numpat_command(struct call *call) {
-    reply_count(call->reply, pubsub_topic_count(server_of(call)->pubsub, TOPIC_PATTERN));
+    reply_count(call->reply, topics_count(&server_of(call)->pubsub->topics, TOPIC_PATTERN));
 }
 
 enum {

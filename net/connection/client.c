@@ -6,11 +6,11 @@
 
 #include "engine/base/memory.h"
 #include "net/acl/acl.h"
+#include "net/connection/topics.h"
 #include "net/observe/statistics.h"
 #include "net/replication/replication.h"
 #include "net/serving/admission.h"
 #include "net/serving/dispatch.h"
-#include "net/serving/pubsub.h"
 
 enum {
     READ_SIZE = 16 * 1024,
@@ -208,7 +208,7 @@ static void release_wait(struct client *client) {
 
 static void client_free(struct client *client) {
     release_wait(client);
-    pubsub_forget(client);
+    topics_forget(client);
     replication_forget(client);
     output_destroy(client);
     (void)close(client->reader.fd);

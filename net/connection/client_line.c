@@ -4,7 +4,7 @@
 
 #include "engine/base/memory.h"
 #include "net/acl/user.h"
-#include "net/serving/pubsub.h"
+#include "net/connection/topics.h"
 
 static void append_flags(struct buffer *text, const struct client *client) {
     const struct {
@@ -56,9 +56,9 @@ void client_line_append(struct buffer *text, const struct client *client) {
                   (now - client->activity_time) / 1000000);
     append_flags(text, client);
     buffer_printf(text, " db=%d sub=%zu psub=%zu ssub=%zu multi=%" PRId64,
-                  session->database->number, pubsub_subscription_count(client, TOPIC_CHANNEL),
-                  pubsub_subscription_count(client, TOPIC_PATTERN),
-                  pubsub_subscription_count(client, TOPIC_SHARD),
+                  session->database->number, topics_subscription_count(client, TOPIC_CHANNEL),
+                  topics_subscription_count(client, TOPIC_PATTERN),
+                  topics_subscription_count(client, TOPIC_SHARD),
                   session->transaction.open ? (int64_t)session->transaction.count : -1);
     append_memory(text, client);
     buffer_printf(text, " events=%s%s cmd=%s user=%s redir=-1 resp=%d",

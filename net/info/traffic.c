@@ -88,9 +88,9 @@ void info_stats(struct server *server, struct buffer *text) {
     info_count(text, "dump_payload_sanitizations", engine->validated_payloads);
     info_count(text, "keyspace_hits", engine->hits);
     info_count(text, "keyspace_misses", engine->misses);
-    info_count(text, "pubsub_channels", pubsub_topic_count(server->pubsub, TOPIC_CHANNEL));
-    info_count(text, "pubsub_patterns", pubsub_topic_count(server->pubsub, TOPIC_PATTERN));
-    info_count(text, "pubsubshard_channels", pubsub_topic_count(server->pubsub, TOPIC_SHARD));
+    info_count(text, "pubsub_channels", topics_count(&server->pubsub->topics, TOPIC_CHANNEL));
+    info_count(text, "pubsub_patterns", topics_count(&server->pubsub->topics, TOPIC_PATTERN));
+    info_count(text, "pubsubshard_channels", topics_count(&server->pubsub->topics, TOPIC_SHARD));
     describe_replication(text, server->statistics);
     info_zeros(text, (const char *[]){
                          "evicted_clients", "migrate_cached_sockets", "slave_expires_tracked_keys",

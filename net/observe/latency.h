@@ -1,11 +1,30 @@
-// The latency monitor, with its command: for each kind of event, the spikes over a threshold.
+// The latency monitor: for each kind of event, the spikes over a threshold.
 #pragma once
 
 #include "net/server.h"
 
-struct latency;
+enum {
+    KEPT_SPIKES = 160
+};
+
+struct series {
+    const char *event;
+    int64_t worst;
+    size_t count;
+    struct spike {
+        int64_t time; // Unix seconds; each has at most one spike
+        int64_t milliseconds;
+    } spikes[KEPT_SPIKES]; // oldest first
+};
+
+struct latency {
+    struct series *series;
+    size_t count;
+};
 
 struct latency *latency_create(void);
 void latency_destroy(struct latency *latency);
+// NULL if the event has had no spike.
+struct series *latency_find(const struct latency *latency, struct slice event);
 // `event` is a literal.
 void latency_offer(struct server *server, const char *event, int64_t microseconds);

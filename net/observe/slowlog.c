@@ -1,25 +1,11 @@
 #include "net/observe/slowlog.h"
 
 #include "engine/base/memory.h"
-#include "net/commands/families.h"
 #include "net/connection/client.h"
 
 enum {
     MAX_ARGUMENTS = 32,
     MAX_ARGUMENT_LENGTH = 128,
-    DEFAULT_COUNT = 10,
-};
-
-// Its reply is the same in both protocols, so it is kept in that form.
-struct slow_command {
-    struct link link;
-    struct buffer reply;
-};
-
-struct slowlog {
-    struct link commands; // oldest first
-    size_t count;
-    int64_t next_id;
 };
 
 struct slowlog *slowlog_create(void) {
@@ -28,7 +14,7 @@ struct slowlog *slowlog_create(void) {
     return slowlog;
 }
 
-static void trim(struct slowlog *slowlog, size_t count) {
+void slowlog_trim(struct slowlog *slowlog, size_t count) {
     for (; slowlog->count > count; slowlog->count--) {
         struct slow_command *oldest =
             LINK_OWNER(link_pop(&slowlog->commands), struct slow_command, link);
@@ -39,7 +25,7 @@ static void trim(struct slowlog *slowlog, size_t count) {
 
 void slowlog_destroy(struct slowlog *slowlog) {
     if (slowlog != NULL) {
-        trim(slowlog, 0);
+        slowlog_trim(slowlog, 0);
         memory_free(slowlog);
     }
 }
@@ -83,72 +69,5 @@ void slowlog_offer(struct slowlog *slowlog, const struct call *call, int64_t mic
     *command = (struct slow_command){.reply = reply.bytes};
     link_append(&slowlog->commands, &command->link);
     slowlog->count++;
-    trim(slowlog, (size_t)settings->slowlog_length);
+    slowlog_trim(slowlog, (size_t)settings->slowlog_length);
 }
-
-static void get_command(struct call *call) {
-    const struct slowlog *slowlog = server_of(call)->slowlog;
-    int64_t wanted = DEFAULT_COUNT;
-    if (call->count > 3) {
-        call_fail_subcommand_syntax(call);
-        return;
-    }
-    if (call->count == 3 &&
-        !call_parse_range(call, call->arguments[2], -1, INT64_MAX,
-                          "ERR count should be greater than or equal to -1", &wanted)) {
-        return;
-    }
-    size_t count = wanted < 0 ? slowlog->count : size_min((size_t)wanted, slowlog->count);
-    reply_array(call->reply, count);
-    for (struct link *link = slowlog->commands.previous; count-- > 0; link = link->previous) {
-        reply_raw(call->reply, buffer_slice(&LINK_OWNER(link, struct slow_command, link)->reply));
-    }
-}
-
-static void len_command(struct call *call) {
-    reply_count(call->reply, server_of(call)->slowlog->count);
-}
-
-static void reset_command(struct call *call) {
-    trim(server_of(call)->slowlog, 0);
-    reply_ok(call->reply);
-}
-
-static const struct command_row rows[] = {
-    {
-        .name = "slowlog",
-        .arity = -2,
-        .summary = "Shows the commands that took long.",
-    },
-    {
-        .name = "slowlog|get",
-        .handler = get_command,
-        .arity = -2,
-        .flags = COMMAND_ADMIN | COMMAND_LOADING | COMMAND_STALE,
-        .syntax = "[count]",
-        .summary = "Returns the latest slow commands, or all for -1.",
-    },
-    {
-        .name = "slowlog|len",
-        .handler = len_command,
-        .arity = 2,
-        .flags = COMMAND_ADMIN | COMMAND_LOADING | COMMAND_STALE,
-        .summary = "Counts the commands in the slow log.",
-    },
-    {
-        .name = "slowlog|reset",
-        .handler = reset_command,
-        .arity = 2,
-        .flags = COMMAND_ADMIN | COMMAND_LOADING | COMMAND_STALE,
-        .summary = "Empties the slow log.",
-    },
-    {
-        .name = "slowlog|help",
-        .handler = command_help,
-        .arity = 2,
-        .flags = COMMAND_LOADING | COMMAND_STALE,
-        .summary = "Lists the subcommands.",
-    },
-};
-
-const struct command_family slowlog_family = COMMAND_FAMILY("server", rows);

@@ -1,11 +1,24 @@
-// The slow log, with its command.
+// The slow log: the latest commands that took long.
 #pragma once
 
 #include "engine/commands/call.h"
+#include "net/process/link.h"
 
-struct slowlog;
+// Its reply is the same in both protocols, so it is kept in that form.
+struct slow_command {
+    struct link link;
+    struct buffer reply;
+};
+
+struct slowlog {
+    struct link commands; // oldest first
+    size_t count;
+    int64_t next_id;
+};
 
 struct slowlog *slowlog_create(void);
 void slowlog_destroy(struct slowlog *slowlog);
+// Keeps the newest `count`.
+void slowlog_trim(struct slowlog *slowlog, size_t count);
 // Keeps the call if it took long enough.
 void slowlog_offer(struct slowlog *slowlog, const struct call *call, int64_t microseconds);

@@ -1,4 +1,4 @@
-#include "net/serving/configure.h"
+#include "net/commands/configure.h"
 
 #include <inttypes.h>
 

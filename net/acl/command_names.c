@@ -1,4 +1,4 @@
-#include "net/commands/names.h"
+#include "net/acl/command_names.h"
 
 const char *const command_flag_names[] = {
     "write",

@@ -1,0 +1,26 @@
+// INFO.
+#include "net/info/info.h"
+
+#include "net/commands/families.h"
+#include "net/connection/client.h"
+
+static void info_command(struct call *call) {
+    struct buffer text = {0};
+    info_write(server_of(call), call->count - 1, call->arguments + 1, &text);
+    reply_verbatim(call->reply, buffer_slice(&text));
+    buffer_release(&text);
+}
+
+static const struct command_row rows[] = {
+    {
+        .name = "info",
+        .handler = info_command,
+        .arity = -1,
+        .flags = COMMAND_LOADING | COMMAND_STALE,
+        .categories = CATEGORY_DANGEROUS,
+        .syntax = "[section [section ...]]",
+        .summary = "Describes the server's state, as lines of names and values.",
+    },
+};
+
+const struct command_family info_family = COMMAND_FAMILY("server", rows);
