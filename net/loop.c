@@ -3,30 +3,23 @@
 #include <signal.h>
 
 #include "engine/base/memory.h"
-#include "net/connection/listeners.h"
 #include "net/process/process.h"
-#include "net/replication/replication.h"
-#include "net/serving/dispatch.h"
-
-void server_wake(struct server *server) {
-    ev_async_send(server->loop, &server->wake);
-}
 
 static void poll_store(struct server *server) {
     struct error error;
-    server->must_poll = false;
-    if (server_pause_has_lapsed(server)) {
-        server->pause = (struct pause){0};
+    server->events.must_poll = false;
+    if (conditions_pause_has_lapsed(&server->conditions)) {
+        server->conditions.pause = (struct pause){0};
     }
-    server_update_time(server);
+    conditions_update_time(&server->conditions);
     if (!store_poll(server->store, &error)) {
-        process_exit(server, false, &error);
+        server_exit(server, false, &error);
     }
-    server_update_time(server);
-    dispatch_end_background_work(server);
-    output_release(server);
-    replication_poll(server);
-    client_poll_waits(server);
+    conditions_update_time(&server->conditions);
+    blocking_end_background_work(server->blocking);
+    output_release(&server->clients);
+    replication_poll(server->replication);
+    client_poll_waits(&server->clients);
 }
 
 static void obey_signal(struct server *server) {
@@ -40,7 +33,7 @@ static void obey_signal(struct server *server) {
     // A save would have to wait for the script.
     (void)server_shut_down(
         server,
-        server->busy_client != NULL ? (options & ~SHUTDOWN_SAVE) | SHUTDOWN_NOSAVE : options,
+        server->clients.busy != NULL ? (options & ~SHUTDOWN_SAVE) | SHUTDOWN_NOSAVE : options,
         &logged);
 }
 
@@ -51,15 +44,16 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) 
     if (server->stop_signal != 0) {
         obey_signal(server);
     }
-    if ((server->must_poll || server_pause_has_lapsed(server)) && server->busy_client == NULL) {
+    if ((server->events.must_poll || conditions_pause_has_lapsed(&server->conditions)) &&
+        server->clients.busy == NULL) {
         poll_store(server);
     }
-    dispatch_runnable(server);
+    dispatch_runnable(&server->dispatch);
     store_flush(server->store);
-    bool has_more_to_send = server->has_feed && replication_send(server);
-    output_send_all(server);
-    if (server->busy_client == NULL) {
-        client_free_closed(server);
+    bool has_more_to_send = replication_send(server->replication);
+    output_send_all(&server->clients);
+    if (server->clients.busy == NULL) {
+        client_free_closed(&server->clients);
     }
     if (link_is_empty(&server->clients.runnable) && link_is_empty(&server->clients.yielded) &&
         !has_more_to_send) {
@@ -71,13 +65,8 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) 
 
 static void after_poll(struct ev_loop *loop, ev_check *watcher, int events) {
     (void)loop, (void)events;
-    dispatch_arrivals(watcher->data);
-}
-
-static void on_wake(struct ev_loop *loop, ev_async *watcher, int events) {
-    (void)loop, (void)events;
     struct server *server = watcher->data;
-    server->must_poll = true;
+    dispatch_arrivals(&server->dispatch);
 }
 
 // While it is active, the loop does not sleep.
@@ -92,38 +81,29 @@ static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events) {
 }
 
 bool loop_create(struct server *server, struct error *error) {
-    server->loop = ev_loop_new(EVFLAG_AUTO | EVFLAG_NOENV);
-    if (server->loop == NULL) {
-        return error_set(error, ERROR_SYSTEM, "cannot create the event loop");
+    if (!events_init(&server->events, error)) {
+        return false;
     }
     ev_check_init(&server->after_poll, after_poll);
     ev_prepare_init(&server->before_sleep, before_sleep);
-    ev_async_init(&server->wake, on_wake);
     ev_idle_init(&server->stay_awake, on_idle);
-    server->after_poll.data = server->before_sleep.data = server->wake.data = server;
-    ev_check_start(server->loop, &server->after_poll);
-    ev_prepare_start(server->loop, &server->before_sleep);
-    ev_async_start(server->loop, &server->wake);
+    server->after_poll.data = server->before_sleep.data = server;
+    ev_check_start(server->events.loop, &server->after_poll);
+    ev_prepare_start(server->events.loop, &server->before_sleep);
     return true;
-}
-
-void loop_destroy(struct server *server) {
-    if (server->loop != NULL) {
-        ev_loop_destroy(server->loop);
-    }
 }
 
 bool loop_finish(struct server *server, struct error *error) {
     process_notify(&server->settings->process, "STOPPING=1", &server->logger);
     listeners_close(server->listeners);
     server->listeners = NULL;
-    replication_finish(server,
+    replication_finish(server->replication,
                        server->stops_at_once ? 0 : server->settings->store.shutdown_timeout);
     if (!store_stop(server->store, error)) {
         return false;
     }
-    output_release(server);
-    output_send_all(server);
+    output_release(&server->clients);
+    output_send_all(&server->clients);
     return true;
 }
 
@@ -132,11 +112,11 @@ bool server_run(struct server *server, struct error *error) {
     for (size_t index = 0; index < COUNT_OF(server->signals); index++) {
         ev_signal_init(&server->signals[index], on_signal, index == 0 ? SIGTERM : SIGINT);
         server->signals[index].data = server;
-        ev_signal_start(server->loop, &server->signals[index]);
+        ev_signal_start(server->events.loop, &server->signals[index]);
     }
-    if (!process_announce(server, error)) {
+    if (!process_announce(&server->settings->process, server->start_time, &server->logger, error)) {
         return false;
     }
-    ev_run(server->loop, 0);
+    ev_run(server->events.loop, 0);
     return loop_finish(server, error);
 }

@@ -8,6 +8,7 @@
 #include "net/commands/reference.h"
 #include "net/config/help.h"
 #include "net/process/process.h"
+#include "net/server.h"
 
 static void describe_usage(struct buffer *text) {
     buffer_printf(text,
@@ -67,5 +68,5 @@ int main(int count, char **arguments) {
     }
     ok = ok && (!settings->daemonize || process_daemonize(&error)) &&
          server_start(server, &error) && server_run(server, &error);
-    process_exit(server, ok, &error);
+    server_exit(server, ok, &error);
 }

@@ -1,53 +1,27 @@
 // Putting the server together, and taking it apart. loop.c runs it.
 #include "net/server.h"
 
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
 #include "engine/base/memory.h"
-#include "net/acl/acl.h"
 #include "net/commands/configure.h"
 #include "net/commands/families.h"
-#include "net/connection/client.h"
-#include "net/connection/listeners.h"
 #include "net/loop.h"
-#include "net/observe/latency.h"
-#include "net/observe/slowlog.h"
-#include "net/observe/statistics.h"
-#include "net/process/log.h"
 #include "net/process/process.h"
-#include "net/replication/replication.h"
-#include "net/serving/background.h"
-#include "net/serving/blocking.h"
-#include "net/serving/engine_listener.h"
-#include "net/serving/maxmemory.h"
-#include "net/serving/pubsub.h"
+#include "net/wiring.h"
 #include "storage/system/clock.h"
 
-static void wake(void *server) {
-    server_wake(server);
-}
+#ifdef __SANITIZE_ADDRESS__
+static const bool looks_for_leaks = true;
+#else
+static const bool looks_for_leaks = false;
+#endif
 
-struct waker server_waker(struct server *server) {
-    return (struct waker){server, wake};
-}
-
-void server_update_time(struct server *server) {
-    server->now = clock_unix_microseconds();
-    if (server->engine->running_requests == 0) {
-        engine_set_time(server->engine, server->now / 1000);
-        engine_set_expiry_mode(server->engine,
-                               server_hides_expired_keys(server) ? EXPIRY_HIDES : EXPIRY_DELETES);
-    }
-}
-
-bool server_hides_expired_keys(const struct server *server) {
-    return server->is_replica || server_is_paused(server);
-}
-
-bool server_is_paused(const struct server *server) {
-    return server->pause.until != 0;
-}
-
-bool server_pause_has_lapsed(const struct server *server) {
-    return server_is_paused(server) && server->now / 1000 >= server->pause.until;
+static void wake(void *context) {
+    struct server *server = context;
+    events_wake(&server->events);
 }
 
 static void prepare_key_thread(void *context) {
@@ -68,8 +42,10 @@ static bool open_store(struct server *server, struct error *error) {
     if (server->store == NULL) {
         return false;
     }
-    server->engine = store_engine(server->store);
-    server_update_time(server);
+    server->clients.store = server->store;
+    server->engine = server->clients.engine = store_engine(server->store);
+    server->conditions = (struct conditions){.events = &server->events, .engine = server->engine};
+    conditions_update_time(&server->conditions);
     return true;
 }
 
@@ -85,22 +61,31 @@ static bool rename_commands(struct server *server, struct error *error) {
     return true;
 }
 
+static bool open_doors(struct server *server, struct error *error) {
+    const struct settings *settings = server->settings;
+    server->statistics = statistics_create(&settings->monitoring);
+    server->slowlog = slowlog_create(&settings->monitoring);
+    server->latency = latency_create(&settings->monitoring, &server->events);
+    wiring_connect_clients(server);
+    server->listeners =
+        listeners_bind(&server->clients, &settings->network, &settings->security, error);
+    return server->listeners != NULL;
+}
+
 static bool create_parts(struct server *server, struct error *error) {
     server_families_register(server->engine->commands);
-    server->statistics = statistics_create(server);
-    server->slowlog = slowlog_create();
-    server->latency = latency_create();
-    server->blocking = blocking_create(server);
-    server->pubsub = memory_allocate(sizeof *server->pubsub);
-    *server->pubsub = (struct pubsub){.settings = &server->settings->monitoring};
-    topics_init(&server->pubsub->topics, &server->engine->settings.rules.seed);
-    server->background = background_create(server);
-    engine_listener_install(server);
-    server->acl = acl_create(server, error);
-    if (server->acl == NULL || (server->replication = replication_create(server, error)) == NULL) {
+    server->blocking = blocking_create(&server->clients, &server->conditions);
+    server->pubsub.settings = &server->settings->monitoring;
+    topics_init(&server->pubsub.topics, &server->engine->settings.rules.seed);
+    struct replication_host host = wiring_replication_host(server);
+    server->acl = acl_create(&server->clients, &server->configuration, error);
+    if (server->acl == NULL || (server->replication = replication_create(&host, error)) == NULL) {
         return false;
     }
-    replication_take_role(server);
+    wiring_connect_requests(server);
+    wiring_connect_upkeep(server);
+    background_start(&server->background);
+    replication_take_role(server->replication);
     return rename_commands(server, error);
 }
 
@@ -109,7 +94,6 @@ bool server_start(struct server *server, struct error *error) {
     settings->save_was_emptied = settings_for_store(settings).memory_only;
     server->settings = settings;
     server->start_time = clock_unix_microseconds();
-    client_lists_init(&server->clients);
     if (!process_enter_directory(settings->directory, error) ||
         (server->log = server_log_open(&settings->process, error)) == NULL) {
         return false;
@@ -117,35 +101,28 @@ bool server_start(struct server *server, struct error *error) {
     server->logger = server_log_logger(server->log);
     logger_printf(&server->logger, LEVEL_NOTICE, "Holdfast %s is starting in %s", HOLDFAST_VERSION,
                   settings->directory);
-    configure_start(server);
+    configure_start(settings, &server->logger);
     // A port that is taken should fail the start before a long import, not after it.
     return entropy_fill_hex(server->run_id, RUN_ID_LENGTH, error) && loop_create(server, error) &&
-           (server->listeners = listeners_bind(server, &settings->network, error)) != NULL &&
-           (server->maxmemory = maxmemory_create(server, error)) != NULL &&
-           open_store(server, error) && create_parts(server, error) &&
+           (server->maxmemory = maxmemory_create(&server->events, error)) != NULL &&
+           open_doors(server, error) && open_store(server, error) && create_parts(server, error) &&
            listeners_start(server->listeners, error);
 }
 
-void server_destroy(struct server *server) {
-    if (server->settings != NULL) {
-        client_free_all(server);
-    }
+static void destroy(struct server *server) {
+    clients_release(&server->clients);
     listeners_close(server->listeners);
     replication_destroy(server->replication);
-    background_destroy(server->background);
     acl_destroy(server->acl);
-    if (server->pubsub != NULL) {
-        pubsub_release(server->pubsub);
-        memory_free(server->pubsub);
-    }
+    pubsub_release(&server->pubsub);
     blocking_destroy(server->blocking);
     latency_destroy(server->latency);
     slowlog_destroy(server->slowlog);
     statistics_destroy(server->statistics);
-    prefetcher_release(&server->prefetcher);
+    dispatch_release(&server->dispatch);
     store_close(server->store);
     maxmemory_destroy(server->maxmemory);
-    loop_destroy(server);
+    events_release(&server->events);
     server_log_close(server->log);
     configuration_release(&server->configuration);
 }
@@ -174,12 +151,35 @@ bool server_shut_down(struct server *server, int options, struct error *error) {
     if (saves && !save_before_stop(server, options, error)) {
         return false;
     }
-    server->stopping = true;
+    server->conditions.stopping = true;
     server->stops_at_once = (options & SHUTDOWN_NOW) != 0;
-    if (server->busy_client != NULL) {
+    if (server->clients.busy != NULL) {
         // The script cannot be unwound, and its open unit must never reach the log.
-        process_exit(server, loop_finish(server, error), error);
+        server_exit(server, loop_finish(server, error), error);
     }
-    ev_break(server->loop, EVBREAK_ALL);
+    ev_break(server->events.loop, EVBREAK_ALL);
     return true;
+}
+
+_Noreturn void server_exit(struct server *server, bool ok, const struct error *error) {
+    const struct process_settings *settings = &server->configuration.settings.process;
+    if (ok) {
+        logger_printf(&server->logger, LEVEL_NOTICE, "Stopped cleanly");
+    } else {
+        logger_printf(&server->logger, LEVEL_WARNING, "Exiting: %s", error->message);
+    }
+    if (!ok && (server->log == NULL || settings->log_file[0] != '\0')) {
+        (void)fprintf(stderr, "holdfast-server: %s\n", error->message);
+    }
+    // A start that failed must not remove the file of a server that runs.
+    if (server->conditions.stopping && settings->pid_file[0] != '\0') {
+        (void)unlink(settings->pid_file);
+    }
+    // Freeing millions of keys would only delay the exit, and a failed store must not be touched.
+    if (!looks_for_leaks || !ok || server->clients.busy != NULL) {
+        _exit(ok ? 0 : 1);
+    }
+    destroy(server);
+    memory_free(server);
+    exit(0);
 }

@@ -3,14 +3,8 @@
 
 #include "net/acl/acl.h"
 
-void acl_log_in_as_default(struct client *client) {
-    client->user = client->server->acl->default_user;
-    client->authenticated = acl_is_open(client->server->acl);
-}
-
-bool acl_log_in(struct call *call, struct slice name, struct slice password) {
+bool acl_log_in(struct acl *acl, struct call *call, struct slice name, struct slice password) {
     struct client *client = client_of(call);
-    struct acl *acl = client->server->acl;
     struct user *user = acl_find_user(acl, name);
     if (user == NULL || !user_accepts_password(user, password)) {
         refusal_log_add(&acl->refusals, call, DENIED_LOGIN, call->arguments[0], name);
@@ -32,14 +26,14 @@ static const char *explain_to_script(enum denial denial) {
     return texts[denial];
 }
 
-static const char *explain(const struct call *call, enum denial denial) {
+static const char *explain(struct acl *acl, const struct call *call, enum denial denial) {
     static const char *const in_transaction[] = {
         [DENIED_COMMAND] = "execute the command or subcommand",
         [DENIED_KEY] = "touch the specified keys",
         [DENIED_CHANNEL] = "access one of the channels used as arguments",
     };
-    char *text = server_of(call)->objection;
-    size_t size = sizeof server_of(call)->objection;
+    char *text = acl->objection;
+    size_t size = sizeof acl->objection;
     if (call->parent != NULL) {
         (void)snprintf(
             text, size,
@@ -59,7 +53,7 @@ static const char *explain(const struct call *call, enum denial denial) {
     return text;
 }
 
-const char *acl_objection(const struct call *call) {
+const char *acl_objection(struct acl *acl, const struct call *call) {
     struct client *client = client_of(call);
     struct verdict verdict = user_check(client->user, call->command, call->count, call->arguments);
     if (verdict.denial == DENIED_NOTHING) {
@@ -67,8 +61,8 @@ const char *acl_objection(const struct call *call) {
     }
     struct slice object = verdict.denial == DENIED_COMMAND ? slice_of_text(call->command->row->name)
                                                            : call->arguments[verdict.argument];
-    refusal_log_add(&client->server->acl->refusals, call, verdict.denial, object,
+    refusal_log_add(&acl->refusals, call, verdict.denial, object,
                     slice_of_text(client->user->name));
     return call->session != &client->session ? explain_to_script(verdict.denial)
-                                             : explain(call, verdict.denial);
+                                             : explain(acl, call, verdict.denial);
 }

@@ -8,8 +8,8 @@
 #define DEFAULT_NAME SLICE("default")
 
 static struct rule_context context_of(const struct acl *acl) {
-    return (struct rule_context){acl->server->engine->commands,
-                                 acl->server->settings->security.new_users_get_all_channels};
+    return (struct rule_context){acl->clients->engine->commands,
+                                 acl->settings->new_users_get_all_channels};
 }
 
 // Where the name is, or belongs.
@@ -68,11 +68,22 @@ static bool may_keep_subscriptions(const struct client *client) {
     return check.is_allowed;
 }
 
+static void update_default_login(struct acl *acl) {
+    struct user *user = acl->default_user = find(&acl->users, DEFAULT_NAME);
+    acl->clients->default_login = (struct default_login){
+        user, user->needs_no_password, user->needs_no_password && user->is_enabled};
+}
+
+void acl_set_default_password(struct acl *acl, struct slice password) {
+    user_set_password(acl->default_user, password);
+    update_default_login(acl);
+}
+
 // Moves each client to the user of its name among the current ones, or closes it. The users that
 // the clients have must still be valid.
 static void move_clients(struct acl *acl) {
-    acl->default_user = find(&acl->users, DEFAULT_NAME);
-    LINK_EACH(link, &acl->server->clients.all) {
+    update_default_login(acl);
+    LINK_EACH(link, &acl->clients->all) {
         struct client *client = LINK_OWNER(link, struct client, in_all);
         struct user *user = find(&acl->users, slice_of_text(client->user->name));
         client->user = user != NULL ? user : acl->nobody;
@@ -139,7 +150,7 @@ static void add_default_user(const struct acl *acl, struct users *users) {
     struct rule_context context = context_of(acl);
     struct user *user = user_create(DEFAULT_NAME, &context);
     user->is_enabled = true;
-    user_set_password(user, slice_of_text(acl->server->settings->security.password));
+    user_set_password(user, slice_of_text(acl->settings->password));
     selector_apply(&user->selectors[0], context.commands, SLICE("allkeys"));
     selector_apply(&user->selectors[0], context.commands, SLICE("allchannels"));
     selector_apply(&user->selectors[0], context.commands, SLICE("allcommands"));
@@ -175,7 +186,7 @@ static bool declare_line(const struct acl *acl, struct users *users, struct slic
 }
 
 bool acl_load(struct acl *acl, struct error *error) {
-    const char *path = acl->server->settings->security.acl_file;
+    const char *path = acl->settings->acl_file;
     struct buffer text = {0};
     struct users users = {0};
     bool ok = text_file_read(path, &text, error);
@@ -200,25 +211,27 @@ static bool declare_all(const struct acl *acl, const struct directives *lines, s
     return ok;
 }
 
-static bool load_directives(struct acl *acl, struct error *error) {
+static bool load_directives(struct acl *acl, const struct directives *lines, struct error *error) {
     struct users users = {0};
-    bool ok = declare_all(acl, &acl->server->configuration.users, &users, error);
+    bool ok = declare_all(acl, lines, &users, error);
     return install(acl, users, ok);
 }
 
-struct acl *acl_create(struct server *server, struct error *error) {
-    bool has_file = server->settings->security.acl_file[0] != '\0';
-    if (has_file && server->configuration.users.count > 0) {
+struct acl *acl_create(struct clients *clients, const struct configuration *configuration,
+                       struct error *error) {
+    bool has_file = configuration->settings.security.acl_file[0] != '\0';
+    if (has_file && configuration->users.count > 0) {
         error_set(error, ERROR_INVALID,
                   "%s: users are either in the configuration or in aclfile, not in both",
-                  server->configuration.users.items[0].place);
+                  configuration->users.items[0].place);
         return NULL;
     }
     struct acl *acl = memory_allocate_zeroed(1, sizeof *acl);
-    acl->server = server;
+    acl->clients = clients;
+    acl->settings = &configuration->settings.security;
     acl->nobody = user_create(SLICE(""), &(struct rule_context){0});
-    refusal_log_init(&acl->refusals);
-    if (!(has_file ? acl_load(acl, error) : load_directives(acl, error))) {
+    refusal_log_init(&acl->refusals, acl->settings);
+    if (!(has_file ? acl_load(acl, error) : load_directives(acl, &configuration->users, error))) {
         acl_destroy(acl);
         return NULL;
     }

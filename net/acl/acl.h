@@ -3,6 +3,7 @@
 
 #include "net/acl/refusal_log.h"
 #include "net/acl/user.h"
+#include "net/config/configuration.h"
 #include "net/connection/client.h"
 
 // Sorted by name. It owns them.
@@ -12,26 +13,26 @@ struct users {
 };
 
 struct acl {
-    struct server *server;
+    struct clients *clients;
+    const struct security_settings *settings;
     struct users users;
     struct user *default_user;
     struct user *nobody; // for the rest of a transaction that has deleted its own user
     struct refusal_log refusals;
+    char objection[512]; // room for the error that refuses a call
 };
 
 // From requirepass, and from the configuration's "user" lines or the ACL file.
-struct acl *acl_create(struct server *server, struct error *error);
+struct acl *acl_create(struct clients *clients, const struct configuration *configuration,
+                       struct error *error);
 void acl_destroy(struct acl *acl);
-
-// Whether a connection needs no AUTH.
-static inline bool acl_is_open(const struct acl *acl) {
-    return acl->default_user->needs_no_password && acl->default_user->is_enabled;
-}
 
 struct user *acl_find_user(const struct acl *acl, struct slice name);
 // Applies all rules or none. Closes the clients whose subscriptions the user may no longer have.
 bool acl_set_user(struct acl *acl, struct slice name, size_t count, const struct slice *rules,
                   struct error *error);
+// For requirepass. An empty one means that the default user needs none.
+void acl_set_default_password(struct acl *acl, struct slice password);
 // Closes its clients. It is not the default user.
 void acl_delete_user(struct acl *acl, struct user *user);
 
@@ -44,8 +45,7 @@ void acl_describe(const struct acl *acl, struct buffer *text);
 bool acl_describe_for_configuration(const struct acl *acl, const struct directives *included,
                                     struct buffer *text, struct error *error);
 
-void acl_log_in_as_default(struct client *client);
 // Replies only if it fails.
-bool acl_log_in(struct call *call, struct slice name, struct slice password);
+bool acl_log_in(struct acl *acl, struct call *call, struct slice name, struct slice password);
 // NULL, or the error for a call that the client's user may not make. A refusal is logged.
-const char *acl_objection(const struct call *call);
+const char *acl_objection(struct acl *acl, const struct call *call);

@@ -1,6 +1,7 @@
 #include "net/acl/refusal_log.h"
 
 #include "engine/base/memory.h"
+#include "net/acl/user.h"
 #include "net/connection/client_line.h"
 
 enum {
@@ -20,7 +21,8 @@ struct refusal {
     struct buffer client;
 };
 
-void refusal_log_init(struct refusal_log *log) {
+void refusal_log_init(struct refusal_log *log, const struct security_settings *settings) {
+    log->settings = settings;
     link_init(&log->refusals);
 }
 
@@ -65,15 +67,15 @@ static struct text *bounded_copy(struct slice text) {
 
 void refusal_log_add(struct refusal_log *log, const struct call *call, enum denial denial,
                      struct slice object, struct slice user_name) {
-    const struct server *server = server_of(call);
+    const struct client *client = client_of(call);
     struct refusal *refusal = memory_allocate(sizeof *refusal);
     *refusal = (struct refusal){.count = 1,
-                                .time = server->now,
+                                .time = client->clients->events->now,
                                 .denial = denial,
                                 .context = context_of(call),
                                 .object = bounded_copy(object),
                                 .user_name = bounded_copy(user_name)};
-    client_line_append(&refusal->client, client_of(call));
+    client_line_append(&refusal->client, client, client->user->name);
     struct refusal *repeated = find_repeated(log, refusal);
     if (repeated != NULL) {
         refusal->count += repeated->count;
@@ -83,7 +85,7 @@ void refusal_log_add(struct refusal_log *log, const struct call *call, enum deni
     }
     link_append(&log->refusals, &refusal->link);
     log->count++;
-    refusal_log_trim(log, (size_t)server->settings->security.acl_log_length);
+    refusal_log_trim(log, (size_t)log->settings->acl_log_length);
 }
 
 static void reply_field(struct reply *reply, const char *name, struct slice value) {
@@ -101,7 +103,7 @@ void refusal_log_reply(const struct refusal_log *log, struct call *call, size_t 
     reply_array(reply, count);
     for (struct link *link = log->refusals.previous; count-- > 0; link = link->previous) {
         const struct refusal *refusal = LINK_OWNER(link, struct refusal, link);
-        int64_t age_milliseconds = (server_of(call)->now - refusal->time) / 1000;
+        int64_t age_milliseconds = (client_of(call)->clients->events->now - refusal->time) / 1000;
         reply_map(reply, 7);
         reply_text(reply, "count");
         reply_count(reply, refusal->count);

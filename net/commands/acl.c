@@ -5,6 +5,7 @@
 #include "net/acl/command_names.h"
 #include "net/acl/name_list.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 #include "net/config/text_file.h"
 #include "storage/system/clock.h"
 
@@ -15,7 +16,7 @@ enum {
 };
 
 static struct acl *acl_of(const struct call *call) {
-    return server_of(call)->acl;
+    return services_of(call)->acl;
 }
 
 static void setuser_command(struct call *call) {
@@ -123,7 +124,7 @@ static void whoami_command(struct call *call) {
 }
 
 static bool check_file(struct call *call) {
-    return server_of(call)->settings->security.acl_file[0] != '\0' ||
+    return services_of(call)->settings->security.acl_file[0] != '\0' ||
            call_fail(call, "ERR This server is not configured to use an ACL file. Set aclfile, or "
                            "keep users in the configuration with CONFIG REWRITE.");
 }
@@ -141,7 +142,7 @@ static void save_command(struct call *call) {
     if (check_file(call)) {
         acl_describe(acl_of(call), &text);
         call_reply_outcome(call,
-                           text_file_replace(server_of(call)->settings->security.acl_file,
+                           text_file_replace(services_of(call)->settings->security.acl_file,
                                              buffer_slice(&text), &error),
                            &error);
     }

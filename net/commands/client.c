@@ -2,6 +2,7 @@
 #include "net/commands/client.h"
 
 #include "engine/base/memory.h"
+#include "net/acl/user.h"
 #include "net/commands/families.h"
 #include "net/config/types.h"
 #include "net/connection/client_line.h"
@@ -56,7 +57,7 @@ static void getname_command(struct call *call) {
 // Does nothing for NULL.
 static void append_line(struct buffer *text, const struct client *client) {
     if (client != NULL && client->state != CLIENT_CLOSED) {
-        client_line_append(text, client);
+        client_line_append(text, client, client->user->name);
         buffer_append_byte(text, '\n');
     }
 }
@@ -74,7 +75,7 @@ static bool list_by_id(struct call *call, struct buffer *text) {
         if (!call_parse_integer(call, call->arguments[index], "ERR Invalid client ID", &id)) {
             return false;
         }
-        append_line(text, client_find(server_of(call), (uint64_t)id));
+        append_line(text, client_find(client_of(call)->clients, (uint64_t)id));
     }
     return true;
 }
@@ -88,7 +89,7 @@ static bool list_by_type(struct call *call, struct buffer *text) {
     if (!lists_all && !client_parse_type(call, call->arguments[3], &wanted)) {
         return false;
     }
-    LINK_EACH(link, &server_of(call)->clients.all) {
+    LINK_EACH(link, &client_of(call)->clients->all) {
         const struct client *client = LINK_OWNER(link, struct client, in_all);
         append_line(text, lists_all || client_class_of(client) == wanted ? client : NULL);
     }

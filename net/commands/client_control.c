@@ -2,6 +2,7 @@
 #include "net/acl/acl.h"
 #include "net/commands/client.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 
 // A NULL or a 0 matches any client.
 struct kill_filter {
@@ -25,7 +26,7 @@ static bool parse_filter(struct call *call, struct slice name, const struct slic
         return client_parse_type(call, *value, &filter->client_class);
     }
     if (slice_is(name, "user")) {
-        filter->user = acl_find_user(server_of(call)->acl, *value);
+        filter->user = acl_find_user(services_of(call)->acl, *value);
         if (filter->user == NULL) {
             reply_error(call->reply, "ERR No such user '%.*s'", SLICE_FORMAT_WHOLE(*value));
         }
@@ -57,7 +58,7 @@ static bool matches(const struct kill_filter *filter, const struct client *clien
 
 static size_t kill_matching(struct call *call, const struct kill_filter *filter) {
     size_t count = 0;
-    LINK_EACH(link, &server_of(call)->clients.all) {
+    LINK_EACH(link, &client_of(call)->clients->all) {
         struct client *client = LINK_OWNER(link, struct client, in_all);
         if (matches(filter, client) && !(filter->spares_caller && client == client_of(call))) {
             client_kill(client);
@@ -102,7 +103,7 @@ static void unblock_command(struct call *call) {
     if (!call_parse_integer(call, call->arguments[2], NULL, &id)) {
         return;
     }
-    struct client *client = client_find(server_of(call), (uint64_t)id);
+    struct client *client = client_find(client_of(call)->clients, (uint64_t)id);
     bool is_blocked = client != NULL && client_is_blocked(client);
     if (is_blocked) {
         if (with_error) {
@@ -117,7 +118,7 @@ static void unblock_command(struct call *call) {
 
 // A pause that is in force is only ever made longer or stricter.
 static void pause_command(struct call *call) {
-    struct server *server = server_of(call);
+    const struct services *services = services_of(call);
     bool everything = call->count == 3 || slice_is(call->arguments[3], "all");
     int64_t until = 0;
     if (call->count > 4) {
@@ -125,17 +126,19 @@ static void pause_command(struct call *call) {
     } else if (!everything && !slice_is(call->arguments[3], "write")) {
         call_fail(call, "ERR CLIENT PAUSE mode must be WRITE or ALL");
     } else if (call_parse_timeout_milliseconds(call, call->arguments[2], &until)) {
-        struct pause before = server_pause_has_lapsed(server) ? (struct pause){0} : server->pause;
-        server->pause = (struct pause){until > before.until ? until : before.until,
-                                       everything || before.everything};
+        struct pause before = conditions_pause_has_lapsed(services->conditions)
+                                  ? (struct pause){0}
+                                  : services->conditions->pause;
+        services->conditions->pause = (struct pause){until > before.until ? until : before.until,
+                                                     everything || before.everything};
         reply_ok(call->reply);
     }
 }
 
 static void unpause_command(struct call *call) {
-    struct server *server = server_of(call);
-    if (server_is_paused(server)) {
-        server->pause.until = 1; // long past, also if the clock is set back
+    const struct services *services = services_of(call);
+    if (conditions_is_paused(services->conditions)) {
+        services->conditions->pause.until = 1; // long past, also if the clock is set back
     }
     reply_ok(call->reply);
 }

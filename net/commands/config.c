@@ -4,6 +4,7 @@
 #include "net/acl/acl.h"
 #include "net/commands/configure.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 #include "net/config/rewrite.h"
 #include "net/config/types.h"
 #include "net/observe/statistics.h"
@@ -15,7 +16,7 @@ static size_t reply_if_asked(struct call *call, const struct setting *setting, c
     for (size_t index = 2; name != NULL && index < call->count; index++) {
         if (glob_match_any_case(call->arguments[index], slice_of_text(name))) {
             struct buffer value = {0};
-            setting->type->format(setting, server_of(call)->settings, &value);
+            setting->type->format(setting, services_of(call)->settings, &value);
             // Clients look the value up by the name as they wrote it.
             reply_bulk(call->reply, slice_is(call->arguments[index], name) ? call->arguments[index]
                                                                            : slice_of_text(name));
@@ -58,7 +59,7 @@ static bool check_name(struct call *call, size_t position) {
     }
     if ((setting->flags & SETTING_PROTECTED) != 0 &&
         !admission_is_permitted(client_of(call),
-                                server_of(call)->settings->security.protected_settings)) {
+                                services_of(call)->settings->security.protected_settings)) {
         return fail_setting(call, name, "can't set protected config");
     }
     if ((setting->flags & SETTING_FIXED) != 0) {
@@ -85,12 +86,12 @@ static bool change_settings(struct call *call, struct settings *settings) {
         }
         sets_password |= setting_field(setting, settings) == settings->security.password;
     }
-    if (!configure_change(server_of(call), settings, &error)) {
+    if (!configure_change(services_of(call), settings, &error)) {
         return fail_setting(call, call->arguments[2], error.message);
     }
     if (sets_password) {
-        user_set_password(server_of(call)->acl->default_user,
-                          slice_of_text(settings->security.password));
+        acl_set_default_password(services_of(call)->acl,
+                                 slice_of_text(settings->security.password));
     }
     return true;
 }
@@ -106,7 +107,7 @@ static void set_command(struct call *call) {
     for (size_t index = 2; valid && index < call->count; index += 2) {
         valid = check_name(call, index);
     }
-    struct settings *settings = memory_duplicate(server_of(call)->settings, sizeof *settings);
+    struct settings *settings = memory_duplicate(services_of(call)->settings, sizeof *settings);
     if (valid && change_settings(call, settings)) {
         reply_ok(call->reply);
     }
@@ -115,19 +116,19 @@ static void set_command(struct call *call) {
 
 static bool write_users(const void *context, const struct directives *included, struct buffer *text,
                         struct error *error) {
-    const struct server *server = context;
-    return server->settings->security.acl_file[0] != '\0' ||
-           acl_describe_for_configuration(server->acl, included, text, error);
+    const struct services *services = context;
+    return services->settings->security.acl_file[0] != '\0' ||
+           acl_describe_for_configuration(services->acl, included, text, error);
 }
 
 static void rewrite_command(struct call *call) {
-    const struct server *server = server_of(call);
-    if (server->configuration.file.text[0] == '\0') {
+    const struct services *services = services_of(call);
+    if (services->configuration->file.text[0] == '\0') {
         call_fail(call, "ERR The server is running without a config file");
         return;
     }
     struct error error;
-    if (configuration_rewrite(&server->configuration, write_users, server, &error)) {
+    if (configuration_rewrite(services->configuration, write_users, (void *)services, &error)) {
         reply_ok(call->reply);
     } else {
         reply_error(call->reply, "ERR Rewriting config file: %s", error.message);
@@ -135,8 +136,8 @@ static void rewrite_command(struct call *call) {
 }
 
 static void resetstat_command(struct call *call) {
-    statistics_reset(server_of(call)->statistics);
-    maxmemory_reset_peak(server_of(call)->maxmemory);
+    statistics_reset(services_of(call)->statistics, call->engine);
+    maxmemory_reset_peak(services_of(call)->maxmemory);
     reply_ok(call->reply);
 }
 

@@ -2,12 +2,10 @@
 
 #include <inttypes.h>
 
-#include "net/connection/listeners.h"
-#include "net/process/log.h"
 #include "net/process/process.h"
 
 // Those that have not been given in `before`, which may be NULL.
-static void report_inert_settings(const struct server *server, const struct settings *settings,
+static void report_inert_settings(const struct logger *logger, const struct settings *settings,
                                   const struct settings *before) {
     struct buffer names = {0};
     for (size_t index = 0; index < setting_count(); index++) {
@@ -18,51 +16,52 @@ static void report_inert_settings(const struct server *server, const struct sett
         }
     }
     if (names.length > 0) {
-        logger_printf(&server->logger, LEVEL_NOTICE, "These settings have no effect in Holdfast:%s",
+        logger_printf(logger, LEVEL_NOTICE, "These settings have no effect in Holdfast:%s",
                       names.data);
     }
     buffer_release(&names);
 }
 
-static void report_durability(const struct server *server) {
-    struct store_settings store = settings_for_store(server->settings);
+static void report_durability(const struct logger *logger, const struct settings *settings) {
+    struct store_settings store = settings_for_store(settings);
     const char *risk = NULL;
     if (store.memory_only) {
         risk = "With appendonly no and save \"\" the data is in memory only: a stop loses every "
                "write since the last SAVE";
-    } else if (!server->settings->append_only) {
+    } else if (!settings->append_only) {
         risk = "With appendonly no the log is written but not synced: a power loss can take "
                "acknowledged writes";
     } else if (store.sync_policy != SYNC_ALWAYS) {
         risk = "Without appendfsync always, a power loss can take the latest acknowledged writes";
     }
     if (risk != NULL) {
-        logger_printf(&server->logger, LEVEL_WARNING, "%s", risk);
+        logger_printf(logger, LEVEL_WARNING, "%s", risk);
     }
 }
 
-void configure_start(struct server *server) {
-    report_inert_settings(server, server->settings, NULL);
-    report_durability(server);
-    process_fit_descriptors(&server->configuration.settings.clients.most, &server->logger);
+void configure_start(struct settings *settings, const struct logger *logger) {
+    report_inert_settings(logger, settings, NULL);
+    report_durability(logger, settings);
+    process_fit_descriptors(&settings->clients.most, logger);
 }
 
-static bool move_listeners(struct server *server, const struct network_settings *network,
+static bool move_listeners(const struct services *services, const struct network_settings *network,
                            struct error *error) {
-    const struct network_settings *old = &server->settings->network;
+    const struct network_settings *old = &services->settings->network;
     struct error failure;
     if ((network->port == old->port && strcmp(network->bind, old->bind) == 0) ||
-        listeners_move(server->listeners, network, error)) {
+        listeners_move(services->listeners, network, error)) {
         return true;
     }
-    if (!listeners_move(server->listeners, old, &failure)) {
-        logger_printf(&server->logger, LEVEL_WARNING, "%s", failure.message);
+    if (!listeners_move(services->listeners, old, &failure)) {
+        logger_printf(&services->logger, LEVEL_WARNING, "%s", failure.message);
     }
     return false;
 }
 
-bool configure_change(struct server *server, const struct settings *settings, struct error *error) {
-    struct settings *current = &server->configuration.settings;
+bool configure_change(const struct services *services, const struct settings *settings,
+                      struct error *error) {
+    struct settings *current = &services->configuration->settings;
     bool memory_only = current->save_was_emptied;
     int64_t most_clients = settings->clients.most;
     if (memory_only && settings->append_only) {
@@ -74,22 +73,22 @@ bool configure_change(struct server *server, const struct settings *settings, st
         return error_set(error, ERROR_INVALID,
                          "the limit on open files allows only %" PRId64 " clients", most_clients);
     }
-    if (!move_listeners(server, &settings->network, error)) {
+    if (!move_listeners(services, &settings->network, error)) {
         return false;
     }
-    report_inert_settings(server, settings, current);
+    report_inert_settings(&services->logger, settings, current);
     bool changes_durability = settings->append_only != current->append_only ||
                               settings->sync_policy != current->sync_policy;
     *current = *settings;
     current->save_was_emptied = memory_only;
     if (changes_durability) {
-        report_durability(server);
+        report_durability(&services->logger, current);
     }
     struct store_settings store = settings_for_store(current);
     struct engine_settings engine = settings_for_engine(current);
-    store_configure(server->store, &store);
-    engine_configure(server->engine, &engine);
-    server_log_set_level(server->log, (enum log_level)current->process.log_level);
-    server_wake(server);
+    store_configure(services->store, &store);
+    engine_configure(services->engine, &engine);
+    server_log_set_level(services->log, (enum log_level)current->process.log_level);
+    events_wake(services->events);
     return true;
 }

@@ -2,8 +2,8 @@
 #include "net/acl/acl.h"
 #include "net/commands/client.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 #include "net/connection/topics.h"
-#include "net/serving/admission.h"
 #include "storage/system/clock.h"
 
 static void ping_command(struct call *call) {
@@ -42,10 +42,11 @@ static void auth_command(struct call *call) {
     client_hide_arguments(call, 1, call->count);
     if (call->count > 3) {
         call_fail(call, ERROR_TEXT_SYNTAX);
-    } else if (call->count == 2 && server_of(call)->acl->default_user->needs_no_password) {
+    } else if (call->count == 2 && services_of(call)->acl->default_user->needs_no_password) {
         call_fail(call, "ERR AUTH <password> called without any password configured for the "
                         "default user. Are you sure your configuration is correct?");
-    } else if (acl_log_in(call, call->count == 3 ? call->arguments[1] : SLICE("default"),
+    } else if (acl_log_in(services_of(call)->acl, call,
+                          call->count == 3 ? call->arguments[1] : SLICE("default"),
                           call->arguments[call->count - 1])) {
         reply_ok(call->reply);
     }
@@ -85,7 +86,8 @@ static bool parse_greeting(struct call *call, struct greeting *greeting) {
     return true;
 }
 
-static void reply_greeting(struct reply *reply, const struct client *client) {
+static void reply_greeting(struct call *call) {
+    struct reply *reply = call->reply;
     reply_map(reply, 7);
     reply_text(reply, "server");
     reply_text(reply, "redis");
@@ -94,11 +96,11 @@ static void reply_greeting(struct reply *reply, const struct client *client) {
     reply_text(reply, "proto");
     reply_integer(reply, reply->protocol);
     reply_text(reply, "id");
-    reply_count(reply, client->id);
+    reply_count(reply, client_of(call)->id);
     reply_text(reply, "mode");
     reply_text(reply, "standalone");
     reply_text(reply, "role");
-    reply_text(reply, client->server->is_replica ? "replica" : "master");
+    reply_text(reply, services_of(call)->conditions->is_replica ? "replica" : "master");
     reply_text(reply, "modules");
     reply_array(reply, 0);
 }
@@ -107,16 +109,17 @@ static void hello_command(struct call *call) {
     struct greeting greeting;
     if (!parse_greeting(call, &greeting) ||
         (greeting.credentials != NULL &&
-         !acl_log_in(call, greeting.credentials[0], greeting.credentials[1]))) {
+         !acl_log_in(services_of(call)->acl, call, greeting.credentials[0],
+                     greeting.credentials[1]))) {
         return;
     }
-    if (admission_needs_authentication(client_of(call))) {
+    if (client_needs_authentication(client_of(call))) {
         call_fail(call, "NOAUTH HELLO must be called with the client already authenticated, "
                         "otherwise the HELLO AUTH <user> <pass> option can be used to authenticate "
                         "the client and select the RESP protocol version at the same time");
     } else if (greeting.name == NULL || client_rename(call, *greeting.name)) {
         call->reply->protocol = (int)greeting.protocol;
-        reply_greeting(call->reply, client_of(call));
+        reply_greeting(call);
     }
 }
 
@@ -127,7 +130,7 @@ static void reset_command(struct call *call) {
     call->reply->protocol = 2;
     link_remove(&client->in_monitors);
     topics_forget(client);
-    acl_log_in_as_default(client);
+    client_log_in_as_default(client);
     client_rename(call, SLICE(""));
     client->reply_mode = REPLY_ON;
     reply_status(call->reply, "RESET");

@@ -6,8 +6,8 @@
 #include "engine/keyspace/digest.h"
 #include "engine/types/list.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 #include "net/config/types.h"
-#include "net/connection/client.h"
 #include "net/serving/background.h"
 #include "storage/system/clock.h"
 
@@ -18,7 +18,7 @@ static void reload(struct call *call, bool from_log) {
     } else if (call->parent != NULL) {
         call_fail(call, "ERR Command not allowed inside a transaction");
     } else {
-        call_reply_outcome(call, store_reload(server_of(call)->store, from_log, &error), &error);
+        call_reply_outcome(call, store_reload(services_of(call)->store, from_log, &error), &error);
     }
 }
 
@@ -139,21 +139,21 @@ static void populate_command(struct call *call) {
 static void set_active_expire_command(struct call *call) {
     int64_t enabled = 0;
     if (call_parse_integer(call, call->arguments[2], NULL, &enabled)) {
-        server_of(call)->background->expires_keys = enabled != 0;
+        services_of(call)->background->expires_keys = enabled != 0;
         reply_ok(call->reply);
     }
 }
 
 static void packed_threshold_command(struct call *call) {
-    struct server *server = server_of(call);
+    const struct services *services = services_of(call);
     int64_t size = 0;
     if (!setting_parse_size(call->arguments[2], &size) || size > UINT32_MAX) {
         call_fail(call, "ERR argument must be a memory value bigger than 1 and smaller than 4gb");
         return;
     }
-    server->configuration.settings.engine.rules.list_plain_threshold = size;
-    struct engine_settings settings = settings_for_engine(server->settings);
-    engine_configure(server->engine, &settings);
+    services->configuration->settings.engine.rules.list_plain_threshold = size;
+    struct engine_settings settings = settings_for_engine(services->settings);
+    engine_configure(services->engine, &settings);
     reply_ok(call->reply);
 }
 

@@ -2,11 +2,11 @@
 #include "net/info/info.h"
 
 #include "net/commands/families.h"
-#include "net/connection/client.h"
+#include "net/commands/services.h"
 
 static void info_command(struct call *call) {
     struct buffer text = {0};
-    info_write(server_of(call), call->count - 1, call->arguments + 1, &text);
+    info_write(services_of(call)->info, call->count - 1, call->arguments + 1, &text);
     reply_verbatim(call->reply, buffer_slice(&text));
     buffer_release(&text);
 }

@@ -3,8 +3,9 @@
 
 #include <inttypes.h>
 
+#include "engine/base/memory.h"
 #include "net/commands/families.h"
-#include "net/connection/client.h"
+#include "net/commands/services.h"
 #include "net/observe/statistics.h"
 
 enum {
@@ -17,7 +18,7 @@ static void reply_spike(struct reply *reply, struct spike spike) {
 }
 
 static void latest_command(struct call *call) {
-    const struct latency *latency = server_of(call)->latency;
+    const struct latency *latency = services_of(call)->latency;
     reply_array(call->reply, latency->count);
     for (size_t index = 0; index < latency->count; index++) {
         const struct series *series = &latency->series[index];
@@ -29,7 +30,7 @@ static void latest_command(struct call *call) {
 }
 
 static void history_command(struct call *call) {
-    const struct series *series = latency_find(server_of(call)->latency, call->arguments[2]);
+    const struct series *series = latency_find(services_of(call)->latency, call->arguments[2]);
     size_t count = series != NULL ? series->count : 0;
     reply_array(call->reply, count);
     for (size_t index = 0; index < count; index++) {
@@ -39,7 +40,7 @@ static void history_command(struct call *call) {
 }
 
 static void reset_command(struct call *call) {
-    struct latency *latency = server_of(call)->latency;
+    struct latency *latency = services_of(call)->latency;
     size_t before = latency->count;
     if (call->count == 2) {
         latency->count = 0;
@@ -64,7 +65,7 @@ static void describe_series(struct buffer *text, const struct series *series) {
 }
 
 static void graph_command(struct call *call) {
-    const struct series *series = latency_find(server_of(call)->latency, call->arguments[2]);
+    const struct series *series = latency_find(services_of(call)->latency, call->arguments[2]);
     if (series == NULL) {
         reply_error(call->reply, "ERR No samples available for event '%.*s'",
                     SLICE_FORMAT(call->arguments[2], 128));
@@ -76,7 +77,7 @@ static void graph_command(struct call *call) {
          spike++) {
         size_t width = (size_t)(spike->milliseconds * GRAPH_WIDTH / series->worst);
         buffer_printf(&text, "%7" PRId64 " s ago %7" PRId64 " ms ",
-                      server_of(call)->now / 1000000 - spike->time, spike->milliseconds);
+                      services_of(call)->events->now / 1000000 - spike->time, spike->milliseconds);
         memset(buffer_extend(&text, width), '#', width);
         buffer_append_byte(&text, '\n');
     }
@@ -85,14 +86,14 @@ static void graph_command(struct call *call) {
 }
 
 static void doctor_command(struct call *call) {
-    const struct server *server = server_of(call);
+    const struct services *services = services_of(call);
     struct buffer text = {0};
-    for (size_t index = 0; index < server->latency->count; index++) {
-        describe_series(&text, &server->latency->series[index]);
+    for (size_t index = 0; index < services->latency->count; index++) {
+        describe_series(&text, &services->latency->series[index]);
     }
-    if (server->latency->count > 0) {
+    if (services->latency->count > 0) {
         buffer_printf(&text, "SLOWLOG GET names the slow commands.\n");
-    } else if (server->settings->monitoring.latency_threshold == 0) {
+    } else if (services->settings->monitoring.latency_threshold == 0) {
         buffer_printf(&text, "The latency monitor is off. Set latency-monitor-threshold.\n");
     } else {
         buffer_printf(&text, "No event has reached latency-monitor-threshold.\n");
@@ -104,7 +105,7 @@ static void doctor_command(struct call *call) {
 // Returns how many pairs it added: one, or none for a command that has not run.
 static size_t reply_histogram(struct call *call, const struct command *command) {
     const struct histogram *histogram =
-        server_of(call)->statistics->commands[command->index].histogram;
+        services_of(call)->statistics->commands[command->index].histogram;
     struct reply *reply = call->reply;
     if (histogram == NULL) {
         return 0;

@@ -2,7 +2,7 @@
 #include <stdio.h>
 
 #include "net/commands/families.h"
-#include "net/connection/client.h"
+#include "net/commands/services.h"
 #include "net/info/memory_report.h"
 
 enum {
@@ -83,7 +83,7 @@ static void add_databases(struct field_map *fields, const struct engine *engine)
 }
 
 static void stats_command(struct call *call) {
-    struct memory_report report = memory_report_make(server_of(call));
+    struct memory_report report = memory_report_make(services_of(call)->info);
     const struct memory_usage *usage = &report.usage;
     struct field_map fields = {.reply = call->reply};
     size_t mark = reply_mark(call->reply);
@@ -119,7 +119,7 @@ static void stats_command(struct call *call) {
 }
 
 static void doctor_command(struct call *call) {
-    struct memory_report report = memory_report_make(server_of(call));
+    struct memory_report report = memory_report_make(services_of(call)->info);
     struct buffer text = {0};
     bool is_large = report.usage.peak >= SMALL_SERVER;
     if (is_large && memory_ratio(report.usage.peak, report.usage.used) > 1.5) {

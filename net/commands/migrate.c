@@ -2,7 +2,7 @@
 // waits for the other one.
 #include "engine/codec/rdb_envelope.h"
 #include "net/commands/families.h"
-#include "net/connection/client.h"
+#include "net/commands/services.h"
 #include "net/connection/peer.h"
 
 enum {
@@ -120,7 +120,7 @@ static void transfer(struct call *call, const struct migration *migration) {
     struct peer peer;
     struct error error;
     // The other server must not see a write that this one could still lose.
-    if (!store_await_release(server_of(call)->store, &error)) {
+    if (!store_await_release(services_of(call)->store, &error)) {
         call_reply_outcome(call, false, &error);
         return;
     }

@@ -7,7 +7,7 @@ static void monitor_command(struct call *call) {
         call_fail(call, "ERR MONITOR isn't allowed for DENY BLOCKING client");
         return;
     }
-    link_append(&server_of(call)->clients.monitors, &client_of(call)->in_monitors);
+    link_append(&client_of(call)->clients->monitors, &client_of(call)->in_monitors);
     reply_ok(call->reply);
 }
 

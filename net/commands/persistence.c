@@ -1,6 +1,7 @@
 // The commands that ask the store for a job, and SHUTDOWN.
 #include "engine/base/memory.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 #include "net/serving/admission.h"
 
 #define ERROR_TEXT_SAVING "ERR Background save already in progress"
@@ -14,7 +15,7 @@ static bool poll_job(struct client *client) {
     const struct awaited_job *awaited = client->wait.state;
     struct error error;
     enum store_outcome outcome =
-        store_outcome(client->server->store, awaited->job, awaited->ticket, &error);
+        store_outcome(client->clients->store, awaited->job, awaited->ticket, &error);
     if (outcome == STORE_SUCCEEDED) {
         reply_ok(&client->session.reply);
     } else if (outcome == STORE_FAILED) {
@@ -31,13 +32,13 @@ static const struct wait_type wait_for_job = {.poll = poll_job, .release = relea
 
 // Only the caller waits.
 static void run_job(struct call *call, enum store_job job) {
-    struct awaited_job awaited = {job, store_request(server_of(call)->store, job)};
+    struct awaited_job awaited = {job, store_request(services_of(call)->store, job)};
     client_begin_wait(client_of(call), &wait_for_job, memory_duplicate(&awaited, sizeof awaited),
                       0);
 }
 
 static struct store_job_status status_of(const struct call *call, enum store_job job) {
-    return store_status(server_of(call)->store).jobs[job];
+    return store_status(services_of(call)->store).jobs[job];
 }
 
 static void checkpoint_command(struct call *call) {
@@ -54,19 +55,19 @@ static void bgsave_command(struct call *call) {
     } else if (status_of(call, STORE_SAVE).in_progress) {
         call_fail(call, ERROR_TEXT_SAVING);
     } else {
-        store_request(server_of(call)->store, STORE_SAVE);
+        store_request(services_of(call)->store, STORE_SAVE);
         reply_status(call->reply, call->parent != NULL ? "Background saving scheduled"
                                                        : "Background saving started");
     }
 }
 
 static void bgrewriteaof_command(struct call *call) {
-    if (settings_for_store(server_of(call)->settings).memory_only) {
+    if (settings_for_store(services_of(call)->settings).memory_only) {
         call_fail(call, "ERR a memory-only server has no log to rewrite");
     } else if (status_of(call, STORE_REWRITE).in_progress) {
         call_fail(call, "ERR Background append only file rewriting already in progress");
     } else {
-        store_request(server_of(call)->store, STORE_REWRITE);
+        store_request(services_of(call)->store, STORE_REWRITE);
         reply_status(call->reply, call->parent != NULL
                                       ? "Background append only file rewriting scheduled"
                                       : "Background append only file rewriting started");
@@ -98,18 +99,18 @@ static bool parse_shutdown_options(struct call *call, int *options) {
 
 // Its success has no reply: the connection closes.
 static void shutdown_command(struct call *call) {
-    struct server *server = server_of(call);
+    const struct services *services = services_of(call);
     struct error error;
     int options = 0;
     if (!parse_shutdown_options(call, &options)) {
         return;
     }
-    if (server->busy_client != NULL && (options & SHUTDOWN_NOSAVE) == 0) {
-        call_fail(call, admission_busy_error(server->busy_client));
+    if (services->clients->busy != NULL && (options & SHUTDOWN_NOSAVE) == 0) {
+        call_fail(call, admission_busy_error(services->clients->busy));
         return;
     }
-    logger_printf(&server->logger, LEVEL_NOTICE, "A client has asked for a shutdown");
-    if (!server_shut_down(server, options, &error)) {
+    logger_printf(&services->logger, LEVEL_NOTICE, "A client has asked for a shutdown");
+    if (!services->shut_down(services->owner, options, &error)) {
         call_fail(call, "ERR Errors trying to SHUTDOWN. Check logs.");
     }
 }

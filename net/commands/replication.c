@@ -1,18 +1,19 @@
 // REPLICAOF, PSYNC, REPLCONF, ROLE and WAIT.
 #include "engine/base/memory.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 #include "net/config/types.h"
 #include "net/observe/statistics.h"
 #include "net/replication/state.h"
 
 static struct replication *replication_of(const struct call *call) {
-    return server_of(call)->replication;
+    return services_of(call)->replication;
 }
 
 // The role changes once the unit is over, so that no transaction runs in two.
 static void replicaof_command(struct call *call) {
-    struct server *server = server_of(call);
-    struct primary_address *current = &server->configuration.settings.replication.primary;
+    const struct services *services = services_of(call);
+    struct primary_address *current = &services->configuration->settings.replication.primary;
     struct primary_address address;
     struct error error;
     if (client_of(call)->role != ROLE_CLIENT) {
@@ -23,7 +24,7 @@ static void replicaof_command(struct call *call) {
         reply_status(call->reply, "OK Already connected to specified master");
     } else {
         *current = address;
-        server->role_is_outdated = true;
+        services->replication->port.role_is_outdated = true;
         reply_ok(call->reply);
     }
 }
@@ -34,7 +35,7 @@ static bool may_sync(struct call *call) {
         link_is_listed(&client->in_monitors)) {
         return call_fail(call, "ERR This connection cannot become a replica");
     }
-    return !client->server->is_replica ||
+    return !services_of(call)->conditions->is_replica ||
            replication_of(call)->upstream.phase == UPSTREAM_FOLLOWING ||
            call_fail(call, "NOMASTERLINK Can't SYNC while not connected with my master");
 }
@@ -71,7 +72,7 @@ static void psync_command(struct call *call) {
         replicas_resume(&replication->replicas, replica, offset - 1);
         return;
     }
-    server_of(call)->statistics->counters.refused_partial_syncs +=
+    services_of(call)->statistics->counters.refused_partial_syncs +=
         !slice_is(call->arguments[1], "?");
     begin_full_sync(call, replica);
 }
@@ -84,9 +85,9 @@ static void take_acknowledgement(struct call *call, struct slice value) {
         return;
     }
     client->replica->acknowledged_offset = offset;
-    if (replication_of(call)->replicas.waiting_clients > 0 || client->server->stopping ||
-        client->replica->phase != REPLICA_ONLINE) {
-        server_wake(client->server);
+    if (replication_of(call)->replicas.waiting_clients > 0 ||
+        services_of(call)->conditions->stopping || client->replica->phase != REPLICA_ONLINE) {
+        events_wake(services_of(call)->events);
     }
 }
 
@@ -184,7 +185,8 @@ static void reply_role_of_primary(struct call *call) {
 }
 
 static void role_command(struct call *call) {
-    (server_of(call)->is_replica ? reply_role_of_replica : reply_role_of_primary)(call);
+    (services_of(call)->conditions->is_replica ? reply_role_of_replica
+                                               : reply_role_of_primary)(call);
 }
 
 static void failover_command(struct call *call) {
@@ -193,21 +195,22 @@ static void failover_command(struct call *call) {
 }
 
 struct awaited {
+    struct replicas *replicas;
     int64_t offset;
     int64_t count;
 };
 
-static size_t count_confirmations(const struct client *client, const struct awaited *awaited) {
-    return replicas_count_acknowledged(&client->server->replication->replicas, awaited->offset);
+static size_t count_confirmations(const struct awaited *awaited) {
+    return replicas_count_acknowledged(awaited->replicas, awaited->offset);
 }
 
 static void reply_confirmations(struct client *client) {
-    reply_count(&client->session.reply, count_confirmations(client, client->wait.state));
+    reply_count(&client->session.reply, count_confirmations(client->wait.state));
 }
 
 static bool poll_confirmations(struct client *client) {
     const struct awaited *awaited = client->wait.state;
-    bool is_over = (int64_t)count_confirmations(client, awaited) >= awaited->count;
+    bool is_over = (int64_t)count_confirmations(awaited) >= awaited->count;
     if (is_over) {
         reply_confirmations(client);
     }
@@ -215,8 +218,9 @@ static bool poll_confirmations(struct client *client) {
 }
 
 static void release_awaited(struct client *client) {
-    client->server->replication->replicas.waiting_clients--;
-    memory_free(client->wait.state);
+    struct awaited *awaited = client->wait.state;
+    awaited->replicas->waiting_clients--;
+    memory_free(awaited);
 }
 
 static const struct wait_type wait_for_replicas = {
@@ -225,9 +229,10 @@ static const struct wait_type wait_for_replicas = {
 // It covers the earlier writes of all clients, which spares each write the bookkeeping.
 static void wait_command(struct call *call) {
     struct replication *replication = replication_of(call);
-    struct awaited awaited = {.offset = replication->feed.written_offset};
+    struct awaited awaited = {.replicas = &replication->replicas,
+                              .offset = replication->feed.written_offset};
     int64_t deadline = 0;
-    if (server_of(call)->is_replica) {
+    if (services_of(call)->conditions->is_replica) {
         call_fail(call, "ERR WAIT cannot be used with replica instances.");
         return;
     }
@@ -235,7 +240,7 @@ static void wait_command(struct call *call) {
         !call_parse_timeout_milliseconds(call, call->arguments[2], &deadline)) {
         return;
     }
-    size_t count = count_confirmations(client_of(call), &awaited);
+    size_t count = count_confirmations(&awaited);
     if ((int64_t)count >= awaited.count || call->parent != NULL) {
         reply_count(call->reply, count);
         return;

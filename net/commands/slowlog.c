@@ -3,14 +3,14 @@
 
 #include "engine/base/memory.h"
 #include "net/commands/families.h"
-#include "net/connection/client.h"
+#include "net/commands/services.h"
 
 enum {
     DEFAULT_COUNT = 10
 };
 
 static void get_command(struct call *call) {
-    const struct slowlog *slowlog = server_of(call)->slowlog;
+    const struct slowlog *slowlog = services_of(call)->slowlog;
     int64_t wanted = DEFAULT_COUNT;
     if (call->count > 3) {
         call_fail_subcommand_syntax(call);
@@ -29,11 +29,11 @@ static void get_command(struct call *call) {
 }
 
 static void len_command(struct call *call) {
-    reply_count(call->reply, server_of(call)->slowlog->count);
+    reply_count(call->reply, services_of(call)->slowlog->count);
 }
 
 static void reset_command(struct call *call) {
-    slowlog_trim(server_of(call)->slowlog, 0);
+    slowlog_trim(services_of(call)->slowlog, 0);
     reply_ok(call->reply);
 }
 

@@ -2,6 +2,7 @@
 #include "engine/base/glob.h"
 #include "engine/base/memory.h"
 #include "net/commands/families.h"
+#include "net/commands/services.h"
 #include "net/serving/pubsub.h"
 
 // `name` may be NULL. Shard channels are counted apart from the other two kinds.
@@ -38,7 +39,7 @@ static void subscribe_command(struct call *call) {
         return;
     }
     for (size_t index = 1; index < call->count; index++) {
-        topics_subscribe(&server_of(call)->pubsub->topics, client_of(call), kind,
+        topics_subscribe(&services_of(call)->pubsub->topics, client_of(call), kind,
                          call->arguments[index]);
         confirm(call, kind, &call->arguments[index]);
     }
@@ -72,7 +73,7 @@ static void unsubscribe_command(struct call *call) {
 }
 
 static void publish(struct call *call, enum topic_kind kind) {
-    reply_count(call->reply, pubsub_publish(server_of(call)->pubsub, kind, call->arguments[1],
+    reply_count(call->reply, pubsub_publish(services_of(call)->pubsub, kind, call->arguments[1],
                                             call->arguments[2]));
 }
 
@@ -107,7 +108,7 @@ static void list_topics(struct call *call, enum topic_kind kind) {
     }
     struct listing listing = {call, 0};
     size_t mark = reply_mark(call->reply);
-    topics_visit(&server_of(call)->pubsub->topics, kind, list_topic, &listing);
+    topics_visit(&services_of(call)->pubsub->topics, kind, list_topic, &listing);
     reply_finish_array(call->reply, mark, listing.count);
 }
 
@@ -115,7 +116,7 @@ static void count_subscribers(struct call *call, enum topic_kind kind) {
     reply_array(call->reply, 2 * (call->count - 2));
     for (size_t index = 2; index < call->count; index++) {
         reply_bulk(call->reply, call->arguments[index]);
-        reply_count(call->reply, topics_subscriber_count(&server_of(call)->pubsub->topics, kind,
+        reply_count(call->reply, topics_subscriber_count(&services_of(call)->pubsub->topics, kind,
                                                          call->arguments[index]));
     }
 }
@@ -137,7 +138,7 @@ static void shardnumsub_command(struct call *call) {
 }
 
 static void numpat_command(struct call *call) {
-    reply_count(call->reply, topics_count(&server_of(call)->pubsub->topics, TOPIC_PATTERN));
+    reply_count(call->reply, topics_count(&services_of(call)->pubsub->topics, TOPIC_PATTERN));
 }
 
 enum {

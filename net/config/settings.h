@@ -3,11 +3,11 @@
 #pragma once
 
 #include "engine/keyspace/eviction.h"
+#include "net/process/settings.h"
 #include "storage/store.h"
 #include "storage/system/file.h"
 
 enum {
-    SETTING_TEXT_SIZE = 1024,
     HOST_TEXT_SIZE = 256,
     MAX_INERT_SETTINGS = 160,
     INERT_TEXT_SIZE = 256,
@@ -32,20 +32,6 @@ enum permission {
     PERMITTED_NEVER,
     PERMITTED_ALWAYS,
     PERMITTED_LOCALLY,
-};
-
-enum supervision {
-    SUPERVISED_NO,
-    SUPERVISED_SYSTEMD,
-    SUPERVISED_AUTO,
-};
-
-enum shutdown_option {
-    SHUTDOWN_SAVE = 1 << 0,
-    SHUTDOWN_NOSAVE = 1 << 1,
-    SHUTDOWN_NOW = 1 << 2,
-    SHUTDOWN_FORCE = 1 << 3,
-    SHUTDOWN_BY_SIGNAL = 1 << 4, // no setting has it
 };
 
 // Beside the bits of enum event_class.
@@ -78,19 +64,6 @@ struct security_settings {
     int new_users_get_all_channels;
     int protected_settings; // an enum permission, like the next
     int debug_command;
-};
-
-struct process_settings {
-    bool daemonize;
-    int supervision;
-    char pid_file[PATH_MAX];
-    char log_file[PATH_MAX];
-    int log_level;
-    bool use_syslog;
-    char syslog_name[SETTING_TEXT_SIZE];
-    int syslog_facility; // 0 for user, 1 to 8 for local0 to local7
-    int on_sigterm;      // of enum shutdown_option, like the next
-    int on_sigint;
 };
 
 struct memory_settings {

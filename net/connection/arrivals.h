@@ -11,6 +11,13 @@
 #include "engine/base/buffer.h"
 #include "net/process/link.h"
 
+// After a poll, libev runs these two, then the requests, and only then timers. So a time-out does
+// not overtake a request that has arrived.
+enum {
+    PRIORITY_NOTING = 2, // which sockets are readable
+    PRIORITY_ACCEPTING = 1,
+};
+
 // One connection's part.
 struct arrival {
     struct link link;

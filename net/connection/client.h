@@ -2,10 +2,13 @@
 #pragma once
 
 #include "engine/commands/call.h"
+#include "net/config/settings.h"
+#include "net/connection/arrivals.h"
 #include "net/connection/output.h"
 #include "net/connection/request.h"
 #include "net/connection/socket.h"
-#include "net/server.h"
+#include "net/connection/traffic.h"
+#include "net/process/events.h"
 
 // A reason for a client to run no further request. Any function may be NULL.
 struct wait_type {
@@ -43,8 +46,49 @@ enum client_role {
     ROLE_PRIMARY, // its requests are that stream
 };
 
+// All the clients of a server. The owner sets the fields up to `services`, and zeroes the rest.
+struct clients {
+    struct events *events;
+    const struct client_settings *settings;
+    struct logger logger;
+    struct traffic *traffic;
+    struct engine *engine;
+    struct store *store; // whose log the replies wait for
+    struct client_hooks {
+        void *context;
+        // For a client that is about to be freed.
+        void (*forget)(void *context, struct client *client);
+        // What client-output-buffer-limit counts for a replica.
+        size_t (*owed_bytes)(void *context, const struct client *replica);
+    } hooks;
+    void *services; // for the handlers of the server's commands
+
+    // Who a connection is until it logs in. Access control keeps it current.
+    struct default_login {
+        struct user *user;
+        bool has_no_password;
+        bool is_open; // it needs no AUTH
+    } default_login;
+
+    struct link all;
+    size_t count;
+    uint64_t last_id;
+    struct client *running;
+    struct client *busy; // whose script has passed busy-reply-threshold
+    struct arrivals arrivals;
+    struct link runnable; // have requests to go on with, which are older than any new input
+    struct link yielded;  // have had their share of this turn
+    struct link polled;   // wait for something that the store or a timer brings
+    struct link closed;   // to be freed
+    struct link touched;  // were sent messages by the running unit
+    struct link sendable;
+    struct link held; // their next bytes wait for the log
+    struct link monitors;
+    size_t waiting_writers; // for room in the log or in memory
+};
+
 struct client {
-    struct server *server;
+    struct clients *clients;
     uint64_t id;
     enum client_state state;
     enum client_role role;
@@ -85,8 +129,8 @@ static inline struct client *client_of(const struct call *call) {
     return call->session->owner;
 }
 
-static inline struct server *server_of(const struct call *call) {
-    return client_of(call)->server;
+static inline bool client_needs_authentication(const struct client *client) {
+    return !client->authenticated && !client->clients->default_login.is_open;
 }
 
 // Whether it waits in a blocking command, such as BLPOP or WAIT, and not for the server's own work.
@@ -94,12 +138,16 @@ static inline bool client_is_blocked(const struct client *client) {
     return client->wait.type != NULL && client->wait.type->time_out != NULL;
 }
 
-void client_lists_init(struct client_lists *lists);
+void clients_init(struct clients *clients);
+// Drops all connections.
+void clients_release(struct clients *clients);
+
 // Takes over a socket that does not block.
-struct client *client_create(struct server *server, int descriptor,
+struct client *client_create(struct clients *clients, int descriptor,
                              const struct endpoints *endpoints);
+void client_log_in_as_default(struct client *client);
 // NULL if no open client has this id.
-struct client *client_find(struct server *server, uint64_t id);
+struct client *client_find(struct clients *clients, uint64_t id);
 // Drops the connection. The client stays valid, and on its lists, until the end of the loop's turn.
 void client_close(struct client *client);
 // The same, with a line in the log.
@@ -108,30 +156,21 @@ void client_drop(struct client *client, const char *reason);
 void client_finish(struct client *client);
 // client_finish if the running command is its own, and otherwise client_close.
 void client_kill(struct client *client);
-void client_free_closed(struct server *server);
-void client_free_all(struct server *server);
+void client_free_closed(struct clients *clients);
 
-// After a poll: reads from the clients that have input, unless another poll must come first.
-void client_read_arrivals(struct server *server);
-// The next of them, in the order of arrival, or NULL. Run its requests, then call
-// client_limit_input.
-struct client *client_take_arrival(struct server *server);
-void client_limit_input(struct client *client);
 // Makes the loop look for requests in its input.
 void client_schedule(struct client *client);
 // The same, but only after the others that have input.
 void client_yield(struct client *client);
-// Drops the requests that have been run from the input, and reads on if it had stopped.
-void client_settle_input(struct client *client);
 // Closes those that have been idle too long, and frees buffers that are not in use.
-void client_tidy_all(struct server *server);
+void client_tidy_all(struct clients *clients);
 
 // `deadline` is in Unix milliseconds, or 0 for none.
 void client_begin_wait(struct client *client, const struct wait_type *type, void *state,
                        int64_t deadline);
 // Sends what has been written since the wait began, and goes on with the next request.
 void client_end_wait(struct client *client);
-void client_poll_waits(struct server *server);
+void client_poll_waits(struct clients *clients);
 
 enum client_class client_class_of(const struct client *client);
 size_t client_memory(const struct client *client);

@@ -3,7 +3,6 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
-#include "net/acl/user.h"
 #include "net/connection/topics.h"
 
 static void append_flags(struct buffer *text, const struct client *client) {
@@ -45,9 +44,9 @@ static void append_memory(struct buffer *text, const struct client *client) {
                   client->session.reply.bytes.length, unsent, unsent, client_memory(client));
 }
 
-void client_line_append(struct buffer *text, const struct client *client) {
+void client_line_append(struct buffer *text, const struct client *client, const char *user_name) {
     const struct session *session = &client->session;
-    int64_t now = client->server->now;
+    int64_t now = client->clients->events->now;
     buffer_printf(text,
                   "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%.*s age=%" PRId64 " idle=%" PRId64
                   " flags=",
@@ -64,6 +63,6 @@ void client_line_append(struct buffer *text, const struct client *client) {
     buffer_printf(text, " events=%s%s cmd=%s user=%s redir=-1 resp=%d",
                   ev_is_active(&client->reader) ? "r" : "",
                   ev_is_active(&client->output.writer) ? "w" : "",
-                  client->command != NULL ? client->command->row->name : "NULL", client->user->name,
+                  client->command != NULL ? client->command->row->name : "NULL", user_name,
                   session->reply.protocol);
 }

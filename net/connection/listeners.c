@@ -9,9 +9,6 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "net/acl/acl.h"
-#include "net/connection/client.h"
-#include "net/observe/statistics.h"
 
 enum {
     MAX_LISTENERS = 17,
@@ -24,7 +21,9 @@ enum {
     "this machine may connect. Set requirepass, or turn protected-mode off.\r\n"
 
 struct listeners {
-    struct server *server;
+    struct clients *clients;
+    const struct network_settings *settings;
+    const struct security_settings *security;
     size_t count;
     ev_io sockets[MAX_LISTENERS]; // the Unix socket, if there is one, is the first
     bool has_unix_socket;
@@ -36,32 +35,33 @@ struct listeners {
     bool is_exhausted;
 };
 
-static void turn_away(struct server *server, int descriptor, const char *reply) {
-    server->statistics->counters.rejected_connections++;
+static void turn_away(struct clients *clients, int descriptor, const char *reply) {
+    clients->traffic->rejected_connections++;
     (void)send(descriptor, reply, strlen(reply), MSG_DONTWAIT); // it is closed either way
     (void)close(descriptor);
 }
 
-static void welcome(struct server *server, int descriptor) {
+static void welcome(const struct listeners *listeners, int descriptor) {
+    struct clients *clients = listeners->clients;
     struct endpoints endpoints = socket_endpoints(descriptor);
-    if (server->clients.count >= (size_t)server->settings->clients.most) {
-        turn_away(server, descriptor, "-ERR max number of clients reached\r\n");
-    } else if (server->settings->security.protected_mode && !endpoints.is_local &&
-               server->acl->default_user->needs_no_password) {
-        turn_away(server, descriptor, DENIED);
+    if (clients->count >= (size_t)clients->settings->most) {
+        turn_away(clients, descriptor, "-ERR max number of clients reached\r\n");
+    } else if (listeners->security->protected_mode && !endpoints.is_local &&
+               clients->default_login.has_no_password) {
+        turn_away(clients, descriptor, DENIED);
     } else {
         if (!endpoints.is_unix) {
-            socket_tune(descriptor, (int)server->settings->clients.keepalive);
+            socket_tune(descriptor, (int)clients->settings->keepalive);
         }
-        server->statistics->counters.connections++;
-        client_create(server, descriptor, &endpoints);
+        clients->traffic->connections++;
+        client_create(clients, descriptor, &endpoints);
     }
 }
 
 static void watch_all(struct listeners *listeners,
                       void (*change)(struct ev_loop *loop, ev_io *watcher)) {
     for (size_t index = 0; index < listeners->count; index++) {
-        change(listeners->server->loop, &listeners->sockets[index]);
+        change(listeners->clients->events->loop, &listeners->sockets[index]);
     }
 }
 
@@ -73,14 +73,14 @@ static void on_rested(struct ev_loop *loop, ev_timer *timer, int events) {
 // The connection stays in the queue, so without a rest the loop would spin.
 static void rest(struct listeners *listeners, int code) {
     if (!listeners->is_exhausted) {
-        logger_printf(&listeners->server->logger, LEVEL_WARNING, "Cannot accept connections: %s",
+        logger_printf(&listeners->clients->logger, LEVEL_WARNING, "Cannot accept connections: %s",
                       strerror(code));
     }
     listeners->is_exhausted = true;
     watch_all(listeners, ev_io_stop);
-    ev_timer_stop(listeners->server->loop, &listeners->rest);
+    ev_timer_stop(listeners->clients->events->loop, &listeners->rest);
     ev_timer_set(&listeners->rest, REST_SECONDS, 0);
-    ev_timer_start(listeners->server->loop, &listeners->rest);
+    ev_timer_start(listeners->clients->events->loop, &listeners->rest);
 }
 
 static void accept_from(struct listeners *listeners, int listener) {
@@ -88,7 +88,7 @@ static void accept_from(struct listeners *listeners, int listener) {
         int descriptor = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (descriptor >= 0) {
             listeners->is_exhausted = false;
-            welcome(listeners->server, descriptor);
+            welcome(listeners, descriptor);
         } else if (errno == EAGAIN) {
             return;
         } else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
@@ -102,7 +102,7 @@ static void accept_from(struct listeners *listeners, int listener) {
 static void accept_all(struct ev_loop *loop, ev_check *watcher, int events) {
     (void)loop, (void)events;
     struct listeners *listeners = watcher->data;
-    server_update_time(listeners->server);
+    events_read_clock(listeners->clients->events);
     while (listeners->ready_count > 0) {
         accept_from(listeners, listeners->ready[--listeners->ready_count]);
     }
@@ -209,10 +209,12 @@ static bool bind_unix_socket(struct listeners *listeners, const struct network_s
            error_system(error, errno, "cannot listen on %s", path);
 }
 
-struct listeners *listeners_bind(struct server *server, const struct network_settings *settings,
-                                 struct error *error) {
+struct listeners *listeners_bind(struct clients *clients, const struct network_settings *settings,
+                                 const struct security_settings *security, struct error *error) {
     struct listeners *listeners = memory_allocate_zeroed(1, sizeof *listeners);
-    listeners->server = server;
+    listeners->clients = clients;
+    listeners->settings = settings;
+    listeners->security = security;
     ev_init(&listeners->rest, on_rested);
     ev_check_init(&listeners->acceptance, accept_all);
     ev_set_priority(&listeners->acceptance, PRIORITY_ACCEPTING);
@@ -226,15 +228,15 @@ struct listeners *listeners_bind(struct server *server, const struct network_set
 }
 
 bool listeners_start(struct listeners *listeners, struct error *error) {
-    const struct server *server = listeners->server;
+    const struct clients *clients = listeners->clients;
     for (size_t index = 0; index < listeners->count; index++) {
         int descriptor = listeners->sockets[index].fd;
         struct endpoints endpoints = socket_endpoints(descriptor);
-        if (listen(descriptor, (int)server->settings->network.backlog) != 0) {
+        if (listen(descriptor, (int)listeners->settings->backlog) != 0) {
             return error_system(error, errno, "cannot listen on %s", endpoints.local);
         }
-        logger_printf(&server->logger, LEVEL_NOTICE, "Listening on %s",
-                      endpoints.is_unix ? server->settings->network.socket_path : endpoints.local);
+        logger_printf(&clients->logger, LEVEL_NOTICE, "Listening on %s",
+                      endpoints.is_unix ? listeners->settings->socket_path : endpoints.local);
     }
     watch_all(listeners, ev_io_start);
     return true;
@@ -243,7 +245,7 @@ bool listeners_start(struct listeners *listeners, struct error *error) {
 static void close_down_to(struct listeners *listeners, size_t count) {
     while (listeners->count > count) {
         ev_io *watcher = &listeners->sockets[--listeners->count];
-        ev_io_stop(listeners->server->loop, watcher);
+        ev_io_stop(listeners->clients->events->loop, watcher);
         (void)close(watcher->fd);
     }
 }
@@ -253,9 +255,9 @@ void listeners_close(struct listeners *listeners) {
         return;
     }
     close_down_to(listeners, 0);
-    ev_timer_stop(listeners->server->loop, &listeners->rest);
+    ev_timer_stop(listeners->clients->events->loop, &listeners->rest);
     if (listeners->has_unix_socket) {
-        (void)unlink(listeners->server->settings->network.socket_path); // the next start can too
+        (void)unlink(listeners->settings->socket_path); // the next start can too
     }
     memory_free(listeners);
 }

@@ -1,13 +1,13 @@
 // The listening sockets, and the decision whether to take a connection.
 #pragma once
 
-#include "net/server.h"
+#include "net/connection/client.h"
 
 struct listeners;
 
-// Takes the addresses. Connections are refused until listeners_start.
-struct listeners *listeners_bind(struct server *server, const struct network_settings *settings,
-                                 struct error *error);
+// Takes the addresses. Connections are refused until listeners_start. It keeps the pointers.
+struct listeners *listeners_bind(struct clients *clients, const struct network_settings *settings,
+                                 const struct security_settings *security, struct error *error);
 bool listeners_start(struct listeners *listeners, struct error *error);
 void listeners_close(struct listeners *listeners);
 

@@ -4,9 +4,7 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "net/observe/statistics.h"
-#include "net/replication/replication.h"
-#include "net/serving/admission.h"
+#include "net/connection/client.h"
 
 enum {
     KEPT_SIZE = 64 * 1024,
@@ -26,29 +24,31 @@ size_t output_unsent(const struct client *client) {
 }
 
 static void check_limits(struct client *client) {
-    struct server *server = client->server;
+    struct clients *clients = client->clients;
     struct output *output = &client->output;
     enum client_class client_class = client_class_of(client);
     const struct output_limit *limit =
-        &server->settings->clients
-             .output_limits[client_class == CLASS_PRIMARY ? CLASS_NORMAL : client_class];
+        &clients->settings
+             ->output_limits[client_class == CLASS_PRIMARY ? CLASS_NORMAL : client_class];
     size_t hard =
         limit->hard > 0
             ? (size_t)limit->hard
-            : STALL_SIZE + CEILING_IN_STRINGS * (size_t)server->engine->settings.max_string_length;
-    size_t unsent =
-        client_class == CLASS_REPLICA ? replication_owed_bytes(client) : output_unsent(client);
+            : STALL_SIZE + CEILING_IN_STRINGS * (size_t)clients->engine->settings.max_string_length;
+    size_t unsent = client_class == CLASS_REPLICA
+                        ? clients->hooks.owed_bytes(clients->hooks.context, client)
+                        : output_unsent(client);
     bool is_over = client->session.reply.overflowed || unsent > hard;
     client->session.reply.limit = client->role == ROLE_CLIENT ? output->sent + hard : SIZE_MAX;
     if (limit->soft == 0 || unsent < (size_t)limit->soft) {
         output->soft_limit_time = 0;
     } else if (output->soft_limit_time == 0) {
-        output->soft_limit_time = server->now;
+        output->soft_limit_time = clients->events->now;
     } else {
-        is_over |= (server->now - output->soft_limit_time) / 1000000 >= limit->soft_seconds;
+        is_over |=
+            (clients->events->now - output->soft_limit_time) / 1000000 >= limit->soft_seconds;
     }
     if (is_over && client->state != CLIENT_CLOSED) {
-        server->statistics->counters.output_limit_drops++;
+        clients->traffic->output_limit_drops++;
         client_drop(client, "its output passed client-output-buffer-limit");
     }
 }
@@ -56,7 +56,7 @@ static void check_limits(struct client *client) {
 // Returns the offset up to which bytes may be sent.
 static size_t open_gate(struct client *client) {
     struct output *output = &client->output;
-    uint64_t released = store_released_lsn(client->server->store);
+    uint64_t released = store_released_lsn(client->clients->store);
     while (output->hold_count > 0 && output->holds[0].lsn <= released) {
         output->holds[0] = output->holds[1];
         output->hold_count--;
@@ -65,10 +65,10 @@ static size_t open_gate(struct client *client) {
 }
 
 static void count_resizing(struct client *client) {
-    struct counters *counters = &client->server->statistics->counters;
+    struct traffic *traffic = client->clients->traffic;
     size_t capacity = bytes_of(client)->capacity;
-    counters->output_expansions += capacity > client->output.known_capacity;
-    counters->output_shrinks += capacity < client->output.known_capacity;
+    traffic->output_expansions += capacity > client->output.known_capacity;
+    traffic->output_shrinks += capacity < client->output.known_capacity;
     client->output.known_capacity = capacity;
 }
 
@@ -97,17 +97,17 @@ static bool transmit(struct client *client, size_t length) {
         return errno == EAGAIN || errno == EINTR;
     }
     output->sent += (size_t)count;
-    client->activity_time = client->server->now;
-    client->server->statistics->counters.writes++;
-    client->server->statistics->counters.output_bytes += (size_t)count;
+    client->activity_time = client->clients->events->now;
+    client->clients->traffic->writes++;
+    client->clients->traffic->output_bytes += (size_t)count;
     return true;
 }
 
 static void send_some(struct client *client) {
-    struct server *server = client->server;
+    struct clients *clients = client->clients;
     struct output *output = &client->output;
     // A busy script holds offsets into its client's bytes. Its end seals them, which comes here.
-    if (client->state == CLIENT_CLOSED || client == server->busy_client) {
+    if (client->state == CLIENT_CLOSED || client == clients->busy) {
         return;
     }
     size_t end = open_gate(client);
@@ -116,12 +116,12 @@ static void send_some(struct client *client) {
         return;
     }
     if (end > output->sent) {
-        ev_io_start(server->loop, &output->writer);
+        ev_io_start(clients->events->loop, &output->writer);
     } else {
-        ev_io_stop(server->loop, &output->writer);
+        ev_io_stop(clients->events->loop, &output->writer);
     }
     if (output->hold_count > 0) {
-        link_append(&server->clients.held, &output->in_queue);
+        link_append(&clients->held, &output->in_queue);
     }
     count_resizing(client);
     drop_sent(client);
@@ -145,7 +145,7 @@ void output_init(struct client *client, int descriptor) {
 }
 
 void output_stop(struct client *client) {
-    ev_io_stop(client->server->loop, &client->output.writer);
+    ev_io_stop(client->clients->events->loop, &client->output.writer);
 }
 
 void output_destroy(struct client *client) {
@@ -161,7 +161,7 @@ uint64_t output_awaited_lsn(const struct client *client) {
 
 static void hold(struct client *client, uint64_t lsn) {
     struct output *output = &client->output;
-    if (lsn <= output_awaited_lsn(client) || lsn <= store_released_lsn(client->server->store)) {
+    if (lsn <= output_awaited_lsn(client) || lsn <= store_released_lsn(client->clients->store)) {
         return;
     }
     if (output->hold_count < COUNT_OF(output->holds)) {
@@ -192,14 +192,14 @@ void output_discard_reply(struct client *client) {
 }
 
 void output_add_message(struct client *client, struct slice message) {
-    struct server *server = client->server;
+    struct clients *clients = client->clients;
     struct reply *reply = &client->session.reply;
     if (client->state >= CLIENT_FINISHING) {
         return;
     }
-    if (client != server->running_client && client != server->busy_client) {
+    if (client != clients->running && client != clients->busy) {
         reply_raw(reply, message);
-        link_append(&server->clients.touched, &client->output.in_touched);
+        link_append(&clients->touched, &client->output.in_touched);
     } else if (client->output.messages.length <= reply->limit) {
         buffer_append(&client->output.messages, message);
     } else {
@@ -207,14 +207,14 @@ void output_add_message(struct client *client, struct slice message) {
     }
 }
 
-void output_seal_messages(struct server *server, uint64_t lsn) {
-    for (struct link *link; (link = link_pop(&server->clients.touched)) != NULL;) {
+void output_seal_messages(struct clients *clients, uint64_t lsn) {
+    for (struct link *link; (link = link_pop(&clients->touched)) != NULL;) {
         output_seal(LINK_OWNER(link, struct client, output.in_touched), lsn);
     }
 }
 
 bool output_stalls(struct client *client) {
-    size_t limit = admission_needs_authentication(client) ? STALL_SIZE_BEFORE_AUTH : STALL_SIZE;
+    size_t limit = client_needs_authentication(client) ? STALL_SIZE_BEFORE_AUTH : STALL_SIZE;
     return client->output.stalled = output_unsent(client) > limit;
 }
 
@@ -227,15 +227,15 @@ void output_tidy(struct client *client, bool is_idle) {
 }
 
 void output_schedule(struct client *client) {
-    link_append(&client->server->clients.sendable, &client->output.in_queue);
+    link_append(&client->clients->sendable, &client->output.in_queue);
 }
 
-void output_release(struct server *server) {
-    link_move_all(&server->clients.sendable, &server->clients.held);
+void output_release(struct clients *clients) {
+    link_move_all(&clients->sendable, &clients->held);
 }
 
-void output_send_all(struct server *server) {
-    for (struct link *link; (link = link_pop(&server->clients.sendable)) != NULL;) {
+void output_send_all(struct clients *clients) {
+    for (struct link *link; (link = link_pop(&clients->sendable)) != NULL;) {
         send_some(LINK_OWNER(link, struct client, output.in_queue));
     }
 }

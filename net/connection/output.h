@@ -12,7 +12,7 @@
 #include "net/process/link.h"
 
 struct client;
-struct server;
+struct clients;
 
 struct output {
     size_t sent;
@@ -43,7 +43,7 @@ void output_seal(struct client *client, uint64_t lsn);
 void output_discard_reply(struct client *client);
 // Adds a message, in RESP, from within some unit. The unit's end seals it.
 void output_add_message(struct client *client, struct slice message);
-void output_seal_messages(struct server *server, uint64_t lsn);
+void output_seal_messages(struct clients *clients, uint64_t lsn);
 // The newest LSN that its output waits for, or 0.
 uint64_t output_awaited_lsn(const struct client *client);
 
@@ -56,5 +56,5 @@ void output_tidy(struct client *client, bool is_idle);
 // Makes the loop look at it before the next sleep.
 void output_schedule(struct client *client);
 // Call it when the released LSN has moved.
-void output_release(struct server *server);
-void output_send_all(struct server *server);
+void output_release(struct clients *clients);
+void output_send_all(struct clients *clients);

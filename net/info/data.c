@@ -86,12 +86,12 @@ static void describe_other_files(struct buffer *text, struct store *store) {
     info_text(text, "set_aside_file_names", report.set_aside.names);
 }
 
-void info_persistence(struct server *server, struct buffer *text) {
-    struct store_status status = store_status(server->store);
+void info_persistence(const struct info_sources *sources, struct buffer *text) {
+    struct store_status status = store_status(sources->store);
     info_zeros(text, (const char *[]){"loading", "async_loading", NULL});
     describe_saves(text, &status);
-    describe_other_files(text, server->store);
-    info_count(text, "aof_enabled", server->settings->append_only);
+    describe_other_files(text, sources->store);
+    info_count(text, "aof_enabled", sources->settings->append_only);
     describe_log(text, &status);
     describe_checkpoints(text, &status);
     describe_snapshot(text, &status);
@@ -106,9 +106,9 @@ void info_persistence(struct server *server, struct buffer *text) {
                                 "module_fork_in_progress", "module_fork_last_cow_size", NULL});
 }
 
-void info_keyspace(struct server *server, struct buffer *text) {
-    for (int number = 0; number < server->engine->settings.database_count; number++) {
-        struct database *database = &server->engine->databases[number];
+void info_keyspace(const struct info_sources *sources, struct buffer *text) {
+    for (int number = 0; number < sources->engine->settings.database_count; number++) {
+        struct database *database = &sources->engine->databases[number];
         struct key_counts counts = database_count(database);
         if (counts.keys > 0) {
             buffer_printf(text, "db%d:keys=%" PRIu64 ",expires=%" PRIu64 ",avg_ttl=%" PRId64 "\r\n",

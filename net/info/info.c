@@ -3,14 +3,14 @@
 #include "engine/base/memory.h"
 #include "net/info/sections.h"
 
-static void info_cluster(struct server *server, struct buffer *text) {
-    (void)server;
+static void info_cluster(const struct info_sources *sources, struct buffer *text) {
+    (void)sources;
     info_count(text, "cluster_enabled", 0);
 }
 
 static const struct section {
     const char *title;
-    void (*write)(struct server *server, struct buffer *text); // may be NULL
+    void (*write)(const struct info_sources *sources, struct buffer *text); // may be NULL
     bool is_default;
 } sections[] = {
     {"Server", info_server, true},
@@ -39,14 +39,14 @@ static bool is_asked_for(const struct section *section, size_t count, const stru
     return count == 0 && section->is_default;
 }
 
-void info_write(struct server *server, size_t count, const struct slice *words,
+void info_write(const struct info_sources *sources, size_t count, const struct slice *words,
                 struct buffer *text) {
     for (const struct section *section = sections; section < sections + COUNT_OF(sections);
          section++) {
         if (is_asked_for(section, count, words)) {
             buffer_printf(text, "%s# %s\r\n", text->length > 0 ? "\r\n" : "", section->title);
             if (section->write != NULL) {
-                section->write(server, text);
+                section->write(sources, text);
             }
         }
     }

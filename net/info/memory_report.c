@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "net/connection/client.h"
 
 // 0 where there is no /proc.
 static size_t measure_resident(void) {
@@ -21,17 +20,17 @@ static size_t measure_resident(void) {
     return ok ? (resident - of_files) * (size_t)sysconf(_SC_PAGESIZE) : 0;
 }
 
-struct memory_report memory_report_make(struct server *server) {
-    struct memory_report report = {.scripts = scripting_usage(server->engine),
+struct memory_report memory_report_make(const struct info_sources *sources) {
+    struct memory_report report = {.scripts = scripting_usage(sources->engine),
                                    .resident = measure_resident()};
-    report.usage = maxmemory_measure(server->maxmemory);
-    report.replication = replication_memory(server);
+    report.usage = maxmemory_measure(sources->maxmemory);
+    report.replication = replication_memory(sources->replication);
     report.allocator = allocator_figures();
-    LINK_EACH(link, &server->clients.all) {
+    LINK_EACH(link, &sources->clients->all) {
         report.clients += client_memory(LINK_OWNER(link, struct client, in_all));
     }
-    for (int number = 0; number < server->engine->settings.database_count; number++) {
-        const struct contents *contents = &server->engine->databases[number].contents;
+    for (int number = 0; number < sources->engine->settings.database_count; number++) {
+        const struct contents *contents = &sources->engine->databases[number].contents;
         report.key_tables += dict_memory(&contents->keys) + dict_memory(&contents->expiring);
         report.keys += dict_count(&contents->keys);
     }

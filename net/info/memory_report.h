@@ -2,9 +2,8 @@
 #pragma once
 
 #include "engine/script/scripting.h"
+#include "net/info/info.h"
 #include "net/process/allocator.h"
-#include "net/replication/replication.h"
-#include "net/serving/maxmemory.h"
 
 struct memory_report {
     struct memory_usage usage;
@@ -21,6 +20,6 @@ struct memory_report {
     size_t since_start; // what is in use beyond the memory of the empty server
 };
 
-struct memory_report memory_report_make(struct server *server);
+struct memory_report memory_report_make(const struct info_sources *sources);
 // 0 if `whole` is.
 double memory_ratio(size_t part, size_t whole);

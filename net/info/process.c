@@ -8,6 +8,7 @@
 #include "net/config/setting.h"
 #include "net/info/memory_report.h"
 #include "net/info/sections.h"
+#include "net/serving/background.h"
 
 enum {
     SECONDS_PER_DAY = 24 * 60 * 60
@@ -29,27 +30,27 @@ static void describe_build(struct buffer *text) {
     buffer_printf(text, "gcc_version:%d.%d.%d\r\n", __GNUC__, __GNUC_MINOR__, __GNUC_PATCHLEVEL__);
 }
 
-void info_server(struct server *server, struct buffer *text) {
-    int64_t uptime = (server->now - server->start_time) / 1000000;
+void info_server(const struct info_sources *sources, struct buffer *text) {
+    int64_t uptime = (sources->events->now - sources->start_time) / 1000000;
     bool is_supervised =
-        server->settings->process.supervision != SUPERVISED_NO && getenv("NOTIFY_SOCKET") != NULL;
+        sources->settings->process.supervision != SUPERVISED_NO && getenv("NOTIFY_SOCKET") != NULL;
     struct path executable = {""};
     describe_build(text);
     info_number(text, "process_id", getpid());
     info_text(text, "process_supervised", is_supervised ? "systemd" : "no");
-    info_text(text, "run_id", server->run_id);
-    info_number(text, "tcp_port", server->settings->network.port);
-    info_number(text, "server_time_usec", server->now);
+    info_text(text, "run_id", sources->run_id);
+    info_number(text, "tcp_port", sources->settings->network.port);
+    info_number(text, "server_time_usec", sources->events->now);
     info_number(text, "uptime_in_seconds", uptime);
     info_number(text, "uptime_in_days", uptime / SECONDS_PER_DAY);
     info_number(text, "hz", TICKS_PER_SECOND);
     info_number(text, "configured_hz", TICKS_PER_SECOND);
-    info_number(text, "lru_clock", server->now / 1000000 & ENTRY_USAGE_MAX);
+    info_number(text, "lru_clock", sources->events->now / 1000000 & ENTRY_USAGE_MAX);
     info_text(text, "executable",
               readlink("/proc/self/exe", executable.text, sizeof executable.text - 1) > 0
                   ? executable.text
                   : "");
-    info_text(text, "config_file", server->configuration.file.text);
+    info_text(text, "config_file", sources->configuration_file);
     info_count(text, "io_threads_active", 0);
 }
 
@@ -82,8 +83,8 @@ static void describe_scripts(struct buffer *text, const struct scripting_usage *
     info_size(text, "used_memory_scripts", scripts->cached_script_bytes + scripts->function_memory);
 }
 
-void info_memory(struct server *server, struct buffer *text) {
-    struct memory_report report = memory_report_make(server);
+void info_memory(const struct info_sources *sources, struct buffer *text) {
+    struct memory_report report = memory_report_make(sources);
     const struct memory_usage *usage = &report.usage;
     const struct allocator_figures *allocator = &report.allocator;
     info_size(text, "used_memory", usage->used);
@@ -102,9 +103,9 @@ void info_memory(struct server *server, struct buffer *text) {
     info_size(text, "total_system_memory",
               (size_t)(sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE)));
     describe_scripts(text, &report.scripts);
-    info_size(text, "maxmemory", (size_t)server->settings->memory.limit);
+    info_size(text, "maxmemory", (size_t)sources->settings->memory.limit);
     info_text(text, "maxmemory_policy",
-              setting_find(SLICE("maxmemory-policy"))->choices[server->settings->memory.policy]);
+              setting_find(SLICE("maxmemory-policy"))->choices[sources->settings->memory.policy]);
     info_excess(text, "allocator_frag", allocator->active, allocator->allocated);
     info_excess(text, "allocator_rss", allocator->resident, allocator->active);
     info_excess(text, "rss_overhead", report.resident, allocator->resident);
@@ -132,8 +133,8 @@ static void info_times(struct buffer *text, int who, const char *suffix) {
     }
 }
 
-void info_cpu(struct server *server, struct buffer *text) {
-    (void)server;
+void info_cpu(const struct info_sources *sources, struct buffer *text) {
+    (void)sources;
     info_times(text, RUSAGE_SELF, "");
     info_times(text, RUSAGE_CHILDREN, "_children");
     info_times(text, RUSAGE_THREAD, "_main_thread");

@@ -19,7 +19,7 @@ static void describe_sync(const struct upstream *upstream, struct buffer *text) 
 }
 
 static void describe_upstream(const struct upstream *upstream, struct buffer *text) {
-    const struct replication_settings *settings = &upstream->server->settings->replication;
+    const struct replication_settings *settings = &upstream->host->settings->replication;
     const struct replication_position *position = &upstream->feed->position;
     bool is_up = upstream->phase == UPSTREAM_FOLLOWING;
     bool is_syncing = upstream->phase == UPSTREAM_RECEIVING || upstream->phase == UPSTREAM_LOADING;
@@ -53,7 +53,7 @@ static const char *state_of(const struct replica *replica) {
 }
 
 static void describe_replicas(const struct replicas *replicas, struct buffer *text) {
-    const struct replication_settings *settings = &replicas->server->settings->replication;
+    const struct replication_settings *settings = &replicas->host->settings->replication;
     size_t index = 0;
     info_count(text, "connected_slaves", replicas->count);
     if (settings->min_replicas > 0 && settings->max_lag > 0) {
@@ -75,16 +75,16 @@ static void describe_feed(const struct feed *feed, struct buffer *text) {
     info_number(text, "master_repl_offset", feed->position.offset);
     info_number(text, "second_repl_offset", feed->previous_limit);
     info_count(text, "repl_backlog_active", feed->position.known);
-    info_number(text, "repl_backlog_size", feed->server->settings->replication.backlog_size);
+    info_number(text, "repl_backlog_size", feed->host->settings->replication.backlog_size);
     info_number(text, "repl_backlog_first_byte_offset",
                 feed->position.known ? feed->backlog.start + 1 : 0);
     info_number(text, "repl_backlog_histlen", feed->backlog.end - feed->backlog.start);
 }
 
-void info_replication(struct server *server, struct buffer *text) {
-    const struct replication *replication = server->replication;
-    info_text(text, "role", server->is_replica ? "slave" : "master");
-    if (server->is_replica) {
+void info_replication(const struct info_sources *sources, struct buffer *text) {
+    const struct replication *replication = sources->replication;
+    info_text(text, "role", sources->conditions->is_replica ? "slave" : "master");
+    if (sources->conditions->is_replica) {
         describe_upstream(&replication->upstream, text);
     }
     describe_replicas(&replication->replicas, text);

@@ -1,7 +1,7 @@
 // The sections of INFO, and the lines that they are made of.
 #pragma once
 
-#include "net/server.h"
+#include "net/info/info.h"
 
 void info_number(struct buffer *text, const char *name, int64_t value);
 void info_count(struct buffer *text, const char *name, uint64_t value);
@@ -11,17 +11,17 @@ void info_text(struct buffer *text, const char *name, const char *value);
 void info_zeros(struct buffer *text, const char *const *names);
 
 // process.c
-void info_server(struct server *server, struct buffer *text);
-void info_memory(struct server *server, struct buffer *text);
-void info_cpu(struct server *server, struct buffer *text);
+void info_server(const struct info_sources *sources, struct buffer *text);
+void info_memory(const struct info_sources *sources, struct buffer *text);
+void info_cpu(const struct info_sources *sources, struct buffer *text);
 // data.c
-void info_persistence(struct server *server, struct buffer *text);
-void info_keyspace(struct server *server, struct buffer *text);
+void info_persistence(const struct info_sources *sources, struct buffer *text);
+void info_keyspace(const struct info_sources *sources, struct buffer *text);
 // replication.c
-void info_replication(struct server *server, struct buffer *text);
+void info_replication(const struct info_sources *sources, struct buffer *text);
 // traffic.c
-void info_clients(struct server *server, struct buffer *text);
-void info_stats(struct server *server, struct buffer *text);
-void info_commandstats(struct server *server, struct buffer *text);
-void info_errorstats(struct server *server, struct buffer *text);
-void info_latencystats(struct server *server, struct buffer *text);
+void info_clients(const struct info_sources *sources, struct buffer *text);
+void info_stats(const struct info_sources *sources, struct buffer *text);
+void info_commandstats(const struct info_sources *sources, struct buffer *text);
+void info_errorstats(const struct info_sources *sources, struct buffer *text);
+void info_latencystats(const struct info_sources *sources, struct buffer *text);

@@ -2,8 +2,11 @@
 
 #include "engine/base/memory.h"
 
-struct latency *latency_create(void) {
-    return memory_allocate_zeroed(1, sizeof(struct latency));
+struct latency *latency_create(const struct monitoring_settings *settings,
+                               const struct events *events) {
+    struct latency *latency = memory_allocate(sizeof *latency);
+    *latency = (struct latency){.settings = settings, .events = events};
+    return latency;
 }
 
 void latency_destroy(struct latency *latency) {
@@ -37,17 +40,16 @@ static void add_spike(struct series *series, struct spike spike) {
     spikes[series->count++] = spike;
 }
 
-void latency_offer(struct server *server, const char *event, int64_t microseconds) {
-    int64_t threshold = server->settings->monitoring.latency_threshold;
+void latency_offer(struct latency *latency, const char *event, int64_t microseconds) {
+    int64_t threshold = latency->settings->latency_threshold;
     if (threshold == 0 || microseconds / 1000 < threshold) {
         return;
     }
-    struct latency *latency = server->latency;
     struct series *series = latency_find(latency, slice_of_text(event));
     if (series == NULL) {
         latency->series = memory_resize_array(latency->series, latency->count + 1, sizeof *series);
         series = &latency->series[latency->count++];
         *series = (struct series){.event = event};
     }
-    add_spike(series, (struct spike){server->now / 1000000, microseconds / 1000});
+    add_spike(series, (struct spike){latency->events->now / 1000000, microseconds / 1000});
 }

@@ -1,7 +1,8 @@
 // The latency monitor: for each kind of event, the spikes over a threshold.
 #pragma once
 
-#include "net/server.h"
+#include "net/config/settings.h"
+#include "net/process/events.h"
 
 enum {
     KEPT_SPIKES = 160
@@ -18,13 +19,16 @@ struct series {
 };
 
 struct latency {
+    const struct monitoring_settings *settings;
+    const struct events *events;
     struct series *series;
     size_t count;
 };
 
-struct latency *latency_create(void);
+struct latency *latency_create(const struct monitoring_settings *settings,
+                               const struct events *events);
 void latency_destroy(struct latency *latency);
 // NULL if the event has had no spike.
 struct series *latency_find(const struct latency *latency, struct slice event);
 // `event` is a literal.
-void latency_offer(struct server *server, const char *event, int64_t microseconds);
+void latency_offer(struct latency *latency, const char *event, int64_t microseconds);

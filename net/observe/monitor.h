@@ -3,4 +3,5 @@
 
 #include "engine/commands/call.h"
 
-void monitor_feed(const struct call *call);
+// `socket_path` names the clients of the Unix socket.
+void monitor_feed(const struct call *call, const char *socket_path);

@@ -8,8 +8,9 @@ enum {
     MAX_ARGUMENT_LENGTH = 128,
 };
 
-struct slowlog *slowlog_create(void) {
+struct slowlog *slowlog_create(const struct monitoring_settings *settings) {
     struct slowlog *slowlog = memory_allocate_zeroed(1, sizeof *slowlog);
+    slowlog->settings = settings;
     link_init(&slowlog->commands);
     return slowlog;
 }
@@ -52,7 +53,7 @@ static void reply_arguments(struct reply *reply, const struct call *call) {
 
 void slowlog_offer(struct slowlog *slowlog, const struct call *call, int64_t microseconds) {
     const struct client *client = client_of(call);
-    const struct monitoring_settings *settings = &client->server->settings->monitoring;
+    const struct monitoring_settings *settings = slowlog->settings;
     if (microseconds < settings->slow_microseconds || settings->slow_microseconds < 0 ||
         (call->command->row->flags & COMMAND_SKIP_SLOWLOG) != 0) {
         return;
@@ -60,7 +61,7 @@ void slowlog_offer(struct slowlog *slowlog, const struct call *call, int64_t mic
     struct reply reply = {.protocol = 2, .limit = SIZE_MAX};
     reply_array(&reply, 6);
     reply_integer(&reply, slowlog->next_id++);
-    reply_integer(&reply, client->server->now / 1000000);
+    reply_integer(&reply, client->clients->events->now / 1000000);
     reply_integer(&reply, microseconds);
     reply_arguments(&reply, call);
     reply_text(&reply, client->endpoints.remote);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/commands/call.h"
+#include "net/config/settings.h"
 #include "net/process/link.h"
 
 // Its reply is the same in both protocols, so it is kept in that form.
@@ -11,12 +12,13 @@ struct slow_command {
 };
 
 struct slowlog {
+    const struct monitoring_settings *settings;
     struct link commands; // oldest first
     size_t count;
     int64_t next_id;
 };
 
-struct slowlog *slowlog_create(void);
+struct slowlog *slowlog_create(const struct monitoring_settings *settings);
 void slowlog_destroy(struct slowlog *slowlog);
 // Keeps the newest `count`.
 void slowlog_trim(struct slowlog *slowlog, size_t count);

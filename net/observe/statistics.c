@@ -5,9 +5,9 @@
 #include "engine/base/memory.h"
 #include "storage/system/clock.h"
 
-struct statistics *statistics_create(struct server *server) {
+struct statistics *statistics_create(const struct monitoring_settings *settings) {
     struct statistics *statistics = memory_allocate_zeroed(1, sizeof *statistics);
-    statistics->server = server;
+    statistics->settings = settings;
     return statistics;
 }
 
@@ -24,11 +24,9 @@ void statistics_destroy(struct statistics *statistics) {
     }
 }
 
-void statistics_reset(struct statistics *statistics) {
-    struct server *server = statistics->server;
-    struct engine *engine = server->engine;
+void statistics_reset(struct statistics *statistics, struct engine *engine) {
     free_histograms(statistics);
-    *statistics = (struct statistics){.server = server};
+    *statistics = (struct statistics){.settings = statistics->settings};
     engine->statistics = (struct engine_statistics){.changes = engine->statistics.changes};
     for (size_t index = 0; index < command_table_count(engine->commands); index++) {
         command_table_at(engine->commands, index)->rejected_calls = 0;
@@ -53,7 +51,7 @@ void statistics_note_call(struct statistics *statistics, const struct call *call
     }
     statistics->counters.commands++;
     command->calls++;
-    if (statistics->server->settings->monitoring.tracks_latency) {
+    if (statistics->settings->tracks_latency) {
         if (command->histogram == NULL) {
             command->histogram = memory_allocate_zeroed(1, sizeof *command->histogram);
         }
@@ -103,8 +101,10 @@ struct rates statistics_rates(const struct statistics *statistics) {
     }
     return (struct rates){
         (double)(newest->counters.commands - oldest->counters.commands) / seconds,
-        (double)(newest->counters.input_bytes - oldest->counters.input_bytes) / seconds,
-        (double)(newest->counters.output_bytes - oldest->counters.output_bytes) / seconds,
+        (double)(newest->counters.traffic.input_bytes - oldest->counters.traffic.input_bytes) /
+            seconds,
+        (double)(newest->counters.traffic.output_bytes - oldest->counters.traffic.output_bytes) /
+            seconds,
         (double)(newest->counters.replication_input_bytes -
                  oldest->counters.replication_input_bytes) /
             seconds,

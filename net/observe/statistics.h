@@ -2,20 +2,14 @@
 #pragma once
 
 #include "engine/commands/call.h"
+#include "net/config/settings.h"
+#include "net/connection/traffic.h"
 #include "net/observe/histogram.h"
-#include "net/server.h"
 
 struct counters {
-    uint64_t connections;
-    uint64_t rejected_connections;
+    struct traffic traffic;
     uint64_t commands;
     uint64_t error_replies;
-    uint64_t reads;
-    uint64_t writes;
-    uint64_t input_bytes;
-    uint64_t output_bytes;
-    uint64_t input_limit_drops;
-    uint64_t output_limit_drops;
     uint64_t replication_input_bytes;
     uint64_t replication_output_bytes;
     uint64_t full_syncs;
@@ -25,8 +19,6 @@ struct counters {
     uint64_t forced_full_syncs; // taken because the data may have differed from the primary's
     uint64_t expiry_microseconds;
     uint64_t expiry_slices_cut;
-    uint64_t output_expansions;
-    uint64_t output_shrinks;
     uint64_t over_limit_microseconds; // above maxmemory, in the periods that have ended
 };
 
@@ -43,7 +35,7 @@ enum {
 };
 
 struct statistics {
-    struct server *server;
+    const struct monitoring_settings *settings;
     struct counters counters;
     struct command_statistics commands[COMMAND_TABLE_CAPACITY];
     struct error_count {
@@ -58,9 +50,10 @@ struct statistics {
     size_t sample_count; // ever
 };
 
-struct statistics *statistics_create(struct server *server);
+struct statistics *statistics_create(const struct monitoring_settings *settings);
 void statistics_destroy(struct statistics *statistics);
-void statistics_reset(struct statistics *statistics);
+// With the engine's own counts.
+void statistics_reset(struct statistics *statistics, struct engine *engine);
 
 void statistics_note_call(struct statistics *statistics, const struct call *call,
                           int64_t microseconds);

@@ -1,7 +1,9 @@
 // The server's messages, in the form of Redis's log lines. Any thread may write them.
 #pragma once
 
-#include "net/config/settings.h"
+#include "engine/base/error.h"
+#include "net/process/settings.h"
+#include "storage/system/logger.h"
 
 struct server_log;
 

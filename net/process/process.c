@@ -13,16 +13,11 @@
 
 #include "engine/base/memory.h"
 #include "storage/system/clock.h"
+#include "storage/system/file.h"
 
 enum {
     RESERVED_DESCRIPTORS = 64
 };
-
-#ifdef __SANITIZE_ADDRESS__
-static const bool looks_for_leaks = true;
-#else
-static const bool looks_for_leaks = false;
-#endif
 
 bool process_fill_standard_descriptors(struct error *error) {
     for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
@@ -118,47 +113,25 @@ void process_notify(const struct process_settings *settings, const char *state,
 }
 
 // As in Redis, a server without its pid file still serves.
-static void write_pid_file(const struct server *server) {
-    const char *path = server->settings->process.pid_file;
+static void write_pid_file(const struct process_settings *settings, const struct logger *logger) {
+    const char *path = settings->pid_file;
     if (path[0] == '\0') {
         return;
     }
     FILE *file = fopen(path, "we");
     bool written = file != NULL && fprintf(file, "%d\n", getpid()) > 0;
     if (file == NULL || fclose(file) != 0 || !written) {
-        logger_printf(&server->logger, LEVEL_WARNING, "Cannot write the pid file %s: %s", path,
+        logger_printf(logger, LEVEL_WARNING, "Cannot write the pid file %s: %s", path,
                       strerror(errno));
     }
 }
 
-bool process_announce(struct server *server, struct error *error) {
-    write_pid_file(server);
-    logger_printf(&server->logger, LEVEL_NOTICE,
+bool process_announce(const struct process_settings *settings, int64_t start_time,
+                      const struct logger *logger, struct error *error) {
+    write_pid_file(settings, logger);
+    logger_printf(logger, LEVEL_NOTICE,
                   "Ready to accept connections, %" PRId64 " ms after the start",
-                  (clock_unix_microseconds() - server->start_time) / 1000);
-    process_notify(&server->settings->process, "READY=1", &server->logger);
-    return !server->settings->process.daemonize || release_parent(error);
-}
-
-_Noreturn void process_exit(struct server *server, bool ok, const struct error *error) {
-    const struct process_settings *settings = &server->configuration.settings.process;
-    if (ok) {
-        logger_printf(&server->logger, LEVEL_NOTICE, "Stopped cleanly");
-    } else {
-        logger_printf(&server->logger, LEVEL_WARNING, "Exiting: %s", error->message);
-    }
-    if (!ok && (server->log == NULL || settings->log_file[0] != '\0')) {
-        (void)fprintf(stderr, "holdfast-server: %s\n", error->message);
-    }
-    // A start that failed must not remove the file of a server that runs.
-    if (server->stopping && settings->pid_file[0] != '\0') {
-        (void)unlink(settings->pid_file);
-    }
-    // Freeing millions of keys would only delay the exit, and a failed store must not be touched.
-    if (!looks_for_leaks || !ok || server->busy_client != NULL) {
-        _exit(ok ? 0 : 1);
-    }
-    server_destroy(server);
-    memory_free(server);
-    exit(0);
+                  (clock_unix_microseconds() - start_time) / 1000);
+    process_notify(settings, "READY=1", logger);
+    return !settings->daemonize || release_parent(error);
 }

@@ -1,7 +1,11 @@
 // The server as a process: its folder, its descriptors, its pid file, and whoever started it.
 #pragma once
 
-#include "net/server.h"
+#include <stdint.h>
+
+#include "engine/base/error.h"
+#include "net/process/settings.h"
+#include "storage/system/logger.h"
 
 // Opens /dev/null for each that is closed, so that no message can ever land in a data file.
 bool process_fill_standard_descriptors(struct error *error);
@@ -16,7 +20,6 @@ void process_fit_descriptors(int64_t *most_clients, const struct logger *logger)
 // Sends a line of sd_notify's protocol, if the settings ask for it.
 void process_notify(const struct process_settings *settings, const char *state,
                     const struct logger *logger);
-// Writes the pid file, and says that the server is ready.
-bool process_announce(struct server *server, struct error *error);
-// `error` is reported unless `ok` is set.
-_Noreturn void process_exit(struct server *server, bool ok, const struct error *error);
+// Writes the pid file, and says that the server is ready. `start_time` is in Unix microseconds.
+bool process_announce(const struct process_settings *settings, int64_t start_time,
+                      const struct logger *logger, struct error *error);

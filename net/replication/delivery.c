@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "engine/base/memory.h"
 #include "engine/codec/resp.h"
 #include "net/observe/statistics.h"
 #include "storage/sync/outgoing.h"
@@ -30,14 +31,14 @@ static bool is_open(const struct replica *replica) {
 
 static void send_written(const struct replica *replica) {
     struct client *client = replica->client;
-    client->server->statistics->counters.replication_output_bytes +=
+    replica->counters->replication_output_bytes +=
         bytes_of(replica)->length - client->output.sealed;
     output_seal(client, 0);
-    output_send_all(client->server);
+    output_send_all(client->clients);
 }
 
 void delivery_stop(struct replica *replica) {
-    ev_io_stop(replica->client->server->loop, &replica->copy_reader);
+    ev_io_stop(replica->client->clients->events->loop, &replica->copy_reader);
     outgoing_copy_destroy(replica->copy);
     replica->copy = NULL;
 }
@@ -92,7 +93,7 @@ static void end_copy(struct replica *replica) {
 }
 
 static void pass_copy_on(struct replica *replica) {
-    struct ev_loop *loop = replica->client->server->loop;
+    struct ev_loop *loop = replica->client->clients->events->loop;
     struct buffer *bytes = bytes_of(replica);
     size_t room = room_in_window(replica);
     struct error error;

@@ -31,7 +31,7 @@ static void try_next_address(struct dialer *dialer) {
         int descriptor = socket_begin_connecting(address);
         if (descriptor >= 0) {
             ev_io_set(&dialer->connection, descriptor, EV_WRITE);
-            ev_io_start(dialer->server->loop, &dialer->connection);
+            ev_io_start(dialer->events->loop, &dialer->connection);
             return;
         }
         note_refusal(dialer, errno);
@@ -60,7 +60,7 @@ static bool look_up(void *context, struct error *error) {
 }
 
 void dialer_start(struct dialer *dialer, const struct primary_address *address) {
-    struct waker waker = server_waker(dialer->server);
+    struct waker waker = events_waker(dialer->events);
     memcpy(dialer->host, address->host, sizeof dialer->host);
     dialer->port = address->port;
     dialer->is_dialing = true;
@@ -87,7 +87,7 @@ void dialer_poll(struct dialer *dialer) {
 void dialer_cancel(struct dialer *dialer) {
     dialer->is_dialing = false;
     if (ev_is_active(&dialer->connection)) {
-        ev_io_stop(dialer->server->loop, &dialer->connection);
+        ev_io_stop(dialer->events->loop, &dialer->connection);
         (void)close(dialer->connection.fd);
         forget_addresses(dialer);
     }

@@ -2,13 +2,14 @@
 // addresses are tried in turn.
 #pragma once
 
+#include "net/config/settings.h"
 #include "net/connection/socket.h"
-#include "net/server.h"
+#include "net/process/events.h"
 #include "storage/system/worker.h"
 
 // The owner sets the first three fields and zeroes the rest. It must not move.
 struct dialer {
-    struct server *server;
+    struct events *events;
     void *context;
     // Gets a socket that does not block; or -1, and the error.
     void (*done)(void *context, int descriptor, struct error *error);

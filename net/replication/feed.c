@@ -16,10 +16,10 @@ static void add_bytes(struct feed *feed, struct slice bytes) {
 // The effects and this file's own commands have the names from before any renaming.
 static void append_command(const struct feed *feed, struct buffer *bytes, size_t count,
                            const struct slice *arguments) {
-    const struct server *server = feed->server;
+    const struct replication_host *host = feed->host;
     const struct command *command =
-        server->settings->replication.sends_new_names
-            ? command_table_find_unrenamed(server->engine->commands, 1, arguments)
+        host->settings->replication.sends_new_names
+            ? command_table_find_unrenamed(host->engine->commands, 1, arguments)
             : NULL;
     if (command == NULL || command->name == command->row->name || command->name[0] == '\0') {
         resp_append_command(bytes, count, arguments);
@@ -104,7 +104,7 @@ void feed_abandon_relay(struct feed *feed) {
 
 static void append(void *context, int database, size_t count, const struct slice *arguments) {
     struct feed *feed = context;
-    if (!feed->server->is_replica) {
+    if (!feed->host->conditions->is_replica) {
         add_command(feed, database, count, arguments);
     }
     feed->is_pure_copy &= feed->relay_session != NULL;
@@ -133,9 +133,9 @@ static void note_read(void *context, uint64_t fingerprint) {
 }
 
 static void install(struct feed *feed) {
-    struct effect_sink *effects = &feed->server->engine->effects;
-    if (!feed->server->has_feed) {
-        feed->server->has_feed = true;
+    struct effect_sink *effects = &feed->host->engine->effects;
+    if (!feed->port->has_feed) {
+        feed->port->has_feed = true;
         feed->journal = *effects;
         *effects =
             (struct effect_sink){feed, append, commit, effects->wrote != NULL ? note_write : NULL,
@@ -164,19 +164,20 @@ static void start_at(struct feed *feed, const struct replication_position *posit
     backlog_reset(&feed->backlog, position->offset);
 }
 
-bool feed_init(struct feed *feed, struct server *server, struct error *error) {
-    *feed = (struct feed){.server = server};
+bool feed_init(struct feed *feed, const struct replication_host *host,
+               struct replication_port *port, struct error *error) {
+    *feed = (struct feed){.host = host, .port = port};
     if (!entropy_fill(&feed->secret, sizeof feed->secret, error)) {
         return false;
     }
     start_at(feed, &(struct replication_position){.id = draw_id(feed)});
-    store_track_position(server->store, &feed->position);
+    store_track_position(host->store, &feed->position);
     return true;
 }
 
 void feed_release(struct feed *feed) {
     feed_close(feed);
-    store_track_position(feed->server->store, NULL);
+    store_track_position(feed->host->store, NULL);
     buffer_release(&feed->unit);
     buffer_release(&feed->relay_queue);
 }
@@ -196,9 +197,9 @@ void feed_ensure_open(struct feed *feed) {
 void feed_close(struct feed *feed) {
     start_at(feed,
              &(struct replication_position){.id = draw_id(feed), .offset = feed->position.offset});
-    if (feed->server->has_feed) {
-        feed->server->has_feed = false;
-        feed->server->engine->effects = feed->journal;
+    if (feed->port->has_feed) {
+        feed->port->has_feed = false;
+        feed->host->engine->effects = feed->journal;
     }
 }
 
@@ -218,7 +219,7 @@ bool feed_can_continue(const struct feed *feed, const struct replication_id *id,
 }
 
 void feed_update_gate(struct feed *feed) {
-    struct store *store = feed->server->store;
+    struct store *store = feed->host->store;
     int64_t gated =
         feed->gate_count > 0 ? feed->gates[feed->gate_count - 1].offset : feed->released_offset;
     if (feed->backlog.end > gated) {

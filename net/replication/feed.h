@@ -10,14 +10,16 @@
 
 #include "engine/commands/call.h"
 #include "net/replication/backlog.h"
-#include "net/server.h"
+#include "net/replication/host.h"
+#include "net/serving/replication_port.h"
 
 enum {
     FEED_GATES = 32
 };
 
 struct feed {
-    struct server *server;
+    const struct replication_host *host;
+    struct replication_port *port;        // is told whether the feed is open
     struct replication_position position; // known while it is open
     // The history that this one has branched from, and the last PSYNC offset that they share.
     struct replication_id previous_id;
@@ -45,7 +47,8 @@ struct feed {
     bool is_pure_copy; // nothing but the primary has written since a full sync of this process
 };
 
-bool feed_init(struct feed *feed, struct server *server, struct error *error);
+bool feed_init(struct feed *feed, const struct replication_host *host,
+               struct replication_port *port, struct error *error);
 void feed_release(struct feed *feed);
 
 // Call all of these between units. A closed feed costs the write path nothing.

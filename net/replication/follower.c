@@ -1,7 +1,6 @@
 #include "net/replication/follower.h"
 
 #include "engine/codec/resp.h"
-#include "net/observe/statistics.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -9,14 +8,14 @@ enum {
 };
 
 void follower_start(struct upstream *upstream, int descriptor, struct slice input) {
-    struct server *server = upstream->server;
+    const struct replication_host *host = upstream->host;
     struct endpoints endpoints = socket_endpoints(descriptor);
-    struct client *client = upstream->client = client_create(server, descriptor, &endpoints);
+    struct client *client = upstream->client = client_create(host->clients, descriptor, &endpoints);
     client->role = ROLE_PRIMARY;
     client->authenticated = true;
     client->session.is_foreign = true;
     client->reply_mode = REPLY_OFF;
-    client->session.database = &server->engine->databases[upstream->feed->position.database];
+    client->session.database = &host->engine->databases[upstream->feed->position.database];
     buffer_append(&client->input, input);
     client_schedule(client);
     upstream->acknowledged_offset = -1;
@@ -38,7 +37,7 @@ void follower_poll(struct upstream *upstream) {
         (int64_t)(feed->relay_queue.length + client->input.length - client->input_start);
     // While the link waits for this server, the primary's silence means nothing.
     if (received != upstream->received_offset || client->wait.type != NULL) {
-        upstream->server->statistics->counters.replication_input_bytes +=
+        upstream->host->counters->replication_input_bytes +=
             (uint64_t)(received - upstream->received_offset);
         upstream->received_offset = received;
         upstream->heard_time = clock_steady_milliseconds();
@@ -74,17 +73,17 @@ static void give_up_position(struct upstream *upstream) {
 // differ. They cannot make one unknown, or take a database away.
 static bool may_be_own_doing(const struct upstream *upstream, struct slice command,
                              struct slice reply) {
-    return !upstream->server->settings->replication.read_only && !upstream->feed->is_pure_copy &&
+    return !upstream->host->settings->replication.read_only && !upstream->feed->is_pure_copy &&
            !slice_is(command, "select") && !slice_starts_with(reply, SLICE("-ERR unknown")) &&
            !slice_starts_with(reply, SLICE("-ERR wrong number")) &&
            !slice_starts_with(reply, SLICE("-" ERROR_TEXT_SYNTAX));
 }
 
 void follower_check_reply(struct upstream *upstream, struct slice command, struct slice reply) {
-    struct server *server = upstream->server;
+    const struct replication_host *host = upstream->host;
     struct session *session = &upstream->client->session;
     if (session->doubt != NULL) {
-        logger_printf(&server->logger, LEVEL_WARNING,
+        logger_printf(&host->logger, LEVEL_WARNING,
                       "The primary's command %s may have had another result here: %s",
                       slice_quote(command).text, session->doubt);
         session->doubt = NULL;
@@ -93,9 +92,9 @@ void follower_check_reply(struct upstream *upstream, struct slice command, struc
     if (reply.length < 3 || reply.data[0] != '-') {
         return;
     }
-    server->statistics->counters.unexpected_errors++;
-    logger_printf(&server->logger, LEVEL_WARNING,
-                  "The primary's command %s has failed here: %.*s%s", slice_quote(command).text,
+    host->counters->unexpected_errors++;
+    logger_printf(&host->logger, LEVEL_WARNING, "The primary's command %s has failed here: %.*s%s",
+                  slice_quote(command).text,
                   SLICE_FORMAT(slice_of(reply.data + 1, reply.length - 3), 256),
                   slice_starts_with(reply, SLICE("-ERR unknown command"))
                       ? "(if the primary has rename-command lines, this server needs them too)"

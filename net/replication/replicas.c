@@ -4,13 +4,13 @@
 #include <stdio.h>
 
 #include "engine/base/memory.h"
-#include "net/observe/statistics.h"
 #include "net/replication/delivery.h"
 #include "storage/system/clock.h"
 
-void replicas_init(struct replicas *replicas, struct server *server, struct feed *feed) {
-    *replicas = (struct replicas){
-        .server = server, .feed = feed, .occupied_time = clock_steady_milliseconds()};
+void replicas_init(struct replicas *replicas, const struct replication_host *host,
+                   struct feed *feed) {
+    *replicas =
+        (struct replicas){.host = host, .feed = feed, .occupied_time = clock_steady_milliseconds()};
     link_init(&replicas->list);
 }
 
@@ -27,7 +27,7 @@ struct replica *replica_of(struct client *client) {
 }
 
 static void report(const struct replica *replica, const char *event) {
-    logger_printf(&replica->client->server->logger, LEVEL_NOTICE, "Replica %s:%" PRId64 " %s",
+    logger_printf(&replica->client->clients->logger, LEVEL_NOTICE, "Replica %s:%" PRId64 " %s",
                   replica->address, replica->port, event);
 }
 
@@ -54,15 +54,15 @@ void replicas_drop_all(struct replicas *replicas) {
 }
 
 // A replica does not say what it calls its commands, and a Redis passes over one that is unknown.
-static void warn_of_renames(const struct server *server) {
-    const struct command_table *table = server->engine->commands;
+static void warn_of_renames(const struct replication_host *host) {
+    const struct command_table *table = host->engine->commands;
     for (size_t index = 0;
-         !server->settings->replication.sends_new_names && index < command_table_count(table);
+         !host->settings->replication.sends_new_names && index < command_table_count(table);
          index++) {
         const struct command *command = command_table_at(table, index);
         if ((command->row->flags & COMMAND_WRITE) != 0 && command->name != command->row->name &&
             command->name[0] != '\0') {
-            logger_printf(&server->logger, LEVEL_WARNING,
+            logger_printf(&host->logger, LEVEL_WARNING,
                           "Replicas get %s under its usual name. If one is a Redis with the same "
                           "rename-command lines, set repl-renamed-commands yes",
                           command_title(command).text);
@@ -73,6 +73,7 @@ static void warn_of_renames(const struct server *server) {
 
 static void enlist(struct replicas *replicas, struct replica *replica, enum replica_phase phase,
                    int64_t offset) {
+    replica->counters = replicas->host->counters;
     replica->phase = phase;
     replica->next_offset = offset;
     replica->heard_time = replica->keepalive_time = clock_steady_milliseconds();
@@ -81,32 +82,33 @@ static void enlist(struct replicas *replicas, struct replica *replica, enum repl
     link_append(&replicas->list, &replica->in_list);
     if (replicas->count++ == 0) {
         replicas->ping_time = replica->heard_time;
-        warn_of_renames(replicas->server);
+        warn_of_renames(replicas->host);
     }
 }
 
 void replicas_resume(struct replicas *replicas, struct replica *replica, int64_t offset) {
     enlist(replicas, replica, REPLICA_RESUMING, offset);
-    replicas->server->statistics->counters.partial_syncs++;
+    replicas->host->counters->partial_syncs++;
     report(replica, "resumes from the backlog");
 }
 
 bool replicas_begin_full_sync(struct replicas *replicas, struct replica *replica,
                               struct error *error) {
-    struct server *server = replicas->server;
+    const struct replication_host *host = replicas->host;
     feed_ensure_open(replicas->feed);
-    replica->copy = store_send_copy(server->store, replica->takes_mark, error);
+    replica->copy = store_send_copy(host->store, replica->takes_mark, error);
     if (replica->copy == NULL) {
         return false;
     }
     enlist(replicas, replica, REPLICA_AWAITING_COPY, replicas->feed->position.offset);
-    server->statistics->counters.full_syncs++;
+    host->counters->full_syncs++;
     report(replica, "gets a full sync");
     return true;
 }
 
 static void ask_for_acknowledgements(struct replicas *replicas) {
-    if (replicas->wants_acknowledgements && replicas->count > 0 && !replicas->server->is_replica) {
+    if (replicas->wants_acknowledgements && replicas->count > 0 &&
+        !replicas->host->conditions->is_replica) {
         feed_add_control(replicas->feed, 3,
                          (struct slice[]){SLICE("REPLCONF"), SLICE("GETACK"), SLICE("*")});
     }
@@ -117,7 +119,7 @@ bool replicas_send(struct replicas *replicas) {
     struct feed *feed = replicas->feed;
     ask_for_acknowledgements(replicas);
     feed_update_gate(feed);
-    int64_t kept = feed->backlog.end - replicas->server->settings->replication.backlog_size;
+    int64_t kept = feed->backlog.end - replicas->host->settings->replication.backlog_size;
     bool has_more = false;
     LINK_EACH(link, &replicas->list) {
         struct replica *replica = REPLICA_AT(link);
@@ -139,21 +141,21 @@ static bool has_timed_out(const struct replica *replica, int64_t timeout) {
         return replica_lag(replica) > timeout;
     }
     return output_unsent(client) > 0 &&
-           (client->server->now - client->activity_time) / 1000000 > timeout;
+           (client->clients->events->now - client->activity_time) / 1000000 > timeout;
 }
 
 static void ping(struct replicas *replicas, int64_t now) {
-    const struct server *server = replicas->server;
-    if (now - replicas->ping_time >= server->settings->replication.ping_period * 1000 &&
-        !server->is_replica && !server->stopping) {
+    const struct replication_host *host = replicas->host;
+    if (now - replicas->ping_time >= host->settings->replication.ping_period * 1000 &&
+        !host->conditions->is_replica && !host->conditions->stopping) {
         replicas->ping_time = now;
         feed_add_control(replicas->feed, 1, &SLICE("PING"));
     }
 }
 
 void replicas_poll(struct replicas *replicas) {
-    struct server *server = replicas->server;
-    const struct replication_settings *settings = &server->settings->replication;
+    const struct replication_host *host = replicas->host;
+    const struct replication_settings *settings = &host->settings->replication;
     int64_t now = clock_steady_milliseconds();
     LINK_EACH(link, &replicas->list) {
         if (has_timed_out(REPLICA_AT(link), settings->timeout)) {
@@ -163,11 +165,11 @@ void replicas_poll(struct replicas *replicas) {
     if (replicas->count > 0) {
         ping(replicas, now);
     }
-    if (replicas->count > 0 || server->is_replica) {
+    if (replicas->count > 0 || host->conditions->is_replica) {
         replicas->occupied_time = now;
     } else if (settings->backlog_lifetime > 0 &&
                now - replicas->occupied_time >= settings->backlog_lifetime * 1000) {
-        logger_printf(&server->logger, LEVEL_NOTICE,
+        logger_printf(&host->logger, LEVEL_NOTICE,
                       "Freeing the backlog, as no replica has come within repl-backlog-ttl");
         feed_close(replicas->feed);
     }
@@ -191,7 +193,7 @@ size_t replicas_count_acknowledged(const struct replicas *replicas, int64_t offs
 }
 
 size_t replicas_count_good(const struct replicas *replicas) {
-    int64_t max_lag = replicas->server->settings->replication.max_lag;
+    int64_t max_lag = replicas->host->settings->replication.max_lag;
     size_t count = 0;
     LINK_EACH(link, &replicas->list) {
         const struct replica *replica = REPLICA_AT(link);

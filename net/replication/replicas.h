@@ -16,6 +16,7 @@ enum replica_phase {
 
 struct replica {
     struct client *client;
+    struct counters *counters; // once it is on the list
     struct link in_list;
     enum replica_phase phase;
     char address[HOST_TEXT_SIZE];
@@ -36,7 +37,7 @@ struct replica {
 };
 
 struct replicas {
-    struct server *server;
+    const struct replication_host *host;
     struct feed *feed;
     struct link list;
     size_t count;
@@ -48,7 +49,8 @@ struct replicas {
 
 #define REPLICA_AT(link) LINK_OWNER(link, struct replica, in_list)
 
-void replicas_init(struct replicas *replicas, struct server *server, struct feed *feed);
+void replicas_init(struct replicas *replicas, const struct replication_host *host,
+                   struct feed *feed);
 // The client's state as a replica, which is made at the first call.
 struct replica *replica_of(struct client *client);
 void replicas_forget(struct replicas *replicas, struct client *client);

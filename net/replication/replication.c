@@ -11,23 +11,29 @@ enum {
     RECORD_PERIOD = 1000 // milliseconds
 };
 
-struct replication *replication_create(struct server *server, struct error *error) {
+struct replication *replication_create(const struct replication_host *host, struct error *error) {
     struct replication *replication = memory_allocate_zeroed(1, sizeof *replication);
-    struct replication_position position = store_replication_position(server->store);
-    if (!feed_init(&replication->feed, server, error)) {
+    struct replication_position position = store_replication_position(host->store);
+    replication->host = *host;
+    replication_fill_port(replication);
+    if (!feed_init(&replication->feed, &replication->host, &replication->port, error)) {
         memory_free(replication);
         return NULL;
     }
-    replicas_init(&replication->replicas, server, &replication->feed);
+    replicas_init(&replication->replicas, &replication->host, &replication->feed);
     upstream_init(&replication->upstream, &replication->replicas);
-    if (position.known && position.database < server->engine->settings.database_count) {
+    if (position.known && position.database < host->engine->settings.database_count) {
         feed_open(&replication->feed, &position);
         // The last run may have sent bytes after this position, so its id is not used again.
-        if (server->settings->replication.primary.host[0] == '\0') {
+        if (host->settings->replication.primary.host[0] == '\0') {
             feed_branch(&replication->feed, NULL);
         }
     }
     return replication;
+}
+
+struct replication_port *replication_port(struct replication *replication) {
+    return &replication->port;
 }
 
 void replication_destroy(struct replication *replication) {
@@ -39,8 +45,9 @@ void replication_destroy(struct replication *replication) {
 }
 
 // What they wait for would be a write, or would never come.
-static void dismiss_blocked_clients(struct server *server) {
-    LINK_EACH(link, &server->clients.all) {
+static void dismiss_blocked_clients(struct replication *replication) {
+    const struct replication_host *host = &replication->host;
+    LINK_EACH(link, &host->clients->all) {
         struct client *client = LINK_OWNER(link, struct client, in_all);
         if (client_is_blocked(client)) {
             reply_error(&client->session.reply, "UNBLOCKED force unblock from blocking operation, "
@@ -51,63 +58,67 @@ static void dismiss_blocked_clients(struct server *server) {
     }
 }
 
-static void promote(struct server *server) {
-    struct replication *replication = server->replication;
+static void promote(struct replication *replication) {
+    const struct replication_host *host = &replication->host;
     if (replication->feed.position.known) {
         feed_branch(&replication->feed, NULL);
     }
     replicas_drop_all(&replication->replicas);
-    logger_printf(&server->logger, LEVEL_NOTICE, "This server is a primary now");
+    logger_printf(&host->logger, LEVEL_NOTICE, "This server is a primary now");
 }
 
-void replication_take_role(struct server *server) {
-    struct upstream *upstream = &server->replication->upstream;
-    const struct primary_address *address = &server->settings->replication.primary;
-    bool was_replica = server->is_replica;
-    server->role_is_outdated = false;
+void replication_take_role(struct replication *replication) {
+    const struct replication_host *host = &replication->host;
+    struct upstream *upstream = &replication->upstream;
+    const struct primary_address *address = &host->settings->replication.primary;
+    bool was_replica = host->conditions->is_replica;
+    replication->port.role_is_outdated = false;
     if (primary_address_equal(address, &upstream->address)) {
         return;
     }
     upstream_point_at(upstream, address);
-    server->is_replica = address->host[0] != '\0';
-    if (server->is_replica) {
-        logger_printf(&server->logger, LEVEL_NOTICE,
-                      "This server is a replica of %s:%" PRId64 " now", address->host,
-                      address->port);
+    host->conditions->is_replica = address->host[0] != '\0';
+    if (host->conditions->is_replica) {
+        logger_printf(&host->logger, LEVEL_NOTICE, "This server is a replica of %s:%" PRId64 " now",
+                      address->host, address->port);
     } else {
-        promote(server);
+        promote(replication);
     }
     if (!was_replica) {
-        dismiss_blocked_clients(server);
+        dismiss_blocked_clients(replication);
     }
-    server_update_time(server);
-    server_wake(server);
+    conditions_update_time(host->conditions);
+    events_wake(host->events);
 }
 
 // Pings and messages move the offset without a unit. After a crash an old offset may have left the
 // primary's backlog.
-static void record_position(struct server *server) {
+static void record_position(struct replication *replication) {
+    const struct replication_host *host = &replication->host;
     int64_t now = clock_steady_milliseconds();
-    if (now - server->replication->record_time >= RECORD_PERIOD) {
-        server->replication->record_time = now;
-        if (store_admit_write(server->store, 0) == STORE_ADMITTED) {
-            store_record_position(server->store);
+    if (now - replication->record_time >= RECORD_PERIOD) {
+        replication->record_time = now;
+        if (store_admit_write(host->store, 0) == STORE_ADMITTED) {
+            store_record_position(host->store);
         }
     }
 }
 
-void replication_poll(struct server *server) {
-    if (!server->stopping) {
-        upstream_poll(&server->replication->upstream);
+void replication_poll(struct replication *replication) {
+    const struct replication_host *host = &replication->host;
+    if (!host->conditions->stopping) {
+        upstream_poll(&replication->upstream);
     }
-    if (server->has_feed) {
-        record_position(server);
-        replicas_poll(&server->replication->replicas);
+    if (replication->port.has_feed) {
+        record_position(replication);
+        replicas_poll(&replication->replicas);
     }
 }
 
-bool replication_send(struct server *server) {
-    struct replication *replication = server->replication;
+bool replication_send(struct replication *replication) {
+    if (!replication->port.has_feed) {
+        return false;
+    }
     bool has_more = replicas_send(&replication->replicas);
     if (replication->upstream.phase == UPSTREAM_FOLLOWING) {
         follower_acknowledge(&replication->upstream);
@@ -129,56 +140,40 @@ static bool has_lagging_replica(const struct replication *replication, int64_t o
     return false;
 }
 
-static void await_replicas(struct server *server, int64_t deadline) {
-    struct replication *replication = server->replication;
+static void await_replicas(struct replication *replication, int64_t deadline) {
+    const struct replication_host *host = &replication->host;
     int64_t offset = replication->feed.written_offset;
-    server->pause = (struct pause){.until = INT64_MAX}; // nothing expires or is evicted any more
+    // Nothing expires or is evicted any more.
+    host->conditions->pause = (struct pause){.until = INT64_MAX};
     replication->replicas.wants_acknowledgements = has_lagging_replica(replication, offset);
     while (has_lagging_replica(replication, offset)) {
         if (clock_steady_milliseconds() >= deadline) {
-            logger_printf(&server->logger, LEVEL_WARNING,
+            logger_printf(&host->logger, LEVEL_WARNING,
                           "Stopping although a replica has not confirmed the end of the stream");
             return;
         }
-        ev_run(server->loop, EVRUN_ONCE);
+        ev_run(host->events->loop, EVRUN_ONCE);
     }
 }
 
-void replication_finish(struct server *server, int64_t timeout) {
-    struct replication *replication = server->replication;
-    if (server->busy_client != NULL) {
+void replication_finish(struct replication *replication, int64_t timeout) {
+    const struct replication_host *host = &replication->host;
+    if (host->clients->busy != NULL) {
         return; // its unit is open
     }
     upstream_point_at(&replication->upstream, &(struct primary_address){0});
     if (timeout > 0) {
-        await_replicas(server, clock_steady_milliseconds() + timeout * 1000);
+        await_replicas(replication, clock_steady_milliseconds() + timeout * 1000);
     }
     replicas_drop_all(&replication->replicas);
-    if (!store_status(server->store).writes_refused) {
-        store_record_position(server->store);
+    if (!store_status(host->store).writes_refused) {
+        store_record_position(host->store);
     }
 }
 
-const char *replication_write_refusal(const struct server *server) {
-    const struct replication_settings *settings = &server->settings->replication;
-    if (server->is_replica) {
-        return settings->read_only ? "READONLY You can't write against a read only replica." : NULL;
-    }
-    bool lacks_replicas =
-        settings->min_replicas > 0 && settings->max_lag > 0 &&
-        replicas_count_good(&server->replication->replicas) < (size_t)settings->min_replicas;
-    return lacks_replicas ? "NOREPLICAS Not enough good replicas to write." : NULL;
-}
-
-const char *replication_stale_refusal(const struct server *server) {
-    return server->settings->replication.serves_stale_data ||
-                   server->replication->upstream.phase == UPSTREAM_FOLLOWING
-               ? NULL
-               : "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
-}
-
-struct replication_memory replication_memory(const struct server *server) {
-    size_t total = backlog_memory(&server->replication->feed.backlog);
-    size_t backlog = size_min(total, (size_t)server->settings->replication.backlog_size);
+struct replication_memory replication_memory(const struct replication *replication) {
+    const struct replication_host *host = &replication->host;
+    size_t total = backlog_memory(&replication->feed.backlog);
+    size_t backlog = size_min(total, (size_t)host->settings->replication.backlog_size);
     return (struct replication_memory){backlog, total - backlog};
 }

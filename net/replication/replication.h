@@ -5,46 +5,35 @@
 //   primary --> dialer, handshake, upstream --> follower --commands--> engine
 #pragma once
 
-#include "net/connection/client.h"
+#include "net/replication/host.h"
+#include "net/serving/replication_port.h"
 
 struct replication;
 
-struct replication *replication_create(struct server *server, struct error *error);
+struct replication *replication_create(const struct replication_host *host, struct error *error);
 // No client may be left.
 void replication_destroy(struct replication *replication);
 
+// What serving calls. It lasts as long as `replication`.
+struct replication_port *replication_port(struct replication *replication);
+
 // Takes on the role that the setting `replicaof` names. Call it between units.
-void replication_take_role(struct server *server);
+void replication_take_role(struct replication *replication);
 // Call it between units, after the store has been polled.
-void replication_poll(struct server *server);
-// Before the loop sleeps, while the server has a feed. Returns whether it must not sleep.
-bool replication_send(struct server *server);
+void replication_poll(struct replication *replication);
+// Before the loop sleeps. Returns whether it must not sleep.
+bool replication_send(struct replication *replication);
 // For a stop: gives the replicas the rest of the stream, for at most `timeout` seconds, and records
 // the position.
-void replication_finish(struct server *server, int64_t timeout);
+void replication_finish(struct replication *replication, int64_t timeout);
 
-// After each command, while the server has a feed.
-void replication_note_call(struct server *server, const struct call *call);
-// Around each request of the primary.
-void replication_begin_request(struct client *primary);
-void replication_end_request(struct client *primary);
-// Between those two, for the reply that nobody gets.
-void replication_note_reply(struct client *primary, struct slice reply);
-// Notes that a replica is alive. Returns whether there is a command to run; one that a replica may
-// not send drops it.
-bool replication_accepts_request(struct client *replica, const struct command *command);
 // For a client that is being freed.
-void replication_forget(struct client *client);
-
-// NULL, or the error for an ordinary client's write.
-const char *replication_write_refusal(const struct server *server);
-// NULL, or the error for a command that is not COMMAND_STALE, on a replica.
-const char *replication_stale_refusal(const struct server *server);
+void replication_forget(struct replication *replication, struct client *client);
 
 // What client-output-buffer-limit counts for a replica.
-size_t replication_owed_bytes(const struct client *replica);
+size_t replication_owed_bytes(const struct replication *replication, const struct client *replica);
 struct replication_memory {
     size_t backlog;
     size_t for_replicas; // beyond repl-backlog-size
 };
-struct replication_memory replication_memory(const struct server *server);
+struct replication_memory replication_memory(const struct replication *replication);

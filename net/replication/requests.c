@@ -3,8 +3,8 @@
 #include "net/replication/state.h"
 #include "storage/system/clock.h"
 
-void replication_note_call(struct server *server, const struct call *call) {
-    struct replication *replication = server->replication;
+static void note_call(void *context, const struct call *call) {
+    struct replication *replication = context;
     // A doubt, or an error inside a transaction, must be known before the unit is committed with a
     // position.
     if (client_of(call)->role == ROLE_PRIMARY &&
@@ -12,28 +12,30 @@ void replication_note_call(struct server *server, const struct call *call) {
         follower_check_reply(&replication->upstream, call->arguments[0],
                              slice_skip(buffer_slice(&call->reply->bytes), call->reply_start));
     }
-    if ((call->command->row->flags & COMMAND_FORWARDED) != 0 && !server->is_replica) {
+    if ((call->command->row->flags & COMMAND_FORWARDED) != 0 &&
+        !replication->host.conditions->is_replica) {
         feed_forward(&replication->feed, call);
     }
     // Without an effect there will be no commit. Beside a busy script, the unit is the script's.
-    if (call->parent == NULL && !server->engine->unit_open &&
-        server->engine->running_requests == 1) {
+    if (call->parent == NULL && !replication->host.engine->unit_open &&
+        replication->host.engine->running_requests == 1) {
         feed_end_unit(&replication->feed);
     }
 }
 
-void replication_begin_request(struct client *primary) {
-    feed_begin_relay(&primary->server->replication->feed, &primary->session,
+static void begin_request(void *context, struct client *primary) {
+    struct replication *replication = context;
+    feed_begin_relay(&replication->feed, &primary->session,
                      slice_of(primary->input.data + primary->input_start, primary->request.length));
 }
 
-void replication_note_reply(struct client *primary, struct slice reply) {
-    follower_check_reply(&primary->server->replication->upstream,
-                         primary->request.arguments.list.items[0], reply);
+static void note_reply(void *context, struct client *primary, struct slice reply) {
+    struct replication *replication = context;
+    follower_check_reply(&replication->upstream, primary->request.arguments.list.items[0], reply);
 }
 
-void replication_end_request(struct client *primary) {
-    struct replication *replication = primary->server->replication;
+static void end_request(void *context) {
+    struct replication *replication = context;
     struct upstream *upstream = &replication->upstream;
     feed_end_relay(&replication->feed);
     if (upstream->has_diverged) {
@@ -46,7 +48,8 @@ void replication_end_request(struct client *primary) {
     }
 }
 
-bool replication_accepts_request(struct client *replica, const struct command *command) {
+static bool accepts_request(void *context, struct client *replica, const struct command *command) {
+    (void)context;
     replica->replica->heard_time = clock_steady_milliseconds();
     bool accepts = command != NULL && (strcmp(command->row->name, "replconf") == 0 ||
                                        strcmp(command->row->name, "ping") == 0);
@@ -56,8 +59,7 @@ bool replication_accepts_request(struct client *replica, const struct command *c
     return accepts;
 }
 
-void replication_forget(struct client *client) {
-    struct replication *replication = client->server->replication;
+void replication_forget(struct replication *replication, struct client *client) {
     if (client->replica != NULL) {
         replicas_forget(&replication->replicas, client);
     }
@@ -65,17 +67,59 @@ void replication_forget(struct client *client) {
         struct error error;
         error_set(&error, ERROR_SYSTEM, "the connection is lost");
         upstream_fail(&replication->upstream, &error);
-        server_wake(client->server);
+        events_wake(replication->host.events);
     }
 }
 
 // The backlog holds its first bytes anyway, and a replica that resumes may be owed them all.
-size_t replication_owed_bytes(const struct client *replica) {
-    const struct server *server = replica->server;
+size_t replication_owed_bytes(const struct replication *replication, const struct client *replica) {
     const struct replica *state = replica->replica;
-    int64_t owed = server->replication->feed.backlog.end - state->next_offset;
+    int64_t owed = replication->feed.backlog.end - state->next_offset;
     return link_is_listed(&state->in_list) && !state->wants_only_rdb &&
-                   owed > server->settings->replication.backlog_size
+                   owed > replication->host.settings->replication.backlog_size
                ? (size_t)owed
                : 0;
+}
+
+static const char *write_refusal(void *context) {
+    struct replication *replication = context;
+    const struct replication_settings *settings = &replication->host.settings->replication;
+    if (replication->host.conditions->is_replica) {
+        return settings->read_only ? "READONLY You can't write against a read only replica." : NULL;
+    }
+    bool lacks_replicas =
+        settings->min_replicas > 0 && settings->max_lag > 0 &&
+        replicas_count_good(&replication->replicas) < (size_t)settings->min_replicas;
+    return lacks_replicas ? "NOREPLICAS Not enough good replicas to write." : NULL;
+}
+
+static const char *stale_refusal(void *context) {
+    struct replication *replication = context;
+    return replication->host.settings->replication.serves_stale_data ||
+                   replication->upstream.phase == UPSTREAM_FOLLOWING
+               ? NULL
+               : "MASTERDOWN Link with MASTER is down and replica-serve-stale-data is set to 'no'.";
+}
+
+static void take_role(void *replication) {
+    replication_take_role(replication);
+}
+
+static size_t memory_for_replicas(void *replication) {
+    return replication_memory(replication).for_replicas;
+}
+
+void replication_fill_port(struct replication *replication) {
+    replication->port = (struct replication_port){
+        .context = replication,
+        .take_role = take_role,
+        .note_call = note_call,
+        .begin_request = begin_request,
+        .end_request = end_request,
+        .note_reply = note_reply,
+        .accepts_request = accepts_request,
+        .write_refusal = write_refusal,
+        .stale_refusal = stale_refusal,
+        .memory_for_replicas = memory_for_replicas,
+    };
 }

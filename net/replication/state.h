@@ -5,8 +5,13 @@
 #include "net/replication/upstream.h"
 
 struct replication {
+    struct replication_host host;
+    struct replication_port port;
     struct feed feed;
     struct replicas replicas;
     struct upstream upstream;
     int64_t record_time; // when the position was last recorded, in steady milliseconds
 };
+
+// requests.c
+void replication_fill_port(struct replication *replication);

@@ -4,9 +4,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "net/observe/statistics.h"
 #include "net/replication/follower.h"
-#include "net/serving/dispatch.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -29,8 +27,8 @@ static void enter(struct upstream *upstream, enum upstream_phase phase) {
 }
 
 static void stop_watching(struct upstream *upstream) {
-    ev_io_stop(upstream->server->loop, &upstream->socket);
-    ev_io_stop(upstream->server->loop, &upstream->copy_writer);
+    ev_io_stop(upstream->host->events->loop, &upstream->socket);
+    ev_io_stop(upstream->host->events->loop, &upstream->copy_writer);
 }
 
 static void disconnect(struct upstream *upstream) {
@@ -38,7 +36,7 @@ static void disconnect(struct upstream *upstream) {
     if (owns_socket(upstream)) {
         stop_watching(upstream);
         (void)close(upstream->socket.fd);
-        store_abandon_copy(upstream->server->store);
+        store_abandon_copy(upstream->host->store);
     }
     handshake_release(&upstream->handshake);
     if (upstream->phase == UPSTREAM_FOLLOWING) {
@@ -49,7 +47,7 @@ static void disconnect(struct upstream *upstream) {
 }
 
 static void report(const struct upstream *upstream, enum log_level level, const char *event) {
-    logger_printf(&upstream->server->logger, level, "Primary %s:%" PRId64 ": %s",
+    logger_printf(&upstream->host->logger, level, "Primary %s:%" PRId64 ": %s",
                   upstream->address.host, upstream->address.port, event);
 }
 
@@ -73,7 +71,7 @@ void upstream_start_over(struct upstream *upstream, const struct error *error) {
     }
     upstream->forced_sync_time = now;
     upstream->forced_sync_rest = rest < REST_AFTER_BAD_COPY ? rest : REST_AFTER_BAD_COPY;
-    upstream->server->statistics->counters.forced_full_syncs++;
+    upstream->host->counters->forced_full_syncs++;
     upstream_fail(upstream, error);
     upstream->retry_time = now + upstream->forced_sync_rest;
 }
@@ -98,7 +96,7 @@ static void resume(struct upstream *upstream) {
 
 // The socket is read only while the store's pipe has room.
 static bool pass_copy_on(struct upstream *upstream, struct error *error) {
-    struct ev_loop *loop = upstream->server->loop;
+    struct ev_loop *loop = upstream->host->events->loop;
     bool are_last = false;
     struct slice bytes = handshake_copy_bytes(&upstream->handshake, &are_last);
     ssize_t count =
@@ -117,7 +115,7 @@ static bool pass_copy_on(struct upstream *upstream, struct error *error) {
     } else {
         stop_watching(upstream);
         handshake_end_copy(&upstream->handshake);
-        store_end_copy_input(upstream->server->store);
+        store_end_copy_input(upstream->host->store);
         enter(upstream, UPSTREAM_LOADING);
     }
     return true;
@@ -134,7 +132,7 @@ static void on_pipe_writable(struct ev_loop *loop, ev_io *watcher, int events) {
 }
 
 static bool begin_copy(struct upstream *upstream, struct error *error) {
-    int pipe = store_receive_copy(upstream->server->store, &upstream->handshake.position, error);
+    int pipe = store_receive_copy(upstream->host->store, &upstream->handshake.position, error);
     if (pipe < 0) {
         return false;
     }
@@ -180,7 +178,7 @@ static bool receive(struct upstream *upstream, struct error *error) {
     }
     input->length += (size_t)count;
     upstream->heard_time = clock_steady_milliseconds();
-    upstream->server->statistics->counters.replication_input_bytes += (size_t)count;
+    upstream->host->counters->replication_input_bytes += (size_t)count;
     return upstream->phase == UPSTREAM_GREETING ? greet(upstream, error)
                                                 : pass_copy_on(upstream, error);
 }
@@ -190,7 +188,7 @@ static void on_readable(struct ev_loop *loop, ev_io *watcher, int events) {
     struct upstream *upstream = watcher->data;
     struct error error;
     // A busy script may have a unit open. The next poll reads on.
-    if (upstream->server->busy_client != NULL && upstream->phase == UPSTREAM_GREETING) {
+    if (upstream->host->clients->busy != NULL && upstream->phase == UPSTREAM_GREETING) {
         ev_io_stop(loop, watcher);
     } else if (!receive(upstream, &error)) {
         upstream_fail(upstream, &error);
@@ -199,26 +197,26 @@ static void on_readable(struct ev_loop *loop, ev_io *watcher, int events) {
 
 static void on_dialed(void *context, int descriptor, struct error *error) {
     struct upstream *upstream = context;
-    struct server *server = upstream->server;
+    const struct replication_host *host = upstream->host;
     if (descriptor < 0) {
         upstream_fail(upstream, error);
         return;
     }
-    socket_tune(descriptor, (int)server->settings->clients.keepalive);
+    socket_tune(descriptor, (int)host->settings->clients.keepalive);
     ev_io_set(&upstream->socket, descriptor, EV_READ);
-    ev_io_start(server->loop, &upstream->socket);
+    ev_io_start(host->events->loop, &upstream->socket);
     enter(upstream, UPSTREAM_GREETING);
-    handshake_begin(&upstream->handshake, server->settings, &upstream->feed->position);
+    handshake_begin(&upstream->handshake, host->settings, &upstream->feed->position);
     if (!send_requests(upstream, error)) {
         upstream_fail(upstream, error);
     }
 }
 
 static void poll_copy(struct upstream *upstream, int64_t now) {
-    struct server *server = upstream->server;
+    const struct replication_host *host = upstream->host;
     struct replication_position position;
     struct error error;
-    enum store_outcome outcome = store_install_copy(server->store, &position, &error);
+    enum store_outcome outcome = store_install_copy(host->store, &position, &error);
     if (outcome == STORE_FAILED) {
         error_prefix(&error, "its copy cannot be loaded");
         upstream_fail(upstream, &error);
@@ -229,7 +227,7 @@ static void poll_copy(struct upstream *upstream, int64_t now) {
         upstream->feed->is_pure_copy = true;
         report(upstream, LEVEL_NOTICE, "its copy has replaced the data");
         begin_following(upstream);
-        dispatch_end_background_work(server);
+        blocking_end_background_work(host->blocking);
     } else if (upstream->phase == UPSTREAM_LOADING &&
                now - upstream->spoken_time >= KEEPALIVE_PERIOD) {
         upstream->spoken_time = now;
@@ -241,18 +239,18 @@ static void poll_copy(struct upstream *upstream, int64_t now) {
 static void check_timeout(struct upstream *upstream, int64_t now) {
     struct error error;
     if (upstream->phase > UPSTREAM_RESTING && upstream->phase != UPSTREAM_LOADING &&
-        now - upstream->heard_time > upstream->server->settings->replication.timeout * 1000) {
+        now - upstream->heard_time > upstream->host->settings->replication.timeout * 1000) {
         error_set(&error, ERROR_SYSTEM, "it has sent nothing within repl-timeout");
         upstream_fail(upstream, &error);
     }
 }
 
 void upstream_poll(struct upstream *upstream) {
-    struct server *server = upstream->server;
+    const struct replication_host *host = upstream->host;
     int64_t now = clock_steady_milliseconds();
     dialer_poll(&upstream->dialer);
     if (upstream->phase == UPSTREAM_GREETING) {
-        ev_io_start(server->loop, &upstream->socket);
+        ev_io_start(host->events->loop, &upstream->socket);
     } else if (upstream->phase == UPSTREAM_RECEIVING || upstream->phase == UPSTREAM_LOADING) {
         poll_copy(upstream, now);
     } else if (upstream->phase == UPSTREAM_FOLLOWING) {
@@ -260,7 +258,7 @@ void upstream_poll(struct upstream *upstream) {
     }
     check_timeout(upstream, now);
     if (upstream->phase == UPSTREAM_RESTING && now >= upstream->retry_time &&
-        dialer_is_idle(&upstream->dialer) && store_can_receive_copy(server->store)) {
+        dialer_is_idle(&upstream->dialer) && store_can_receive_copy(host->store)) {
         enter(upstream, UPSTREAM_DIALING);
         dialer_start(&upstream->dialer, &upstream->address);
     }
@@ -279,11 +277,11 @@ void upstream_point_at(struct upstream *upstream, const struct primary_address *
 
 void upstream_init(struct upstream *upstream, struct replicas *replicas) {
     *upstream = (struct upstream){
-        .server = replicas->server,
+        .host = replicas->host,
         .feed = replicas->feed,
         .replicas = replicas,
         .down_time = -1,
-        .dialer = {.server = replicas->server, .context = upstream, .done = on_dialed},
+        .dialer = {.events = replicas->host->events, .context = upstream, .done = on_dialed},
     };
     ev_init(&upstream->socket, on_readable);
     ev_init(&upstream->copy_writer, on_pipe_writable);

@@ -18,7 +18,7 @@ enum upstream_phase {
 
 // Times are in steady milliseconds. It must not move.
 struct upstream {
-    struct server *server;
+    const struct replication_host *host;
     struct feed *feed;
     struct replicas *replicas;
     struct primary_address address;

@@ -1,11 +1,6 @@
 #include "net/serving/background.h"
 
-#include "engine/base/memory.h"
 #include "engine/keyspace/expiry.h"
-#include "net/observe/latency.h"
-#include "net/observe/statistics.h"
-#include "net/serving/dispatch.h"
-#include "net/serving/maxmemory.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -13,6 +8,18 @@ enum {
 };
 
 #define CATCH_UP_SECONDS 0.003
+
+static void hurry(void *context) {
+    struct background *background = context;
+    if (!ev_is_active(&background->catch_up)) {
+        ev_timer_set(&background->catch_up, CATCH_UP_SECONDS, 0);
+        ev_timer_start(background->events->loop, &background->catch_up);
+    }
+}
+
+struct waker background_waker(struct background *background) {
+    return (struct waker){background, hurry};
+}
 
 // Returns whether work is left.
 static bool run_slice(struct engine *engine, bool (*step)(struct engine *engine)) {
@@ -25,79 +32,61 @@ static bool run_slice(struct engine *engine, bool (*step)(struct engine *engine)
     return false;
 }
 
-static bool expire_keys(struct server *server) {
-    if (!server->background->expires_keys || server_hides_expired_keys(server) ||
-        store_admit_write(server->store, 0) != STORE_ADMITTED) {
+static bool expire_keys(struct background *background) {
+    if (!background->expires_keys || conditions_hide_expired_keys(background->conditions) ||
+        store_admit_write(background->store, 0) != STORE_ADMITTED) {
         return false;
     }
     int64_t start = clock_steady_microseconds();
-    bool is_behind = run_slice(server->engine, expiry_step);
+    bool is_behind = run_slice(background->engine, expiry_step);
     int64_t duration = clock_steady_microseconds() - start;
-    server->statistics->counters.expiry_microseconds += (uint64_t)duration;
-    server->statistics->counters.expiry_slices_cut += is_behind;
-    latency_offer(server, "expire-cycle", duration);
+    background->statistics->counters.expiry_microseconds += (uint64_t)duration;
+    background->statistics->counters.expiry_slices_cut += is_behind;
+    latency_offer(background->latency, "expire-cycle", duration);
     return is_behind;
 }
 
-static void work(struct server *server) {
-    server_update_time(server);
-    if (expire_keys(server) || run_slice(server->engine, engine_rehash_step)) {
-        background_hurry(server->background);
+static void work(struct background *background) {
+    conditions_update_time(background->conditions);
+    if (expire_keys(background) || run_slice(background->engine, engine_rehash_step)) {
+        hurry(background);
     }
-    dispatch_end_background_work(server);
-    maxmemory_enforce(server->maxmemory);
+    blocking_end_background_work(background->blocking);
+    maxmemory_enforce(background->maxmemory);
 }
 
 static void on_catch_up(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)loop, (void)events;
     struct background *background = timer->data;
-    if (background->server->busy_client == NULL) {
-        work(background->server);
+    if (background->clients->busy == NULL) {
+        work(background);
     }
 }
 
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)loop, (void)events;
     struct background *background = timer->data;
-    struct server *server = background->server;
-    if (server->busy_client != NULL) {
+    if (background->clients->busy != NULL) {
         return;
     }
     bool is_full_second = ++background->ticks % TICKS_PER_SECOND == 0;
-    if (is_full_second || server->settings->memory.limit > 0) {
-        maxmemory_measure(server->maxmemory);
+    if (is_full_second || background->settings->memory.limit > 0) {
+        maxmemory_measure(background->maxmemory);
     }
-    work(server);
-    statistics_sample(server->statistics);
+    work(background);
+    statistics_sample(background->statistics);
     if (is_full_second) {
-        client_tidy_all(server);
+        client_tidy_all(background->clients);
     }
-    server->must_poll = true;
+    background->events->must_poll = true;
 }
 
-struct background *background_create(struct server *server) {
+void background_start(struct background *background) {
     const double period = 1.0 / TICKS_PER_SECOND;
-    struct background *background = memory_allocate(sizeof *background);
-    *background = (struct background){.server = server, .expires_keys = true};
+    background->expires_keys = true;
     ev_timer_init(&background->tick, on_tick, period, period);
     ev_init(&background->catch_up, on_catch_up);
     background->tick.data = background->catch_up.data = background;
-    ev_now_update(server->loop);
-    ev_timer_start(server->loop, &background->tick);
-    return background;
-}
-
-void background_destroy(struct background *background) {
-    if (background != NULL) {
-        ev_timer_stop(background->server->loop, &background->tick);
-        ev_timer_stop(background->server->loop, &background->catch_up);
-        memory_free(background);
-    }
-}
-
-void background_hurry(struct background *background) {
-    if (!ev_is_active(&background->catch_up)) {
-        ev_timer_set(&background->catch_up, CATCH_UP_SECONDS, 0);
-        ev_timer_start(background->server->loop, &background->catch_up);
-    }
+    ev_now_update(background->events->loop);
+    ev_timer_start(background->events->loop, &background->tick);
 }

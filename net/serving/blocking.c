@@ -1,7 +1,7 @@
 #include "net/serving/blocking.h"
 
 #include "engine/base/memory.h"
-#include "net/serving/dispatch.h"
+#include "net/serving/unit.h"
 
 struct awaited_key {
     int database;
@@ -21,6 +21,7 @@ struct place {
 };
 
 struct waiter {
+    struct blocking *blocking;
     struct client *client;
     struct command *command;
     size_t count;
@@ -33,7 +34,8 @@ struct waiter {
 };
 
 struct blocking {
-    struct server *server;
+    struct clients *clients;
+    const struct conditions *conditions;
     struct dict *keys; // for each database
     struct link ready;
 };
@@ -43,10 +45,11 @@ static struct slice name_of(const void *awaited_key) {
     return slice_of(key->name, key->name_length);
 }
 
-struct blocking *blocking_create(struct server *server) {
-    const struct engine_settings *settings = &server->engine->settings;
+struct blocking *blocking_create(struct clients *clients, const struct conditions *conditions) {
+    const struct engine_settings *settings = &clients->engine->settings;
     struct blocking *blocking = memory_allocate_zeroed(1, sizeof *blocking);
-    blocking->server = server;
+    blocking->clients = clients;
+    blocking->conditions = conditions;
     blocking->keys = memory_allocate_zeroed((size_t)settings->database_count, sizeof(struct dict));
     for (int number = 0; number < settings->database_count; number++) {
         dict_init(&blocking->keys[number], name_of, &settings->rules.seed);
@@ -59,7 +62,7 @@ void blocking_destroy(struct blocking *blocking) {
     if (blocking == NULL) {
         return;
     }
-    for (int number = 0; number < blocking->server->engine->settings.database_count; number++) {
+    for (int number = 0; number < blocking->clients->engine->settings.database_count; number++) {
         dict_clear(&blocking->keys[number], memory_free);
     }
     memory_free(blocking->keys);
@@ -94,7 +97,7 @@ static void release_waiter(struct client *client) {
         struct place *place = &waiter->places[index];
         link_remove(&place->in_key);
         place->key->places_for_gone -= waiter->wakes_if_gone;
-        free_key_if_unused(client->server->blocking, place->key);
+        free_key_if_unused(waiter->blocking, place->key);
     }
     memory_free(waiter->arguments);
     memory_free(waiter);
@@ -129,6 +132,7 @@ bool blocking_wait(struct blocking *blocking, const struct call *call,
     struct waiter *waiter =
         memory_allocate(sizeof *waiter + request->key_count * sizeof(struct place));
     *waiter = (struct waiter){
+        .blocking = blocking,
         .client = client,
         .command = call->command,
         .count = count,
@@ -164,20 +168,19 @@ void blocking_note_change(struct blocking *blocking, int database, const struct 
 
 static void try_again(struct waiter *waiter, struct slice key) {
     struct client *client = waiter->client;
-    struct server *server = client->server;
     waiter->waits_on = false;
-    server->running_client = client;
+    client->clients->running = client;
     session_resume(&client->session, waiter->command, waiter->count, waiter->arguments, key);
-    server->running_client = NULL;
+    client->clients->running = NULL;
     if (!waiter->waits_on) {
         client_end_wait(client);
     }
-    dispatch_end_unit(client);
+    unit_end(client);
 }
 
 // Returns false if a write has to wait.
-static bool serve_key(struct server *server, struct awaited_key *key) {
-    struct database *database = &server->engine->databases[key->database];
+static bool serve_key(struct blocking *blocking, struct awaited_key *key) {
+    struct database *database = &blocking->clients->engine->databases[key->database];
     LINK_EACH(link, &key->places) {
         struct waiter *waiter = LINK_OWNER(link, struct place, in_key)->waiter;
         const struct entry *entry = database_locate(database, name_of(key));
@@ -190,7 +193,8 @@ static bool serve_key(struct server *server, struct awaited_key *key) {
             continue;
         }
         if ((waiter->command->row->flags & COMMAND_WRITE) != 0 &&
-            (server_is_paused(server) || store_admit_write(server->store, 0) != STORE_ADMITTED)) {
+            (conditions_is_paused(blocking->conditions) ||
+             store_admit_write(blocking->clients->store, 0) != STORE_ADMITTED)) {
             return false;
         }
         try_again(waiter, name_of(key));
@@ -199,19 +203,24 @@ static bool serve_key(struct server *server, struct awaited_key *key) {
 }
 
 void blocking_serve(struct blocking *blocking) {
-    if (link_is_empty(&blocking->ready) || blocking->server->busy_client != NULL) {
+    if (link_is_empty(&blocking->ready) || blocking->clients->busy != NULL) {
         return;
     }
     for (bool served = true; served && !link_is_empty(&blocking->ready);) {
         struct awaited_key *key =
             LINK_OWNER(link_pop(&blocking->ready), struct awaited_key, in_ready);
         key->is_being_served = true;
-        served = serve_key(blocking->server, key);
+        served = serve_key(blocking, key);
         key->is_being_served = false;
         if (!served) {
             make_ready(blocking, key);
         }
         free_key_if_unused(blocking, key);
     }
-    (void)store_take_dependency(blocking->server->store); // the lookups were for no client
+    (void)store_take_dependency(blocking->clients->store); // the lookups were for no client
+}
+
+void blocking_end_background_work(struct blocking *blocking) {
+    unit_end_in_background(blocking->clients);
+    blocking_serve(blocking);
 }

@@ -3,10 +3,11 @@
 #pragma once
 
 #include "net/connection/client.h"
+#include "net/serving/conditions.h"
 
 struct blocking;
 
-struct blocking *blocking_create(struct server *server);
+struct blocking *blocking_create(struct clients *clients, const struct conditions *conditions);
 // No client may be waiting.
 void blocking_destroy(struct blocking *blocking);
 
@@ -17,3 +18,5 @@ void blocking_note_change(struct blocking *blocking, int database, const struct 
 
 // Call it between units. Keys that the store has no room to serve stay for the next call.
 void blocking_serve(struct blocking *blocking);
+// The same after expiry, eviction or warm-up, whose unit it ends first.
+void blocking_end_background_work(struct blocking *blocking);

@@ -1,13 +1,8 @@
 #include "net/serving/maxmemory.h"
 
 #include "engine/base/memory.h"
-#include "net/observe/latency.h"
-#include "net/observe/statistics.h"
 #include "net/process/allocator.h"
 #include "net/process/disposer.h"
-#include "net/replication/replication.h"
-#include "net/serving/background.h"
-#include "net/serving/dispatch.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -16,7 +11,7 @@ enum {
 };
 
 struct maxmemory {
-    struct server *server;
+    struct maxmemory_subject subject;
     struct memory_meter meter;
     struct disposer *disposer;
     struct eviction_pool pool;
@@ -24,10 +19,9 @@ struct maxmemory {
     int64_t over_since; // steady microseconds, or 0
 };
 
-struct maxmemory *maxmemory_create(struct server *server, struct error *error) {
+struct maxmemory *maxmemory_create(struct events *events, struct error *error) {
     struct maxmemory *maxmemory = memory_allocate_zeroed(1, sizeof *maxmemory);
-    struct waker waker = server_waker(server);
-    maxmemory->server = server;
+    struct waker waker = events_waker(events);
     if (!meter_init(&maxmemory->meter, error) ||
         (maxmemory->disposer = disposer_start(&waker, error)) == NULL) {
         memory_free(maxmemory);
@@ -35,6 +29,10 @@ struct maxmemory *maxmemory_create(struct server *server, struct error *error) {
     }
     maxmemory->measured.at_start = meter_read(&maxmemory->meter);
     return maxmemory;
+}
+
+void maxmemory_attach(struct maxmemory *maxmemory, const struct maxmemory_subject *subject) {
+    maxmemory->subject = *subject;
 }
 
 void maxmemory_destroy(struct maxmemory *maxmemory) {
@@ -57,7 +55,7 @@ struct memory_usage maxmemory_measure(struct maxmemory *maxmemory) {
     struct memory_usage *usage = &maxmemory->measured;
     usage->disposals = disposer_freed_count(maxmemory->disposer);
     usage->pending_disposals = disposer_pending_count(maxmemory->disposer);
-    usage->log_buffers = store_buffer_bytes(maxmemory->server->store);
+    usage->log_buffers = store_buffer_bytes(maxmemory->subject.store);
     meter_measure(&maxmemory->meter);
     usage->used = meter_read(&maxmemory->meter);
     usage->peak = size_max(usage->peak, usage->used);
@@ -69,17 +67,20 @@ void maxmemory_reset_peak(struct maxmemory *maxmemory) {
 }
 
 static bool seems_over(const struct maxmemory *maxmemory) {
-    const struct server *server = maxmemory->server;
+    const struct maxmemory_subject *subject = &maxmemory->subject;
     // Evicting for a slow replica's sake would only give it more to read.
-    size_t for_replicas = server->has_feed ? replication_memory(server).for_replicas : 0;
-    return meter_read(&maxmemory->meter) > for_replicas + (size_t)server->settings->memory.limit +
-                                               store_buffer_bytes(server->store);
+    size_t for_replicas =
+        subject->replication->has_feed
+            ? subject->replication->memory_for_replicas(subject->replication->context)
+            : 0;
+    return meter_read(&maxmemory->meter) > for_replicas + (size_t)subject->settings->memory.limit +
+                                               store_buffer_bytes(subject->store);
 }
 
 // The meter does not see what other threads free until it measures again.
 static bool is_over(struct maxmemory *maxmemory) {
     struct memory_usage *measured = &maxmemory->measured;
-    size_t log_buffers = store_buffer_bytes(maxmemory->server->store);
+    size_t log_buffers = store_buffer_bytes(maxmemory->subject.store);
     measured->log_buffers = size_max(measured->log_buffers, log_buffers);
     if (seems_over(maxmemory) &&
         (log_buffers < measured->log_buffers ||
@@ -90,8 +91,8 @@ static bool is_over(struct maxmemory *maxmemory) {
 }
 
 static enum memory_state evict(struct maxmemory *maxmemory, int64_t deadline) {
-    struct server *server = maxmemory->server;
-    const struct memory_settings *settings = &server->settings->memory;
+    const struct maxmemory_subject *subject = &maxmemory->subject;
+    const struct memory_settings *settings = &subject->settings->memory;
     for (size_t count = 1;; count++) {
         // Read first, so that a disposal that ends meanwhile counts as pending or is measured.
         bool is_disposing = disposer_pending_count(maxmemory->disposer) > 0;
@@ -101,19 +102,20 @@ static enum memory_state evict(struct maxmemory *maxmemory, int64_t deadline) {
         if (is_disposing) {
             return MEMORY_BEING_FREED;
         }
-        if (settings->policy == EVICT_NOTHING || server_hides_expired_keys(server)) {
+        if (settings->policy == EVICT_NOTHING ||
+            conditions_hide_expired_keys(subject->conditions)) {
             return MEMORY_FULL;
         }
-        enum store_admission admission = store_admit_write(server->store, 0);
+        enum store_admission admission = store_admit_write(subject->store, 0);
         if (admission != STORE_ADMITTED) {
             return admission == STORE_WAIT ? MEMORY_BEING_FREED : MEMORY_FULL;
         }
-        if (!eviction_step(server->engine, &maxmemory->pool, settings->policy,
+        if (!eviction_step(subject->engine, &maxmemory->pool, settings->policy,
                            (size_t)settings->samples)) {
             return MEMORY_FULL;
         }
         if (count % EVICTIONS_PER_CLOCK_READ == 0 && clock_steady_microseconds() >= deadline) {
-            background_hurry(server->background);
+            waker_wake(&subject->more_time);
             return MEMORY_AVAILABLE;
         }
     }
@@ -124,14 +126,14 @@ int64_t maxmemory_time_over(const struct maxmemory *maxmemory) {
 }
 
 static void note_relief(struct maxmemory *maxmemory) {
-    maxmemory->server->statistics->counters.over_limit_microseconds +=
+    maxmemory->subject.counters->over_limit_microseconds +=
         (uint64_t)maxmemory_time_over(maxmemory);
     maxmemory->over_since = 0;
 }
 
 enum memory_state maxmemory_enforce(struct maxmemory *maxmemory) {
-    struct server *server = maxmemory->server;
-    if (server->settings->memory.limit == 0 || !is_over(maxmemory)) {
+    const struct maxmemory_subject *subject = &maxmemory->subject;
+    if (subject->settings->memory.limit == 0 || !is_over(maxmemory)) {
         note_relief(maxmemory);
         return MEMORY_AVAILABLE;
     }
@@ -141,7 +143,7 @@ enum memory_state maxmemory_enforce(struct maxmemory *maxmemory) {
     if (!seems_over(maxmemory)) {
         note_relief(maxmemory);
     }
-    latency_offer(server, "eviction-cycle", clock_steady_microseconds() - start);
-    dispatch_end_background_work(server);
+    latency_offer(subject->latency, "eviction-cycle", clock_steady_microseconds() - start);
+    blocking_end_background_work(subject->blocking);
     return state;
 }

@@ -1,12 +1,30 @@
 // How much memory the data takes, and keeping that under maxmemory.
 #pragma once
 
-#include "net/server.h"
+#include "net/observe/latency.h"
+#include "net/observe/statistics.h"
+#include "net/serving/blocking.h"
+#include "net/serving/replication_port.h"
 
 struct maxmemory;
 
+// What it measures, and evicts from.
+struct maxmemory_subject {
+    const struct settings *settings;
+    const struct conditions *conditions;
+    struct store *store;
+    struct engine *engine;
+    struct blocking *blocking;
+    const struct replication_port *replication;
+    struct latency *latency;
+    struct counters *counters;
+    struct waker more_time; // asks for another maxmemory_enforce soon
+};
+
 // Call it on the serving thread, before any key is loaded.
-struct maxmemory *maxmemory_create(struct server *server, struct error *error);
+struct maxmemory *maxmemory_create(struct events *events, struct error *error);
+// Once the store is open, and before any function below but the next two.
+void maxmemory_attach(struct maxmemory *maxmemory, const struct maxmemory_subject *subject);
 void maxmemory_destroy(struct maxmemory *maxmemory);
 // For another thread that allocates keys for the serving engine.
 void maxmemory_count_this_thread(const struct maxmemory *maxmemory);

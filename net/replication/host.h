@@ -1,0 +1,17 @@
+// What replication works with.
+#pragma once
+
+#include "net/observe/statistics.h"
+#include "net/serving/blocking.h"
+
+struct replication_host {
+    const struct settings *settings;
+    struct events *events;
+    struct logger logger;
+    struct store *store;
+    struct engine *engine;
+    struct clients *clients;
+    struct conditions *conditions;
+    struct blocking *blocking;
+    struct counters *counters;
+};

@@ -1,0 +1,38 @@
+// The conditions that every command runs under: the time, a pause, the server's role, and a stop.
+#pragma once
+
+#include "engine/engine.h"
+#include "net/process/events.h"
+
+// CLIENT PAUSE. It ends only in a poll, so that no request overtakes those that have waited.
+struct pause {
+    int64_t until; // Unix milliseconds; 0 for no pause
+    bool everything;
+};
+
+struct conditions {
+    struct events *events;
+    struct engine *engine;
+    struct pause pause;
+    bool is_replica;
+    bool stopping;
+};
+
+// Reads the clock, and unless a command is running hands the engine that time, and the expiry mode
+// for work between commands.
+void conditions_update_time(const struct conditions *conditions);
+
+// Whether CLIENT PAUSE holds writes back.
+static inline bool conditions_is_paused(const struct conditions *conditions) {
+    return conditions->pause.until != 0;
+}
+
+static inline bool conditions_pause_has_lapsed(const struct conditions *conditions) {
+    return conditions_is_paused(conditions) &&
+           conditions->events->now / 1000 >= conditions->pause.until;
+}
+
+// Whether expired keys must stay: on a replica, and during a pause.
+static inline bool conditions_hide_expired_keys(const struct conditions *conditions) {
+    return conditions->is_replica || conditions_is_paused(conditions);
+}

@@ -1,0 +1,145 @@
+#include "net/wiring.h"
+
+static void forget_client(void *context, struct client *client) {
+    struct server *server = context;
+    topics_forget(client);
+    replication_forget(server->replication, client);
+}
+
+static size_t owed_bytes(void *context, const struct client *replica) {
+    const struct server *server = context;
+    return replication_owed_bytes(server->replication, replica);
+}
+
+static bool shut_down(void *server, int options, struct error *error) {
+    return server_shut_down(server, options, error);
+}
+
+void wiring_connect_clients(struct server *server) {
+    server->clients = (struct clients){
+        .events = &server->events,
+        .settings = &server->settings->clients,
+        .logger = server->logger,
+        .traffic = &server->statistics->counters.traffic,
+        .hooks = {server, forget_client, owed_bytes},
+        .services = &server->services,
+    };
+    clients_init(&server->clients);
+}
+
+static void connect_commands(struct server *server) {
+    server->info = (struct info_sources){
+        .settings = server->settings,
+        .configuration_file = server->configuration.file.text,
+        .run_id = server->run_id,
+        .start_time = server->start_time,
+        .events = &server->events,
+        .conditions = &server->conditions,
+        .store = server->store,
+        .engine = server->engine,
+        .clients = &server->clients,
+        .topics = &server->pubsub.topics,
+        .statistics = server->statistics,
+        .replication = server->replication,
+        .maxmemory = server->maxmemory,
+    };
+    server->services = (struct services){
+        .configuration = &server->configuration,
+        .settings = server->settings,
+        .log = server->log,
+        .logger = server->logger,
+        .events = &server->events,
+        .conditions = &server->conditions,
+        .store = server->store,
+        .engine = server->engine,
+        .clients = &server->clients,
+        .listeners = server->listeners,
+        .acl = server->acl,
+        .pubsub = &server->pubsub,
+        .maxmemory = server->maxmemory,
+        .background = &server->background,
+        .statistics = server->statistics,
+        .slowlog = server->slowlog,
+        .latency = server->latency,
+        .replication = server->replication,
+        .info = &server->info,
+        .owner = server,
+        .shut_down = shut_down,
+    };
+}
+
+void wiring_connect_requests(struct server *server) {
+    const struct replication_port *replication = replication_port(server->replication);
+    server->admission = (struct admission){
+        .settings = server->settings,
+        .conditions = &server->conditions,
+        .store = server->store,
+        .acl = server->acl,
+        .maxmemory = server->maxmemory,
+        .replication = replication,
+    };
+    server->dispatch = (struct dispatch){
+        .clients = &server->clients,
+        .conditions = &server->conditions,
+        .admission = &server->admission,
+        .blocking = server->blocking,
+        .statistics = server->statistics,
+        .replication = replication,
+    };
+    server->audience = (struct audience){
+        .settings = server->settings,
+        .events = &server->events,
+        .clients = &server->clients,
+        .admission = &server->admission,
+        .blocking = server->blocking,
+        .pubsub = &server->pubsub,
+        .maxmemory = server->maxmemory,
+        .statistics = server->statistics,
+        .slowlog = server->slowlog,
+        .latency = server->latency,
+        .replication = replication,
+    };
+    engine_listener_install(server->engine, &server->audience);
+    connect_commands(server);
+}
+
+void wiring_connect_upkeep(struct server *server) {
+    server->background = (struct background){
+        .settings = server->settings,
+        .events = &server->events,
+        .conditions = &server->conditions,
+        .store = server->store,
+        .engine = server->engine,
+        .clients = &server->clients,
+        .blocking = server->blocking,
+        .maxmemory = server->maxmemory,
+        .statistics = server->statistics,
+        .latency = server->latency,
+    };
+    struct maxmemory_subject subject = {
+        .settings = server->settings,
+        .conditions = &server->conditions,
+        .store = server->store,
+        .engine = server->engine,
+        .blocking = server->blocking,
+        .replication = replication_port(server->replication),
+        .latency = server->latency,
+        .counters = &server->statistics->counters,
+        .more_time = background_waker(&server->background),
+    };
+    maxmemory_attach(server->maxmemory, &subject);
+}
+
+struct replication_host wiring_replication_host(struct server *server) {
+    return (struct replication_host){
+        .settings = server->settings,
+        .events = &server->events,
+        .logger = server->logger,
+        .store = server->store,
+        .engine = server->engine,
+        .clients = &server->clients,
+        .conditions = &server->conditions,
+        .blocking = server->blocking,
+        .counters = &server->statistics->counters,
+    };
+}
