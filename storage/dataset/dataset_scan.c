@@ -4,6 +4,7 @@
 
 #include "engine/codec/rdb_value.h"
 #include "storage/dataset/dataset_private.h"
+#include "storage/dataset/passed_over.h"
 
 enum {
     KEPT_PAYLOAD_SIZE = 1024 * 1024
@@ -17,11 +18,13 @@ struct scan {
     struct database *database; // that the floor's current database has become; NULL if flushed
     uint64_t origin;
     struct buffer payload;
+    bool has_key; // whether it was wanted or not
     uint64_t keys_seen;
     uint64_t keys_total;
 };
 
-static bool offer(const struct scan *scan, const struct key_record *record, struct error *error) {
+static bool offer(struct scan *scan, const struct key_record *record, struct error *error) {
+    scan->has_key = true;
     const struct dataset_options *options = &scan->dataset->options;
     bool wanted = scan->only_key == NULL || (record->database == scan->only_database &&
                                              slice_equal(record->key, *scan->only_key));
@@ -195,11 +198,20 @@ static bool scan_engine(struct scan *scan, struct error *error) {
     return true;
 }
 
+// An earlier moment may well have no keys.
+static bool check_choice(const struct scan *scan, struct error *error) {
+    const struct source *source = scan->dataset->source;
+    const struct dataset_options *options = &scan->dataset->options;
+    return scan->has_key || options->limit.lsn != NO_LSN_LIMIT ||
+           options->limit.time != NO_TIME_LIMIT ||
+           passed_over_check(source->path.text, source->passed_over.text, options->renames, error);
+}
+
 static bool scan_all(struct scan *scan, struct error *error) {
     const struct dataset *dataset = scan->dataset;
     return (dataset->rdb_floor == NULL || scan_rdb(scan, error)) &&
            (dataset->start.view == NULL || scan_snapshot(scan, error)) &&
-           (dataset->engine == NULL || scan_engine(scan, error));
+           (dataset->engine == NULL || scan_engine(scan, error)) && check_choice(scan, error);
 }
 
 static bool look_up(struct scan *scan, struct error *error) {

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "storage/dataset/passed_over.h"
 #include "storage/system/clock.h"
 
 bool import_has_path(const struct store_settings *settings) {
@@ -99,39 +100,15 @@ struct ledger import_ledger(const struct import *import, const struct store_sett
     };
 }
 
-static bool stop_at_live_key(void *now, const struct key_record *record, struct error *error) {
-    return key_record_has_expired(record, *(const int64_t *)now) ||
-           error_set(error, ERROR_CANCELLED, "has keys");
-}
-
-// Fails also if the file cannot be read, as it may then have some.
-static bool check_has_no_keys(const char *path, const struct load *load, struct error *error) {
-    struct source source;
-    int64_t now = load->now;
-    struct omissions omissions = {0};
-    struct dataset_options options = {
-        .limit = NO_MOMENT_LIMIT, .omissions = &omissions, .renames = load->options.renames};
-    struct dataset_visitor visitor = {.context = &now, .key = stop_at_live_key};
-    struct dataset *dataset =
-        source_open_aof(&source, path, error) ? dataset_open(&source, &options, error) : NULL;
-    bool has_none = dataset != NULL && dataset_scan(dataset, &visitor, error);
-    dataset_close(dataset);
-    source_close(&source);
-    return has_none;
-}
-
 bool import_check_choice(const struct import *import, struct error *error) {
     const char *chosen = import->source.path.text;
     const char *other = import->passed_over.text;
-    if (import->load.counts.loaded > 0 || other[0] == '\0' ||
-        check_has_no_keys(other, &import->load, error)) {
-        return true;
-    }
-    return error_set(error, ERROR_INVALID,
-                     "%s has no keys, but %s %s. To take those, start with `--import-from %s`; to "
-                     "begin empty, start with `--import-from %s`. Or move the wrong one away",
-                     chosen, other, error->kind == ERROR_CANCELLED ? "has some" : "may have some",
-                     other, chosen);
+    return import->load.counts.loaded > 0 ||
+           passed_over_check(chosen, other, import->load.options.renames, error) ||
+           error_append(error,
+                        "To take the keys, start with `--import-from %s`; to begin empty, start "
+                        "with `--import-from %s`. Or move the wrong file away",
+                        other, chosen);
 }
 
 // Without a checksum, a signature does not tell it from a dump that differs only in the middle.

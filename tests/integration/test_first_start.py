@@ -104,6 +104,16 @@ def test_an_aof_without_keys_beside_a_dump_with_keys_is_refused(make_server, fil
     assert keys(server.start(import_from="dump.rdb")) == ["dump"]
 
 
+def test_the_tool_refuses_that_too(make_server, tmp_path):
+    folder = put(make_server(), {"dump.rdb": DUMP, **multi_part([], [])}).directory
+    target = tmp_path / "a.rdb"
+    for verb, *rest in ["dump"], ["convert", target], ["restore", "--dir", tmp_path / "a"]:
+        assert f"but {folder}/dump.rdb has some" in tool.complaint(verb, folder, *rest)
+    assert not list(tmp_path.glob("a*")) and keys_in(folder / MANIFEST) == []
+    (folder / INCREMENT).write_bytes(aof_with("aof"))
+    assert tool.names(folder, "--match", "nothing") == []
+
+
 def test_a_store_that_was_never_written_to_refuses_that_too(unwritten):
     assert "has no keys" in refusal(put(unwritten, {"dump.rdb": DUMP, **multi_part([], [])}))
 
