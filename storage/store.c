@@ -2,6 +2,7 @@
 
 #include "engine/base/memory.h"
 #include "storage/folder/dump_file.h"
+#include "storage/maintenance/log_repair.h"
 #include "storage/start/import.h"
 #include "storage/start/opening.h"
 #include "storage/start/unloaded.h"
@@ -144,6 +145,12 @@ struct store *store_open(const struct store_settings *settings,
 
 bool store_stop(struct store *store, struct error *error) {
     incoming_copy_release(&store->incoming);
+    // A damaged tail is healed from memory, which must have all keys for that.
+    if (store->restart.warmup != NULL && log_repair_inspect_tail(&store->maintenance, false)) {
+        warmup_set_delay(store->restart.warmup, 0);
+        restart_finish_warmup(&store->restart);
+        engine_commit(store->engine);
+    }
     restart_release(&store->restart);
     if (store_has_log(store)) {
         journal_flush(&store->journal);
@@ -154,7 +161,7 @@ bool store_stop(struct store *store, struct error *error) {
         }
     }
     maintenance_finish(&store->maintenance, store->settings.shutdown_timeout * 1000);
-    return true;
+    return log_repair_check(&store->maintenance, error);
 }
 
 void store_close(struct store *store) {
@@ -197,6 +204,11 @@ static enum store_admission decide_admission(struct store *store, size_t bytes) 
     const struct job *checkpoint = &store->maintenance.jobs[STORE_CHECKPOINT].job;
     if (store->incoming.phase == INCOMING_BUILDING) {
         return STORE_WAIT;
+    }
+    if (!log_repair_check(&store->maintenance, &store->refusal)) {
+        struct error cause = store->refusal;
+        error_set(&store->refusal, ERROR_SYSTEM, "MISCONF %s", cause.message);
+        return store->maintenance.log_repair.status.last_failed ? STORE_REFUSED : STORE_WAIT;
     }
     if (maintenance_is_behind(&store->maintenance)) {
         if (!checkpoint->status.last_failed) {

@@ -45,7 +45,7 @@ static bool read_head(struct source *source, struct error *error) {
     head->length = 0;
     char *bytes = buffer_reserve(head, HEAD_SIZE);
     bool ok = source->is_pipe ? file_read(file, bytes, HEAD_SIZE, &head->length, error)
-                              : file_read_at(file, 0, bytes, HEAD_SIZE, &head->length, error);
+                              : file_read_ahead(file, 0, bytes, HEAD_SIZE, &head->length, error);
     source->starts_with_rdb = rdb_header_looks_like(buffer_slice(head));
     return ok;
 }

@@ -129,7 +129,7 @@ void maintenance_finish(struct maintenance *maintenance, int64_t timeout) {
         await_checkpoint(maintenance, deadline);
     }
     scheduler_stop_all(maintenance);
-    log_repair_poll(maintenance); // whatever the timeout, as the next start could not do without it
+    log_repair_finish(maintenance); // whatever the timeout, as the next start depends on it
     struct error error;
     error_set(&error, ERROR_CANCELLED, "the server is stopping");
     scheduler_fail_waiting(maintenance, &error);

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "engine/base/memory.h"
 #include "storage/wal/catalog.h"
@@ -174,6 +175,32 @@ bool paths_remove_tree(const char *path, struct error *error) {
            error_system(error, errno, "cannot delete %s", path);
 }
 
+static bool read_or_zero(const struct file *file, uint64_t offset, char *bytes, size_t length,
+                         size_t *count, const struct observer *observer, struct error *error) {
+    struct error fault;
+    *count = 0;
+    while (*count < length) {
+        size_t good = 0;
+        bool ok =
+            file_read_at(file, offset + *count, bytes + *count, length - *count, &good, &fault);
+        *count += good;
+        if (ok) {
+            break;
+        }
+        if (fault.kind != ERROR_DAMAGED) {
+            *error = fault;
+            return false;
+        }
+        size_t lost =
+            size_min(length - *count, FILE_BLOCK_SIZE - (offset + *count) % FILE_BLOCK_SIZE);
+        logger_printf(&observer->logger, LEVEL_WARNING, "The copy has zeros for one block: %s",
+                      fault.message);
+        memset(bytes + *count, 0, lost);
+        *count += lost;
+    }
+    return true;
+}
+
 bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, const char *to,
                       const struct observer *observer, struct error *error) {
     struct file copy;
@@ -184,7 +211,7 @@ bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, con
         size_t count = 0;
         observer->progress("Copying", done, end - start);
         ok = worker_may_go_on(observer->worker, error) &&
-             file_read_at(from, start + done, bytes, wanted, &count, error) &&
+             read_or_zero(from, start + done, bytes, wanted, &count, observer, error) &&
              file_write_at(&copy, done, slice_of(bytes, count), error);
         done += count;
         if (count < wanted) {
@@ -196,5 +223,27 @@ bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, con
     ok = ok && file_sync(&copy, error) && directory_sync(path_parent(to).text, error);
     file_close(&copy);
     memory_free(bytes);
+    return ok;
+}
+
+static bool copy_permissions(const struct file *from, const struct file *to, struct error *error) {
+    struct stat status;
+    return (fstat(from->descriptor, &status) == 0 &&
+            (fchown(to->descriptor, status.st_uid, status.st_gid) == 0 || errno == EPERM) &&
+            fchmod(to->descriptor, status.st_mode & ACCESSPERMS) == 0) ||
+           error_system(error, errno, "cannot give %s the owner and mode of %s", to->path,
+                        from->path);
+}
+
+bool paths_cut_by_copy(const struct file *file, uint64_t length, uint64_t size, const char *kept,
+                       const struct observer *observer, struct error *error) {
+    struct path fresh = path_temporary(kept);
+    struct file copy = {0};
+    bool ok = paths_copy_range(file, 0, length, fresh.text, observer, error) &&
+              file_open(&copy, fresh.text, FILE_UPDATE, error) &&
+              file_truncate(&copy, size, error) && copy_permissions(file, &copy, error) &&
+              file_sync(&copy, error) &&
+              paths_replace(fresh.text, file->path, kept, error) == REPLACE_DONE;
+    file_close(&copy);
     return ok;
 }

@@ -38,6 +38,11 @@ struct path paths_nearest_existing(const char *path);
 bool paths_create_keep(const char *home, struct path *keep, struct error *error);
 // Deletes a folder with all that is under it.
 bool paths_remove_tree(const char *path, struct error *error);
-// Copies a range of a file to a new file, and syncs that.
+// Copies a range of a file to a new file, and syncs that. A block that cannot be read becomes
+// zeros, with a warning, so the caller must verify a copy that it relies on.
 bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, const char *to,
                       const struct observer *observer, struct error *error);
+// Replaces the file with a copy of its first `length` bytes, and zeros up to `size`. The original
+// is moved to `kept`, whole, also where it cannot be read.
+bool paths_cut_by_copy(const struct file *file, uint64_t length, uint64_t size, const char *kept,
+                       const struct observer *observer, struct error *error);

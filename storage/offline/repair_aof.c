@@ -28,22 +28,38 @@ static void plan(struct repair *repair, struct aof_position cut, const struct sp
                   has_time ? clock_format(span->last_time).text : "", bytes);
 }
 
+static bool is_readable_from(const struct aof_part *part, uint64_t offset) {
+    char bytes[8 * FILE_BLOCK_SIZE];
+    size_t count = 0;
+    struct error ignored;
+    while (offset < part->size &&
+           file_read_at(&part->file, offset, bytes, sizeof bytes, &count, &ignored)) {
+        offset += sizeof bytes;
+    }
+    return offset >= part->size;
+}
+
+// What cannot be read cannot be copied aside either, so then the whole file is moved there.
 static bool cut_part(const struct repair *repair, const struct aof_part *part, uint64_t offset,
                      struct error *error) {
     const char *slash = strrchr(part->file.path, '/');
+    bool moves = !is_readable_from(part, offset);
     struct buffer name = {0};
-    buffer_printf(&name, "%s.from-%" PRIu64, slash != NULL ? slash + 1 : part->file.path, offset);
+    buffer_printf(&name, "%s.from-%" PRIu64, slash != NULL ? slash + 1 : part->file.path,
+                  moves ? 0 : offset);
     struct path kept = path_join(repair->keep.text, name.data);
     buffer_release(&name);
     struct file file;
     uint64_t size = 0;
     bool ok = file_open(&file, part->file.path, FILE_UPDATE, error) &&
-              paths_copy_range(&file, offset, part->size, kept.text, repair->observer, error) &&
+              (moves ||
+               paths_copy_range(&file, offset, part->size, kept.text, repair->observer, error)) &&
               file_size(&file, &size, error) &&
               (size == part->size ||
                error_set(error, ERROR_INVALID, "%s is being written; stop its server first",
                          file.path)) &&
-              file_truncate(&file, offset, error) && file_sync(&file, error);
+              (moves ? paths_cut_by_copy(&file, offset, offset, kept.text, repair->observer, error)
+                     : file_truncate(&file, offset, error) && file_sync(&file, error));
     file_close(&file);
     return ok;
 }

@@ -156,13 +156,13 @@ static bool move_aside(const struct surgery *surgery, const char *path, struct e
            directory_sync(path_parent(path).text, error);
 }
 
+// To cut the file itself would rewrite the block that holds the last good frame.
 static bool cut_segment(const struct surgery *surgery, const char *path, struct error *error) {
     struct file file;
-    uint64_t size = 0;
-    bool ok = file_open(&file, path, FILE_UPDATE, error) && file_size(&file, &size, error) &&
-              paths_copy_range(&file, 0, size, kept_path(surgery, path).text,
-                               surgery->repair->observer, error) &&
-              file_truncate(&file, surgery->best->end.offset, error) && file_sync(&file, error);
+    uint64_t end = surgery->best->end.offset;
+    bool ok = file_open(&file, path, FILE_READ, error) &&
+              paths_cut_by_copy(&file, end, wal_align(end), kept_path(surgery, path).text,
+                                surgery->repair->observer, error);
     file_close(&file);
     return ok;
 }

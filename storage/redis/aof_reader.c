@@ -77,12 +77,15 @@ static bool fail_at(const struct aof_reader *reader, uint64_t offset, const char
                      current_part(reader)->file.path, offset, reader->units, reason);
 }
 
+static bool fail_cut(const struct file *file, struct error *error) {
+    return error_set(error, ERROR_INVALID, "%s was cut while it was being read", file->path);
+}
+
 static bool read_exactly(const struct file *file, uint64_t offset, char *bytes, size_t length,
                          struct error *error) {
     size_t count = 0;
     return file_read_at(file, offset, bytes, length, &count, error) &&
-           (count == length ||
-            error_set(error, ERROR_INVALID, "%s was cut while it was being read", file->path));
+           (count == length || fail_cut(file, error));
 }
 
 static bool enter_part(struct aof_reader *reader, struct error *error) {
@@ -97,7 +100,7 @@ static bool enter_part(struct aof_reader *reader, struct error *error) {
     for (size_t length = 0; length == 0 && reader->data_end > part->commands_offset;) {
         length = size_min(READ_SIZE, reader->data_end - part->commands_offset);
         if (!read_exactly(&part->file, reader->data_end - length, bytes, length, error)) {
-            return false;
+            return error->kind == ERROR_DAMAGED; // the commands before it can still be read
         }
         for (; length > 0 && bytes[length - 1] == 0; length--) {
             reader->data_end--;
@@ -112,11 +115,15 @@ static bool read_more(struct aof_reader *reader, struct error *error) {
     size_t length =
         size_min(size_max(READ_SIZE, reader->unread.length), reader->data_end - reader->window_end);
     buffer_consume(window, window->length - reader->unread.length);
-    if (!read_exactly(&current_part(reader)->file, reader->window_end,
-                      buffer_extend(window, length), length, error)) {
+    const struct file *file = &current_part(reader)->file;
+    size_t count = 0;
+    if (!file_read_ahead(file, reader->window_end, buffer_reserve(window, length), length, &count,
+                         error) ||
+        (count == 0 && !fail_cut(file, error))) {
         return false;
     }
-    reader->window_end += length;
+    window->length += count;
+    reader->window_end += count;
     reader->unread = buffer_slice(window);
     return true;
 }

@@ -80,7 +80,7 @@ static bool refill(void *context, void *bytes, size_t capacity, size_t *count,
     }
     size_t length = size_min(capacity, reader->read_limit);
     reader->read_limit = 4 * length;
-    if (!file_read_at(&reader->file, reader->position, bytes, length, count, error)) {
+    if (!file_read_ahead(&reader->file, reader->position, bytes, length, count, error)) {
         return false;
     }
     reader->position += *count;

@@ -41,15 +41,14 @@ static bool choose(const struct candidates *candidates, struct path *chosen, str
                      candidates->first.text, candidates->second.text);
 }
 
-// Empty for what is no regular file, or cannot be read.
-static struct slice read_head(const char *path, char bytes[HEAD_SIZE]) {
+// Empty for what is no regular file, or cannot be read; `failure` then says why.
+static struct slice read_head(const char *path, char bytes[HEAD_SIZE], struct error *failure) {
     struct stat status;
     struct file file = {0};
     struct slice head = slice_of(bytes, 0);
-    struct error ignored;
     if (stat(path, &status) == 0 && S_ISREG(status.st_mode) &&
-        file_open(&file, path, FILE_READ, &ignored)) {
-        (void)file_read_at(&file, 0, bytes, HEAD_SIZE, &head.length, &ignored);
+        file_open(&file, path, FILE_READ, failure)) {
+        (void)file_read_ahead(&file, 0, bytes, HEAD_SIZE, &head.length, failure);
     }
     file_close(&file);
     return head;
@@ -57,27 +56,31 @@ static struct slice read_head(const char *path, char bytes[HEAD_SIZE]) {
 
 bool redis_file_looks_like_data(const char *path) {
     char bytes[HEAD_SIZE];
-    struct slice head = read_head(path, bytes);
+    struct slice head = read_head(path, bytes, &(struct error){0});
     return rdb_header_looks_like(head) || aof_manifest_looks_like(head) || aof_looks_like(head);
 }
 
-// What cannot be read is passed over: a folder may hold anything.
+// What may not be read is passed over, as a folder may hold anything. A damaged file is not: it
+// could be the one that is meant.
 static bool classify(void *context, const char *name, struct error *error) {
-    (void)error;
     struct search *search = context;
     struct search *top = search->parent != NULL ? search->parent : search;
     struct path path = path_join(search->directory, name);
     struct stat status;
-    struct error ignored;
+    struct error failure = {0};
     if (stat(path.text, &status) != 0) {
         return true;
     }
     if (S_ISDIR(status.st_mode) && search->parent == NULL) {
         struct search inner = {.directory = path.text, .parent = search};
-        (void)directory_visit(path.text, classify, &inner, &ignored);
+        (void)directory_visit(path.text, classify, &inner, &failure);
     }
     char bytes[HEAD_SIZE];
-    struct slice head = read_head(path.text, bytes);
+    struct slice head = read_head(path.text, bytes, &failure);
+    if (failure.kind == ERROR_DAMAGED) {
+        *error = failure;
+        return false;
+    }
     if (aof_part_is_named(name)) {
         top->part = path;
     }

@@ -3,6 +3,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -58,6 +59,11 @@ struct path path_parent(const char *path) {
     return parent;
 }
 
+// The last two are how Linux file systems report a bad checksum and a broken structure.
+static bool means_damage(int code) {
+    return code == EIO || code == EBADMSG || code == EUCLEAN;
+}
+
 bool file_open(struct file *file, const char *path, enum file_mode mode, struct error *error) {
     static const int flags[] = {
         [FILE_READ] = O_RDONLY,
@@ -68,7 +74,11 @@ bool file_open(struct file *file, const char *path, enum file_mode mode, struct 
     *file = (struct file){0};
     int descriptor = (int)TEMP_FAILURE_RETRY(open(path, flags[mode] | O_CLOEXEC, 0600));
     if (descriptor < 0) {
-        return error_system(error, errno, "cannot open %s", path);
+        error_system(error, errno, "cannot open %s", path);
+        if (mode == FILE_READ && means_damage(error->system_code)) {
+            error->kind = ERROR_DAMAGED;
+        }
+        return false;
     }
     *file = (struct file){descriptor, memory_duplicate_text(path)};
     return true;
@@ -85,7 +95,7 @@ void file_close(struct file *file) {
 // Reads at `offset`, or from the file's position if that is negative.
 static bool read_fully(const struct file *file, off_t offset, char *bytes, size_t length,
                        size_t *bytes_read, struct error *error) {
-    size_t done = 0;
+    size_t done = *bytes_read = 0;
     while (done < length) {
         ssize_t count =
             offset < 0 ? read(file->descriptor, bytes + done, length - done)
@@ -96,9 +106,32 @@ static bool read_fully(const struct file *file, off_t offset, char *bytes, size_
         if (count < 0 && errno != EINTR) {
             return error_system(error, errno, "cannot read %s", file->path);
         }
-        done += count > 0 ? (size_t)count : 0;
+        *bytes_read = done += count > 0 ? (size_t)count : 0;
     }
-    *bytes_read = done;
+    return true;
+}
+
+// One bad sector fails all that the kernel reads with it, which can be megabytes of cache in one
+// piece. So that piece is dropped, reading ahead is turned off, and each block gets its own try.
+static bool read_by_blocks(const struct file *file, uint64_t offset, char *bytes, size_t length,
+                           size_t *done, struct error *error) {
+    file_forget(file);
+    file_read_on_demand(file);
+    while (*done < length) {
+        uint64_t place = offset + *done;
+        size_t wanted = size_min(length - *done, FILE_BLOCK_SIZE - place % FILE_BLOCK_SIZE);
+        size_t count = 0;
+        if (!read_fully(file, (off_t)place, bytes + *done, wanted, &count, error)) {
+            int code = error->system_code;
+            error_system(error, code, "cannot read %s at offset %" PRIu64, file->path, place);
+            error->kind = means_damage(code) ? ERROR_DAMAGED : ERROR_SYSTEM;
+            return false;
+        }
+        *done += count;
+        if (count < wanted) {
+            break;
+        }
+    }
     return true;
 }
 
@@ -107,7 +140,26 @@ bool file_read_at(const struct file *file, uint64_t offset, void *bytes, size_t 
     if (offset > INT64_MAX) {
         return error_system(error, EOVERFLOW, "cannot read %s", file->path);
     }
-    return read_fully(file, (off_t)offset, bytes, length, bytes_read, error);
+    struct error first;
+    if (read_fully(file, (off_t)offset, bytes, length, bytes_read, &first)) {
+        return true;
+    }
+    if (means_damage(first.system_code)) {
+        return read_by_blocks(file, offset, bytes, length, bytes_read, error);
+    }
+    *error = first;
+    return false;
+}
+
+bool file_read_ahead(const struct file *file, uint64_t offset, void *bytes, size_t length,
+                     size_t *bytes_read, struct error *error) {
+    struct error failure;
+    if (file_read_at(file, offset, bytes, length, bytes_read, &failure) ||
+        (failure.kind == ERROR_DAMAGED && *bytes_read > 0)) {
+        return true;
+    }
+    *error = failure;
+    return false;
 }
 
 bool file_read(const struct file *file, void *bytes, size_t length, size_t *bytes_read,
@@ -163,6 +215,10 @@ bool file_sync(const struct file *file, struct error *error) {
 
 void file_forget(const struct file *file) {
     (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_DONTNEED);
+}
+
+void file_read_on_demand(const struct file *file) {
+    (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_RANDOM);
 }
 
 bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
@@ -287,6 +343,7 @@ bool directory_create(const char *path, struct error *error) {
 bool directory_sync(const char *path, struct error *error) {
     struct file directory;
     if (!file_open(&directory, path, FILE_READ, error)) {
+        error->kind = ERROR_SYSTEM; // it is the sync that has failed
         return false;
     }
     bool synced =

@@ -1,6 +1,9 @@
 // The one layer through which storage reaches files; only LMDB does its own I/O. Every function
 // finishes partial transfers, retries interrupted calls, and names the path in its error. What it
 // creates is for its owner only.
+//
+// What the disk cannot give back is ERROR_DAMAGED, like a bad checksum, and keeps its errno. A
+// failed write or sync is ERROR_SYSTEM.
 #pragma once
 
 #include <limits.h>
@@ -8,6 +11,10 @@
 
 #include "engine/base/error.h"
 #include "engine/base/slice.h"
+
+enum {
+    FILE_BLOCK_SIZE = 4096 // the kernel reads and writes no less at a time
+};
 
 struct path {
     char text[PATH_MAX];
@@ -39,10 +46,14 @@ bool file_open(struct file *file, const char *path, enum file_mode mode, struct 
 // Reports nothing: whatever matters was synced before.
 void file_close(struct file *file);
 
-// Fewer than `length` bytes are read only at the end of the file.
+// Fewer than `length` bytes are read only at the end of the file. After ERROR_DAMAGED, `bytes_read`
+// counts the good bytes before the first block that cannot be read.
 bool file_read_at(const struct file *file, uint64_t offset, void *bytes, size_t length,
                   size_t *bytes_read, struct error *error);
-// The same from the file's own position, so that it works on a pipe.
+// For reading ahead: it stops short of an unreadable block, and fails only if that comes first.
+bool file_read_ahead(const struct file *file, uint64_t offset, void *bytes, size_t length,
+                     size_t *bytes_read, struct error *error);
+// Reads from the file's own position, so that it works on a pipe.
 bool file_read(const struct file *file, void *bytes, size_t length, size_t *bytes_read,
                struct error *error);
 bool file_write_at(const struct file *file, uint64_t offset, struct slice bytes,
@@ -55,6 +66,8 @@ bool file_allocate(const struct file *file, uint64_t offset, uint64_t length, st
 bool file_sync(const struct file *file, struct error *error);
 // Asks the kernel to drop what it has cached and need not write, so that reads reach the disk.
 void file_forget(const struct file *file);
+// Asks the kernel to read only what is asked for, and to cache it in single pages.
+void file_read_on_demand(const struct file *file);
 // Writes a range out and waits for it, so that a big file does not pile up before the log's syncs.
 bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
                      struct error *error);

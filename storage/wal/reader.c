@@ -4,6 +4,7 @@
 //   a later segment exists, and starts with another      damage: this one was synced whole
 //   this segment is sealed                               damage: the next segment is missing
 //   a later frame records that LSN as synced             damage
+//   a block that may hold a frame cannot be read         damage
 //   otherwise                                            the end; what follows is a torn tail
 //
 // Unsynced blocks reach the disk in any order, so a good frame after a bad one proves nothing by
@@ -23,6 +24,7 @@ struct wal_reader {
     size_t segment_index;
     struct segment_reader segment;
     bool sealed;
+    bool vouched; // the last frame is empty, and records all before it as synced
     bool is_lone; // it reads one segment, so a seal is a proper end
 
     uint64_t first_wanted_lsn;
@@ -61,7 +63,7 @@ static bool open_segment(struct wal_reader *reader, size_t index, struct error *
         return error_set(error, ERROR_DAMAGED, "%s: its header does not match its name", path.text);
     }
     reader->segment_index = index;
-    reader->sealed = false;
+    reader->sealed = reader->vouched = false;
     reader->next_lsn = file.lsn;
     reader->next_lsn_is_set = true;
     reader->offset = reader->unit_offset = segment_first_offset(header);
@@ -187,10 +189,32 @@ static bool accept_frame(struct wal_reader *reader, const struct frame *frame,
         return name_place(reader, error);
     }
     reader->sealed = (flags & FRAME_SEAL) != 0;
+    reader->vouched =
+        frame->header.raw_length == 0 && frame->header.synced_lsn + 1 == frame->header.first_lsn;
     reader->next_lsn = frame->header.first_lsn;
     reader->next_lsn_is_set = true;
     reader->offset = frame->end;
     return true;
+}
+
+// Whether the next frame, or one that would prove it synced, may be in a block that cannot be read.
+// Further on, such a block is only allocated space.
+static bool is_obscured(const struct wal_reader *reader,
+                        const struct segment_remainder *remainder) {
+    // No sync follows a frame that vouches for everything, so the next one starts right after it.
+    uint64_t next = reader->vouched && remainder->data_end == reader->offset
+                        ? reader->offset
+                        : segment_align(&reader->segment.header, remainder->data_end);
+    return remainder->unreadable_offset < next + FRAME_HEADER_SIZE;
+}
+
+// For a frame that is known to be lost. `remainder` may tell why.
+static bool name_loss(const struct wal_reader *reader, const struct segment_remainder *remainder,
+                      struct error *error) {
+    if (is_obscured(reader, remainder)) {
+        error_append(error, "The disk fails: %s", remainder->unreadable.message);
+    }
+    return name_place(reader, error);
 }
 
 static bool enter_next_segment(struct wal_reader *reader, struct error *error) {
@@ -199,10 +223,14 @@ static bool enter_next_segment(struct wal_reader *reader, struct error *error) {
         reader->inside_unit = false;
         return open_segment(reader, reader->segment_index + 1, error);
     }
+    struct segment_remainder remainder;
+    if (!segment_reader_survey(&reader->segment, reader->unit_offset, &remainder, error)) {
+        return false;
+    }
     bool adjacent = next.sequence == current_segment(reader).sequence + 1;
     error_set(error, ERROR_DAMAGED, "%s, and the log goes on at LSN %" PRIu64,
               adjacent ? "a frame is damaged or missing" : "the next segment is missing", next.lsn);
-    return name_place(reader, error);
+    return name_loss(reader, &remainder, error);
 }
 
 static bool check_end(struct wal_reader *reader, struct error *error) {
@@ -221,7 +249,11 @@ static bool check_end(struct wal_reader *reader, struct error *error) {
         error_set(error, ERROR_DAMAGED,
                   "a frame is damaged or missing, although the log was synced up to LSN %" PRIu64,
                   synced);
-        return name_place(reader, error);
+        return name_loss(reader, &remainder, error);
+    }
+    if (is_obscured(reader, &remainder)) {
+        error_set(error, ERROR_DAMAGED, "it cannot be told whether the log goes on");
+        return name_loss(reader, &remainder, error);
     }
     reader->torn_bytes = remainder.data_end - reader->unit_offset;
     return true;

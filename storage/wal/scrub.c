@@ -26,11 +26,13 @@ static bool scrub_base(const char *directory, const struct store_id *id, uint64_
     return ok;
 }
 
-static void forget_segments(const char *directory) {
+static void forget_segments(const char *directory, uint64_t lsn) {
     struct wal_catalog catalog;
     struct error ignored;
     (void)wal_catalog_read(&catalog, directory, &ignored);
-    for (size_t index = 0; index < catalog.segments.count; index++) {
+    size_t index = 0;
+    (void)wal_catalog_segment_after(&catalog, lsn, &index); // without one, there is nothing to read
+    for (; index < catalog.segments.count; index++) {
         forget_cached(wal_segment_path(directory, catalog.segments.files[index]));
     }
     wal_catalog_release(&catalog);
@@ -39,7 +41,7 @@ static void forget_segments(const char *directory) {
 static bool scrub_frames(const char *directory, const struct store_id *id, uint64_t lsn,
                          uint64_t durable_lsn, struct pace *pace, struct error *error) {
     struct wal_position paid = {0};
-    forget_segments(directory);
+    forget_segments(directory, lsn);
     struct wal_reader *reader = wal_reader_open(directory, id, lsn, paid, error);
     bool ok = reader != NULL;
     for (; ok && lsn < durable_lsn; lsn++) {
@@ -53,6 +55,21 @@ static bool scrub_frames(const char *directory, const struct store_id *id, uint6
         paid = position;
         ok = result == WAL_UNIT && (bytes == 0 || pace_spend(pace, bytes, error));
     }
+    wal_reader_close(reader);
+    return ok;
+}
+
+bool wal_scrub_tail(const char *directory, const struct store_id *id, struct wal_tail tail,
+                    struct error *error) {
+    forget_segments(directory, tail.lsn);
+    struct wal_reader *reader = wal_reader_open(directory, id, tail.lsn, tail.position, error);
+    enum wal_result result = reader != NULL ? WAL_UNIT : WAL_FAILED;
+    struct wal_unit unit = {.lsn = tail.lsn};
+    while (result == WAL_UNIT && (tail.is_complete || unit.lsn < tail.durable_lsn)) {
+        result = wal_reader_next(reader, &unit, error);
+    }
+    bool ok = result != WAL_FAILED && (unit.lsn >= tail.durable_lsn ||
+                                       wal_reader_fail_early_end(reader, tail.durable_lsn, error));
     wal_reader_close(reader);
     return ok;
 }
@@ -75,7 +92,7 @@ bool wal_scrub(const char *directory, const struct store_id *id, uint64_t durabl
     if (error->kind == ERROR_CANCELLED) {
         return false;
     }
-    if (error->kind != ERROR_SYSTEM || error->system_code == EIO || error->system_code == ENOENT) {
+    if (error->kind != ERROR_SYSTEM || error->system_code == ENOENT) {
         error->kind = ERROR_DAMAGED;
     }
     // A rewrite may have deleted these files meanwhile. Then they no longer matter.

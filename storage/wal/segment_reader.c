@@ -9,17 +9,23 @@ enum {
     WINDOW_SIZE = 128 * 1024
 };
 
-// The file's bytes from `offset`: at least `length` of them, unless the file ends first.
+// The file's bytes from `offset`: at least `length` of them, unless the file ends first or a block
+// cannot be read.
 static bool look_at(struct segment_reader *reader, uint64_t offset, size_t length,
                     struct slice *bytes, struct error *error) {
     struct buffer *window = &reader->window;
-    if (offset < reader->window_offset ||
-        offset + length > reader->window_offset + window->length) {
+    uint64_t end = reader->window_offset + window->length;
+    // A failing disk can take seconds over each try at a bad block.
+    bool is_blocked = reader->obstacle.kind == ERROR_DAMAGED && offset <= end;
+    if (offset < reader->window_offset || (offset + length > end && !is_blocked)) {
         size_t wanted = size_max(length, WINDOW_SIZE);
         window->length = 0;
         reader->window_offset = offset;
+        reader->obstacle.kind = ERROR_NONE;
         if (!file_read_at(&reader->file, offset, buffer_reserve(window, wanted), wanted,
-                          &window->length, error)) {
+                          &window->length, &reader->obstacle) &&
+            reader->obstacle.kind != ERROR_DAMAGED) {
+            *error = reader->obstacle;
             return false;
         }
     }
@@ -121,16 +127,29 @@ static void survey_window(const struct segment_reader *reader, struct slice byte
 
 bool segment_reader_survey(struct segment_reader *reader, uint64_t offset,
                            struct segment_remainder *remainder, struct error *error) {
-    *remainder = (struct segment_remainder){.data_end = offset};
-    for (;;) {
+    *remainder = (struct segment_remainder){.data_end = offset, .unreadable_offset = UINT64_MAX};
+    uint64_t size = 0;
+    if (!file_size(&reader->file, &size, error)) {
+        return false;
+    }
+    while (offset < size) {
         struct slice bytes;
         if (!look_at(reader, offset, WINDOW_SIZE, &bytes, error)) {
             return false;
         }
         survey_window(reader, bytes, offset, remainder);
-        if (bytes.length < WINDOW_SIZE) {
-            return true;
+        offset += bytes.length;
+        if (reader->obstacle.kind == ERROR_DAMAGED) {
+            if (offset < remainder->unreadable_offset) {
+                remainder->unreadable_offset = offset;
+                remainder->unreadable = reader->obstacle;
+            }
+            offset = wal_align(offset + 1);
+        } else if (bytes.length < WINDOW_SIZE) {
+            break;
+        } else {
+            offset -= FRAME_HEADER_SIZE - 1; // a header may straddle two windows
         }
-        offset += bytes.length - (FRAME_HEADER_SIZE - 1); // a header may straddle two windows
     }
+    return true;
 }

@@ -221,7 +221,8 @@ static bool roll_if_due(struct wal_writer *writer, const struct orders *orders,
     bool is_full = segment->offset >= orders->policy.segment_size &&
                    clock_steady_milliseconds() >= writer->next_roll_time;
     bool rolled = false;
-    if (!(orders->roll || is_full) || segment->next_lsn == segment->name.lsn) {
+    // On request even an empty segment is left, as it may be the one that is damaged.
+    if (!orders->roll && (!is_full || segment->next_lsn == segment->name.lsn)) {
         return true;
     }
     if (!sync_here(writer, error) || !appender_roll(&writer->appender, &rolled, error)) {

@@ -124,6 +124,16 @@ class FaultyDisk:
         finally:
             (self.folder / name).unlink()
 
+    def make_unreadable(self, path, offset, blocks=1):
+        """For good, and whatever name the file gets."""
+        # The link keeps the inode's number from going to another file.
+        inode = path.stat().st_ino
+        if not (link := self.folder / f"inode-{inode}").exists():
+            link.hardlink_to(path)
+        for block in range(offset // BLOCK, offset // BLOCK + blocks):
+            (self.folder / f"unreadable-{inode}-{block}").touch()
+        (self.folder / "unreadable").touch()
+
     def wait_until_met(self, name):
         """Until a call of the server's has run into the fault, which is on."""
         wait_until(lambda: (self.folder / name).stat().st_size > 0)

@@ -5,11 +5,17 @@
 #include <limits.h>
 #include <signal.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+enum {
+    BLOCK_SIZE = 4096
+};
 
 static bool is_on(const char *fault) {
     char path[PATH_MAX];
@@ -35,6 +41,33 @@ int fdatasync(int fildes) {
         return -1;
     }
     return (int)syscall(SYS_fdatasync, fildes);
+}
+
+// "unreadable-<inode>-<block>" is a bad sector in that 4 KB block of a file. As on a file system
+// that reads in large pieces, it fails all of a read that touches it.
+static bool touches_bad_block(int descriptor, off_t offset, size_t length) {
+    struct stat status;
+    char fault[64];
+    if (!is_on("unreadable") || fstat(descriptor, &status) != 0) {
+        return false;
+    }
+    off_t end = offset + (off_t)length < status.st_size ? offset + (off_t)length : status.st_size;
+    for (; offset < end; offset += BLOCK_SIZE - offset % BLOCK_SIZE) {
+        if (snprintf(fault, sizeof fault, "unreadable-%ju-%jd", (uintmax_t)status.st_ino,
+                     (intmax_t)(offset / BLOCK_SIZE)) > 0 &&
+            is_on(fault)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+ssize_t pread(int fd, void *buf, size_t nbytes, off_t offset) {
+    if (touches_bad_block(fd, offset, nbytes)) {
+        errno = EIO;
+        return -1;
+    }
+    return syscall(SYS_pread64, fd, buf, nbytes, offset);
 }
 
 int posix_fallocate(int fd, off_t offset, off_t len) {
