@@ -70,6 +70,15 @@ void engine_take_data(struct engine *engine, struct engine *donor) {
     libraries_add_all(&engine->libraries, &donor->libraries);
 }
 
+void engine_set_seed(struct engine *engine, const struct hash_seed *seed) {
+    engine->settings.rules.seed = *seed;
+    engine->recounted = NULL;
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        database_release(&engine->databases[number]);
+        database_init(&engine->databases[number], engine, number);
+    }
+}
+
 void engine_configure(struct engine *engine, const struct engine_settings *settings) {
     struct engine_settings updated = *settings;
     updated.database_count = engine->settings.database_count;
@@ -92,9 +101,21 @@ void engine_log(struct engine *engine, int database, size_t count, const struct 
     }
 }
 
+static void report_counts(struct engine *engine) {
+    for (; engine->recounted != NULL; engine->recounted = engine->recounted->next_recounted) {
+        struct database *database = engine->recounted;
+        database->is_recounted = false;
+        if (engine->effects.counted != NULL) {
+            engine->effects.counted(engine->effects.context, database->number,
+                                    contents_count(&database->contents));
+        }
+    }
+}
+
 void engine_commit(struct engine *engine) {
     if (engine->unit_open && engine->running_requests == 0) {
         engine->unit_open = false;
+        report_counts(engine);
         engine->effects.commit(engine->effects.context);
     }
 }

@@ -52,10 +52,11 @@ struct engine {
     // Effects from the log are being applied: nothing expires, is logged or meets a limit.
     bool replaying;
     enum expiry_mode expiry_mode;
-    bool log_is_full;         // no DEL could be logged, so EXPIRY_DELETES acts as EXPIRY_HIDES
-    bool unit_open;           // effects await their commit
-    int running_requests;     // more than one only inside a script's pulse
-    int next_database_to_age; // where expiry_step goes on
+    bool log_is_full;           // no DEL could be logged, so EXPIRY_DELETES acts as EXPIRY_HIDES
+    bool unit_open;             // effects await their commit
+    int running_requests;       // more than one only inside a script's pulse
+    int next_database_to_age;   // where expiry_step goes on
+    struct database *recounted; // a list of those whose counts have changed since the last commit
 };
 
 // Redis's defaults. The caller fills in `rules.seed` with secret random bytes.
@@ -69,6 +70,8 @@ void engine_clear(struct engine *engine);
 // Replaces all keys and function libraries with those of `donor`, without logging it. The donor
 // must have the same number of databases and the same seed, and is left without keys.
 void engine_take_data(struct engine *engine, struct engine *donor);
+// For an engine that has no keys and no sessions yet. Its random numbers stay its own.
+void engine_set_seed(struct engine *engine, const struct hash_seed *seed);
 // Takes new settings, except for the number of databases and the seed.
 void engine_configure(struct engine *engine, const struct engine_settings *settings);
 

@@ -15,6 +15,11 @@ struct entry;
 // Stands for every key of every database, in place of one key's fingerprint.
 #define WHOLE_KEYSPACE UINT64_C(0)
 
+struct key_counts {
+    uint64_t keys;
+    uint64_t expiring;
+};
+
 // Takes every change to the data, as commands that replay to the same result anywhere.
 struct effect_sink {
     void *context;
@@ -24,11 +29,8 @@ struct effect_sink {
     // These two tell which replies depend on which units. A fingerprint stands for one key.
     void (*wrote)(void *context, uint64_t fingerprint);
     void (*read)(void *context, uint64_t fingerprint);
-};
-
-struct key_counts {
-    uint64_t keys;
-    uint64_t expiring;
+    // Just before a commit, for each database whose counts the unit has changed.
+    void (*counted)(void *context, int database, struct key_counts counts);
 };
 
 // Holds the keys that are not in memory yet, as they were at one moment. A source that fails must
@@ -37,8 +39,8 @@ struct key_source {
     void *context;
     // A new entry, or NULL. Required.
     struct entry *(*fetch)(void *context, int origin, struct slice key);
-    // Whether the key is there, and its expiry, without decoding the value. Only
-    // database_count needs it.
+    // Whether the key is there, and its expiry, without decoding the value. Without it,
+    // database_count is wrong after a replay, until backing_set_count.
     bool (*probe)(void *context, int origin, struct slice key, int64_t *expiry);
     // Offers every entry with backing_adopt, then calls backing_detach.
     void (*load_all)(void *context);

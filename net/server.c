@@ -9,6 +9,7 @@
 #include "net/commands/configure.h"
 #include "net/commands/families.h"
 #include "net/loop.h"
+#include "net/process/allocator.h"
 #include "net/process/process.h"
 #include "net/wiring.h"
 #include "storage/system/clock.h"
@@ -24,6 +25,11 @@ static void wake(void *context) {
     events_wake(&server->events);
 }
 
+static void release_memory(void *context) {
+    (void)context;
+    (void)allocator_purge(); // else it goes back within seconds
+}
+
 static void prepare_key_thread(void *context) {
     const struct server *server = context;
     maxmemory_count_this_thread(server->maxmemory);
@@ -35,7 +41,8 @@ static bool open_store(struct server *server, struct error *error) {
     struct store_host host = {.logger = server->logger,
                               .context = server,
                               .wake = wake,
-                              .prepare_key_thread = prepare_key_thread};
+                              .prepare_key_thread = prepare_key_thread,
+                              .release_memory = release_memory};
     store.renames = configuration_list_renames(&server->configuration);
     server->store = store_open(&store, &engine, &host, error);
     memory_free((void *)store.renames.items);

@@ -3,6 +3,7 @@
 #include "engine/base/memory.h"
 #include "storage/folder/dump_file.h"
 #include "storage/maintenance/log_repair.h"
+#include "storage/maintenance/merging.h"
 #include "storage/start/import.h"
 #include "storage/start/opening.h"
 #include "storage/start/unloaded.h"
@@ -60,6 +61,13 @@ static bool settle_warmup(struct store *store, struct error *error) {
     return snapshot_keys_check(&store->restart.keys, error);
 }
 
+// With the snapshot's seed, its order is the order of the serving engine's dicts.
+static void adopt_seed(struct store *store) {
+    struct snapshot_view *view = snapshot_view_open(store->maintenance.snapshot);
+    engine_set_seed(store->engine, &snapshot_view_meta(view)->seed);
+    snapshot_view_close(view);
+}
+
 static bool open_durable(struct store *store, struct error *error) {
     struct maintenance *maintenance = &store->maintenance;
     struct job_setup setup = maintenance_job_setup(maintenance, store->restart.host.opener);
@@ -72,6 +80,10 @@ static bool open_durable(struct store *store, struct error *error) {
         opening_find_snapshot(&setup, &store->folder, &store->settings, &store->load_counts, error);
     if (maintenance->snapshot == NULL) {
         return false;
+    }
+    adopt_seed(store);
+    if (store->restart.host.release_memory != NULL && store->load_counts.loaded > 0) {
+        store->restart.host.release_memory(store->restart.host.context); // of the import
     }
     if (!restart_replay(&store->restart, &end, error)) {
         return opening_advise(store->settings.directory, error);
@@ -192,6 +204,7 @@ void store_configure(struct store *store, const struct store_settings *settings)
     forget_import(&store->settings);
     store->settings.dump_name = memory_duplicate_text(settings->dump_name);
     memory_free((char *)old.dump_name);
+    maintenance_weigh(&store->maintenance);
     if (store_has_log(store)) {
         journal_configure(&store->journal, maintenance_wal_policy(&store->maintenance));
     }
@@ -202,7 +215,7 @@ void store_configure(struct store *store, const struct store_settings *settings)
 
 static enum store_admission decide_admission(struct store *store, size_t bytes) {
     const struct job *checkpoint = &store->maintenance.jobs[STORE_CHECKPOINT].job;
-    if (store->incoming.phase == INCOMING_BUILDING) {
+    if (store->incoming.phase == INCOMING_BUILDING || merging_is_behind(&store->maintenance)) {
         return STORE_WAIT;
     }
     if (!log_repair_check(&store->maintenance, &store->refusal)) {

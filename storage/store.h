@@ -21,7 +21,7 @@ struct store;
 struct store_settings store_settings_default(void);
 
 // Locks the folder and recovers it; at the first start, imports Redis's files or begins empty. It
-// picks the engine's hash seed. Returns NULL on failure.
+// sets the engine's hash seed. Returns NULL on failure.
 struct store *store_open(const struct store_settings *settings,
                          const struct engine_settings *engine_settings,
                          const struct store_host *host, struct error *error);

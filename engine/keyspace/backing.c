@@ -34,8 +34,8 @@ static bool is_buried(const struct backing *backing, struct slice key, uint64_t 
 }
 
 static void account_for(struct backing *backing, int64_t expiry) {
-    backing->unloaded.keys--;
-    backing->unloaded.expiring -= expiry != NO_EXPIRY;
+    backing->unloaded.keys -= backing->unloaded.keys > 0;
+    backing->unloaded.expiring -= expiry != NO_EXPIRY && backing->unloaded.expiring > 0;
 }
 
 static void install(struct database *database, struct entry *entry, uint64_t hash) {
@@ -76,7 +76,7 @@ void backing_bury(struct database *database, struct slice key, uint64_t hash) {
     }
 }
 
-struct key_counts backing_count(struct database *database) {
+void backing_check_overwrites(struct database *database) {
     struct backing *backing = &database->contents.backing;
     const struct key_source *source = &database->engine->source;
     struct dict_iterator iterator = dict_iterate(&backing->unchecked);
@@ -87,7 +87,6 @@ struct key_counts backing_count(struct database *database) {
         }
     }
     dict_clear(&backing->unchecked, memory_free);
-    return backing->unloaded;
 }
 
 void backing_attach(struct engine *engine, const struct key_source *source,
@@ -97,6 +96,15 @@ void backing_attach(struct engine *engine, const struct key_source *source,
         struct backing *backing = &engine->databases[number].contents.backing;
         backing->origin = counts[number].keys > 0 ? number : NO_ORIGIN;
         backing->unloaded = counts[number];
+    }
+}
+
+void backing_set_count(struct database *database, struct key_counts counts) {
+    struct contents *contents = &database->contents;
+    if (contents->backing.origin != NO_ORIGIN) {
+        contents->backing.unloaded = (struct key_counts){
+            counts.keys - size_min(counts.keys, dict_count(&contents->keys)),
+            counts.expiring - size_min(counts.expiring, dict_count(&contents->expiring))};
     }
 }
 
@@ -167,18 +175,4 @@ void backing_detach(struct engine *engine) {
         dict_reserve(&contents->expiring, 0);
     }
     engine->source = (struct key_source){0};
-}
-
-void backing_visit_changes(const struct database *database, backing_change_function *visit,
-                           void *context) {
-    struct dict_iterator iterator = dict_iterate(&database->contents.keys);
-    for (const struct entry *entry; (entry = dict_next(&iterator)) != NULL;) {
-        if (!entry_is_pristine(entry)) {
-            visit(context, entry_key(entry), entry);
-        }
-    }
-    iterator = dict_iterate(&database->contents.backing.tombstones);
-    for (const struct text *name; (name = dict_next(&iterator)) != NULL;) {
-        visit(context, text_slice(name), NULL);
-    }
 }

@@ -3,7 +3,8 @@
 // Invariants, while a database has an origin:
 //  1. A key in memory overrides the source's key of that name, and so does a tombstone.
 //  2. Every record of the source is subtracted from `unloaded` exactly once: when it is fetched or
-//     adopted, or, if its key was overwritten unseen, when that name leaves `unchecked`.
+//     adopted, or, if its key was overwritten unseen, when that name leaves `unchecked`
+//     or backing_set_count is called.
 #pragma once
 
 #include "engine/encodings/dict.h"
@@ -29,11 +30,14 @@ void backing_release(struct backing *backing);
 struct entry *backing_fetch(struct database *database, struct slice key, uint64_t hash);
 void backing_overwrite(struct database *database, struct slice key, uint64_t hash);
 void backing_bury(struct database *database, struct slice key, uint64_t hash);
-struct key_counts backing_count(struct database *database);
+// Asks the source about the names in `unchecked`.
+void backing_check_overwrites(struct database *database);
 
 // Puts `source` behind an empty engine. `counts` has one element for each database.
 void backing_attach(struct engine *engine, const struct key_source *source,
                     const struct key_counts *counts);
+// After a replay over a source that has no `probe`: how many keys the database has in all.
+void backing_set_count(struct database *database, struct key_counts counts);
 // Makes room for all keys of the source at once, before they are adopted.
 void backing_reserve(struct engine *engine);
 
@@ -52,8 +56,3 @@ void backing_adopt(struct engine *engine, int origin, const struct loaded_entry 
                    size_t count);
 // Ends the use of the source, once every entry of it has been offered.
 void backing_detach(struct engine *engine);
-
-// Visits what differs from the source: a changed key with its entry, a deleted one with NULL.
-typedef void backing_change_function(void *context, struct slice key, const struct entry *entry);
-void backing_visit_changes(const struct database *database, backing_change_function *visit,
-                           void *context);

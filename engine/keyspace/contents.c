@@ -13,6 +13,12 @@ void contents_release(struct contents *contents) {
     backing_release(&contents->backing);
 }
 
+struct key_counts contents_count(const struct contents *contents) {
+    struct key_counts unloaded = contents->backing.unloaded;
+    return (struct key_counts){dict_count(&contents->keys) + unloaded.keys,
+                               dict_count(&contents->expiring) + unloaded.expiring};
+}
+
 static bool expires(const struct entry *entry) {
     return entry_expiry(entry) != NO_EXPIRY;
 }

@@ -16,6 +16,8 @@ struct contents {
 
 void contents_init(struct contents *contents, const struct hash_seed *seed);
 void contents_release(struct contents *contents);
+// With the keys that are still in the key source.
+struct key_counts contents_count(const struct contents *contents);
 
 // `hash` is the key's, by dict_hash of `keys`.
 struct entry *contents_find(const struct contents *contents, struct slice key, uint64_t hash);

@@ -39,6 +39,23 @@ static void report_change(struct database *database, const struct slice *key) {
     }
 }
 
+// Every change to the number of keys, or of keys with an expiry, comes through here.
+static void recount(struct database *database) {
+    struct engine *engine = database->engine;
+    if (!database->is_recounted && !engine->replaying) {
+        database->is_recounted = true;
+        database->next_recounted = engine->recounted;
+        engine->recounted = database;
+    }
+}
+
+static void recount_if_expiry_differs(struct database *database, const struct entry *entry,
+                                      int64_t expiry) {
+    if ((entry_expiry(entry) == NO_EXPIRY) != (expiry == NO_EXPIRY)) {
+        recount(database);
+    }
+}
+
 static void dispose(struct database *database, struct entry *entry) {
     engine_dispose(database->engine, entry_dict_free, entry, entry_allocation_count(entry));
 }
@@ -105,6 +122,7 @@ void database_put(struct database *database, struct entry *entry) {
     if (old != NULL) {
         entry_set_usage(entry, entry_usage(old));
         usage_record(database->engine, entry);
+        recount_if_expiry_differs(database, old, entry_expiry(entry));
         contents_replace(&database->contents, old, entry, hash);
         dispose(database, old);
         return;
@@ -112,11 +130,13 @@ void database_put(struct database *database, struct entry *entry) {
     usage_start(database->engine, entry);
     backing_overwrite(database, key, hash);
     contents_insert(&database->contents, entry, hash);
+    recount(database);
     database_announce(database, key, EVENT_NEW, "new");
 }
 
 static struct entry *take(struct database *database, struct entry *entry, uint64_t hash) {
     contents_remove(&database->contents, entry, hash);
+    recount(database);
     backing_bury(database, entry_key(entry), hash);
     return entry;
 }
@@ -141,6 +161,7 @@ struct entry *database_set_expiry(struct database *database, struct entry *entry
     struct contents *contents = &database->contents;
     struct slice key = entry_key(entry);
     uint64_t hash = hash_of(database, key);
+    recount_if_expiry_differs(database, entry, expiry);
     // The old entry goes away in the rebuild, so both dicts are searched before it.
     void **slot = dict_find_slot(&contents->keys, key, hash);
     dict_remove(&contents->expiring, key, hash);
@@ -229,9 +250,11 @@ void database_clear(struct database *database) {
 }
 
 void database_flush(struct database *database) {
-    const struct contents *contents = &database->contents;
-    database->engine->statistics.changes +=
-        dict_count(&contents->keys) + contents->backing.unloaded.keys;
+    uint64_t keys = contents_count(&database->contents).keys;
+    database->engine->statistics.changes += keys;
+    if (keys > 0) {
+        recount(database);
+    }
     engine_note_write(database->engine, WHOLE_KEYSPACE);
     watch_disturb_existing(database, database);
     drop_contents(database);
@@ -248,6 +271,8 @@ void database_swap(struct database *first, struct database *second) {
     struct contents held = first->contents;
     first->contents = second->contents;
     second->contents = held;
+    recount(first);
+    recount(second);
     first->engine->statistics.changes++;
     engine_note_write(first->engine, WHOLE_KEYSPACE);
     report_change(first, NULL);
@@ -256,10 +281,8 @@ void database_swap(struct database *first, struct database *second) {
 
 struct key_counts database_count(struct database *database) {
     engine_note_read(database->engine, WHOLE_KEYSPACE);
-    struct key_counts counts = backing_count(database);
-    counts.keys += dict_count(&database->contents.keys);
-    counts.expiring += dict_count(&database->contents.expiring);
-    return counts;
+    backing_check_overwrites(database);
+    return contents_count(&database->contents);
 }
 
 const struct dict *database_all_keys(struct database *database) {

@@ -16,6 +16,8 @@ struct database {
     int number;
     struct contents contents;
     struct dict watched; // see watch.h
+    bool is_recounted;   // it is on the engine's list
+    struct database *next_recounted;
 };
 
 void database_init(struct database *database, struct engine *engine, int number);

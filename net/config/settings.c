@@ -46,6 +46,7 @@ struct store_settings settings_for_store(const struct settings *settings) {
     store.prefer_aof = settings->append_only;
     store.memory_only = !settings->append_only && settings->save_was_emptied;
     store.eager_load = settings->eager_load;
+    store.max_memory = settings->memory.limit;
     store.sync_policy =
         settings->append_only ? (enum sync_policy)settings->sync_policy : SYNC_NEVER;
     return store;

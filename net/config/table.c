@@ -42,8 +42,8 @@ static const struct setting rows[] = {
     {"checkpoint-interval", FIELD(integer, store.checkpoint_interval), RANGE(0, INT32_MAX),
      .summary = "Checkpoint after this many seconds; 0 for no such trigger."},
     {"checkpoint-memory", FIELD(size, store.checkpoint_memory), RANGE(0, INT64_MAX),
-     .summary = "The memory that a checkpoint may borrow; 0 for the larger of 256mb and a tenth of "
-                "the data."},
+     .summary = "The memory in which a checkpoint or an import gathers one batch of keys; 0 for "
+                "half of the memory budget."},
     {"scrub-interval", FIELD(integer, store.scrub_interval), RANGE(0, INT32_MAX),
      .summary = "Seconds between two passes that verify the log and the snapshot; 0 for none. The "
                 "first starts within a minute."},

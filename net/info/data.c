@@ -63,8 +63,18 @@ static void describe_snapshot(struct buffer *text, const struct store_status *st
     info_count(text, "snapshot_used_size", status->snapshot_used_bytes);
     info_count(text, "snapshot_damaged", status->snapshot_damaged);
     info_count(text, "snapshot_repairs", status->repair.successes);
-    info_count(text, "snapshot_compactions", status->compaction.successes);
-    info_text(text, "snapshot_last_compaction_status", status_word(status->compaction.last_failed));
+    info_count(text, "snapshot_runs", status->snapshot_runs);
+    info_count(text, "snapshot_merges",
+               status->whole_merge.successes + status->upper_merge.successes);
+    info_count(text, "snapshot_merge_in_progress",
+               status->whole_merge.in_progress || status->upper_merge.in_progress);
+    info_count(text, "snapshot_merges_behind", status->merges_are_behind);
+    info_count(text, "snapshot_compactions", status->whole_merge.successes);
+    info_text(text, "snapshot_last_compaction_status",
+              status_word(status->whole_merge.last_failed || status->upper_merge.last_failed));
+    info_count(text, "background_memory_budget", status->memory_budget);
+    info_count(text, "background_batch_memory", status->batch_memory);
+    info_count(text, "process_memory_limit", status->process_memory_limit);
 }
 
 static void describe_scrub(struct buffer *text, const struct store_scrub_status *scrub) {

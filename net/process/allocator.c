@@ -6,7 +6,9 @@
 #include <stdio.h>
 
 // Without the background thread, the pages of a finished checkpoint would stay with the process.
-const char *malloc_conf = "background_thread:true,max_background_threads:1,dirty_decay_ms:5000";
+// All background threads share one arena, so that each job uses the pages that the last one freed.
+const char *malloc_conf =
+    "narenas:1,background_thread:true,max_background_threads:1,dirty_decay_ms:5000";
 
 static int read_control(const char *name, void *value, size_t size) {
     return mallctl(name, value, &size, NULL, 0);

@@ -16,7 +16,9 @@
 #include "storage/system/file.h"
 
 enum {
-    RESERVED_DESCRIPTORS = 64
+    RESERVED_DESCRIPTORS = 64,
+    // For the files of a large snapshot. The store makes do with fewer, at some cost in speed.
+    WELCOME_DESCRIPTORS = 512,
 };
 
 bool process_fill_standard_descriptors(struct error *error) {
@@ -76,10 +78,10 @@ bool process_enter_directory(char directory[PATH_MAX], struct error *error) {
 void process_fit_descriptors(int64_t *most_clients, const struct logger *logger) {
     rlim_t wanted = (rlim_t)*most_clients + RESERVED_DESCRIPTORS;
     struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted) {
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= wanted + WELCOME_DESCRIPTORS) {
         return;
     }
-    struct rlimit raised = {size_min(wanted, limit.rlim_max), limit.rlim_max};
+    struct rlimit raised = {size_min(wanted + WELCOME_DESCRIPTORS, limit.rlim_max), limit.rlim_max};
     rlim_t available = setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
     if (available < wanted) {
         *most_clients =

@@ -127,6 +127,11 @@ static void note_write(void *context, uint64_t fingerprint) {
     feed->journal.wrote(feed->journal.context, fingerprint);
 }
 
+static void note_counts(void *context, int database, struct key_counts counts) {
+    const struct feed *feed = context;
+    feed->journal.counted(feed->journal.context, database, counts);
+}
+
 static void note_read(void *context, uint64_t fingerprint) {
     const struct feed *feed = context;
     feed->journal.read(feed->journal.context, fingerprint);
@@ -137,9 +142,12 @@ static void install(struct feed *feed) {
     if (!feed->port->has_feed) {
         feed->port->has_feed = true;
         feed->journal = *effects;
-        *effects =
-            (struct effect_sink){feed, append, commit, effects->wrote != NULL ? note_write : NULL,
-                                 effects->read != NULL ? note_read : NULL};
+        *effects = (struct effect_sink){feed,
+                                        append,
+                                        commit,
+                                        effects->wrote != NULL ? note_write : NULL,
+                                        effects->read != NULL ? note_read : NULL,
+                                        effects->counted != NULL ? note_counts : NULL};
     }
 }
 

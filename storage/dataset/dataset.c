@@ -18,15 +18,9 @@ struct run {
     int64_t opening_time;
 };
 
-static bool check_fetches(const struct dataset *dataset, struct error *error) {
+bool dataset_check_floor(const struct dataset *dataset, struct error *error) {
     return snapshot_keys_check(&dataset->snapshot_keys, error) &&
            (dataset->rdb_keys == NULL || rdb_keys_check(dataset->rdb_keys, error));
-}
-
-bool dataset_check_floor(const struct dataset *dataset, struct error *error) {
-    const struct snapshot *snapshot = dataset->start.snapshot;
-    return (snapshot == NULL || snapshot_check_undisturbed(snapshot, error)) &&
-           check_fetches(dataset, error);
 }
 
 static bool create_engine(struct dataset *dataset, struct error *error) {
@@ -82,7 +76,7 @@ static bool apply(struct run *run, struct wal_unit unit, struct error *error) {
     unit.time = unit.time == AOF_NO_TIME ? run->opening_time : unit.time;
     bool applied = applier_run(&run->applier, &unit, error) ||
                    (error->kind != ERROR_UNSUPPORTED && history_blame(&run->history, error));
-    return check_fetches(dataset, error) && applied;
+    return dataset_check_floor(dataset, error) && applied;
 }
 
 // An AOF knows no moment before its first annotation, or before its RDB was written.

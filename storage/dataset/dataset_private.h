@@ -23,5 +23,5 @@ static inline void dataset_report(const struct dataset *dataset, const char *act
     }
 }
 
-// Fails if a key could not be fetched from the floor, or if the floor has changed.
+// Fails if a key could not be fetched from the floor.
 bool dataset_check_floor(const struct dataset *dataset, struct error *error);

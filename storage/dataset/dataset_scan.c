@@ -154,7 +154,6 @@ static bool scan_snapshot(struct scan *scan, struct error *error) {
     struct snapshot_view *view = scan->dataset->start.view;
     const struct snapshot_meta *meta = snapshot_view_meta(view);
     scan->keys_total = snapshot_meta_key_count(meta);
-    snapshot_view_prefetch(view, NULL);
     for (size_t origin = 0; origin < meta->database_count; origin++) {
         scan->origin = origin;
         scan->database = backing_database_of(scan->dataset->engine, (int)origin);

@@ -12,7 +12,7 @@
 #include "storage/redis/rdb_header.h"
 #include "storage/redis/redis_folder.h"
 #include "storage/redis/signature.h"
-#include "storage/snapshot/snapshot.h"
+#include "storage/snapshot/directory.h"
 #include "storage/wal/catalog.h"
 #include "storage/wal/format.h"
 
@@ -269,16 +269,18 @@ static bool locate_store(struct source *source, struct error *error) {
 
 static bool find_store(struct source *source, bool *found, struct error *error) {
     struct path_status log;
-    struct path_status snapshot;
+    struct snapshot_presence snapshot = {0};
     struct wal_catalog catalog = {0};
     bool ok = locate_store(source, error) && path_inspect(source->wal.text, &log, error) &&
-              path_inspect(path_join(source->snapshot.text, "data.mdb").text, &snapshot, error) &&
+              snapshot_inspect(source->snapshot.text, &snapshot, error) &&
               wal_catalog_read(&catalog, source->path.text, error);
-    *found = ok && (log.is_directory || snapshot.exists || catalog.segments.count > 0);
-    if (*found && !log.is_directory && !snapshot.exists) {
+    bool has_snapshot = snapshot.has_manifest || snapshot.has_format_1;
+    *found = ok && (log.is_directory || has_snapshot || catalog.segments.count > 0);
+    if (*found && !log.is_directory && !has_snapshot) {
         source->wal = source->path; // a log by itself
     }
-    source->is_live = *found && snapshot_is_open_elsewhere(source->snapshot.text);
+    source->is_live = *found && (folder_is_in_use(path_parent(source->wal.text).text) ||
+                                 snapshot_format_1_is_open(source->snapshot.text));
     wal_catalog_release(&catalog);
     return ok;
 }

@@ -11,7 +11,7 @@
 static bool identify_by_snapshot(const struct source *source, struct store_id *id) {
     struct error ignored;
     struct snapshot *snapshot = snapshot_open_to_read(source->snapshot.text, NULL, &ignored);
-    struct snapshot_view *view = snapshot != NULL ? snapshot_view_open(snapshot, &ignored) : NULL;
+    struct snapshot_view *view = snapshot != NULL ? snapshot_view_open(snapshot) : NULL;
     bool found = view != NULL;
     if (found) {
         *id = snapshot_view_meta(view)->id;
@@ -76,14 +76,16 @@ static bool try_snapshot(struct store_start *start, const struct source *source,
                          const struct logger *logger) {
     struct error error;
     start->snapshot = snapshot_open_to_read(source->snapshot.text, &start->id, &error);
-    start->view = start->snapshot != NULL ? snapshot_view_open(start->snapshot, &error) : NULL;
+    start->view = start->snapshot != NULL && snapshot_check_files(start->snapshot, &error)
+                      ? snapshot_view_open(start->snapshot)
+                      : NULL;
     if (start->view != NULL) {
         start->moment = snapshot_view_meta(start->view)->moment;
         if (start->moment.lsn >= oldest_lsn && start->moment.lsn <= limit.lsn &&
             start->moment.time <= limit.time) {
             return true;
         }
-    } else if (error.system_code != ENOENT) {
+    } else if (start->snapshot != NULL || error.system_code != ENOENT) {
         logger_printf(logger, LEVEL_WARNING, "Reading from the log alone: %s", error.message);
     }
     close_snapshot(start);

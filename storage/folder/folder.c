@@ -55,6 +55,10 @@ void folder_close(struct folder *folder) {
     file_close(&folder->lock);
 }
 
+bool folder_is_in_use(const char *directory) {
+    return path_is_marked(path_join(directory, "holdfast.lock").text);
+}
+
 bool folder_reserves_name(struct slice name) {
     return slice_is(name, "wal") || slice_is(name, "snapshot") || slice_is(name, "holdfast.lock") ||
            slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp") ||

@@ -28,6 +28,8 @@ struct folder {
 // else has the lock, the error's system code is EWOULDBLOCK.
 bool folder_open(struct folder *folder, const char *directory, struct error *error);
 void folder_close(struct folder *folder);
+// Whether another process has it open. Asking takes no lock.
+bool folder_is_in_use(const char *directory);
 
 // Whether a file of this name in the folder would be taken for a part of the store.
 bool folder_reserves_name(struct slice name);

@@ -1,6 +1,7 @@
 #include "storage/maintenance/gauges.h"
 
 #include "engine/base/memory.h"
+#include "storage/maintenance/merging.h"
 #include "storage/maintenance/scrubbing.h"
 #include "storage/system/clock.h"
 
@@ -52,8 +53,11 @@ bool gauges_log_is_damaged(const struct maintenance *maintenance) {
 
 static void describe_copies(const struct maintenance *maintenance, struct store_status *status) {
     status->checkpoint_age = (clock_steady_milliseconds() - maintenance->current_time) / 1000;
-    status->snapshot_bytes = snapshot_size(maintenance->snapshot);
-    status->snapshot_used_bytes = snapshot_used_bytes(maintenance->snapshot);
+    struct snapshot_shape shape = snapshot_shape(maintenance->snapshot);
+    status->snapshot_bytes = shape.bytes;
+    status->snapshot_used_bytes = shape.used_bytes;
+    status->snapshot_runs = shape.run_count;
+    status->merges_are_behind = merging_is_behind(maintenance);
     status->snapshot_damaged = snapshot_is_damaged(maintenance->snapshot);
     status->log_damaged = gauges_log_is_damaged(maintenance);
     status->disk_errors += maintenance->journal->progress.refusals;
@@ -65,10 +69,14 @@ void maintenance_describe(const struct maintenance *maintenance, struct store_st
         status->disk_errors += status->jobs[kind].system_failures;
     }
     status->repair = job_status(&maintenance->repair.job);
-    status->compaction = job_status(&maintenance->compaction.job);
+    status->whole_merge = job_status(&maintenance->whole_merge.job);
+    status->upper_merge = job_status(&maintenance->upper_merge.job);
+    status->memory_budget = maintenance->budget.total;
+    status->batch_memory = maintenance_batch_memory(maintenance);
+    status->process_memory_limit = maintenance->process_limit;
     status->scrub = scrubbing_status(maintenance);
-    status->disk_errors += status->repair.system_failures + status->compaction.system_failures +
-                           status->scrub.job.system_failures +
+    status->disk_errors += status->repair.system_failures + status->whole_merge.system_failures +
+                           status->upper_merge.system_failures + status->scrub.job.system_failures +
                            maintenance->log_repair.status.system_failures;
     status->changes_since_save = gauges_changes_since_save(maintenance);
     status->forks = maintenance->forks;

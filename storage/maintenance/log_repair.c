@@ -18,10 +18,9 @@ void log_repair_consider(struct maintenance *maintenance, const struct error *fa
 // A start replays from the snapshot, or from the base if it has to rebuild that.
 static struct wal_tail find_tail(struct maintenance *maintenance) {
     struct wal_tail tail = {.lsn = maintenance->usage.base_lsn};
-    struct error ignored;
     struct snapshot_view *view = snapshot_is_damaged(maintenance->snapshot)
                                      ? NULL
-                                     : snapshot_view_open(maintenance->snapshot, &ignored);
+                                     : snapshot_view_open(maintenance->snapshot);
     if (view != NULL) {
         tail.lsn = snapshot_view_meta(view)->moment.lsn;
         tail.position = snapshot_view_meta(view)->moment.position;

@@ -2,6 +2,7 @@
 
 #include "storage/maintenance/gauges.h"
 #include "storage/maintenance/log_repair.h"
+#include "storage/maintenance/merging.h"
 #include "storage/maintenance/scheduler.h"
 #include "storage/maintenance/scrubbing.h"
 #include "storage/maintenance/snapshot_repair.h"
@@ -17,10 +18,13 @@ void maintenance_init(struct maintenance *maintenance) {
     job_init(&maintenance->jobs[STORE_REWRITE].job, "rewrite");
     job_init(&maintenance->jobs[STORE_SAVE].job, "save");
     job_init(&maintenance->repair.job, "repair");
-    job_init(&maintenance->compaction.job, "compaction");
-    job_init(&maintenance->trim.job, "trim");
+    job_init(&maintenance->whole_merge.job, "whole merge");
+    job_init(&maintenance->upper_merge.job, "upper merge");
     job_init(&maintenance->scrub.job, "scrub");
     job_init(&maintenance->log_repair, "log repair");
+    maintenance->merge_room = INT64_MAX;
+    maintenance->process_limit = memory_limit_of_process();
+    maintenance_weigh(maintenance);
 }
 
 bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,
@@ -29,6 +33,7 @@ bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,
     maintenance->recovered_bytes = recovered_bytes;
     maintenance->needs_log_repair = false;
     maintenance->healing_ticket = 0;
+    maintenance_weigh(maintenance);
     maintenance->current_time = clock_steady_milliseconds();
     if (!gauges_measure_log(maintenance, error)) {
         return false;
@@ -41,13 +46,30 @@ bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,
     return true;
 }
 
+void maintenance_weigh(struct maintenance *maintenance) {
+    if (maintenance->snapshot != NULL) {
+        maintenance->shape = snapshot_shape(maintenance->snapshot);
+    }
+    maintenance->budget =
+        memory_budget_for(maintenance->shape.data_bytes,
+                          (uint64_t)maintenance->settings->max_memory, maintenance->process_limit);
+    if (maintenance->journal != NULL) {
+        maintenance->journal->pending_limit = maintenance->budget.log;
+    }
+}
+
+uint64_t maintenance_batch_memory(const struct maintenance *maintenance) {
+    int64_t chosen = maintenance->settings->checkpoint_memory;
+    return chosen > 0 ? (uint64_t)chosen : maintenance->budget.batch;
+}
+
 struct job_setup maintenance_job_setup(const struct maintenance *maintenance,
                                        const struct worker *worker) {
     return (struct job_setup){
         .folder = maintenance->folder,
         .custody = maintenance->custody,
         .engine_settings = maintenance->engine->settings,
-        .memory_limit = (uint64_t)maintenance->settings->checkpoint_memory,
+        .memory_limit = maintenance_batch_memory(maintenance),
         .logger = maintenance->logger,
         .worker = worker,
     };
@@ -85,6 +107,9 @@ void maintenance_poll(struct maintenance *maintenance) {
             scheduler_collect(maintenance, kind);
         }
     }
+    if (maintenance->journal != NULL) {
+        merging_collect(maintenance);
+    }
     triggers_request_due(maintenance);
     if (maintenance->journal == NULL) {
         scheduler_start_memory_only(maintenance);
@@ -96,7 +121,8 @@ void maintenance_poll(struct maintenance *maintenance) {
     log_repair_poll(maintenance);
     snapshot_repair_poll(maintenance);
     scrubbing_poll(maintenance);
-    if (!snapshot_repair_blocks_jobs(maintenance)) {
+    merging_poll(maintenance);
+    if (!snapshot_is_damaged(maintenance->snapshot)) {
         scheduler_start_checkpoint(maintenance);
         scheduler_start_export(maintenance, STORE_REWRITE);
         scheduler_start_export(maintenance, STORE_SAVE);
@@ -121,7 +147,8 @@ void maintenance_finish(struct maintenance *maintenance, int64_t timeout) {
     int64_t deadline = clock_steady_milliseconds() + timeout;
     scheduler_stop(maintenance, STORE_REWRITE);
     scheduler_stop(maintenance, STORE_SAVE);
-    snapshot_repair_cancel(maintenance);
+    snapshot_repair_stop(maintenance);
+    merging_stop(maintenance);
     if (maintenance->journal != NULL && timeout > 0 && await_checkpoint(maintenance, deadline) &&
         !snapshot_is_damaged(maintenance->snapshot)) {
         maintenance_request(maintenance, STORE_CHECKPOINT);

@@ -5,15 +5,16 @@
 //   save         waits for a checkpoint, then streams a view
 //   rewrite      waits for a new segment and a checkpoint, then streams a view and drops old files
 //   repair       stops the others, rebuilds the snapshot from the log, and swaps it in
-//   compaction   waits for the others, copies the snapshot without its free pages, and swaps it in
-//   trim         once writes have calmed down, frees the memory that LMDB keeps from checkpoints
+//   merge        joins runs of the snapshot, beside the others
 //   scrub        reads the log and the snapshot slowly, beside the others
 //   log repair   writes the serving engine out, if the log and the snapshot together are not whole
 #pragma once
 
 #include "storage/maintenance/job.h"
 #include "storage/maintenance/routines.h"
+#include "storage/snapshot/merge.h"
 #include "storage/start/settings.h"
+#include "storage/system/memory_budget.h"
 #include "storage/system/pace.h"
 #include "storage/wal/journal.h"
 
@@ -21,6 +22,12 @@ struct scheduled_job {
     struct job job;
     struct assignment assignment;
     uint64_t checkpoint_ticket; // that a save or a rewrite waits for; 0 until it has asked
+};
+
+struct merge_job {
+    struct job job;
+    struct snapshot *snapshot;
+    struct merge merge;
 };
 
 struct scrub_pass {
@@ -57,13 +64,20 @@ struct maintenance {
     struct scheduled_job repair;
     struct outgoing_copy *copies; // a list; they read the snapshot too
     void (*stop_copies)(struct maintenance *maintenance);
-    struct scheduled_job compaction;
-    struct scheduled_job trim;
+    struct merge_job whole_merge;
+    struct merge_job upper_merge;
+    struct worker tidying;
     struct scrub_pass scrub;
     struct job log_repair;
     bool needs_log_repair;
-    struct snapshot *retired; // owned; it has been replaced, and may still have views
-    struct worker disposal;   // which closes it
+
+    // As of the last maintenance_weigh.
+    struct snapshot_shape shape;
+    struct memory_budget budget;
+    uint64_t process_limit;
+    int64_t merge_room; // see merge_plan_room
+    uint64_t weighed_state;
+    int64_t next_weighing_time; // steady milliseconds
 
     uint64_t wanted_lsn; // that the next checkpoint must reach
     uint64_t checkpoint_lsn;
@@ -72,6 +86,7 @@ struct maintenance {
     // Unit bytes, counted from the snapshot that the store started with.
     uint64_t recovered_bytes;
     uint64_t checkpointed_bytes;
+    uint64_t last_written_bytes; // by the last checkpoint
     struct wal_usage usage;
     uint64_t file_bytes_at_usage; // the writer's count when `usage` was measured
     uint64_t changes_at_save;
@@ -87,6 +102,9 @@ bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,
                        uint64_t recovered_bytes, struct error *error);
 void maintenance_release(struct maintenance *maintenance);
 
+// Measures the snapshot, and works out the memory budget by that and the current settings.
+void maintenance_weigh(struct maintenance *maintenance);
+uint64_t maintenance_batch_memory(const struct maintenance *maintenance);
 // What a job on `worker` works with, by the current settings.
 struct job_setup maintenance_job_setup(const struct maintenance *maintenance,
                                        const struct worker *worker);

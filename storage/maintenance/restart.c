@@ -5,13 +5,13 @@
 #include "storage/replay/replay.h"
 #include "storage/system/clock.h"
 
-static bool start_thread(struct restart *restart, struct snapshot_view *view, struct error *error) {
+static bool start_thread(struct restart *restart, struct error *error) {
     struct maintenance *maintenance = restart->maintenance;
-    if (view != NULL) {
-        restart->warmup =
-            warmup_start(view, maintenance->engine, maintenance->settings->key_load_delay,
-                         &restart->host, error);
-    }
+    struct warmup_options options = {snapshot_view_open(maintenance->snapshot), restart->garbage,
+                                     maintenance->budget.warmup,
+                                     maintenance->settings->key_load_delay};
+    restart->garbage = NULL;
+    restart->warmup = warmup_start(&options, maintenance->engine, &restart->host, error);
     return restart->warmup != NULL;
 }
 
@@ -20,6 +20,8 @@ void restart_release(struct restart *restart) {
     restart->warmup = NULL;
     snapshot_view_close(restart->keys.view);
     restart->keys.view = NULL;
+    engine_destroy(restart->garbage);
+    restart->garbage = NULL;
 }
 
 static bool rebuild_snapshot(struct restart *restart, struct error *error) {
@@ -40,19 +42,11 @@ static bool repair(void *owner, struct error *error) {
     logger_printf(&maintenance->logger, LEVEL_WARNING, "The snapshot is damaged: %s",
                   error->message);
     restart_release(restart);
-    bool memory_is_suspect = restart->has_read_keys && snapshot_was_outdated(maintenance->snapshot);
     if (!rebuild_snapshot(restart, error)) {
         return false;
     }
-    if (memory_is_suspect) {
-        return error_set(error, ERROR_SYSTEM,
-                         "the snapshot had an outdated page, so keys in memory may be outdated "
-                         "too. It has been rebuilt: start the server again");
-    }
-    restart->keys.view = snapshot_view_open(maintenance->snapshot, error);
-    return restart->keys.view != NULL &&
-           (!was_warming_up ||
-            start_thread(restart, snapshot_view_open(maintenance->snapshot, error), error));
+    restart->keys.view = snapshot_view_open(maintenance->snapshot);
+    return !was_warming_up || start_thread(restart, error);
 }
 
 static void load_all(void *owner) {
@@ -77,16 +71,13 @@ static void report_replay(const struct restart *restart, const struct replay *re
                   clock_steady_milliseconds() - restart->start_time);
 }
 
-static bool attach_snapshot(struct restart *restart, struct error *error) {
+static void attach_snapshot(struct restart *restart) {
     struct maintenance *maintenance = restart->maintenance;
     restart->start_time = clock_steady_milliseconds();
-    restart->keys = (struct snapshot_keys){.view = snapshot_view_open(maintenance->snapshot, error),
+    restart->keys = (struct snapshot_keys){.view = snapshot_view_open(maintenance->snapshot),
                                            .owner = restart,
                                            .repair = repair,
                                            .load_all = load_all};
-    if (restart->keys.view == NULL) {
-        return false;
-    }
     restart->snapshot_lsn = snapshot_view_meta(restart->keys.view)->moment.lsn;
     restart->snapshot_keys = snapshot_meta_key_count(snapshot_view_meta(restart->keys.view));
     snapshot_keys_attach(&restart->keys, maintenance->engine);
@@ -95,23 +86,16 @@ static bool attach_snapshot(struct restart *restart, struct error *error) {
                       "Verifying and loading all %" PRIu64 " keys of the snapshot before serving",
                       restart->snapshot_keys);
     }
-    restart->has_read_keys = false;
-    bool ok = !maintenance->settings->eager_load ||
-              snapshot_view_verify(restart->keys.view, NULL, error) ||
-              snapshot_keys_recover(&restart->keys, error);
-    restart->has_read_keys = !maintenance->settings->eager_load;
-    return ok;
 }
 
 bool restart_replay(struct restart *restart, struct wal_end *end, struct error *error) {
     struct maintenance *maintenance = restart->maintenance;
-    if (!attach_snapshot(restart, error)) {
-        return false;
-    }
+    attach_snapshot(restart);
     struct replay replay;
     struct progress progress = progress_start();
-    enum wal_result result =
-        replay_open(&replay, maintenance->folder, &restart->keys, error) ? WAL_UNIT : WAL_FAILED;
+    enum wal_result result = replay_open(&replay, maintenance->folder, &restart->keys, true, error)
+                                 ? WAL_UNIT
+                                 : WAL_FAILED;
     while (result == WAL_UNIT) {
         replay_report(&replay, &progress, &maintenance->logger);
         worker_report(restart->host.opener, "Replaying", replay.bytes, 0);
@@ -119,6 +103,9 @@ bool restart_replay(struct restart *restart, struct wal_end *end, struct error *
                                                                : WAL_FAILED;
     }
     if (result == WAL_END) {
+        for (int number = 0; number < maintenance->engine->settings.database_count; number++) {
+            backing_set_count(&maintenance->engine->databases[number], replay.counts[number]);
+        }
         *end = wal_reader_end(replay.reader);
         restart->replayed_bytes = replay.bytes;
         maintenance->journal->recorded = replay.moment.replication;
@@ -151,14 +138,14 @@ static void end_warmup(struct restart *restart) {
 
 bool restart_begin_warmup(struct restart *restart, struct error *error) {
     struct maintenance *maintenance = restart->maintenance;
-    if (restart->snapshot_keys == 0) {
+    if (restart->snapshot_keys == 0 && restart->garbage == NULL) {
         end_warmup(restart);
         return true;
     }
     maintenance->warming_up = true;
     backing_reserve(maintenance->engine);
     // No checkpoint has run yet, so this second view shows the same moment as the first.
-    return start_thread(restart, snapshot_view_open(maintenance->snapshot, error), error);
+    return start_thread(restart, error);
 }
 
 static void advance(struct restart *restart,
@@ -193,8 +180,11 @@ bool restart_again(struct restart *restart, bool from_log, struct error *error) 
     restart->checkpointed_bytes = maintenance->checkpointed_bytes;
     restart->snapshot_lsn = maintenance->checkpoint_lsn;
     engine_clear(maintenance->engine);
-    if ((from_log && !rebuild_snapshot(restart, error)) || !attach_snapshot(restart, error) ||
-        !restart_begin_warmup(restart, error)) {
+    if (from_log && !rebuild_snapshot(restart, error)) {
+        return snapshot_keys_fail(&restart->keys, error);
+    }
+    attach_snapshot(restart);
+    if (!restart_begin_warmup(restart, error)) {
         return snapshot_keys_fail(&restart->keys, error);
     }
     restart_finish_warmup(restart);

@@ -18,7 +18,7 @@ struct restart {
     uint64_t checkpointed_bytes; // as maintenance counted them at that LSN
     uint64_t replayed_bytes;
     int64_t start_time;
-    bool has_read_keys; // or may have, from a snapshot that was not verified first
+    struct engine *garbage; // owned; the keys from before a full sync, which warm-up frees first
     bool repaired;
 };
 

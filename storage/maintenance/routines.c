@@ -8,7 +8,7 @@
 
 bool routine_checkpoint(void *context, struct error *error) {
     struct assignment *assignment = context;
-    thread_lower_priority();
+    thread_give_way();
     if (!checkpoint_run(&assignment->setup, assignment->snapshot, assignment->target.lsn,
                         &assignment->progress, error)) {
         return false;
@@ -39,10 +39,7 @@ static bool publish_dump(const struct assignment *assignment, uint64_t filter_co
 static bool export_snapshot(const struct assignment *assignment, const char *path,
                             uint64_t *filter_count, struct error *error) {
     thread_lower_priority();
-    struct snapshot_view *view = snapshot_view_open(assignment->snapshot, error);
-    if (view == NULL) {
-        return false;
-    }
+    struct snapshot_view *view = snapshot_view_open(assignment->snapshot);
     const struct snapshot_meta *meta = snapshot_view_meta(view);
     struct path base = wal_base_path(assignment->setup.folder->wal.text, meta->moment.lsn);
     path = path != NULL ? path : base.text;
@@ -82,33 +79,9 @@ bool routine_forked_save(void *context, struct error *error) {
     return publish_dump(assignment, assignment->forked_save.filter_count, error);
 }
 
-static bool install(struct assignment *assignment, struct error *error) {
-    assignment->renewed = rebuild_install(&assignment->setup, error);
-    if (assignment->renewed == NULL) {
-        snapshot_condemn(assignment->snapshot);
-    }
-    return assignment->renewed != NULL;
-}
-
 bool routine_repair(void *context, struct error *error) {
     struct assignment *assignment = context;
-    return rebuild_from_log(&assignment->setup, assignment->target.lsn, error) &&
-           install(assignment, error);
-}
-
-bool routine_compaction(void *context, struct error *error) {
-    struct assignment *assignment = context;
-    if (!rebuild_from_snapshot(&assignment->setup, assignment->snapshot, error) ||
-        !install(assignment, error)) {
-        return false;
-    }
-    logger_printf(&assignment->setup.logger, LEVEL_NOTICE,
-                  "Compacted the snapshot from %" PRIu64 " to %" PRIu64 " bytes",
-                  snapshot_size(assignment->snapshot), snapshot_size(assignment->renewed));
-    return true;
-}
-
-bool routine_trim(void *context, struct error *error) {
-    const struct assignment *assignment = context;
-    return snapshot_trim(assignment->snapshot, assignment->setup.folder->snapshot.text, error);
+    snapshot_tidy(assignment->snapshot); // a file that is mapped keeps its space when it is deleted
+    assignment->rebuilt = rebuild_from_log(&assignment->setup, assignment->target.lsn, error);
+    return assignment->rebuilt != NULL;
 }

@@ -12,7 +12,7 @@ struct assignment {
     struct snapshot *snapshot;
     struct wal_mark target; // of a checkpoint or a repair
     struct checkpoint_progress progress;
-    struct snapshot *renewed; // the result of a repair or a compaction
+    struct snapshot *rebuilt; // the result of a repair
     struct retention retention;
     struct path dump_path;
     struct forked_save forked_save;
@@ -22,6 +22,4 @@ bool routine_checkpoint(void *assignment, struct error *error);
 bool routine_rewrite(void *assignment, struct error *error);
 bool routine_save(void *assignment, struct error *error);
 bool routine_forked_save(void *assignment, struct error *error);
-bool routine_trim(void *assignment, struct error *error);
 bool routine_repair(void *assignment, struct error *error);
-bool routine_compaction(void *assignment, struct error *error);

@@ -2,6 +2,7 @@
 
 #include "storage/maintenance/gauges.h"
 #include "storage/maintenance/log_repair.h"
+#include "storage/maintenance/merging.h"
 #include "storage/maintenance/scrubbing.h"
 #include "storage/maintenance/snapshot_repair.h"
 #include "storage/system/clock.h"
@@ -119,6 +120,7 @@ static void note_checkpoint(struct maintenance *maintenance) {
     if (progress->committed_lsn > 0) {
         maintenance->checkpoint_lsn = progress->committed_lsn;
     }
+    maintenance->last_written_bytes = progress->written_bytes;
     // A commit that reported a failure may have taken place, so the parts may add up short.
     struct wal_mark target = maintenance->jobs[STORE_CHECKPOINT].assignment.target;
     maintenance->checkpointed_bytes =
@@ -161,6 +163,7 @@ void scheduler_stop_snapshot_users(struct maintenance *maintenance) {
         maintenance->stop_copies(maintenance);
     }
     scrubbing_leave_snapshot(maintenance);
+    merging_stop(maintenance);
     snapshot_repair_stop(maintenance);
 }
 

@@ -2,7 +2,6 @@
 
 #include "engine/base/memory.h"
 #include "storage/maintenance/gauges.h"
-#include "storage/maintenance/snapshot_repair.h"
 #include "storage/snapshot/scrub.h"
 #include "storage/system/clock.h"
 #include "storage/wal/scrub.h"
@@ -54,8 +53,7 @@ static void begin_pass(struct maintenance *maintenance) {
     pass->finding.kind = ERROR_NONE;
     pass->folder = maintenance->folder;
     pass->durable_lsn = maintenance->journal->progress.durable.lsn;
-    pass->expected_bytes =
-        gauges_log_bytes(maintenance) + snapshot_used_bytes(maintenance->snapshot);
+    pass->expected_bytes = gauges_log_bytes(maintenance) + maintenance->shape.bytes;
     pass->pace.worker = &pass->job.worker;
     pass->pace.bytes = 0;
     start_part(maintenance, scrub_log);
@@ -94,7 +92,7 @@ void scrubbing_poll(struct maintenance *maintenance) {
     if (pass->part == SCRUB_IDLE && is_due(maintenance)) {
         begin_pass(maintenance);
     } else if (pass->part == SCRUB_SNAPSHOT && !pass->job.worker.started &&
-               !snapshot_repair_blocks_jobs(maintenance)) {
+               !snapshot_is_damaged(maintenance->snapshot)) {
         pass->snapshot = maintenance->snapshot;
         start_part(maintenance, scrub_snapshot);
     }

@@ -51,17 +51,23 @@ struct store_status {
     int64_t checkpoint_age; // seconds for which a write may have been missing from the snapshot
     uint64_t snapshot_bytes;
     uint64_t snapshot_used_bytes;
+    uint64_t snapshot_runs;
+    uint64_t memory_budget; // of background work
+    uint64_t batch_memory;
+    uint64_t process_memory_limit; // 0 for none
     uint64_t changes_since_save;
     uint64_t keys_loaded; // from the snapshot or the dump, since the start
     uint64_t keys_expired_at_load;
     uint64_t forks; // only a memory-only store forks
     int64_t last_fork_microseconds;
     bool writes_refused;
+    bool merges_are_behind;
     bool warming_up;
     bool log_damaged; // these two until the copy has been replaced
     bool snapshot_damaged;
     struct store_job_status jobs[STORE_JOB_COUNT];
     struct store_job_status repair;
-    struct store_job_status compaction;
+    struct store_job_status whole_merge;
+    struct store_job_status upper_merge;
     struct store_scrub_status scrub;
 };

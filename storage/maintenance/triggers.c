@@ -4,17 +4,13 @@
 #include "storage/maintenance/gauges.h"
 #include "storage/system/clock.h"
 
-enum {
-    RESTS_PER_CHECKPOINT = 3
-};
-
-// A checkpoint costs about one page for each key, until it touches them all, so under heavy load
-// larger batches are much cheaper. It therefore takes at most a quarter of the time, while the tail
-// is far from the size at which writers are slowed.
-static bool has_rested(const struct maintenance *maintenance, int64_t age, uint64_t tail) {
-    uint64_t limit = (uint64_t)maintenance->settings->max_tail;
-    int64_t duration = maintenance->jobs[STORE_CHECKPOINT].job.status.last_duration;
-    return age >= RESTS_PER_CHECKPOINT * duration || (limit > 0 && tail >= limit / 2);
+// A checkpoint writes each changed key whole. Where that was more than its part of the log, the
+// next one waits for as much log, while the tail is far from the size at which writers are slowed.
+static uint64_t worthwhile_tail(const struct maintenance *maintenance) {
+    const struct store_settings *settings = maintenance->settings;
+    uint64_t longest = settings->max_tail > 0 ? (uint64_t)settings->max_tail / 2 : UINT64_MAX;
+    return size_max((uint64_t)settings->checkpoint_log_size,
+                    size_min(maintenance->last_written_bytes, longest));
 }
 
 static bool checkpoint_is_due(const struct maintenance *maintenance) {
@@ -22,8 +18,7 @@ static bool checkpoint_is_due(const struct maintenance *maintenance) {
     uint64_t tail = maintenance_tail_bytes(maintenance);
     int64_t age = clock_steady_milliseconds() - maintenance->jobs[STORE_CHECKPOINT].job.end_time;
     return tail > 0 &&
-           ((settings->checkpoint_log_size > 0 && tail >= (uint64_t)settings->checkpoint_log_size &&
-             has_rested(maintenance, age, tail)) ||
+           ((settings->checkpoint_log_size > 0 && tail >= worthwhile_tail(maintenance)) ||
             (settings->checkpoint_interval > 0 && age / 1000 >= settings->checkpoint_interval) ||
             maintenance_is_behind(maintenance));
 }
@@ -35,7 +30,9 @@ static bool rewrite_is_due(const struct maintenance *maintenance) {
     if (gauges_log_is_damaged(maintenance)) {
         return true;
     }
-    return settings->rewrite_percentage > 0 && size >= (uint64_t)settings->rewrite_min_size &&
+    // Behind a whole merge, it would keep the files that the merge replaces.
+    return settings->rewrite_percentage > 0 && !maintenance->whole_merge.job.worker.started &&
+           size >= (uint64_t)settings->rewrite_min_size &&
            maintenance->journal->committed.lsn > maintenance->usage.base_lsn &&
            (size - base) * 100 / size_max(base, 1) >= (uint64_t)settings->rewrite_percentage;
 }

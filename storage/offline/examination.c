@@ -5,6 +5,7 @@
 #include "engine/base/memory.h"
 #include "storage/dataset/store_start.h"
 #include "storage/offline/span.h"
+#include "storage/snapshot/directory.h"
 #include "storage/wal/base.h"
 #include "storage/wal/segment_reader.h"
 
@@ -50,7 +51,7 @@ static void verify_snapshot(struct start_point *point, const char *directory,
                             const struct store_id *id, const struct observer *observer) {
     struct error *fault = &point->fault;
     struct snapshot *snapshot = snapshot_open_to_read(directory, id, fault);
-    struct snapshot_view *view = snapshot != NULL ? snapshot_view_open(snapshot, fault) : NULL;
+    struct snapshot_view *view = snapshot != NULL ? snapshot_view_open(snapshot) : NULL;
     if (view != NULL) {
         const struct snapshot_meta *meta = snapshot_view_meta(view);
         point->lsn = meta->moment.lsn;
@@ -58,9 +59,8 @@ static void verify_snapshot(struct start_point *point, const char *directory,
         point->database_count = meta->database_count;
         point->reach_time = meta->moment.time;
         observer->announce("Checking the snapshot");
-        snapshot_view_prefetch(view, observer->worker);
-        point->is_sound = snapshot_view_verify(view, observer->worker, fault);
-        point->is_sound = snapshot_check_undisturbed(snapshot, fault) && point->is_sound;
+        point->is_sound = snapshot_check_files(snapshot, fault) &&
+                          snapshot_view_verify(view, observer->worker, fault);
     }
     snapshot_view_close(view);
     snapshot_close(snapshot);
@@ -70,23 +70,16 @@ static bool examine_snapshot(struct examination *examination, const struct sourc
                              struct error *error) {
     struct start_point *point = &examination->snapshot;
     const struct wal_file_list *bases = &examination->catalog.bases;
-    struct path_status status;
-    if (!path_inspect(path_join(source->snapshot.text, "data.mdb").text, &status, error)) {
+    struct snapshot_presence presence;
+    if (!snapshot_inspect(source->snapshot.text, &presence, error)) {
         return false;
     }
-    point->exists = status.exists;
+    examination->has_format_1_snapshot = presence.has_format_1;
+    point->exists = presence.has_manifest && !presence.has_format_1;
     if (!point->exists) {
         return true;
     }
     verify_snapshot(point, source->snapshot.text, &examination->id, examination->observer);
-    // Beside a server, a reader that may not write LMDB's lock file has to make do with the log.
-    if (!point->is_sound && source->is_live &&
-        (point->fault.system_code == EACCES || point->fault.system_code == EROFS)) {
-        logger_printf(&examination->observer->logger, LEVEL_WARNING,
-                      "the snapshot is not checked: %s", point->fault.message);
-        point->exists = false;
-        return true;
-    }
     if (point->is_sound && bases->count > 0 && examination->bases[bases->count - 1].is_sound &&
         point->lsn < bases->files[bases->count - 1].lsn) {
         point->is_sound = error_set(&point->fault, ERROR_DAMAGED, "%s is older than the log's base",

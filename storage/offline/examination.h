@@ -27,6 +27,7 @@ struct examination {
     struct wal_catalog catalog;
     struct start_point *bases; // as in the catalog
     struct start_point snapshot;
+    bool has_format_1_snapshot; // which is not read, and so is no start point
     uint64_t highest_known_lsn; // that any file tells of
     bool has_torn_tail;
     struct error torn_tail;

@@ -8,11 +8,8 @@
 #include "storage/offline/paths.h"
 #include "storage/start/rebuild.h"
 #include "storage/system/clock.h"
+#include "storage/system/memory_budget.h"
 #include "storage/wal/segment_writer.h"
-
-enum {
-    SHARE_OF_MEMORY = 8
-};
 
 #define REPLACED_SNAPSHOT_NAME "old-snapshot"
 
@@ -68,22 +65,12 @@ bool new_store_open(struct new_store *store, const char *path, bool force,
     return true;
 }
 
-// Redis's keys come in no order, so each further batch would look every key up in the snapshot and
-// copy most of its pages. A store's are in order, and its server may need the memory.
-static uint64_t batch_memory(const struct source *source) {
-    long pages = sysconf(_SC_PHYS_PAGES);
-    long page_size = sysconf(_SC_PAGESIZE);
-    return source->kind == SOURCE_STORE || pages < 0 || page_size < 0
-               ? 0
-               : (uint64_t)pages * (uint64_t)page_size / SHARE_OF_MEMORY;
-}
-
 bool new_store_load(struct new_store *store, struct load *load, int64_t database_count,
                     struct error *error) {
     struct job_setup setup = {
         .folder = &store->draft,
         .engine_settings = engine_settings_default(),
-        .memory_limit = batch_memory(load->source),
+        .memory_limit = memory_budget_for(0, 0, memory_limit_of_process()).batch,
         .logger = store->observer->logger,
         .worker = store->observer->worker,
     };

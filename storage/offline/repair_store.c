@@ -15,9 +15,11 @@
 #include "storage/offline/paths.h"
 #include "storage/offline/repair.h"
 #include "storage/replay/checkpoint.h"
+#include "storage/snapshot/directory.h"
 #include "storage/snapshot/export.h"
 #include "storage/start/rebuild.h"
 #include "storage/system/clock.h"
+#include "storage/system/memory_budget.h"
 
 struct surgery {
     struct repair *repair;
@@ -100,6 +102,9 @@ static void plan_losses(const struct surgery *surgery) {
             buffer_printf(&text, "; the log went on to LSN %" PRIu64 " or further",
                           examination->highest_known_lsn);
         }
+        if (examination->has_format_1_snapshot) {
+            buffer_printf(&text, ". " FORMAT_1_ADVICE);
+        }
         sentences_add(losses, "%s", text.data);
         buffer_release(&text);
     }
@@ -115,7 +120,8 @@ static void plan(struct surgery *surgery) {
     struct sentences *steps = &surgery->repair->steps;
     surgery->keeps_log = best != snapshot && (best->ends_well || best->end.sequence != 0);
     surgery->rebuilds_snapshot =
-        (snapshot->exists || !surgery->keeps_log) && !start_point_keeps_up(snapshot, best);
+        (snapshot->exists || surgery->examination.has_format_1_snapshot || !surgery->keeps_log) &&
+        !start_point_keeps_up(snapshot, best);
     if (surgery->keeps_log) {
         plan_kept_log(surgery);
     }
@@ -188,15 +194,17 @@ static bool trim_log(const struct surgery *surgery, struct error *error) {
 static bool rebuild_snapshot(struct surgery *surgery, struct error *error) {
     struct engine_settings *settings = &surgery->setup.engine_settings;
     struct path_status old;
-    bool ok = rebuild_from_log(&surgery->setup, surgery->best->reach, error);
-    while (!ok && error->kind == ERROR_INVALID && settings->database_count < STORE_MAX_DATABASES) {
+    if (!path_inspect(surgery->folder.snapshot.text, &old, error) ||
+        (old.exists && !move_aside(surgery, surgery->folder.snapshot.text, error))) {
+        return false;
+    }
+    struct snapshot *snapshot = rebuild_from_log(&surgery->setup, surgery->best->reach, error);
+    while (snapshot == NULL && error->kind == ERROR_INVALID &&
+           settings->database_count < STORE_MAX_DATABASES) {
         settings->database_count =
             (int64_t)size_min(16 * (size_t)settings->database_count, STORE_MAX_DATABASES);
-        ok = rebuild_from_log(&surgery->setup, surgery->best->reach, error);
+        snapshot = rebuild_from_log(&surgery->setup, surgery->best->reach, error);
     }
-    ok = ok && path_inspect(surgery->folder.snapshot.text, &old, error) &&
-         (!old.exists || move_aside(surgery, surgery->folder.snapshot.text, error));
-    struct snapshot *snapshot = ok ? rebuild_install(&surgery->setup, error) : NULL;
     snapshot_close(snapshot);
     return snapshot != NULL;
 }
@@ -205,10 +213,7 @@ static bool rebuild_snapshot(struct surgery *surgery, struct error *error) {
 static bool write_log(const struct surgery *surgery, struct snapshot *snapshot,
                       const char *directory, struct error *error) {
     const struct wal_file_list *old = &surgery->examination.catalog.segments;
-    struct snapshot_view *view = snapshot_view_open(snapshot, error);
-    if (view == NULL) {
-        return false;
-    }
+    struct snapshot_view *view = snapshot_view_open(snapshot);
     struct snapshot_moment moment = snapshot_view_meta(view)->moment;
     uint64_t last = old->count > 0 ? old->files[old->count - 1].sequence : 0;
     struct wal_file name = {
@@ -273,10 +278,10 @@ static bool examine_and_repair(struct surgery *surgery, struct error *error) {
     }
     surgery->best = examination_best(&surgery->examination);
     if (surgery->best == NULL) {
-        return error_set(
-            error, ERROR_DAMAGED,
-            "%s has neither a sound base nor a sound snapshot, so restore a backup: %s",
-            source->path.text, repair->faults.items[0]);
+        error_set(error, ERROR_DAMAGED,
+                  "%s has neither a sound base nor a sound snapshot, so restore a backup: %s",
+                  source->path.text, repair->faults.items[0]);
+        return surgery->examination.has_format_1_snapshot && error_append(error, FORMAT_1_ADVICE);
     }
     plan(surgery);
     (void)plan_handover(repair);
@@ -295,6 +300,7 @@ bool repair_store(struct repair *repair, struct error *error) {
         .repair = repair,
         .setup = {.folder = &surgery.folder,
                   .engine_settings = engine_settings_default(),
+                  .memory_limit = memory_budget_for(0, 0, memory_limit_of_process()).batch,
                   .logger = repair->observer->logger,
                   .worker = repair->observer->worker},
     };

@@ -52,17 +52,20 @@ static bool report(struct applier *applier, enum applier_trouble trouble, struct
 }
 
 // A command succeeded when it was logged. If it fails now, going on would give other data.
-static bool apply_command(struct applier *applier, struct error *error) {
+static bool apply_command(struct applier *applier, struct slice bytes, struct error *error) {
     struct session *session = &applier->session;
     const struct command_table *table = session->engine->commands;
     const struct slice *arguments = applier->arguments.items;
     size_t count = applier->arguments.count;
     struct buffer *reply = &session->reply.bytes;
-    buffer_reset(reply, KEPT_REPLY_SIZE);
     session->doubt = NULL;
     struct command *command =
         session->is_foreign ? command_table_find_foreign(table, count, arguments, &session->doubt)
                             : command_table_find_unrenamed(table, count, arguments);
+    if (applier->defer != NULL && applier->defer(applier->defer_context, applier, command, bytes)) {
+        return true;
+    }
+    buffer_reset(reply, KEPT_REPLY_SIZE);
     session_execute(session, command, count, arguments);
     if (reply->length < 3 || reply->data[0] != '-') {
         return session->doubt == NULL ||
@@ -88,10 +91,11 @@ bool applier_run(struct applier *applier, const struct wal_unit *unit, struct er
     engine_set_time(engine, unit->time);
     applier->session.database = &engine->databases[unit->database];
     for (struct slice rest = unit->commands; rest.length > 0;) {
+        const char *start = rest.data;
         if (resp_read_command(&rest, &applier->arguments) != RESP_COMPLETE) {
             return error_set(error, ERROR_DAMAGED, "its commands are not valid RESP");
         }
-        if (!apply_command(applier, error)) {
+        if (!apply_command(applier, slice_of(start, (size_t)(rest.data - start)), error)) {
             return false;
         }
     }

@@ -25,6 +25,11 @@ struct applier {
     struct session session;
     struct argument_list arguments;
     struct applier_aof aof; // zeroed for the log
+    // May be NULL. Asked about each command, which is in `arguments`, and returns whether it has
+    // taken it over to run it later. `command` is NULL if it is unknown.
+    bool (*defer)(void *context, const struct applier *applier, const struct command *command,
+                  struct slice bytes);
+    void *defer_context;
 };
 
 void applier_init(struct applier *applier, struct engine *engine);

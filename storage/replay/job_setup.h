@@ -11,7 +11,7 @@ struct job_setup {
     const struct folder *folder;
     struct custody *custody;                // for a start and a save
     struct engine_settings engine_settings; // for private engines
-    uint64_t memory_limit;                  // of a private engine; 0 for the default
+    uint64_t memory_limit;                  // for one batch of changes; see memory_budget.h
     struct logger logger;
     const struct worker *worker; // to see whether it is cancelled; may be NULL
 };

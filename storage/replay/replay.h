@@ -19,13 +19,16 @@ struct replay {
     uint64_t next_prefetch;        // in `units`
     struct snapshot_moment moment; // that the engine has reached
     uint64_t units;
-    uint64_t bytes; // of those units, as the log's writer counts them
+    uint64_t bytes;            // of those units, as the log's writer counts them
+    struct key_counts *counts; // of each database, as the log says; or NULL
 };
 
-// Starts after the LSN of the source, which is attached to an engine. Close it also after a
+// Starts after the LSN of the keys' view; they are attached to an engine. Close it also after a
 // failure.
 bool replay_open(struct replay *replay, const struct folder *folder,
-                 const struct snapshot_keys *keys, struct error *error);
+                 const struct snapshot_keys *keys, bool with_counts, struct error *error);
+// Frees the reader's buffers early. No step may follow.
+void replay_stop_reading(struct replay *replay);
 void replay_close(struct replay *replay);
 
 // Applies the next unit. After WAL_FAILED the engine may hold half of it, and must be thrown away.

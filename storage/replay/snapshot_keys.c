@@ -22,13 +22,17 @@ bool snapshot_keys_check(const struct snapshot_keys *keys, struct error *error) 
     return !keys->failed;
 }
 
-static struct entry *fetch(void *context, int origin, struct slice key) {
-    struct snapshot_keys *keys = context;
+struct entry *snapshot_keys_fetch(struct snapshot_keys *keys, int origin, struct slice key) {
     struct entry *entry = NULL;
     struct error error;
     while (!keys->failed && !snapshot_view_fetch(keys->view, origin, key,
                                                  &keys->engine->settings.rules, &entry, &error)) {
         snapshot_keys_recover(keys, &error);
+    }
+    const struct patch *patch =
+        keys->patches != NULL ? patches_find(keys->patches, origin, key) : NULL;
+    if (patch != NULL && !keys->failed && !patches_apply(keys->patches, patch, &entry, &error)) {
+        snapshot_keys_fail(keys, &error);
     }
     if (entry != NULL) {
         size_t size = entry_memory(entry, MEMORY_SAMPLES);
@@ -38,14 +42,8 @@ static struct entry *fetch(void *context, int origin, struct slice key) {
     return entry;
 }
 
-static bool probe(void *context, int origin, struct slice key, int64_t *expiry) {
-    struct snapshot_keys *keys = context;
-    bool found = false;
-    struct error error;
-    while (!keys->failed && !snapshot_view_probe(keys->view, origin, key, &found, expiry, &error)) {
-        snapshot_keys_recover(keys, &error);
-    }
-    return found && !keys->failed;
+static struct entry *fetch(void *keys, int origin, struct slice key) {
+    return snapshot_keys_fetch(keys, origin, key);
 }
 
 static void load_all(void *context) {
@@ -60,8 +58,7 @@ void snapshot_keys_attach(struct snapshot_keys *keys, struct engine *engine) {
     for (size_t number = 0; number < size_min(count, meta->database_count); number++) {
         counts[number] = meta->databases[number].counts;
     }
-    bool serves = keys->load_all != NULL;
-    struct key_source port = {keys, fetch, serves ? probe : NULL, serves ? load_all : NULL};
+    struct key_source port = {keys, fetch, NULL, keys->load_all != NULL ? load_all : NULL};
     keys->engine = engine;
     backing_attach(engine, &port, counts);
     libraries_add_all(&engine->libraries, &meta->libraries);

@@ -2,15 +2,17 @@
 #pragma once
 
 #include "engine/engine.h"
+#include "storage/replay/patches.h"
 #include "storage/snapshot/view.h"
 
 enum {
     MEMORY_SAMPLES = 5 // elements, for entry_memory
 };
 
-// The owner sets the first four fields and zeroes the rest. It must not move while attached.
+// The owner sets the first five fields and zeroes the rest. It must not move while attached.
 struct snapshot_keys {
     struct snapshot_view *view;
+    struct patches *patches; // where a replay puts commands off, and a fetch finds them; or NULL
     void *owner;
     // Called when the view turns out damaged, unless NULL. It replaces `view` with a sound one of
     // the same LSN, and the lookup is tried again.
@@ -28,6 +30,8 @@ struct snapshot_keys {
 
 // Puts the view's keys behind an empty engine, and gives it the function libraries.
 void snapshot_keys_attach(struct snapshot_keys *keys, struct engine *engine);
+// As the engine would fetch it.
+struct entry *snapshot_keys_fetch(struct snapshot_keys *keys, int origin, struct slice key);
 // Handles a failure to read the view. Returns whether to try again; otherwise the source has
 // failed.
 bool snapshot_keys_recover(struct snapshot_keys *keys, struct error *error);

@@ -1,10 +1,10 @@
-// A private engine in front of the snapshot. Checkpoints and fills gather changes in it, and commit
-// them when they are done or it is full.
+// A private engine in front of the snapshot. A checkpoint gathers changes in it, and commits them
+// as one run when it is done or the engine is full.
 #pragma once
 
 #include "storage/replay/job_setup.h"
+#include "storage/replay/patches.h"
 #include "storage/replay/snapshot_keys.h"
-#include "storage/system/progress.h"
 
 // It must not move while it is open.
 struct staging {
@@ -12,17 +12,20 @@ struct staging {
     struct snapshot *snapshot;
     struct snapshot_keys keys;
     struct engine *engine;
+    struct patches patches;
     uint64_t memory_limit;
     uint64_t input_since_estimate;
+    uint64_t written_bytes; // by the commit
 };
 
-// Close it also after a failure.
-bool staging_open(struct staging *staging, const struct job_setup *setup, struct snapshot *snapshot,
-                  struct error *error);
+// `extra_memory` is added to the setup's limit.
+void staging_open(struct staging *staging, const struct job_setup *setup, struct snapshot *snapshot,
+                  uint64_t extra_memory);
 void staging_close(struct staging *staging);
 
 // Call it after each change, with about how many bytes of input that was.
 bool staging_is_full(struct staging *staging, size_t input_bytes);
-// Afterwards it can only be closed.
+// `counts` has an element for each database. With NULL the snapshot gets counts that may be too
+// high, which snapshot_recount must put right. Afterwards the staging can only be closed.
 bool staging_commit(struct staging *staging, const struct snapshot_moment *moment,
-                    struct key_progress *progress, struct error *error);
+                    const struct key_counts *counts, struct error *error);

@@ -1,82 +1,30 @@
-// LMDB itself, for the files of this folder only: its errors, the checks that keep a damaged file
-// from it, and its commits. snapshot.c opens and closes it.
+// The calls to LMDB that the writer and the reader of a run's file share.
 #pragma once
 
 #include <lmdb.h>
-#include <stdatomic.h>
 
-#include "storage/snapshot/meta.h"
-#include "storage/snapshot/record.h"
-#include "storage/snapshot/snapshot.h"
+#include "storage/snapshot/block.h"
 #include "storage/system/file.h"
-#include "storage/system/worker.h"
 
-// A table is two LMDB databases, so that flushing one drops its pieces too.
-struct snapshot_table {
-    MDB_dbi records;
-    MDB_dbi pieces;
+struct part {
+    struct part_name name;
+    struct slice stored; // in the map
 };
 
-#define META_NAME "meta"
-#define RECORDS_PREFIX "records-"
-#define PIECES_PREFIX "pieces-"
-
-// After it has been opened only the atomic fields change, and LMDB's handles in snapshot_trim.
-struct snapshot {
-    MDB_env *environment;
-    struct file data_file;
-    unsigned access_flags;      // for mdb_env_open
-    size_t opening_transaction; // of one that is opened to read
-    size_t page_size;
-    MDB_dbi meta;
-    struct snapshot_table *tables;
-    size_t table_count;
-    atomic_bool damaged;
-    atomic_bool outdated;
-    struct monitor trimming; // keeps views from being opened
-    atomic_size_t view_count;
-    _Atomic uint64_t spare_bytes;
-    atomic_bool verified;                // as a whole, since it was opened
-    _Atomic uint64_t latest_transaction; // these three as of the last commit here
-    _Atomic uint64_t used_bytes;
-    _Atomic uint64_t file_bytes;
+// An LMDB environment, with where each value lies in its map. Zeroed, it is closed.
+struct environment {
+    MDB_env *handle;
+    MDB_txn *transaction;
+    struct part *parts;
+    size_t part_count;
 };
 
-static inline MDB_val lmdb_value(struct slice bytes) {
-    return (MDB_val){bytes.length, (void *)bytes.data};
-}
-
-static inline struct slice lmdb_slice(MDB_val value) {
-    return slice_of(value.mv_data, value.mv_size);
-}
-
-// Passes for MDB_SUCCESS. Sorts any other code into damage or a system error, and names the file.
-bool lmdb_check(struct snapshot *snapshot, int code, struct error *error);
-
-// Puts the snapshot's path before the message, remembers damage, and returns false.
-bool snapshot_blame(struct snapshot *snapshot, struct error *error);
-
-// record_decode, for a value whose size LMDB has read from a page that may be damaged.
-bool snapshot_decode_record(struct snapshot *snapshot, uint32_t table, struct slice name,
-                            MDB_val value, struct record *record, struct error *error);
-
-// Call it before a transaction that writes. The first time, it verifies the whole file.
-bool snapshot_prepare_to_write(struct snapshot *snapshot, const struct worker *worker,
-                               struct error *error);
-// After a transaction has failed: gives back the disk space that it took.
-void snapshot_drop_unused_end(struct snapshot *snapshot);
-// LMDB would take an empty file for a new one, and believes whatever the heads say.
-bool snapshot_check_heads(struct snapshot *snapshot, struct error *error);
-// Fails if the file no longer has the pages that LMDB touches to begin a transaction.
-bool snapshot_check_heads_exist(struct snapshot *snapshot, struct error *error);
-
-// Ends the transaction in either case.
-bool snapshot_commit(struct snapshot *snapshot, MDB_txn *transaction, struct error *error);
-// Sets the fields that a commit sets. Call it with no transaction that writes.
-bool snapshot_measure(struct snapshot *snapshot, struct error *error);
-
-// Release the meta also after a failure.
-bool snapshot_read_meta(struct snapshot *snapshot, MDB_txn *transaction, struct snapshot_meta *meta,
-                        struct error *error);
-bool snapshot_write_meta(struct snapshot *snapshot, MDB_txn *transaction,
-                         const struct snapshot_meta *meta, struct error *error);
+// Opens the file without a lock file, for reading or, with `flags` 0, for writing.
+bool environment_open(struct environment *environment, const struct file *file, unsigned flags,
+                      size_t map_size, struct error *error);
+// Begins a transaction that reads, and fills `parts`. LMDB's own pages are not touched again.
+bool environment_list_parts(struct environment *environment, const struct file *file,
+                            struct error *error);
+void environment_close(struct environment *environment);
+// Passes for MDB_SUCCESS, and else names the file.
+bool environment_check(const struct file *file, int code, struct error *error);

@@ -99,7 +99,6 @@ static bool write_stamp(struct export *export, const struct store_id *id,
 
 static bool write_view(struct export *export, struct snapshot_view *view, struct error *error) {
     const struct snapshot_meta *meta = snapshot_view_meta(view);
-    snapshot_view_prefetch(view, export->worker);
     bool ok = write_stamp(export, &meta->id, &meta->moment, error) &&
               write_libraries(export, &meta->libraries, error);
     for (int number = 0; ok && (size_t)number < meta->database_count; number++) {
@@ -113,6 +112,7 @@ static bool write_view(struct export *export, struct snapshot_view *view, struct
 bool export_view(struct snapshot_view *view, const char *path, const struct worker *worker,
                  struct key_progress *progress, uint64_t *filter_count, struct error *error) {
     struct export export = {.worker = worker, .progress = progress};
+    snapshot_view_begin_last_pass(view);
     bool ok = begin(&export, path, error) && write_view(&export, view, error);
     *filter_count = export.filter_count;
     return end(&export, ok, path, error);

@@ -9,7 +9,8 @@
 
 // Both tell how many Bloom filters the file holds, as plain Redis cannot load one that has any.
 
-// Verifies every record and the counts on the way. Gives up if `worker` is cancelled.
+// Verifies every record and the counts on the way. Gives up if `worker` is cancelled. It is the
+// view's last pass.
 bool export_view(struct snapshot_view *view, const char *path, const struct worker *worker,
                  struct key_progress *progress, uint64_t *filter_count, struct error *error);
 // For an engine that has all its keys in memory, and does not change meanwhile.

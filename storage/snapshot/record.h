@@ -1,83 +1,63 @@
-// The bytes of one key in the snapshot. Integers are little-endian unless they say otherwise.
+// One key in the snapshot, and its place in the snapshot's order.
 //
-//   name   = 0 | key                        for a key of up to 510 bytes
-//            1 | SHA-256 of the key         for a longer one, as LMDB takes 1 to 511 bytes
-//   record = CRC32C (4) | flags (1) | RDB type (1) | [expiry (8)] | content
-//   content, by the flags:
-//     plain    body
-//     packed   body length (8) | blocks
-//     split    body length (8) | blob (8) | length of the blocks (8) | their CRC32C (4)
-//   body   = [key length (4) | key, if the name is a hash] | RDB payload
-//   blocks = for each 64 KB of the body: stored length (4) | an lz4 block, or the bytes themselves
-//            if the stored length is the full one
+//   record = flags (1) | key length | key | value, unless it is a tombstone
+//   value  = RDB type (1) | [expiry (8)] | payload length | RDB payload
 //
-// The CRC covers the table's number, the name and the rest of the record. The blocks of a split
-// record are cut into pieces, each named blob (8) | index (4), both big-endian. A piece fills one
-// LMDB page, because finding a run of free pages in a fragmented file can take minutes.
+// A length takes seven bits from each byte, lowest first; a set top bit says that another follows.
 #pragma once
 
 #include "engine/base/buffer.h"
-#include "engine/base/error.h"
-#include "engine/types/entry.h"
+#include "engine/base/siphash.h"
 
-enum {
-    RECORD_MAX_PLAIN_KEY = 510,
-    RECORD_MAX_CONTENT = 1900, // so that most records stay inside their leaf page
-    PIECE_SIZE = 4080,
+// Records are ordered by table, and then by rank. The rank is the key's hash with its bits
+// reversed, which is the order in which a SCAN cursor passes through a dict. Two keys may share a
+// place.
+struct place {
+    uint64_t table;
+    uint64_t rank;
 };
 
-enum record_flag {
-    RECORD_EXPIRES = 1 << 0,
-    RECORD_PACKED = 1 << 1,
-    RECORD_SPLIT = 1 << 2, // with RECORD_PACKED
-};
+#define FIRST_PLACE ((struct place){0, 0})
+#define LAST_PLACE ((struct place){UINT64_MAX, UINT64_MAX})
 
-struct record_name {
-    size_t length;
-    char bytes[1 + RECORD_MAX_PLAIN_KEY];
-};
+static inline bool place_is_before(struct place left, struct place right) {
+    return left.table != right.table ? left.table < right.table : left.rank < right.rank;
+}
 
-struct piece_name {
-    char bytes[12];
+static inline bool place_equal(struct place left, struct place right) {
+    return left.table == right.table && left.rank == right.rank;
+}
+
+// Turns a hash into a rank, and back.
+static inline uint64_t reverse_bits(uint64_t bits) {
+    bits = (bits >> 1 & UINT64_C(0x5555555555555555)) | (bits & UINT64_C(0x5555555555555555)) << 1;
+    bits = (bits >> 2 & UINT64_C(0x3333333333333333)) | (bits & UINT64_C(0x3333333333333333)) << 2;
+    bits = (bits >> 4 & UINT64_C(0x0f0f0f0f0f0f0f0f)) | (bits & UINT64_C(0x0f0f0f0f0f0f0f0f)) << 4;
+    return __builtin_bswap64(bits);
+}
+
+static inline uint64_t rank_of(const struct hash_seed *seed, struct slice key) {
+    return reverse_bits(siphash(seed, key));
+}
+
+enum record_kind {
+    RECORD_VALUE,
+    RECORD_TOMBSTONE, // hides the key's records in older runs
 };
 
 struct record {
-    uint8_t flags;
-    uint8_t type;
+    struct place place; // not stored: the table is its block's, and the rank follows from the key
+    enum record_kind kind;
+    struct slice key;
+    // Of a value.
     int64_t expiry;
-    struct slice bytes;   // the body if it is plain, else the blocks unless they are split
-    uint64_t body_length; // unless it is plain
-    uint64_t blob;        // these three if it is split
-    uint64_t blocks_length;
-    uint32_t blocks_crc;
+    uint8_t type;
+    struct slice payload; // as rdb_value_encode wrote it
 };
 
-static inline bool record_key_is_hashed(struct slice key) {
-    return key.length > RECORD_MAX_PLAIN_KEY;
-}
-
-struct slice record_name_of(struct slice key, struct record_name *name);
-struct piece_name piece_name_of(uint64_t blob, uint64_t index);
-uint64_t record_piece_count(const struct record *record);
-
-// Scratch space that record_prepare reuses. Zeroed, it is ready.
-struct record_scratch {
-    struct buffer body;
-    struct buffer blocks;
-};
-
-void record_scratch_release(struct record_scratch *scratch);
-
-// Encodes an entry. If the record is split, `bytes` has the blocks and the caller assigns `blob`.
-struct record record_prepare(const struct entry *entry, struct record_scratch *scratch);
-void record_encode(const struct record *record, uint32_t table, struct slice name,
-                   struct buffer *bytes);
-// Verifies the CRC. The record points into `bytes`.
-bool record_decode(struct slice bytes, uint32_t table, struct slice name, struct record *record,
-                   struct error *error);
-// Of a record that has been encoded or decoded.
-uint32_t record_checksum(struct slice bytes);
-// Finds the key and the RDB payload, in `name`, the record or `body`. For a split record the caller
-// first puts the pieces together as `bytes`.
-bool record_unpack(const struct record *record, struct slice name, struct buffer *body,
-                   struct slice *key, struct slice *payload, struct error *error);
+// The most bytes that the record can take.
+size_t record_size_bound(const struct record *record);
+// Appends all but the payload, which must follow.
+void record_append_head(struct buffer *bytes, const struct record *record);
+// Takes a record off the front of `bytes`, and sets all but its place. False if it is malformed.
+bool record_take(struct slice *bytes, struct record *record);

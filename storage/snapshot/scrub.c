@@ -1,80 +1,63 @@
 #include "storage/snapshot/scrub.h"
 
-#include "storage/snapshot/view_private.h"
+#include "storage/snapshot/directory.h"
+#include "storage/snapshot/snapshot_private.h"
 
-struct scrub {
-    struct snapshot *snapshot;
-    struct pace *pace;
-    struct snapshot_view *view;
-    struct walk walk;
-    size_t database;
-    struct buffer last_name; // that has been checked in that database
-    struct snapshot_database seen;
-    bool overtaken; // by an update
-};
-
-static bool check_node(void *context, const struct page_node *node, struct error *error) {
-    struct scrub *scrub = context;
-    struct snapshot_view *view = scrub->view;
-    uint32_t table = view->meta.databases[scrub->database].table;
-    struct record record;
-    struct snapshot_item item;
-    if (!view_decode_record(table, node, &record, error) ||
-        !view_read_item(view, table, node->name, &record, &item, error)) {
-        return false;
-    }
-    snapshot_database_add(&scrub->seen, record.expiry, record_checksum(node->value));
-    scrub->last_name.length = 0;
-    buffer_append(&scrub->last_name, node->name);
-    uint64_t bytes = scrub->walk.bytes_read + record_piece_count(&record) * view->pages.page_size;
-    scrub->walk.bytes_read = 0;
-    if (bytes > 0 && !pace_spend(scrub->pace, bytes, error)) {
-        return false;
-    }
-    scrub->overtaken = scrub->snapshot->latest_transaction > view->pages.transaction;
-    return !scrub->overtaken;
+static bool scrub_manifest(const char *directory, struct error *error) {
+    struct buffer bytes = {0};
+    struct manifest manifest = {0};
+    struct shelf *shelf = shelf_create(directory, false);
+    bool ok = manifest_read(directory, &bytes, error) &&
+              (manifest_decode(buffer_slice(&bytes), shelf, &manifest, error) ||
+               error_prefix(error, "%s", manifest_path(directory).text));
+    manifest_release(&manifest);
+    shelf_destroy(shelf);
+    buffer_release(&bytes);
+    return ok;
 }
 
-static bool check_database(struct scrub *scrub, struct error *error) {
-    const struct snapshot_database *database = &scrub->view->meta.databases[scrub->database];
-    struct record_name after = {.length = scrub->last_name.length};
-    memcpy(after.bytes, buffer_slice(&scrub->last_name).data, after.length);
-    scrub->seen = (struct snapshot_database){0};
-    return walk_tree(&scrub->walk, scrub->view->tables[database->table].records.tree,
-                     slice_of(after.bytes, after.length), check_node, scrub, error) &&
-           (after.length > 0 || view_check_totals(scrub->view, database, &scrub->seen, error));
-}
-
-static bool check_the_rest(struct scrub *scrub, struct error *error) {
-    for (; scrub->database < scrub->view->meta.database_count; scrub->database++) {
-        if (!check_database(scrub, error)) {
-            return false;
+// The file with the lowest id from `lowest_id` on, among the runs up to `newest_run`.
+static struct run_file *hold_next(struct snapshot *snapshot, uint64_t lowest_id,
+                                  uint64_t newest_run) {
+    struct run_file *next = NULL;
+    monitor_enter(&snapshot->monitor);
+    for (size_t number = 0; number < snapshot->manifest.run_count; number++) {
+        const struct run *run = &snapshot->manifest.runs[number];
+        for (size_t index = 0; run->number <= newest_run && index < run->count; index++) {
+            struct run_file *file = run->extents[index].file;
+            if (file->facts.id >= lowest_id && (next == NULL || file->facts.id < next->facts.id)) {
+                next = file;
+            }
         }
-        scrub->last_name.length = 0;
     }
-    return walk_free_list(&scrub->walk, error);
+    if (next != NULL) {
+        run_file_hold(next);
+    }
+    monitor_leave(&snapshot->monitor);
+    return next;
 }
 
-static bool check_in_one_view(struct scrub *scrub, struct error *error) {
-    scrub->overtaken = false;
-    scrub->view = snapshot_view_open(scrub->snapshot, error);
-    if (scrub->view == NULL) {
-        return false;
-    }
-    scrub->walk = walk_open(&scrub->view->pages, scrub->pace->worker);
-    bool ok =
-        check_the_rest(scrub, error) || scrub->overtaken || snapshot_blame(scrub->snapshot, error);
-    walk_close(&scrub->walk);
-    snapshot_view_close(scrub->view);
+// With a map of its own, so that the file's name and LMDB's pages are checked anew.
+static bool scrub_file(const char *directory, const struct run_file *file, struct pace *pace,
+                       struct error *error) {
+    struct file_map *map = file_map_open(directory, &file->facts, error);
+    bool ok = map != NULL && file_map_verify(map, pace, error);
+    file_map_close(map);
     return ok;
 }
 
 bool snapshot_scrub(struct snapshot *snapshot, struct pace *pace, struct error *error) {
-    struct scrub scrub = {.snapshot = snapshot, .pace = pace};
-    bool ok = true;
-    do {
-        ok = check_in_one_view(&scrub, error);
-    } while (ok && scrub.overtaken);
-    buffer_release(&scrub.last_name);
-    return ok;
+    const char *directory = shelf_directory(snapshot->shelf);
+    monitor_enter(&snapshot->monitor);
+    uint64_t newest_run = snapshot->manifest.last_run_number;
+    monitor_leave(&snapshot->monitor);
+    bool ok = scrub_manifest(directory, error);
+    struct run_file *file = ok ? hold_next(snapshot, 0, newest_run) : NULL;
+    while (file != NULL) {
+        uint64_t id = file->facts.id;
+        ok = scrub_file(directory, file, pace, error);
+        run_file_release(file);
+        file = ok && id < UINT64_MAX ? hold_next(snapshot, id + 1, newest_run) : NULL;
+    }
+    return ok || snapshot_blame(snapshot, error);
 }

@@ -1,9 +1,8 @@
-// Reads a whole snapshot slowly, beside the updates, and checks every page, record and piece.
+// Reads a whole snapshot slowly, beside the updates, and checks its manifest and every block.
 #pragma once
 
 #include "storage/snapshot/snapshot.h"
 #include "storage/system/pace.h"
 
-// It never holds old pages back for long: after an update it goes on in a new view, from the same
-// key. The totals of a database are then not compared; a rewrite does that.
+// It holds one file at a time, and passes over those that a merge has replaced meanwhile.
 bool snapshot_scrub(struct snapshot *snapshot, struct pace *pace, struct error *error);

@@ -1,20 +1,206 @@
-#include "storage/snapshot/snapshot.h"
+#include "storage/snapshot/snapshot_private.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <stdio.h>
 #include <unistd.h>
 
 #include "engine/base/memory.h"
-#include "storage/snapshot/view_private.h"
-
-// The map is only address space. It is set once, because growing it needs all readers to stop.
-#define LARGEST_MAP ((size_t)1 << (sizeof(size_t) > 4 ? 42 : 30))
-#define SMALLEST_MAP ((size_t)1 << 26)
+#include "storage/snapshot/directory.h"
 
 enum {
-    LOCK_FILE_SIZE = 8192 // for LMDB's 126 readers
+    FILE_SIZE = 32 * 1024 * 1024,
+    FILES_IN_A_LARGE_RUN = 128,
+    READ_ATTEMPTS = 100,
 };
+
+// ---- Opening and closing ----
+
+static struct snapshot *snapshot_new(const char *directory, bool is_pinned) {
+    struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
+    snapshot->shelf = shelf_create(directory, is_pinned);
+    monitor_init(&snapshot->changing);
+    monitor_init(&snapshot->monitor);
+    return snapshot;
+}
+
+void snapshot_close(struct snapshot *snapshot) {
+    if (snapshot == NULL) {
+        return;
+    }
+    struct path directory = path_of(shelf_directory(snapshot->shelf));
+    manifest_release(&snapshot->manifest);
+    shelf_destroy(snapshot->shelf);
+    if (snapshot->is_draft && snapshot->created_directory) {
+        (void)rmdir(directory.text); // an empty folder does no harm
+    }
+    monitor_destroy(&snapshot->changing);
+    monitor_destroy(&snapshot->monitor);
+    memory_free(snapshot);
+}
+
+static struct snapshot *keep_if(bool ok, struct snapshot *snapshot) {
+    if (!ok) {
+        snapshot_close(snapshot);
+    }
+    return ok ? snapshot : NULL;
+}
+
+static struct snapshot *decode(const char *directory, struct slice bytes, const struct store_id *id,
+                               bool is_pinned, struct error *error) {
+    struct snapshot *snapshot = snapshot_new(directory, is_pinned);
+    snapshot->edition = 1;
+    bool ok = manifest_decode(bytes, snapshot->shelf, &snapshot->manifest, error) &&
+              (id == NULL || identity_check_id(&snapshot->manifest.meta.id, id, error));
+    return keep_if(ok || error_prefix(error, "%s", manifest_path(directory).text), snapshot);
+}
+
+static struct snapshot *load(const char *directory, const struct store_id *id,
+                             struct error *error) {
+    struct buffer bytes = {0};
+    struct snapshot *snapshot = manifest_read(directory, &bytes, error)
+                                    ? decode(directory, buffer_slice(&bytes), id, false, error)
+                                    : NULL;
+    buffer_release(&bytes);
+    return snapshot;
+}
+
+// Drafts that a crash has ended would pile up. If the manifest cannot be read, nobody can tell
+// their files from its own, so all stay.
+static bool sweep_old_drafts(const char *directory, struct error *error) {
+    struct error fault;
+    struct snapshot *old = load(directory, NULL, &fault);
+    bool ok = (old == NULL && fault.system_code != ENOENT) ||
+              snapshot_sweep(directory, old != NULL ? &old->manifest : &(struct manifest){0}, false,
+                             error);
+    snapshot_close(old);
+    return ok;
+}
+
+struct snapshot *snapshot_create(const char *directory, const struct store_id *id,
+                                 const struct engine_settings *settings, struct error *error) {
+    struct snapshot *snapshot = snapshot_new(directory, false);
+    struct path_status status;
+    snapshot->is_draft = true;
+    snapshot->manifest.meta = (struct snapshot_meta){.id = *id, .seed = settings->rules.seed};
+    snapshot_meta_extend(&snapshot->manifest.meta, (size_t)settings->database_count);
+    bool ok = path_inspect(directory, &status, error) && directory_create(directory, error) &&
+              sweep_old_drafts(directory, error);
+    snapshot->created_directory = !status.exists;
+    return keep_if(ok, snapshot);
+}
+
+bool snapshot_publish(struct snapshot *snapshot, struct error *error) {
+    snapshot->is_draft = !manifest_write(&snapshot->manifest, snapshot->shelf, 1, error);
+    snapshot->edition = 1;
+    snapshot_tidy(snapshot);
+    return !snapshot->is_draft &&
+           snapshot_sweep(shelf_directory(snapshot->shelf), &snapshot->manifest, true, error);
+}
+
+bool snapshot_is_draft(const struct snapshot *snapshot) {
+    return snapshot->is_draft;
+}
+
+static bool fit_databases(struct snapshot_meta *meta, size_t count, struct error *error) {
+    for (; meta->database_count > count; meta->database_count--) {
+        if (meta->databases[meta->database_count - 1].counts.keys > 0) {
+            return error_set(error, ERROR_INVALID,
+                             "database %zu has keys, so the setting databases must be at least %zu",
+                             meta->database_count - 1, meta->database_count);
+        }
+    }
+    snapshot_meta_extend(meta, count);
+    return true;
+}
+
+struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
+                               size_t database_count, struct error *error) {
+    struct snapshot *snapshot = load(directory, id, error);
+    return keep_if(snapshot != NULL &&
+                       fit_databases(&snapshot->manifest.meta, database_count, error) &&
+                       snapshot_sweep(directory, &snapshot->manifest, false, error),
+                   snapshot);
+}
+
+static bool map_all(struct snapshot *snapshot) {
+    const struct manifest *manifest = &snapshot->manifest;
+    for (size_t number = 0; number < manifest->run_count; number++) {
+        for (size_t index = 0; index < manifest->runs[number].count; index++) {
+            struct run_file *file = manifest->runs[number].extents[index].file;
+            if (run_file_begin_read(file, &snapshot->file_fault) == NULL) {
+                return false;
+            }
+            run_file_end_read(file);
+        }
+    }
+    snapshot->file_fault.kind = ERROR_NONE;
+    return true;
+}
+
+// A file that is missing is damage only if the manifest still lists it afterwards.
+struct snapshot *snapshot_open_to_read(const char *directory, const struct store_id *id,
+                                       struct error *error) {
+    struct buffer bytes = {0};
+    struct buffer later = {0};
+    struct snapshot *snapshot = NULL;
+    for (int attempt = 1; manifest_read(directory, &bytes, error); attempt++) {
+        snapshot = decode(directory, buffer_slice(&bytes), id, true, error);
+        if (snapshot == NULL || map_all(snapshot) || !manifest_read(directory, &later, error) ||
+            slice_equal(buffer_slice(&bytes), buffer_slice(&later))) {
+            break;
+        }
+        snapshot = keep_if(false, snapshot);
+        if (attempt == READ_ATTEMPTS) {
+            error_set(error, ERROR_INVALID, "%s changes faster than it can be opened", directory);
+            break;
+        }
+    }
+    buffer_release(&bytes);
+    buffer_release(&later);
+    return snapshot;
+}
+
+bool snapshot_check_files(const struct snapshot *snapshot, struct error *error) {
+    if (snapshot->file_fault.kind != ERROR_NONE) {
+        *error = snapshot->file_fault;
+    }
+    return snapshot->file_fault.kind == ERROR_NONE;
+}
+
+// ---- Changes ----
+
+struct manifest snapshot_manifest(struct snapshot *snapshot) {
+    monitor_enter(&snapshot->monitor);
+    struct manifest copy = manifest_copy(&snapshot->manifest);
+    monitor_leave(&snapshot->monitor);
+    return copy;
+}
+
+struct manifest snapshot_begin_change(struct snapshot *snapshot) {
+    monitor_enter(&snapshot->changing);
+    return snapshot_manifest(snapshot);
+}
+
+bool snapshot_commit_change(struct snapshot *snapshot, struct manifest *manifest,
+                            struct error *error) {
+    manifest_prune(manifest);
+    bool ok =
+        snapshot->is_draft || manifest_write(manifest, snapshot->shelf, ++snapshot->edition, error);
+    if (ok) {
+        monitor_enter(&snapshot->monitor);
+        struct manifest old = snapshot->manifest;
+        snapshot->manifest = *manifest;
+        *manifest = old;
+        snapshot->change_count++;
+        monitor_leave(&snapshot->monitor);
+    } else if (error->system_code == ENOENT) {
+        snapshot_condemn(snapshot); // its folder is gone
+    }
+    monitor_leave(&snapshot->changing);
+    manifest_release(manifest);
+    return ok;
+}
+
+// ---- Its state ----
 
 bool snapshot_is_damaged(const struct snapshot *snapshot) {
     return snapshot->damaged;
@@ -24,295 +210,51 @@ void snapshot_condemn(struct snapshot *snapshot) {
     snapshot->damaged = true;
 }
 
-bool snapshot_has_views(const struct snapshot *snapshot) {
-    return snapshot->view_count > 0;
-}
-
-bool snapshot_was_outdated(const struct snapshot *snapshot) {
-    return snapshot->outdated;
-}
-
-uint64_t snapshot_used_bytes(const struct snapshot *snapshot) {
-    return snapshot->used_bytes;
-}
-
-uint64_t snapshot_size(const struct snapshot *snapshot) {
-    return snapshot->file_bytes;
-}
-
-uint64_t snapshot_spare_bytes(const struct snapshot *snapshot) {
-    return snapshot->spare_bytes;
-}
-
-static void close_environment(struct snapshot *snapshot) {
-    mdb_env_close(snapshot->environment);
-    snapshot->environment = NULL;
-}
-
-// LMDB leaves its data file open across exec, so a host's other programs could write to it.
-static int close_on_exec(MDB_env *environment) {
-    int descriptor = -1;
-    int code = mdb_env_get_fd(environment, &descriptor);
-    return code != 0 || fcntl(descriptor, F_SETFD, FD_CLOEXEC) == 0 ? code : errno;
-}
-
-static int try_environment(struct snapshot *snapshot, const char *directory, size_t map_size) {
-    int code = mdb_env_create(&snapshot->environment);
-    code = code != 0 ? code : mdb_env_set_mapsize(snapshot->environment, map_size);
-    code = code != 0 ? code
-                     : mdb_env_set_maxdbs(snapshot->environment,
-                                          (MDB_dbi)(1 + 2 * snapshot->table_count));
-    // Read-ahead would make each cold fetch read 30 times too much; scans prefetch by themselves.
-    code = code != 0 ? code
-                     : mdb_env_open(snapshot->environment, directory,
-                                    MDB_NOTLS | MDB_NORDAHEAD | snapshot->access_flags, 0600);
-    code = code != 0 ? code : close_on_exec(snapshot->environment);
-    if (code != 0) {
-        close_environment(snapshot);
-    }
-    return code;
-}
-
-// Makes room for `table_count` tables.
-static bool open_environment(struct snapshot *snapshot, const char *directory,
-                             struct error *error) {
-    int code = ENOMEM;
-    // Address space may be limited. Valgrind refuses a large map with EINVAL.
-    for (size_t size = LARGEST_MAP; (code == ENOMEM || code == EINVAL) && size >= SMALLEST_MAP;
-         size /= 2) {
-        code = try_environment(snapshot, directory, size);
-    }
-    MDB_stat status;
-    int stale_readers = 0;
-    if (!lmdb_check(snapshot, code, error) ||
-        !lmdb_check(snapshot, mdb_env_stat(snapshot->environment, &status), error)) {
-        return false;
-    }
-    snapshot->page_size = status.ms_psize;
-    return lmdb_check(snapshot, mdb_reader_check(snapshot->environment, &stale_readers), error);
-}
-
-static bool open_table(struct snapshot *snapshot, MDB_txn *transaction, size_t number,
-                       unsigned flags, struct error *error) {
-    struct snapshot_table *table = &snapshot->tables[number];
-    char records[32];
-    char pieces[32];
-    (void)snprintf(records, sizeof records, RECORDS_PREFIX "%zu", number);
-    (void)snprintf(pieces, sizeof pieces, PIECES_PREFIX "%zu", number);
-    return lmdb_check(snapshot, mdb_dbi_open(transaction, records, flags, &table->records),
-                      error) &&
-           lmdb_check(snapshot, mdb_dbi_open(transaction, pieces, flags, &table->pieces), error);
-}
-
-static bool open_handles(struct snapshot *snapshot, MDB_txn *transaction, size_t existing,
-                         struct error *error) {
-    int code =
-        mdb_dbi_open(transaction, META_NAME, existing == 0 ? MDB_CREATE : 0, &snapshot->meta);
-    bool ok = lmdb_check(snapshot, code, error);
-    for (size_t number = 0; ok && number < snapshot->table_count; number++) {
-        ok = open_table(snapshot, transaction, number, number < existing ? 0 : MDB_CREATE, error);
-    }
-    return ok;
-}
-
-// Opens all tables once, as LMDB cannot do that beside other transactions. Those that `meta` does
-// not have yet are created, and the meta record is written.
-static bool open_tables(struct snapshot *snapshot, struct snapshot_meta *meta,
-                        struct error *error) {
-    size_t existing = meta->database_count;
-    bool extends = existing < snapshot->table_count;
-    if (extends && existing > 0 && !snapshot_prepare_to_write(snapshot, NULL, error)) {
-        return false;
-    }
-    MDB_txn *transaction = NULL;
-    int code = mdb_txn_begin(snapshot->environment, NULL, extends ? 0 : MDB_RDONLY, &transaction);
-    if (!lmdb_check(snapshot, code, error)) {
-        return false;
-    }
-    snapshot->tables = memory_allocate_zeroed(snapshot->table_count, sizeof *snapshot->tables);
-    snapshot_meta_extend(meta, snapshot->table_count);
-    if (!open_handles(snapshot, transaction, existing, error) ||
-        (extends && !snapshot_write_meta(snapshot, transaction, meta, error))) {
-        mdb_txn_abort(transaction);
-        return false;
-    }
-    return snapshot_commit(snapshot, transaction, error);
-}
-
-static bool peek_at_meta(struct snapshot *snapshot, struct snapshot_meta *meta,
-                         struct error *error) {
-    struct snapshot_view *view = snapshot_view_open(snapshot, error);
-    if (view == NULL) {
-        return false;
-    }
-    *meta = view->meta;
-    view->meta = (struct snapshot_meta){0};
-    snapshot_view_close(view);
-    return true;
-}
-
-static bool check_databases(const struct snapshot_meta *meta, size_t database_count,
-                            struct error *error) {
-    for (size_t number = meta->database_count; number-- > database_count;) {
-        if (meta->databases[number].counts.keys > 0) {
-            return error_set(error, ERROR_INVALID,
-                             "database %zu has keys, so the setting databases must be at least %zu",
-                             number, number + 1);
-        }
-    }
-    return true;
-}
-
-static bool open_existing(struct snapshot *snapshot, const char *directory,
-                          const struct store_id *id, struct snapshot_meta *meta,
-                          struct error *error) {
-    if (!snapshot_check_heads(snapshot, error) || !open_environment(snapshot, directory, error) ||
-        !peek_at_meta(snapshot, meta, error)) {
-        return false;
-    }
-    bool reads_only = (snapshot->access_flags & MDB_RDONLY) != 0;
-    if ((id != NULL && !identity_check_id(&meta->id, id, error)) ||
-        (!reads_only && !check_databases(meta, snapshot->table_count, error))) {
-        return snapshot_blame(snapshot, error);
-    }
-    if (!reads_only && meta->database_count > snapshot->table_count) {
-        snapshot->table_count = meta->database_count;
-        close_environment(snapshot);
-        return open_environment(snapshot, directory, error);
-    }
-    return true;
-}
-
-// LMDB writes to this file through a memory map, which on a full disk would raise SIGBUS.
-static bool allocate_lock_file(const char *directory, struct error *error) {
-    struct path path = path_join(directory, "lock.mdb");
-    struct file file;
-    bool ok = file_open(&file, path.text, FILE_ENSURE, error) &&
-              file_allocate(&file, 0, LOCK_FILE_SIZE, error);
-    file_close(&file);
-    return ok;
-}
-
-static struct snapshot *snapshot_new(void) {
-    struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
-    monitor_init(&snapshot->trimming);
-    return snapshot;
-}
-
-static struct snapshot *open_or_create(const char *directory, const struct store_id *id,
-                                       size_t database_count, bool create, struct error *error) {
-    struct snapshot *snapshot = snapshot_new();
-    struct snapshot_meta meta = {.id = *id};
-    struct path path = path_join(directory, "data.mdb");
-    snapshot->table_count = database_count;
-    snapshot->verified = create;
-    bool ok =
-        file_open(&snapshot->data_file, path.text, create ? FILE_ENSURE : FILE_UPDATE, error) &&
-        allocate_lock_file(directory, error) &&
-        (create ? open_environment(snapshot, directory, error)
-                : open_existing(snapshot, directory, id, &meta, error)) &&
-        open_tables(snapshot, &meta, error) && (!create || directory_sync(directory, error));
-    snapshot_meta_release(&meta);
-    if (!ok) {
-        snapshot_close(snapshot);
-        return NULL;
-    }
-    return snapshot;
-}
-
-struct snapshot *snapshot_create(const char *directory, const struct store_id *id,
-                                 size_t database_count, struct error *error) {
-    return open_or_create(directory, id, database_count, true, error);
-}
-
-struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
-                               size_t database_count, struct error *error) {
-    return open_or_create(directory, id, database_count, false, error);
-}
-
-// LMDB holds a lock on the first byte of its lock file for as long as it is open.
-bool snapshot_is_open_elsewhere(const char *directory) {
-    struct path path = path_join(directory, "lock.mdb");
-    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = 1};
-    struct file file;
-    struct error absent;
-    bool held = file_open(&file, path.text, FILE_READ, &absent) &&
-                fcntl(file.descriptor, F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
-    file_close(&file);
-    return held;
-}
-
-static size_t last_transaction(const struct snapshot *snapshot) {
-    MDB_envinfo info = {0};
-    (void)mdb_env_info(snapshot->environment, &info); // fails only for a null argument
-    return info.me_last_txnid;
-}
-
-struct snapshot *snapshot_open_to_read(const char *directory, const struct store_id *id,
-                                       struct error *error) {
-    struct snapshot *snapshot = snapshot_new();
-    struct snapshot_meta meta = {0};
-    struct path path = path_join(directory, "data.mdb");
-    struct path lock_path = path_join(directory, "lock.mdb");
-    bool is_shared = snapshot_is_open_elsewhere(directory);
-    snapshot->access_flags = MDB_RDONLY | (is_shared ? 0 : MDB_NOLOCK);
-    // On a read-only file system LMDB would quietly go on without its locks.
-    bool ok = (!is_shared || faccessat(AT_FDCWD, lock_path.text, W_OK, AT_EACCESS) == 0 ||
-               error_system(error, errno, "cannot register as a reader in %s", lock_path.text)) &&
-              file_open(&snapshot->data_file, path.text, FILE_READ, error) &&
-              open_existing(snapshot, directory, id, &meta, error) &&
-              snapshot_measure(snapshot, error);
-    snapshot_meta_release(&meta);
-    if (!ok) {
-        snapshot_close(snapshot);
-        return NULL;
-    }
-    snapshot->opening_transaction = last_transaction(snapshot);
-    return snapshot;
-}
-
-bool snapshot_check_undisturbed(const struct snapshot *snapshot, struct error *error) {
-    return (snapshot->access_flags & MDB_NOLOCK) == 0 ||
-           last_transaction(snapshot) == snapshot->opening_transaction ||
-           error_set(error, ERROR_INVALID,
-                     "a server started and changed %s while it was being read; try again",
-                     snapshot->data_file.path);
-}
-
-void snapshot_close(struct snapshot *snapshot) {
-    if (snapshot == NULL) {
-        return;
-    }
-    close_environment(snapshot);
-    file_close(&snapshot->data_file);
-    monitor_destroy(&snapshot->trimming);
-    memory_free(snapshot->tables);
-    memory_free(snapshot);
-}
-
-static bool reopen(struct snapshot *snapshot, const char *directory, struct error *error) {
-    MDB_txn *transaction = NULL;
-    close_environment(snapshot);
-    snapshot->spare_bytes = 0;
-    if (!snapshot_check_heads(snapshot, error) || !open_environment(snapshot, directory, error) ||
-        !lmdb_check(snapshot, mdb_txn_begin(snapshot->environment, NULL, MDB_RDONLY, &transaction),
-                    error)) {
-        return false;
-    }
-    if (!open_handles(snapshot, transaction, snapshot->table_count, error)) {
-        mdb_txn_abort(transaction);
-        return false;
-    }
-    return lmdb_check(snapshot, mdb_txn_commit(transaction), error);
-}
-
-bool snapshot_trim(struct snapshot *snapshot, const char *directory, struct error *error) {
-    monitor_enter(&snapshot->trimming);
-    bool ok = snapshot_has_views(snapshot) || reopen(snapshot, directory, error);
-    if (!ok) {
-        close_environment(snapshot);
+bool snapshot_blame(struct snapshot *snapshot, const struct error *error) {
+    if (error->kind == ERROR_DAMAGED || error->system_code == ENOENT) {
         snapshot_condemn(snapshot);
     }
-    monitor_leave(&snapshot->trimming);
-    return ok;
+    return false;
+}
+
+// It takes all records to be of one size. Only a scan finds a few large ones that are hidden.
+uint64_t snapshot_garbage(const struct snapshot *snapshot) {
+    const struct manifest *manifest = &snapshot->manifest;
+    struct run_size size = runs_measure(manifest->runs, manifest->run_count);
+    uint64_t keys = size_min(snapshot_meta_key_count(&manifest->meta), size.records);
+    double share = (double)(size.records - keys) / (double)size_max(size.records, 1);
+    return size_min(size_max((uint64_t)(share * (double)size.raw_bytes), snapshot->known_garbage),
+                    size.raw_bytes);
+}
+
+struct snapshot_shape snapshot_shape(struct snapshot *snapshot) {
+    monitor_enter(&snapshot->monitor);
+    size_t run_count = snapshot->manifest.run_count;
+    struct run_size size = runs_measure(snapshot->manifest.runs, run_count);
+    uint64_t data_bytes = size.raw_bytes - snapshot_garbage(snapshot);
+    monitor_leave(&snapshot->monitor);
+    double share = (double)data_bytes / (double)size_max(size.raw_bytes, 1);
+    return (struct snapshot_shape){shelf_bytes(snapshot->shelf),
+                                   (uint64_t)(share * (double)size.bytes), data_bytes, run_count};
+}
+
+uint64_t snapshot_change_count(const struct snapshot *snapshot) {
+    return snapshot->change_count;
+}
+
+uint64_t snapshot_file_size(struct snapshot *snapshot, uint64_t memory) {
+    return size_max(size_min(memory, FILE_SIZE),
+                    snapshot_shape(snapshot).used_bytes / FILES_IN_A_LARGE_RUN);
+}
+
+void snapshot_tidy(struct snapshot *snapshot) {
+    shelf_tidy(snapshot->shelf);
+    if (snapshot->view_count == 0) {
+        shelf_close_idle_maps(snapshot->shelf);
+    }
+}
+
+bool snapshot_is_untidy(const struct snapshot *snapshot) {
+    return shelf_has_litter(snapshot->shelf) ||
+           (snapshot->view_count == 0 && shelf_has_maps(snapshot->shelf));
 }

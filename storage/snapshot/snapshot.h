@@ -1,47 +1,55 @@
-// The snapshot: all keys as of one LSN, in LMDB. Read it through a view (view.h) and change it
-// through an update (update.h), from any thread. A process opens a snapshot only once at a time.
+// The snapshot: all keys as of one LSN, as a manifest and the runs that it lists. Read it through a
+// view (view.h), add to it with an update (update.h), and keep its runs few with merges (merge.h),
+// from any thread. Only the holder of the data folder's lock opens it to write.
 //
 // Damage to its files is ERROR_DAMAGED everywhere, and the cure is to rebuild it from the log.
 #pragma once
 
-#include <stddef.h>
-
+#include "engine/base/error.h"
+#include "engine/engine.h"
 #include "storage/folder/identity.h"
 
 struct snapshot;
 
-// Makes an empty snapshot at LSN 0 in a folder that exists and is empty.
+// Starts a draft: an empty snapshot at LSN 0, with the settings' seed and databases. Its runs lie
+// beside those of any other snapshot in the folder, and are deleted if it is closed unpublished.
 struct snapshot *snapshot_create(const char *directory, const struct store_id *id,
-                                 size_t database_count, struct error *error);
-// Fails if it has keys in a database beyond `database_count`.
+                                 const struct engine_settings *settings, struct error *error);
+// Makes a draft the folder's snapshot, and then deletes the one before, which must not be read any
+// more. After a failure either one may be on the disk.
+bool snapshot_publish(struct snapshot *snapshot, struct error *error);
+bool snapshot_is_draft(const struct snapshot *snapshot);
+
+// Reads only the manifest. Fails if it has keys in a database beyond `database_count`. If there is
+// no manifest, the error's system code is ENOENT.
 struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
                                size_t database_count, struct error *error);
-// Whether a server has it open. Asking takes no lock, so it cannot keep one from starting. It does
-// end this process's own locks, so do not ask while the snapshot is open here.
-bool snapshot_is_open_elsewhere(const char *directory);
-// For another process than the server, which may be running. If it is not, no file is written, not
-// even LMDB's lock. `id` may be NULL for any store.
+// For another process than the server, which may be running. It writes nothing and takes no lock,
+// and opens every file at once, so that the server may delete them. `id` may be NULL for any store.
 struct snapshot *snapshot_open_to_read(const char *directory, const struct store_id *id,
                                        struct error *error);
-// Call it after reading such a snapshot. Fails if a server has started and changed it meanwhile.
-bool snapshot_check_undisturbed(const struct snapshot *snapshot, struct error *error);
-// Its views and its update must have ended.
+// Fails if one of those files could not be opened. The meta can be read all the same.
+bool snapshot_check_files(const struct snapshot *snapshot, struct error *error);
+// Its views, updates and merges must have ended.
 void snapshot_close(struct snapshot *snapshot);
 
-// Whether any view or update has met damage, as opposed to damage in the log.
+// Whether any reader has met damage, as opposed to damage in the log.
 bool snapshot_is_damaged(const struct snapshot *snapshot);
 // For damage that was found elsewhere.
 void snapshot_condemn(struct snapshot *snapshot);
-bool snapshot_has_views(const struct snapshot *snapshot);
-// Whether that damage was an old version of a page, whose keys a reader may have believed.
-bool snapshot_was_outdated(const struct snapshot *snapshot);
-// The bytes of the pages that hold its keys now.
-uint64_t snapshot_used_bytes(const struct snapshot *snapshot);
-// The bytes of its file that are or were in use.
-uint64_t snapshot_size(const struct snapshot *snapshot);
 
-// LMDB keeps the memory of its largest transaction, up to 512 MB, for as long as it is open. This
-// is a high estimate of it.
-uint64_t snapshot_spare_bytes(const struct snapshot *snapshot);
-// Frees that memory, unless a view is open. No update may run. A failure condemns the snapshot.
-bool snapshot_trim(struct snapshot *snapshot, const char *directory, struct error *error);
+struct snapshot_shape {
+    uint64_t bytes;      // of its files, also those that only a reader still holds
+    uint64_t used_bytes; // an estimate of what a merge of all runs would leave
+    uint64_t data_bytes; // the same before compression
+    size_t run_count;
+};
+
+struct snapshot_shape snapshot_shape(struct snapshot *snapshot);
+// Grows with every commit.
+uint64_t snapshot_change_count(const struct snapshot *snapshot);
+
+// Deletes the files that nobody needs any more, and closes the maps if no view is open. That can
+// take long, so closing a view does not do it.
+void snapshot_tidy(struct snapshot *snapshot);
+bool snapshot_is_untidy(const struct snapshot *snapshot);

@@ -1,15 +1,35 @@
-// Moves the snapshot forward: writes what an engine has changed, in one LMDB transaction.
+// Moves the snapshot forward: writes a new run, and then a manifest that lists it. It reads
+// nothing. One update runs at a time, beside any merges.
 #pragma once
 
-#include "engine/engine.h"
 #include "storage/snapshot/meta.h"
+#include "storage/snapshot/record.h"
 #include "storage/snapshot/snapshot.h"
-#include "storage/system/progress.h"
 #include "storage/system/worker.h"
 
-// The engine's key source must be the snapshot as it is now. On success the snapshot is durably at
-// `moment`; on failure it is unchanged, or at `moment` after all. Gives up if `worker` is
-// cancelled.
-bool snapshot_update(struct snapshot *snapshot, const struct engine *engine,
-                     const struct snapshot_moment *moment, const struct worker *worker,
-                     struct key_progress *progress, struct error *error);
+struct snapshot_update;
+
+// `memory` is what the caller's job may borrow. Gives up if `worker` is cancelled.
+struct snapshot_update *snapshot_update_begin(struct snapshot *snapshot, uint64_t memory,
+                                              const struct worker *worker);
+// Places must not descend, and no key may come twice.
+bool snapshot_update_add(struct snapshot_update *update, const struct record *record,
+                         struct error *error);
+// On success the snapshot durably has the records and `meta`. After a failure it is unchanged,
+// though a restart may find the change.
+bool snapshot_update_commit(struct snapshot_update *update, const struct snapshot_meta *meta,
+                            struct error *error);
+// Of the run, before compression.
+uint64_t snapshot_update_bytes(const struct snapshot_update *update);
+// Gives back the disk space of an update that was not committed.
+void snapshot_update_end(struct snapshot_update *update);
+
+// Something to be written, and its key's rank.
+struct ranked {
+    uint64_t rank;
+    const void *item;
+    int kind; // for the caller
+};
+
+// Takes linear time, as ranks are spread evenly.
+void ranked_sort(struct ranked *items, size_t count);

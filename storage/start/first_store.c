@@ -21,15 +21,12 @@ static struct path prepared_ledger_path(const struct folder *folder) {
 static bool build(const struct job_setup *setup, const struct folder *target, struct import *import,
                   const struct store_settings *settings, struct ledger *ledger,
                   struct error *error) {
-    // All keys are about to be in memory anyway. In one batch they are written once and in order,
-    // where each further batch of a dump's unordered keys would copy most of the snapshot's pages.
-    struct job_setup in_one_batch = *setup;
-    in_one_batch.folder = target;
-    in_one_batch.memory_limit = setup->memory_limit != 0 ? setup->memory_limit : INT64_MAX;
+    struct job_setup in_target = *setup;
+    in_target.folder = target;
     *ledger = import_ledger(import, settings);
     ledger->id = target->id;
     return ledger_prepare(target->root.text, ledger, error) &&
-           rebuild_first_store(&in_one_batch, &import->load, error);
+           rebuild_first_store(&in_target, &import->load, error);
 }
 
 static bool accept(const struct job_setup *setup, const struct import *import, struct ledger ledger,

@@ -2,24 +2,23 @@
 
 #include <inttypes.h>
 
-#include "storage/replay/staging.h"
+#include "storage/start/fill.h"
 #include "storage/system/clock.h"
 #include "storage/system/progress.h"
 
 struct loader {
     struct load *load;
-    struct engine *engine;
-    struct staging *staging; // that has the engine, unless this is NULL
-    uint64_t lsn;
-    uint64_t written_keys;
+    const struct engine_settings *settings;
+    const struct worker *worker;
+    struct engine *engine; // one of these two takes the keys
+    struct fill *fill;
     struct progress progress;
 };
 
 static void report_progress(void *context, const char *activity, uint64_t done, uint64_t total) {
     struct loader *loader = context;
     const struct load *load = loader->load;
-    worker_report(loader->staging != NULL ? loader->staging->setup->worker : load->worker, activity,
-                  done, total);
+    worker_report(loader->worker, activity, done, total);
     if (!progress_is_due(&loader->progress)) {
         return;
     }
@@ -35,70 +34,62 @@ static void report_progress(void *context, const char *activity, uint64_t done, 
     buffer_release(&line);
 }
 
-static bool commit(struct loader *loader, struct error *error) {
-    struct snapshot_moment moment = {.lsn = loader->lsn,
-                                     .time = clock_unix_milliseconds(),
-                                     .replication = loader->load->replication};
-    struct key_progress progress = {&loader->load->options.logger, "Writing the snapshot",
-                                    progress_start(), loader->written_keys};
-    loader->written_keys = loader->load->counts.loaded;
-    return staging_commit(loader->staging, &moment, &progress, error);
+// The fill knows only the key, and its own files are too new to be damaged.
+static bool blame_source(const struct loader *loader, struct error *error) {
+    return error->kind == ERROR_DAMAGED &&
+           error_prefix(error, "%s", loader->load->source->path.text);
 }
 
-static bool make_room(struct loader *loader, size_t added_memory, struct error *error) {
-    struct staging *staging = loader->staging;
-    const struct job_setup *setup = staging->setup;
-    struct snapshot *snapshot = staging->snapshot;
-    if (!worker_may_go_on(setup->worker, error)) {
-        return false;
+// Takes over the entry.
+static bool keep(struct loader *loader, const struct key_record *record, struct entry *entry,
+                 struct error *error) {
+    if (loader->fill != NULL) {
+        return fill_add(loader->fill, (int)record->database, entry, error) ||
+               blame_source(loader, error);
     }
-    if (!staging_is_full(staging, added_memory)) {
-        return true;
+    struct database *database = &loader->engine->databases[record->database];
+    if (database_locate(database, entry_key(entry)) != NULL) {
+        entry_free(entry);
+        error_set(error, ERROR_DAMAGED, "the file has this key twice");
+        return key_record_blame(record, error);
     }
-    bool ok = commit(loader, error);
-    staging_close(staging);
-    ok = ok && staging_open(staging, setup, snapshot, error);
-    loader->engine = staging->engine;
-    return ok;
+    database_put(database, entry);
+    return true;
 }
 
 static bool load_key(void *context, const struct key_record *record, struct error *error) {
     struct loader *loader = context;
     struct load *load = loader->load;
-    struct engine *engine = loader->engine;
+    const struct engine_settings *settings = loader->settings;
     if (key_record_has_expired(record, load->now)) {
         load->counts.expired++;
         return true;
     }
-    if (record->database >= (uint64_t)engine->settings.database_count) {
+    if (record->database >= (uint64_t)settings->database_count) {
         error_set(error, ERROR_INVALID,
                   "it is in database %" PRIu64 ", and the setting databases allows only %" PRId64,
-                  record->database, engine->settings.database_count);
-        return key_record_blame(record, error);
-    }
-    struct database *database = &engine->databases[record->database];
-    if (database_locate(database, record->key) != NULL) {
-        error_set(error, ERROR_DAMAGED, "the file has this key twice");
+                  record->database, settings->database_count);
         return key_record_blame(record, error);
     }
     struct entry *entry = NULL;
-    if (!key_record_entry(record, &engine->settings.rules, &entry, error)) {
+    if (!key_record_entry(record, &settings->rules, &entry, error)) {
         return omissions_accept(load->options.omissions, error);
     }
     if (entry == NULL) {
         return true;
     }
-    size_t memory = entry_memory(entry, MEMORY_SAMPLES);
-    database_put(database, entry);
     load->counts.loaded++;
-    return loader->staging != NULL ? make_room(loader, memory, error)
-                                   : worker_may_go_on(load->worker, error);
+    return keep(loader, record, entry, error) && worker_may_go_on(loader->worker, error);
 }
 
 static bool load_library(void *context, struct slice source, struct error *error) {
     (void)error;
     const struct loader *loader = context;
-    libraries_add(&loader->engine->libraries, source);
+    if (loader->fill != NULL) {
+        fill_add_library(loader->fill, source);
+    } else {
+        libraries_add(&loader->engine->libraries, source);
+    }
     return true;
 }
 
@@ -130,18 +121,20 @@ static bool run(struct loader *loader, struct error *error) {
 
 bool load_into_engine(struct load *load, struct engine *engine, struct error *error) {
     engine_set_replaying(engine, true);
-    bool ok = run(&(struct loader){.load = load, .engine = engine}, error);
+    bool ok = run(&(struct loader){load, &engine->settings, load->worker, .engine = engine}, error);
     engine_set_replaying(engine, false);
     return ok;
 }
 
 bool load_into_snapshot(struct load *load, const struct job_setup *setup, struct snapshot *snapshot,
                         uint64_t lsn, struct error *error) {
-    struct staging staging;
-    bool ok = staging_open(&staging, setup, snapshot, error);
-    struct loader loader = {
-        .load = load, .engine = staging.engine, .staging = &staging, .lsn = lsn};
-    ok = ok && run(&loader, error) && commit(&loader, error);
-    staging_close(&staging);
+    struct loader loader = {load, &setup->engine_settings, setup->worker,
+                            .fill = fill_begin(setup, snapshot)};
+    bool ok = run(&loader, error);
+    struct snapshot_moment moment = {
+        .lsn = lsn, .time = clock_unix_milliseconds(), .replication = load->replication};
+    worker_report(setup->worker, "Writing the snapshot", 0, 0);
+    ok = ok && (fill_finish(loader.fill, &moment, error) || blame_source(&loader, error));
+    fill_end(loader.fill);
     return ok;
 }

@@ -4,11 +4,13 @@
 //   absent   present                       refuse: the log has been lost
 //   present  sound                         use it
 //   present  absent, damaged, too old      rebuild it from the log
+//   present  of format 1                   the same, and that is the whole migration
 //   present  other store, newer format     refuse
 #include "storage/start/opening.h"
 
 #include <errno.h>
 
+#include "storage/snapshot/directory.h"
 #include "storage/snapshot/view.h"
 #include "storage/start/first_store.h"
 #include "storage/start/rebuild.h"
@@ -46,12 +48,12 @@ static bool refuse_replaced_log(void *context, const char *name, struct error *e
 static bool create_store(const struct job_setup *setup, struct folder *folder,
                          const struct store_settings *settings, struct load_counts *imported,
                          struct error *error) {
-    struct path_status snapshot;
+    struct snapshot_presence snapshot;
     if (!directory_visit(folder->root.text, refuse_replaced_log, folder, error) ||
-        !path_inspect(folder->snapshot.text, &snapshot, error)) {
+        !snapshot_inspect(folder->snapshot.text, &snapshot, error)) {
         return false;
     }
-    if (snapshot.exists) {
+    if (snapshot.has_manifest || snapshot.has_format_1) {
         error_set(error, ERROR_DAMAGED, "%s: there is a snapshot, but its log (wal/) is missing",
                   folder->snapshot.text);
         return opening_advise(folder->root.text, error);
@@ -63,8 +65,8 @@ static bool create_store(const struct job_setup *setup, struct folder *folder,
 static bool check_age(const struct job_setup *setup, struct snapshot *snapshot,
                       struct error *error) {
     struct wal_usage usage;
-    struct snapshot_view *view = snapshot_view_open(snapshot, error);
-    bool ok = view != NULL && wal_measure(setup->folder->wal.text, &usage, error) &&
+    struct snapshot_view *view = snapshot_view_open(snapshot);
+    bool ok = wal_measure(setup->folder->wal.text, &usage, error) &&
               (snapshot_view_meta(view)->moment.lsn >= usage.base_lsn ||
                error_set(error, ERROR_DAMAGED, "%s is older than the log's base",
                          setup->folder->snapshot.text));
@@ -83,14 +85,35 @@ static struct snapshot *open_sound_snapshot(const struct job_setup *setup, struc
     return snapshot;
 }
 
+static struct snapshot *migrate(const struct job_setup *setup, struct error *error) {
+    logger_printf(&setup->logger, LEVEL_NOTICE, "Migrating %s from format 1 to format %d",
+                  setup->folder->root.text, FORMAT_VERSION);
+    struct snapshot *snapshot = rebuild_from_log(setup, END_OF_LOG, error);
+    if (snapshot == NULL && error->kind == ERROR_DAMAGED) {
+        error_append(error, FORMAT_1_ADVICE);
+    } else if (snapshot == NULL && file_error_is_lack_of_space(error)) {
+        error_append(error, "Nothing is lost. The migration from format 1 needs free space of "
+                            "about the size of the data");
+    }
+    return snapshot;
+}
+
+// If the old release has run after an interrupted migration, a manifest beside its snapshot is
+// stale.
 static struct snapshot *open_or_rebuild(const struct job_setup *setup, struct error *error) {
+    struct snapshot_presence presence;
+    if (!snapshot_inspect(setup->folder->snapshot.text, &presence, error)) {
+        return NULL;
+    }
+    if (presence.has_format_1) {
+        return migrate(setup, error);
+    }
     struct snapshot *snapshot = open_sound_snapshot(setup, error);
     if (snapshot != NULL || (error->kind != ERROR_DAMAGED && error->system_code != ENOENT)) {
         return snapshot;
     }
     logger_printf(&setup->logger, LEVEL_WARNING, "The snapshot cannot be used: %s", error->message);
-    return rebuild_from_log(setup, REBUILD_NEWEST_BASE, error) ? rebuild_install(setup, error)
-                                                               : NULL;
+    return rebuild_from_log(setup, END_OF_LOG, error);
 }
 
 struct snapshot *opening_find_snapshot(const struct job_setup *setup, struct folder *folder,

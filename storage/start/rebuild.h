@@ -1,8 +1,8 @@
-// Makes a whole new snapshot under a temporary name: from an import or a full sync, together with
-// its log; from the log; or as a compact copy of the one in use.
+// Makes a whole new snapshot: from an import or a full sync, together with its log; or from the
+// log.
 #pragma once
 
-#include "storage/replay/job_setup.h"
+#include "storage/replay/checkpoint.h"
 #include "storage/snapshot/snapshot.h"
 #include "storage/start/loader.h"
 
@@ -14,14 +14,7 @@ bool rebuild_first_store(const struct job_setup *setup, struct load *load, struc
 bool rebuild_store(const struct job_setup *setup, struct load *load, uint64_t lsn,
                    struct error *error);
 
-#define REBUILD_NEWEST_BASE UINT64_MAX
-
-// Builds a snapshot of `lsn` from a base and the frames after it, under a temporary name. If a base
-// is damaged it tries the one before.
-bool rebuild_from_log(const struct job_setup *setup, uint64_t lsn, struct error *error);
-// The same as a copy of `snapshot`, without its free pages.
-bool rebuild_from_snapshot(const struct job_setup *setup, struct snapshot *snapshot,
-                           struct error *error);
-// Puts that in place of the folder's snapshot, and opens it. The old one may stay open, but even
-// after a failure its files may be gone.
-struct snapshot *rebuild_install(const struct job_setup *setup, struct error *error);
+// Builds a snapshot of `lsn`, which may be END_OF_LOG, from a base and the frames after it. If a
+// base is damaged it tries the one before. The folder's snapshot is replaced only at the very end;
+// it may stay open, but must not be read, even after a failure. Returns NULL on failure.
+struct snapshot *rebuild_from_log(const struct job_setup *setup, uint64_t lsn, struct error *error);

@@ -43,7 +43,8 @@ struct store_settings {
     int64_t retain_time;         // wal-retain-time
     int64_t checkpoint_log_size; // 0 for no such trigger
     int64_t checkpoint_interval; // 0 for no such trigger
-    int64_t checkpoint_memory;   // 0 for the larger of 256 MB and a tenth of the data
+    int64_t checkpoint_memory;   // 0 for its share of the memory budget
+    int64_t max_memory;          // maxmemory, or 0; here it only sizes background work
     int64_t rewrite_percentage;  // auto-aof-rewrite-percentage; 0 for never
     int64_t rewrite_min_size;    // auto-aof-rewrite-min-size
     int64_t scrub_interval;      // between two passes; 0 for no scrub
@@ -62,6 +63,9 @@ struct store_host {
     void (*wake)(void *context);
     // Called on a thread before it allocates keys for the serving engine. May be NULL.
     void (*prepare_key_thread)(void *context);
+    // Says that much memory has just been freed, which should go back to the system. Called from
+    // any thread. May be NULL.
+    void (*release_memory)(void *context);
     // The worker that calls store_open, or NULL. It is told the progress, and once it is cancelled
     // store_open fails with ERROR_CANCELLED and leaves a folder that the next start can open.
     const struct worker *opener;

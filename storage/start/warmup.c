@@ -5,6 +5,7 @@
 
 enum {
     BATCH_SIZE = 512,
+    BATCH_BYTES = 128 * 1024,
     QUEUE_SIZE = 128,
     WAKE_COUNT = 8, // batches; waking the serving thread for each would slow the decoding down
     STEP_MICROSECONDS = 500,
@@ -14,6 +15,7 @@ enum {
 struct batch {
     int origin;
     size_t count;
+    size_t bytes; // of its records
     struct loaded_entry entries[BATCH_SIZE];
 };
 
@@ -29,10 +31,13 @@ struct warmup {
     struct batch *queue[QUEUE_SIZE];
     size_t first;
     size_t count;
+    uint64_t queued_bytes;
+    uint64_t most_bytes;
     bool produced_all;
 
     // The thread's own.
     struct snapshot_view *view;
+    struct engine *garbage;
     struct encoding_rules rules;
     struct batch *filling;
 };
@@ -44,19 +49,28 @@ static void discard(struct batch *batch) {
     memory_free(batch);
 }
 
+static bool is_full(const struct warmup *warmup) {
+    return warmup->count == QUEUE_SIZE || warmup->queued_bytes >= warmup->most_bytes;
+}
+
+static bool is_half_empty(const struct warmup *warmup) {
+    return warmup->count <= QUEUE_SIZE / 2 && warmup->queued_bytes <= warmup->most_bytes / 2;
+}
+
 static bool hand_over(struct warmup *warmup, struct error *error) {
     if (warmup->filling == NULL) {
         return true;
     }
     monitor_enter(&warmup->monitor);
-    while (warmup->count == QUEUE_SIZE && !warmup->worker.cancelled) {
+    while (is_full(warmup) && !warmup->worker.cancelled) {
         monitor_wait(&warmup->monitor);
     }
-    if (warmup->count < QUEUE_SIZE) {
+    if (!is_full(warmup)) {
+        warmup->queued_bytes += warmup->filling->bytes;
         warmup->queue[(warmup->first + warmup->count++) % QUEUE_SIZE] = warmup->filling;
         warmup->filling = NULL;
     }
-    bool wakes = warmup->count == WAKE_COUNT || warmup->delay > 0;
+    bool wakes = warmup->count == WAKE_COUNT || is_full(warmup) || warmup->delay > 0;
     monitor_leave(&warmup->monitor);
     if (wakes) {
         monitor_notify(&warmup->monitor);
@@ -82,12 +96,13 @@ static bool load_item(void *context, const struct snapshot_item *item, struct er
     if (warmup->filling == NULL) {
         warmup->filling = memory_allocate(sizeof *warmup->filling);
         warmup->filling->origin = item->database;
-        warmup->filling->count = 0;
+        warmup->filling->count = warmup->filling->bytes = 0;
     }
     struct batch *batch = warmup->filling;
-    batch->entries[batch->count++] =
-        (struct loaded_entry){entry, siphash(&warmup->rules.seed, item->key)};
-    return (batch->count < BATCH_SIZE && warmup->delay == 0) || hand_over(warmup, error);
+    batch->entries[batch->count++] = (struct loaded_entry){entry, item->hash};
+    batch->bytes += item->key.length + item->payload.length;
+    return (batch->count < BATCH_SIZE && batch->bytes < BATCH_BYTES && warmup->delay == 0) ||
+           hand_over(warmup, error);
 }
 
 static bool load(void *context, struct error *error) {
@@ -95,8 +110,10 @@ static bool load(void *context, struct error *error) {
     if (warmup->prepare_thread != NULL) {
         warmup->prepare_thread(warmup->waker.context);
     }
-    bool ok = snapshot_view_scan_all(warmup->view, &warmup->worker, load_item, warmup, error) &&
-              hand_over(warmup, error);
+    engine_destroy(warmup->garbage);
+    warmup->garbage = NULL;
+    bool ok =
+        snapshot_view_scan_all(warmup->view, load_item, warmup, error) && hand_over(warmup, error);
     monitor_enter(&warmup->monitor);
     warmup->produced_all = true;
     monitor_leave(&warmup->monitor);
@@ -104,15 +121,17 @@ static bool load(void *context, struct error *error) {
     return ok;
 }
 
-struct warmup *warmup_start(struct snapshot_view *view, struct engine *engine, int64_t delay,
+struct warmup *warmup_start(const struct warmup_options *options, struct engine *engine,
                             const struct store_host *host, struct error *error) {
     struct warmup *warmup = memory_allocate(sizeof *warmup);
     *warmup = (struct warmup){
         .engine = engine,
         .waker = {host->context, host->wake},
         .prepare_thread = host->prepare_key_thread,
-        .delay = delay,
-        .view = view,
+        .delay = options->delay,
+        .most_bytes = options->queue_bytes,
+        .view = options->view,
+        .garbage = options->garbage,
         .rules = engine->settings.rules,
     };
     monitor_init(&warmup->monitor);
@@ -130,12 +149,14 @@ static struct batch *take(struct warmup *warmup, bool wait, bool *exhausted) {
     while (wait && warmup->count == 0 && !warmup->produced_all) {
         monitor_wait(&warmup->monitor);
     }
+    bool was_half_empty = is_half_empty(warmup);
     if (warmup->count > 0) {
         batch = warmup->queue[warmup->first];
         warmup->first = (warmup->first + 1) % QUEUE_SIZE;
         warmup->count--;
+        warmup->queued_bytes -= batch->bytes;
     }
-    bool half_empty = warmup->count == QUEUE_SIZE / 2;
+    bool half_empty = !was_half_empty && is_half_empty(warmup);
     *exhausted = batch == NULL && warmup->produced_all;
     monitor_leave(&warmup->monitor);
     if (half_empty) {
@@ -160,6 +181,7 @@ void warmup_destroy(struct warmup *warmup) {
         discard(warmup->queue[(warmup->first + index) % QUEUE_SIZE]);
     }
     discard(warmup->filling);
+    engine_destroy(warmup->garbage);
     snapshot_view_close(warmup->view);
     monitor_destroy(&warmup->monitor);
     memory_free(warmup);

@@ -8,9 +8,15 @@
 
 struct warmup;
 
-// Takes over `view`, which must show the same moment as the engine's key source. `delay` is the
-// microseconds to wait for each key, for tests.
-struct warmup *warmup_start(struct snapshot_view *view, struct engine *engine, int64_t delay,
+struct warmup_options {
+    struct snapshot_view *view; // of the same moment and seed as the engine's key source
+    struct engine *garbage; // or NULL; it is destroyed first, so that its memory can be used again
+    uint64_t queue_bytes;   // of keys that wait to be adopted
+    int64_t delay;          // microseconds to wait for each key, for tests
+};
+
+// Takes over the view and the garbage.
+struct warmup *warmup_start(const struct warmup_options *options, struct engine *engine,
                             const struct store_host *host, struct error *error);
 // Stops the thread, if it still runs, and drops what has not been adopted.
 void warmup_destroy(struct warmup *warmup);

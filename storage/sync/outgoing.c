@@ -9,7 +9,7 @@
 #include "storage/system/clock.h"
 #include "storage/system/pipe.h"
 
-// Each takes a thread and one of LMDB's reader slots, which checkpoints need too.
+// Each takes a thread, a pipe and buffers.
 enum {
     MAX_COPIES = 32
 };
@@ -61,8 +61,13 @@ static bool send_header(struct outgoing_copy *copy, struct error *error) {
 }
 
 static bool send_all(struct outgoing_copy *copy, struct error *error) {
-    return send_header(copy, error) &&
-           export_to(copy, (struct export_sink){send_bytes, copy}, error) &&
+    if (!send_header(copy, error)) {
+        return false;
+    }
+    if (copy->view != NULL) {
+        snapshot_view_begin_last_pass(copy->view);
+    }
+    return export_to(copy, (struct export_sink){send_bytes, copy}, error) &&
            send_bytes(copy, slice_of_text(copy->mark), error);
 }
 
@@ -107,10 +112,7 @@ static bool launch_child(struct outgoing_copy *copy, struct error *error) {
 }
 
 static bool launch_view(struct outgoing_copy *copy, struct error *error) {
-    copy->view = snapshot_view_open(copy->maintenance->snapshot, error);
-    if (copy->view == NULL) {
-        return false;
-    }
+    copy->view = snapshot_view_open(copy->maintenance->snapshot);
     copy->position = snapshot_view_meta(copy->view)->moment.replication;
     return (copy->position.known ||
             error_set(error, ERROR_INVALID, "the snapshot has no replication position")) &&

@@ -25,7 +25,9 @@ bool switchover_run(struct restart *restart, struct folder *folder, const struct
         snapshot_open(folder->snapshot.text, id, (size_t)engine->settings.database_count, error);
     maintenance->checkpointed_bytes = restart->checkpointed_bytes = 0;
     restart->repaired = false;
-    engine_clear(engine);
+    restart->garbage = engine_create(&engine->settings);
+    engine_take_data(restart->garbage, engine);
+    engine_clear(engine); // for those who watch keys
     // The host may have put a sink of its own in front of the journal's.
     struct effect_sink effects = engine->effects;
     bool ok = maintenance->snapshot != NULL && restart_replay(restart, &end, error) &&

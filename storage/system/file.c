@@ -245,14 +245,35 @@ bool file_error_is_lack_of_space(const struct error *error) {
     return code == ENOSPC || code == EDQUOT || code == EFBIG;
 }
 
+// flock cannot be asked who holds it without taking it, which could keep a server from starting.
+// Where there are no record locks, readers only take a running server for a stopped one.
+static void set_mark(const struct file *file, short type) {
+    struct flock mark = {.l_type = type, .l_whence = SEEK_SET, .l_len = 1};
+    (void)fcntl(file->descriptor, F_OFD_SETLK, &mark);
+}
+
+bool path_is_marked(const char *path) {
+    struct flock mark = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_len = 1};
+    struct file file;
+    struct error absent;
+    bool is_marked = file_open(&file, path, FILE_READ, &absent) &&
+                     fcntl(file.descriptor, F_OFD_GETLK, &mark) == 0 && mark.l_type != F_UNLCK;
+    file_close(&file);
+    return is_marked;
+}
+
 bool file_try_lock(const struct file *file, bool *locked, struct error *error) {
     *locked = TEMP_FAILURE_RETRY(flock(file->descriptor, LOCK_EX | LOCK_NB)) == 0;
+    if (*locked) {
+        set_mark(file, F_RDLCK);
+    }
     return *locked || errno == EWOULDBLOCK ||
            error_system(error, errno, "cannot lock %s", file->path);
 }
 
 void file_unlock(const struct file *file) {
     if (file->path != NULL) {
+        set_mark(file, F_UNLCK);
         (void)flock(file->descriptor, LOCK_UN); // it fails only for a descriptor that is not open
     }
 }
@@ -310,16 +331,6 @@ bool path_remove(const char *path, struct error *error) {
     }
     return directory_visit(path, remove_child, (void *)path, error) &&
            (rmdir(path) == 0 || error_system(error, errno, "cannot delete %s", path));
-}
-
-bool directory_replace(const char *from, const char *to, struct error *error) {
-    if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) != 0) {
-        return errno == ENOENT || errno == EINVAL || errno == ENOSYS
-                   ? path_remove(to, error) && path_rename(from, to, error)
-                   : error_system(error, errno, "cannot exchange %s and %s", from, to);
-    }
-    struct path parent = path_parent(to);
-    return directory_sync(parent.text, error);
 }
 
 bool directory_create(const char *path, struct error *error) {

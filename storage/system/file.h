@@ -75,7 +75,8 @@ bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
 void file_prefetch(const struct file *file, uint64_t offset, uint64_t length);
 // Whether its file system has next to no room left. False if that cannot be told.
 bool file_disk_is_full(const struct file *file);
-// Takes the exclusive lock on the file until it is closed, unless someone else has it.
+// Takes the exclusive lock on the file until it is closed, unless someone else has it. It also
+// marks the file, for path_is_marked.
 bool file_try_lock(const struct file *file, bool *locked, struct error *error);
 // Closing alone would leave the lock to a child of fork, which shares the open file.
 void file_unlock(const struct file *file);
@@ -95,11 +96,10 @@ struct path_status {
 };
 
 bool path_inspect(const char *path, struct path_status *status, struct error *error);
+// Whether a process has a record lock on the file's first byte. Asking disturbs nobody.
+bool path_is_marked(const char *path);
 // Renames a file or a folder, and syncs the folder that holds `to`.
 bool path_rename(const char *from, const char *to, struct error *error);
-// Puts the folder `from` in place of `to`, and syncs the folder that holds both. Whatever was at
-// `to` is then at `from`. Where the file system can exchange names, `to` is never absent.
-bool directory_replace(const char *from, const char *to, struct error *error);
 // Deletes a file, or a folder of files. A missing one is no error.
 bool path_remove(const char *path, struct error *error);
 

@@ -63,9 +63,14 @@ void thread_join(pthread_t thread) {
     require(pthread_join(thread, NULL));
 }
 
-// On Linux both apply to the one thread. Where they are refused, the work is only less polite.
-void thread_lower_priority(void) {
+// On Linux these calls apply to the one thread. Where they are refused, the work is only less
+// polite.
+void thread_give_way(void) {
     (void)pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+}
+
+void thread_lower_priority(void) {
+    thread_give_way();
     (void)!nice(BACKGROUND_NICENESS);
 }
 

@@ -10,6 +10,7 @@ enum {
     SEGMENT_CRC_END = 12,
     VERSION_1_ALIGNMENT = 512,
     POSITION_BIT = 1 << 15, // in a unit's database field
+    COUNTS_BIT = 1 << 14,
 };
 
 static uint32_t segment_crc(const char *bytes) {
@@ -107,7 +108,8 @@ bool frame_header_decode(const char *bytes, uint32_t seed, uint64_t offset,
 void unit_header_encode(const struct unit_header *header, char *bytes) {
     field_put(&bytes, 6, header->length);
     field_put(&bytes, 2,
-              (uint64_t)header->database | (header->has_replication_position ? POSITION_BIT : 0));
+              (uint64_t)header->database | (header->has_replication_position ? POSITION_BIT : 0) |
+                  (header->has_counts ? COUNTS_BIT : 0));
     field_put(&bytes, 8, (uint64_t)header->time);
 }
 
@@ -115,8 +117,47 @@ struct unit_header unit_header_decode(const char *bytes) {
     int database = (int)load_little(bytes + 6, 2);
     return (struct unit_header){
         .length = load_little(bytes, 6),
-        .database = database & ~POSITION_BIT,
+        .database = database & ~(POSITION_BIT | COUNTS_BIT),
+        .has_counts = (database & COUNTS_BIT) != 0,
         .has_replication_position = (database & POSITION_BIT) != 0,
         .time = (int64_t)load_little(bytes + 8, 8),
     };
+}
+
+static bool take_last(struct slice *bytes, size_t length, struct slice *taken) {
+    if (length > bytes->length) {
+        return false;
+    }
+    bytes->length -= length;
+    *taken = slice_of(bytes->data + bytes->length, length);
+    return true;
+}
+
+bool unit_body_decode(const struct unit_header *header, struct slice body, struct wal_unit *unit) {
+    struct slice field;
+    unit->size = UNIT_HEADER_SIZE + body.length;
+    unit->replication.known = false;
+    unit->counts = SLICE("");
+    unit->commands = body;
+    if (header->has_replication_position) {
+        if (!take_last(&unit->commands, REPLICATION_POSITION_SIZE, &field)) {
+            return false;
+        }
+        unit->replication = replication_position_decode(field.data);
+    }
+    return !header->has_counts ||
+           (take_last(&unit->commands, 2, &field) &&
+            take_last(&unit->commands, load_little(field.data, 2) * UNIT_COUNT_SIZE,
+                      &unit->counts));
+}
+
+void unit_count_encode(int database, struct key_counts counts, char *bytes) {
+    field_put(&bytes, 2, (uint64_t)database);
+    field_put(&bytes, 5, counts.keys);
+    field_put(&bytes, 5, counts.expiring);
+}
+
+int unit_count_decode(const char *bytes, struct key_counts *counts) {
+    *counts = (struct key_counts){load_little(bytes + 2, 5), load_little(bytes + 7, 5)};
+    return (int)load_little(bytes, 2);
 }

@@ -8,7 +8,10 @@
 //             CRC32C of the stored payload (4) | payload
 //   payload = whole units, or one fragment of a unit that is too large for a frame
 //   unit    = length of the body (6) | database (2) | time (8) | body
-//   body    = commands, in RESP | a replication position, if the database's top bit is set
+//   body    = commands, in RESP | counts, if bit 14 of the database is set |
+//             a replication position, if bit 15 is
+//   counts  = for each database whose counts the unit has changed:
+//             database (2) | keys (5) | keys with an expiry (5); then how many those are (2)
 //
 // Rules:
 //  1. A frame's header CRC also covers the segment's header and the frame's own offset, so a frame
@@ -23,7 +26,9 @@
 #pragma once
 
 #include "engine/base/slice.h"
+#include "engine/ports.h"
 #include "storage/folder/identity.h"
+#include "storage/redis/unit.h"
 
 enum {
     WAL_BLOCK_SIZE = 4096,
@@ -32,6 +37,8 @@ enum {
     FRAME_MARK_OFFSET = 4,
     FRAME_MAX_PAYLOAD = 256 * 1024,
     UNIT_HEADER_SIZE = 16,
+    UNIT_COUNT_SIZE = 12,
+    FIRST_VERSION_WITH_COUNTS = 2,
 };
 
 enum {
@@ -72,6 +79,7 @@ struct unit_header {
     int database;
     int64_t time;
     bool has_replication_position;
+    bool has_counts;
 };
 
 // A place in the log where a frame starts or could start. Zeroed, it is no place.
@@ -102,3 +110,9 @@ bool frame_header_decode(const char *bytes, uint32_t seed, uint64_t offset,
 
 void unit_header_encode(const struct unit_header *header, char *bytes);
 struct unit_header unit_header_decode(const char *bytes);
+
+// Fills in `commands`, `counts`, `replication` and `size`. False if the body is too short for them.
+bool unit_body_decode(const struct unit_header *header, struct slice body, struct wal_unit *unit);
+// Both work on UNIT_COUNT_SIZE bytes. The second returns the database.
+void unit_count_encode(int database, struct key_counts counts, char *bytes);
+int unit_count_decode(const char *bytes, struct key_counts *counts);

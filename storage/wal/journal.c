@@ -2,10 +2,10 @@
 
 #include <assert.h>
 
+#include "engine/base/fields.h"
 #include "engine/codec/resp.h"
 
 enum {
-    MAX_PENDING_BYTES = 64 * 1024 * 1024,
     // Allocated space that requests may not use: for frame headers, padding, and expiry.
     ROOM_MARGIN = 64 * 1024,
     // A long turn of the host's loop should not leave the writer idle.
@@ -27,8 +27,19 @@ static void append(void *context, int database, size_t count, const struct slice
     resp_append_command(&journal->units, count, arguments);
 }
 
+static void note_counts(void *context, int database, struct key_counts counts) {
+    struct journal *journal = context;
+    unit_count_encode(database, counts, buffer_extend(&journal->units, UNIT_COUNT_SIZE));
+    journal->counted_databases++;
+}
+
 static void commit(void *context) {
     struct journal *journal = context;
+    bool has_counts = journal->counted_databases > 0;
+    if (has_counts) {
+        field_append(&journal->units, 2, journal->counted_databases);
+        journal->counted_databases = 0;
+    }
     if (*journal->poisoned) {
         journal->units.length = journal->closed_length;
         return;
@@ -42,7 +53,7 @@ static void commit(void *context) {
     }
     size_t size = journal->units.length - journal->closed_length;
     struct unit_header header = {size - UNIT_HEADER_SIZE, journal->first_database,
-                                 journal->engine->now, has_position};
+                                 journal->engine->now, has_position, has_counts};
     unit_header_encode(&header, journal->units.data + journal->closed_length);
     journal->closed_length = journal->units.length;
     journal->committed.lsn++;
@@ -69,7 +80,8 @@ bool journal_open(struct journal *journal, const struct wal_writer_options *opti
     journal->policy = options->policy;
     journal->committed = (struct wal_mark){.lsn = end->last_lsn};
     journal->writer = wal_writer_open(options, end, error);
-    journal->engine->effects = (struct effect_sink){journal, append, commit, note_write, note_read};
+    journal->engine->effects =
+        (struct effect_sink){journal, append, commit, note_write, note_read, note_counts};
     return journal->writer != NULL && journal_poll(journal, error);
 }
 
@@ -137,13 +149,13 @@ enum journal_room journal_check_room(struct journal *journal, size_t bytes) {
     uint64_t pending = journal_pending_bytes(journal);
     uint64_t needed = pending + bytes + bytes / 8 + ROOM_MARGIN;
     uint64_t refused = journal->progress.refused_room;
-    if (needed <= journal->progress.room && pending < MAX_PENDING_BYTES) {
+    if (needed <= journal->progress.room && pending < journal->pending_limit) {
         return JOURNAL_HAS_ROOM;
     }
     if (refused > 0 && needed >= refused) {
         return JOURNAL_DISK_FULL;
     }
-    if (pending < MAX_PENDING_BYTES) {
+    if (pending < journal->pending_limit) {
         journal_flush(journal);
         wal_writer_request_room(journal->writer, needed);
     }

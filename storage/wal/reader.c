@@ -160,10 +160,10 @@ static bool holds_units(struct slice units, uint32_t count) {
             return false;
         }
         struct unit_header header = unit_header_decode(bytes.data);
-        if (header.has_replication_position && header.length < REPLICATION_POSITION_SIZE) {
+        struct wal_unit unit;
+        if (!unit_body_decode(&header, field_take_bytes(&fields, header.length), &unit)) {
             return false;
         }
-        field_take_bytes(&fields, header.length);
     }
     return !fields.overrun && fields.rest.length == 0;
 }
@@ -293,13 +293,11 @@ enum wal_result wal_reader_next(struct wal_reader *reader, struct wal_unit *unit
             .lsn = reader->next_lsn++,
             .time = header.time,
             .database = header.database,
-            .commands = slice_of(reader->units.data + UNIT_HEADER_SIZE, header.length),
+            .records_counts = reader->segment.header.version >= FIRST_VERSION_WITH_COUNTS,
         };
-        if (header.has_replication_position) {
-            unit->commands.length -= REPLICATION_POSITION_SIZE;
-            unit->replication =
-                replication_position_decode(unit->commands.data + unit->commands.length);
-        }
+        (void)unit_body_decode(&header,
+                               slice_of(reader->units.data + UNIT_HEADER_SIZE, header.length),
+                               unit); // holds_units has checked it
         reader->units = slice_skip(reader->units, UNIT_HEADER_SIZE + header.length);
     } while (unit->lsn < reader->first_wanted_lsn);
     return WAL_UNIT;

@@ -9,16 +9,14 @@ extern const struct fuzz_target aof_target;
 extern const struct fuzz_target commands_target;
 extern const struct fuzz_target config_target;
 extern const struct fuzz_target lua_target;
-extern const struct fuzz_target pages_target;
 extern const struct fuzz_target rdb_target;
 extern const struct fuzz_target resp_target;
 extern const struct fuzz_target restore_target;
-extern const struct fuzz_target snapshot_target;
 extern const struct fuzz_target wal_target;
 
-const struct fuzz_target *const fuzz_targets[] = {
-    &aof_target,  &commands_target, &config_target,   &lua_target, &pages_target, &rdb_target,
-    &resp_target, &restore_target,  &snapshot_target, &wal_target, NULL};
+const struct fuzz_target *const fuzz_targets[] = {&aof_target,     &commands_target, &config_target,
+                                                  &lua_target,     &rdb_target,      &resp_target,
+                                                  &restore_target, &wal_target,      NULL};
 
 const struct fuzz_target *fuzz_target_named(const char *name) {
     for (const struct fuzz_target *const *target = fuzz_targets; *target != NULL; target++) {

@@ -83,7 +83,8 @@ static void add_unit(struct log *log, size_t length, struct buffer *units) {
     for (size_t index = 0; index < length; index++) {
         buffer_append_byte(commands, compressible ? 'a' : (int)(random_next(&log->random) & 255));
     }
-    struct unit_header header = {length, (int)(log->lsn % 16), 1000 + (int64_t)log->lsn, false};
+    struct unit_header header = {
+        .length = length, .database = (int)(log->lsn % 16), .time = 1000 + (int64_t)log->lsn};
     unit_header_encode(&header, buffer_extend(units, UNIT_HEADER_SIZE));
     buffer_append(units, buffer_slice(commands));
 }

@@ -28,7 +28,8 @@ def bases(server):
 
 
 def snapshot_file(server):
-    return server.directory / "snapshot" / "data.mdb"
+    """The largest file of a run."""
+    return max((server.directory / "snapshot").glob("run-*"), key=lambda path: path.stat().st_size)
 
 
 def frames(segment):

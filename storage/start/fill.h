@@ -1,0 +1,18 @@
+// Fills a draft of the snapshot with keys that come in any order, in bounded memory: it sorts them
+// batch by batch into runs, and merges those.
+#pragma once
+
+#include "storage/replay/job_setup.h"
+#include "storage/snapshot/meta.h"
+#include "storage/snapshot/snapshot.h"
+
+struct fill;
+
+// The draft must be empty.
+struct fill *fill_begin(const struct job_setup *setup, struct snapshot *snapshot);
+void fill_end(struct fill *fill);
+
+// Takes over the entry. A key that has come twice fails this call or a later one.
+bool fill_add(struct fill *fill, int database, struct entry *entry, struct error *error);
+void fill_add_library(struct fill *fill, struct slice source);
+bool fill_finish(struct fill *fill, const struct snapshot_moment *moment, struct error *error);
