@@ -151,3 +151,13 @@ bool engine_rehash_step(struct engine *engine) {
     }
     return false;
 }
+
+bool engine_fit_tables(struct engine *engine) {
+    bool is_resizing = false;
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        struct contents *contents = &engine->databases[number].contents;
+        is_resizing |= dict_fit(&contents->keys);
+        is_resizing |= dict_fit(&contents->expiring);
+    }
+    return is_resizing;
+}

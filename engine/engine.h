@@ -125,3 +125,6 @@ void engine_dispose(struct engine *engine, void (*destroy)(void *garbage), void 
 // Moves a few buckets of a key table that is being resized. Returns whether more is left. Like
 // expiry_step, it is background work to do between commands.
 bool engine_rehash_step(struct engine *engine);
+// Starts to shrink the key tables that have room to spare. Returns whether engine_rehash_step has
+// work, after which this may find more.
+bool engine_fit_tables(struct engine *engine);

@@ -119,6 +119,7 @@ void wiring_connect_upkeep(struct server *server) {
     struct maxmemory_subject subject = {
         .settings = server->settings,
         .conditions = &server->conditions,
+        .logger = server->logger,
         .store = server->store,
         .engine = server->engine,
         .blocking = server->blocking,

@@ -213,6 +213,15 @@ void dict_reserve(struct dict *dict, size_t count) {
     start_resize(dict, bucket_count);
 }
 
+bool dict_fit(struct dict *dict) {
+    size_t half = dict->current.bucket_count / 2;
+    if (!is_resizing(dict) && half > 0 &&
+        size_max(dict->count, dict->reserved) <= half * FULL_LOAD) {
+        start_resize(dict, half);
+    }
+    return is_resizing(dict);
+}
+
 void dict_init(struct dict *dict, dict_key_function *key_of, const struct hash_seed *seed) {
     *dict = (struct dict){.key_of = key_of, .seed = *seed};
 }

@@ -65,6 +65,9 @@ bool dict_prefetch_keys(const struct dict *dict, size_t count, const struct slic
 
 // Makes room for `count` elements at once, and keeps it until they are there or the next call.
 void dict_reserve(struct dict *dict, size_t count);
+// Starts to halve a table that is larger than insertions alone would have made it. Returns whether
+// a resize is going on, this or an earlier one.
+bool dict_fit(struct dict *dict);
 // Moves up to `buckets` buckets of a resize. Returns whether more are left.
 bool dict_rehash(struct dict *dict, size_t buckets);
 

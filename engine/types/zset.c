@@ -35,7 +35,9 @@ static struct slice node_member(const void *node) {
 static struct index *index_create(const struct hash_seed *seed) {
     struct index *index = memory_allocate(sizeof *index);
     dict_init(&index->nodes, node_member, seed);
-    skiplist_init(&index->order, siphash(seed, SLICE("skiplist")));
+    // With the same heights in each, many small sets would be all large or all small, by chance.
+    uintptr_t identity = (uintptr_t)index;
+    skiplist_init(&index->order, siphash(seed, slice_of(&identity, sizeof identity)));
     return index;
 }
 

@@ -9,6 +9,7 @@
 #include "net/commands/services.h"
 #include "net/config/types.h"
 #include "net/serving/background.h"
+#include "net/serving/maxmemory.h"
 #include "storage/system/clock.h"
 
 static void reload(struct call *call, bool from_log) {
@@ -19,6 +20,7 @@ static void reload(struct call *call, bool from_log) {
         call_fail(call, "ERR Command not allowed inside a transaction");
     } else {
         call_reply_outcome(call, store_reload(services_of(call)->store, from_log, &error), &error);
+        maxmemory_note_load(services_of(call)->maxmemory);
     }
 }
 

@@ -8,6 +8,9 @@
 enum {
     SLICE_MICROSECONDS = 1000,
     EVICTIONS_PER_CLOCK_READ = 16,
+    // The same data varies in size from load to load, with its hash seed and its skiplists' levels.
+    LOAD_TOLERANCE_PERCENT = 2,
+    ROOM_FOR_READERS = 256 * 1024, // the buffers of a few clients
 };
 
 struct maxmemory {
@@ -17,6 +20,10 @@ struct maxmemory {
     struct eviction_pool pool;
     struct memory_usage measured;
     int64_t over_since; // steady microseconds, or 0
+
+    bool is_settling;      // from the start of a load until the memory that it borrowed is back
+    int64_t limit_at_load; // the tolerance holds for no other
+    size_t tolerance;      // bytes beyond the limit, until they have been exceeded once
 };
 
 struct maxmemory *maxmemory_create(struct events *events, struct error *error) {
@@ -33,6 +40,7 @@ struct maxmemory *maxmemory_create(struct events *events, struct error *error) {
 
 void maxmemory_attach(struct maxmemory *maxmemory, const struct maxmemory_subject *subject) {
     maxmemory->subject = *subject;
+    maxmemory_note_load(maxmemory);
 }
 
 void maxmemory_destroy(struct maxmemory *maxmemory) {
@@ -47,12 +55,29 @@ void maxmemory_count_this_thread(const struct maxmemory *maxmemory) {
     meter_join(&maxmemory->meter);
 }
 
+void maxmemory_note_load(struct maxmemory *maxmemory) {
+    maxmemory->is_settling = true;
+    maxmemory->limit_at_load = maxmemory->subject.settings->memory.limit;
+    maxmemory->tolerance = 0;
+}
+
+// A replica can be promoted in the middle of a full sync, whose thread then still holds its keys.
+static bool notice_load(struct maxmemory *maxmemory) {
+    const struct store *store = maxmemory->subject.store;
+    bool is_loading = store_is_warming_up(store) || !store_can_receive_copy(store);
+    if (is_loading) {
+        maxmemory_note_load(maxmemory);
+    }
+    return is_loading;
+}
+
 void maxmemory_dispose(struct maxmemory *maxmemory, void (*destroy)(void *garbage), void *garbage) {
     disposer_add(maxmemory->disposer, destroy, garbage);
 }
 
 struct memory_usage maxmemory_measure(struct maxmemory *maxmemory) {
     struct memory_usage *usage = &maxmemory->measured;
+    notice_load(maxmemory);
     usage->disposals = disposer_freed_count(maxmemory->disposer);
     usage->pending_disposals = disposer_pending_count(maxmemory->disposer);
     usage->log_buffers = store_buffer_bytes(maxmemory->subject.store);
@@ -66,15 +91,59 @@ void maxmemory_reset_peak(struct maxmemory *maxmemory) {
     maxmemory->measured.peak = 0;
 }
 
-static bool seems_over(const struct maxmemory *maxmemory) {
+static size_t counted_bytes(const struct maxmemory *maxmemory) {
     const struct maxmemory_subject *subject = &maxmemory->subject;
     // Evicting for a slow replica's sake would only give it more to read.
     size_t for_replicas =
         subject->replication->has_feed
             ? subject->replication->memory_for_replicas(subject->replication->context)
             : 0;
-    return meter_read(&maxmemory->meter) > for_replicas + (size_t)subject->settings->memory.limit +
-                                               store_buffer_bytes(subject->store);
+    size_t used = meter_read(&maxmemory->meter);
+    return used - size_min(used, for_replicas + store_buffer_bytes(subject->store));
+}
+
+static bool seems_over(const struct maxmemory *maxmemory) {
+    return counted_bytes(maxmemory) >
+           (size_t)maxmemory->subject.settings->memory.limit + maxmemory->tolerance;
+}
+
+// Data that was at the limit may come back just over it, and must not lose keys for that.
+static void weigh_loaded_data(struct maxmemory *maxmemory) {
+    const struct maxmemory_subject *subject = &maxmemory->subject;
+    size_t limit = (size_t)subject->settings->memory.limit;
+    maxmemory_measure(maxmemory);
+    size_t loaded = counted_bytes(maxmemory);
+    if (loaded <= limit + limit / 100 * LOAD_TOLERANCE_PERCENT) {
+        maxmemory->tolerance = size_max(loaded + ROOM_FOR_READERS, limit) - limit;
+    } else if (!subject->conditions->is_replica) {
+        logger_printf(&subject->logger, LEVEL_WARNING,
+                      "With all keys loaded, %zu bytes are in use. That is more than maxmemory, "
+                      "%zu, so maxmemory-policy applies",
+                      loaded, limit);
+    }
+}
+
+// Whether what is in use can be taken for the data's.
+static bool has_settled(struct maxmemory *maxmemory) {
+    const struct maxmemory_subject *subject = &maxmemory->subject;
+    if (notice_load(maxmemory)) {
+        return false;
+    }
+    if (maxmemory->is_settling && subject->settings->memory.limit > 0) {
+        if (engine_fit_tables(subject->engine)) {
+            waker_wake(&subject->more_time);
+            return false;
+        }
+        if (disposer_pending_count(maxmemory->disposer) > 0) {
+            return false;
+        }
+        weigh_loaded_data(maxmemory);
+    }
+    maxmemory->is_settling = false;
+    if (subject->settings->memory.limit != maxmemory->limit_at_load) {
+        maxmemory->tolerance = 0;
+    }
+    return true;
 }
 
 // The meter does not see what other threads free until it measures again.
@@ -133,10 +202,15 @@ static void note_relief(struct maxmemory *maxmemory) {
 
 enum memory_state maxmemory_enforce(struct maxmemory *maxmemory) {
     const struct maxmemory_subject *subject = &maxmemory->subject;
+    bool is_settled = has_settled(maxmemory);
     if (subject->settings->memory.limit == 0 || !is_over(maxmemory)) {
         note_relief(maxmemory);
         return MEMORY_AVAILABLE;
     }
+    if (!is_settled) {
+        return MEMORY_BEING_FREED;
+    }
+    maxmemory->tolerance = 0;
     int64_t start = clock_steady_microseconds();
     maxmemory->over_since = maxmemory->over_since != 0 ? maxmemory->over_since : start;
     enum memory_state state = evict(maxmemory, start + SLICE_MICROSECONDS);

@@ -1,4 +1,7 @@
 // How much memory the data takes, and keeping that under maxmemory.
+//
+// The allocator cannot tell the keys of a load from its buffers, tombstones and spare tables. So
+// while keys are being loaded, nothing is evicted or refused: over the limit, writers wait.
 #pragma once
 
 #include "net/observe/latency.h"
@@ -12,6 +15,7 @@ struct maxmemory;
 struct maxmemory_subject {
     const struct settings *settings;
     const struct conditions *conditions;
+    struct logger logger;
     struct store *store;
     struct engine *engine;
     struct blocking *blocking;
@@ -28,6 +32,9 @@ void maxmemory_attach(struct maxmemory *maxmemory, const struct maxmemory_subjec
 void maxmemory_destroy(struct maxmemory *maxmemory);
 // For another thread that allocates keys for the serving engine.
 void maxmemory_count_this_thread(const struct maxmemory *maxmemory);
+
+// After all keys have been loaded anew within one command.
+void maxmemory_note_load(struct maxmemory *maxmemory);
 
 // As in struct engine_listener.
 void maxmemory_dispose(struct maxmemory *maxmemory, void (*destroy)(void *garbage), void *garbage);
