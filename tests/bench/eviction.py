@@ -20,7 +20,7 @@ from harness.servers import Holdfast, Redis  # noqa: E402
 
 POLICIES = ["allkeys-lru", "allkeys-lfu", "allkeys-random"]
 BATCH = 100
-VALUE = b"v" * 100
+VALUE_SIZE = 100
 
 
 def zipf_batches(options):
@@ -55,7 +55,7 @@ def exact_lru(batches, capacity):
 
 def measure(server, batches, memory):
     """(hit rate, keys held at the end)"""
-    client = server.start().connect()
+    client, draw = server.start().connect(), random.Random(0)
     info = client.info("memory")
     limit = info["used_memory"] - info["mem_not_counted_for_evict"] + memory
     assert client("CONFIG", "SET", "maxmemory", limit) == OK
@@ -63,7 +63,8 @@ def measure(server, batches, memory):
     def count_misses(batch):
         missing = [key for key, value in zip(batch, client("MGET", *batch)) if value is None]
         if missing:
-            assert client("MSET", *(word for key in missing for word in (key, VALUE))) == OK
+            words = (word for key in missing for word in (key, draw.randbytes(VALUE_SIZE)))
+            assert client("MSET", *words) == OK
         return len(missing)
 
     return hit_rate(batches, count_misses), client("DBSIZE")
@@ -77,7 +78,7 @@ def main():
     parser.add_argument("--megabytes", type=int, default=10)
     options = parser.parse_args()
     batches = zipf_batches(options)
-    print(f"{options.requests:,} requests for {options.keys:,} keys of 16 + {len(VALUE)} bytes, "
+    print(f"{options.requests:,} requests for {options.keys:,} keys of 16 + {VALUE_SIZE} bytes, "
           f"Zipf {options.skew}, {options.megabytes} MB\n\n"
           "| Policy | Server | Keys held | Hit rate | Exact LRU of that size | Ratio to Redis |\n"
           "|---|---|---|---|---|---|")

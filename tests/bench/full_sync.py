@@ -18,7 +18,7 @@ from harness.client import OK  # noqa: E402
 from harness.disk import checkpoint, rewrite  # noqa: E402
 from harness.replication import REDIS_PRIMARY, info  # noqa: E402
 from harness.servers import Holdfast, Redis, wait_until  # noqa: E402
-from scenarios.bench import DURABLE, key  # noqa: E402
+from scenarios.bench import DURABLE, key, shared_memory  # noqa: E402
 
 SETTINGS = {Holdfast: {}, Redis: {**DURABLE, **REDIS_PRIMARY}}
 
@@ -53,18 +53,6 @@ def settle(server):
         checkpoint(client)
     else:
         rewrite(client)
-
-
-def anonymous_memory(process_id):
-    """Of the process and its children, with each shared page counted once. The pages of files are
-    left out, as the kernel can take them back."""
-    try:
-        rollup = Path(f"/proc/{process_id}/smaps_rollup").read_text()
-        children = Path(f"/proc/{process_id}/task/{process_id}/children").read_text().split()
-    except OSError:  # a child has just ended
-        return 0
-    own = sum(int(line.split()[1]) for line in rollup.splitlines() if line.startswith("Pss_Anon:"))
-    return own * 1024 + sum(map(anonymous_memory, children))
 
 
 class Probe(threading.Thread):
@@ -139,9 +127,9 @@ def measure(primary, folder, options):
 
     # Reading a process's memory map stalls it, so the memory gets a sync of its own.
     settle(primary)
-    before = anonymous_memory(primary.process.pid)
+    before = shared_memory(primary.process.pid)
     probes = start_probes(primary, options)
-    memory = Probe(lambda: anonymous_memory(primary.process.pid), 0.05)
+    memory = Probe(lambda: shared_memory(primary.process.pid), 0.05)
     sync(primary, folder, options)
     result.extra_memory = max(0, memory.finish() - before)
     for probe in probes:

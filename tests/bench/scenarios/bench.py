@@ -5,20 +5,16 @@ import os
 import random
 import shutil
 import signal
-import subprocess
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
-from harness.client import OK, Client, encode
+from harness.client import OK, Client, Status
 from harness.servers import Holdfast, wait_until
 
 DURABLE = {"appendonly": "yes", "appendfsync": "always"}
 PATIENCE = 900
-# redis-benchmark turns __rand_int__ into 12 digits.
-RANDOM_KEY = "key:__rand_int__"
-VALUE = "x" * 100
 
 
 def key(number):
@@ -52,11 +48,70 @@ def children_of(parent):
                 yield int(status.parent.name)
 
 
+def shared_memory(process_id):
+    """The anonymous memory of a process and its children, with each shared page counted once.
+    Reading it stalls them."""
+    try:
+        own = read_field(f"/proc/{process_id}/smaps_rollup", "Pss_Anon") * 1024
+    except (OSError, StopIteration):  # a child has just ended
+        return 0
+    return own + sum(map(shared_memory, children_of(process_id)))
+
+
+class Peak:
+    """While the block lasts, reads a gauge again and again, and keeps the highest value."""
+
+    def __init__(self, gauge, interval=0.02):
+        self.gauge, self.interval = gauge, interval
+        self.first = self.value = gauge()
+        self.done = threading.Event()
+        self.thread = threading.Thread(target=self.watch)
+
+    def watch(self):
+        while not self.done.wait(self.interval):
+            self.value = max(self.value, self.gauge())
+
+    def __enter__(self):
+        self.thread.start()
+        return self
+
+    def __exit__(self, kind, *_):
+        has_failed = not self.thread.is_alive()
+        self.done.set()
+        self.thread.join()
+        if kind is None:
+            assert not has_failed
+            self.value = max(self.value, self.gauge())
+
+    @property
+    def growth(self):
+        return self.value - self.first
+
+
 class Bench:
-    def __init__(self, kind, folder, name, scale):
-        self.kind, self.folder, self.name, self.scale = kind, folder, name, scale
+    def __init__(self, kind, folder, name, options):
+        self.kind, self.folder, self.name = kind, folder, name
+        self.scale, self.seconds = options.scale, options.seconds
         self.is_holdfast = kind is Holdfast
+        own = dict(setting.split("=", 1) for setting in options.set) if self.is_holdfast else {}
+        self.settings = {**DURABLE, **own}
+        self.seeds = itertools.count()
         self.server = None
+
+    @property
+    def process_id(self):
+        return self.server.process.pid
+
+    def duration(self, usual):
+        return self.seconds or self.scaled(usual)
+
+    def connect(self):
+        client = self.server.connect()
+        client.socket.settimeout(PATIENCE)
+        return client
+
+    def configure(self, name, value):
+        assert self.connect()("CONFIG", "SET", name, value) == OK
 
     def scaled(self, count):
         return max(1, int(count * self.scale))
@@ -83,8 +138,9 @@ class Bench:
     def start_empty(self, **options):
         self.close()
         os.sync()
-        self.server = self.kind(self.folder / self.name, **DURABLE, **options)
-        return self.server.start().connect()
+        self.server = self.kind(self.folder / self.name, **self.settings, **options)
+        self.server.start()
+        return self.connect()
 
     def start_filled(self, count):
         """Redis takes a dump only while it has no AOF, and then writes it as the AOF's base."""
@@ -92,19 +148,21 @@ class Bench:
         if not dump.exists():
             write_dump(dump, count)
         self.close()
-        self.server = self.kind(self.folder / self.name, **DURABLE)
+        self.server = self.kind(self.folder / self.name, **self.settings)
         os.link(dump, self.server.directory / "dump.rdb")
         self.server.launch(appendonly="no")
         wait_until(lambda: self.get(key(0)), PATIENCE)
         (self.server.directory / "dump.rdb").unlink()
-        assert self.server.connect()("CONFIG", "SET", "appendonly", "yes") == OK
+        self.configure("appendonly", "yes")
         self.wait_for_rest()
+        os.sync()
+        return self.connect()
 
     def get(self, name):
         """The value, or None while the server cannot answer."""
         assert self.server.is_running(), self.server.log()
         try:
-            with Client(self.server.address) as client:
+            with Client(self.server.address, PATIENCE) as client:
                 reply = client("GET", name)
         except ConnectionError:
             return None
@@ -119,7 +177,7 @@ class Bench:
 
     def wait_for_rest(self):
         self.wait_for("aof_rewrite_in_progress", "aof_rewrite_scheduled", "rdb_bgsave_in_progress",
-                      "checkpoint_in_progress", "warmup_in_progress")
+                      "checkpoint_in_progress", "snapshot_merge_in_progress", "warmup_in_progress")
 
     def snapshot(self):
         """Seconds to bring the restart's starting point up to date."""
@@ -129,56 +187,19 @@ class Bench:
             assert client("CHECKPOINT" if self.is_holdfast else "SAVE") == OK
         return time.perf_counter() - start
 
-    def benchmark_command(self, requests, *command, clients=50, pipeline=16, keys=1_000_000):
-        return [*map(str, ["redis-benchmark", "-h", "127.0.0.1", "-p", self.server.port, "--csv",
-                           "-n", requests, "-c", clients, "-P", pipeline, "-r", keys, *command])]
+    def rewrite(self):
+        """Seconds for BGREWRITEAOF."""
+        self.wait_for("aof_rewrite_in_progress", "aof_rewrite_scheduled")
+        start = time.perf_counter()
+        assert isinstance(self.connect()("BGREWRITEAOF"), Status)
+        self.wait_for("aof_rewrite_in_progress", interval=0.002)
+        return time.perf_counter() - start
 
-    def run_benchmark(self, requests, *command, **options):
-        """Requests a second."""
-        output = subprocess.run(self.benchmark_command(requests, *command, **options), check=True,
-                                capture_output=True, text=True, timeout=PATIENCE).stdout
-        return float(output.splitlines()[-1].split('","')[1])
-
-    @contextmanager
-    def flat_out(self, *command, **options):
-        """redis-benchmark for as long as the block lasts."""
-        load = subprocess.Popen(self.benchmark_command(500_000_000, *command, **options),
-                                stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        try:
-            yield
-        finally:
-            load.kill()
-            load.wait()
-
-    @contextmanager
-    def steady(self, commands, rate=20_000, batch=20):
-        """Sends the commands in turn at a fixed rate, while the block lasts. Gives a list that
-        fills with each batch's latency, from when it was due. A reply must be a single line."""
-        batches = [b"".join(encode(*command) for command in commands[start:start + batch])
-                   for start in range(0, len(commands) - batch + 1, batch)]
-        latencies, done = [], threading.Event()
-
-        def send(connection):
-            due = time.perf_counter()
-            for request in itertools.islice(itertools.cycle(batches), PATIENCE * rate // batch):
-                time.sleep(max(0, due - time.perf_counter()))
-                if done.is_set():
-                    return
-                connection.sendall(request)
-                lines = 0
-                while lines < batch and (replies := connection.recv(65536)):
-                    lines += replies.count(b"\n")
-                latencies.append(time.perf_counter() - due)
-                due += batch / rate
-
-        with Client(self.server.address) as client:
-            thread = threading.Thread(target=send, args=(client.socket,))
-            thread.start()
-            try:
-                yield latencies
-            finally:
-                done.set()
-                thread.join()
+    def settle(self):
+        """Leaves Holdfast no tail, and no work that would run during another's turn."""
+        if self.is_holdfast:
+            self.snapshot()
+        self.wait_for_rest()
 
     def processor_seconds(self):
         info = self.server.connect().info("cpu")
@@ -190,43 +211,19 @@ class Bench:
     def written_bytes(self):
         return read_field(f"/proc/{self.server.process.pid}/io", "write_bytes")
 
-    def files(self):
-        return [path for path in self.server.directory.rglob("*") if path.is_file()]
+    def files(self, folder=""):
+        return [Path(parent, name) for parent, _, names in os.walk(self.server.directory / folder)
+                for name in names]
 
-    def disk_bytes(self):
-        return sum(path.stat().st_blocks * 512 for path in self.files())
+    def disk_bytes(self, folder=""):
+        total = 0
+        for path in self.files(folder):
+            with suppress(FileNotFoundError):
+                total += path.stat().st_blocks * 512
+        return total
 
     def drop_cached_pages(self):
         for path in self.files():
             with open(path, "rb") as file:
                 os.fsync(file.fileno())
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
-def random_writes(keys, count, seed=0):
-    draw = random.Random(seed)
-    return [("SET", key(draw.randrange(keys)), draw.randbytes(100)) for _ in range(count)]
-
-
-def percentile(values, percent):
-    return sorted(values)[min(len(values) - 1, int(len(values) * percent / 100))]
-
-
-@contextmanager
-def extra_memory():
-    """Gives a list whose last value is the peak growth of the machine's anonymous memory, which
-    takes in what a forked child copies."""
-    start = read_field("/proc/meminfo", "AnonPages")
-    peaks, done = [0], threading.Event()
-
-    def watch():
-        while not done.wait(0.02):
-            peaks.append(max(peaks[-1], (read_field("/proc/meminfo", "AnonPages") - start) * 1024))
-
-    thread = threading.Thread(target=watch)
-    thread.start()
-    try:
-        yield peaks
-    finally:
-        done.set()
-        thread.join()

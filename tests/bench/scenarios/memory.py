@@ -14,9 +14,9 @@ SHAPES = [
      "for n = 1, 8 do redis.call('ZADD', key, n, 'member' .. n) end"),
     ("list of 8", 1, 50_000, "for n = 1, 8 do redis.call('RPUSH', key, 'element' .. n) end"),
 ]
-FILL = """local value = string.rep('x', 100)
-for number = tonumber(ARGV[1]), tonumber(ARGV[2]) - 1 do
+FILL = """for number = tonumber(ARGV[1]), tonumber(ARGV[2]) - 1 do
     local key = string.format('key:%%012d', number)
+    local value = redis.sha1hex(key) .. redis.sha1hex(key .. 1) .. redis.sha1hex(key .. 2):sub(21)
     %s
 end"""
 

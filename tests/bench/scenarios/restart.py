@@ -2,39 +2,50 @@
 
 import statistics
 import time
+from dataclasses import dataclass
 
 from harness.client import OK
 from harness.servers import wait_until
 
 from . import Figure, scenario
-from .bench import PATIENCE, RANDOM_KEY, VALUE, key, millions, random_writes
+from .bench import PATIENCE, millions
+from .load import SET, Load
 
-SIZES = (1_000_000, 3_000_000, 10_000_000)
+SIZES = (1_000_000, 10_000_000, 50_000_000)
 RESTARTS = 3
 
 
-def restart(bench, keys, end, cold=False):
-    """Milliseconds to the first answer, and seconds to all keys. The answer is the last write."""
+@dataclass
+class Times:
+    """The moment of the start, and the seconds from then."""
+
+    start: float
+    first: float
+    info: float
+    loaded: float
+
+
+def restart(bench, end, keys=None, cold=False, until_loaded=True):
+    """The first answer is the last write, to a key that no load touches."""
     marker = b"%d" % time.time_ns()
-    assert bench.server.connect()("SET", key(keys // 2), marker) == OK
+    assert bench.connect()("SET", "marker", marker) == OK
     end()
     if cold:
         bench.drop_cached_pages()
     start = time.perf_counter()
     bench.server.launch()
-    assert wait_until(lambda: bench.get(key(keys // 2)), PATIENCE, interval=0.0005) == marker
+    assert wait_until(lambda: bench.get("marker"), PATIENCE, interval=0.0005) == marker
     first = time.perf_counter() - start
-    bench.wait_for("warmup_in_progress")
-    loaded = time.perf_counter() - start
-    assert bench.server.connect()("DBSIZE") == keys
-    return first * 1000, loaded
+    counts = bench.connect().info()["db0"]
+    info = time.perf_counter() - start
+    assert keys is None or counts.startswith(f"keys={keys + 1},"), counts
+    if until_loaded:
+        bench.wait_for("warmup_in_progress")
+    return Times(start, first, info, time.perf_counter() - start)
 
 
-def settle(bench):
-    """Leaves Holdfast no tail and no work that would run during another's turn."""
-    if bench.is_holdfast:
-        bench.snapshot()
-    bench.wait_for_rest()
+def write(bench, keys, count):
+    Load(bench, *SET, keys=keys, requests=count, clients=1, pipeline=1000).wait()
 
 
 @scenario(runs=3)
@@ -42,10 +53,10 @@ def short_tail(bench):
     keys = bench.scaled(2_000_000)
     bench.start_filled(keys)
     while True:
-        clean, _ = restart(bench, keys, bench.server.stop)
-        assert set(bench.server.connect().pipeline(random_writes(keys, 20_000))) == {OK}
-        killed, _ = restart(bench, keys, bench.crash)
-        settle(bench)
+        clean = restart(bench, bench.server.stop, keys).first * 1000
+        write(bench, keys, 20_000)
+        killed = restart(bench, bench.crash, keys).first * 1000
+        bench.settle()
         title = f"First answer, {millions(keys)} keys, "
         yield {Figure(title + "clean stop", "ms", at_least=50, sooner=True): clean,
                Figure(title + "kill -9 after 20,000 writes", "ms", at_least=10,
@@ -59,23 +70,22 @@ def growth(bench):
         size = f"{millions(keys)} keys"
         bench.start_filled(keys)
         for _ in range(RESTARTS):
-            first, loaded = restart(bench, keys, bench.server.stop)
+            times = restart(bench, bench.server.stop, keys)
             yield {Figure(f"First answer, {size}, clean stop", "ms", sooner=True, keys=keys,
-                          at_least=200 if count == SIZES[-1] else None): first,
-                   Figure(f"All in memory, {size}", "s", at_most=0.6, keys=keys): loaded,
+                          at_least=850 if count == 10_000_000 else None): times.first * 1000,
+                   Figure(f"All in memory, {size}", "s", at_most=0.6, keys=keys): times.loaded,
                    Figure(f"Resident memory for each of {size}", "B"):
                    bench.resident_bytes() / keys}
 
 
 def after_crashes(bench, keys):
-    # At this rate a checkpoint starts every 11 s, so the tail is close to its longest.
-    with bench.steady(random_writes(keys, 200_000)):
+    with Load(bench, *SET, keys=keys, rate=20_000):
         time.sleep(bench.scaled(10))
-    steady, _ = restart(bench, keys, bench.crash)
-    settle(bench)
-    with bench.flat_out("SET", RANDOM_KEY, VALUE, keys=keys):
+        steady = restart(bench, bench.crash, keys).first * 1000
+    bench.settle()
+    with Load(bench, *SET, keys=keys):
         time.sleep(bench.scaled(10))
-    flat_out, _ = restart(bench, keys, bench.crash)
+        flat_out = restart(bench, bench.crash, keys).first * 1000
     title = f"First answer, {millions(keys)} keys, kill -9 after {bench.scaled(10)} s "
     return {Figure(title + "at 20,000 writes/s", "ms", at_least=10, sooner=True): steady,
             Figure(title + "at full load", "ms", sooner=True): flat_out}
@@ -83,19 +93,19 @@ def after_crashes(bench, keys):
 
 def small_checkpoint(bench, keys):
     seconds = []
-    for seed in range(10, 13):
-        assert set(bench.server.connect().pipeline(random_writes(keys, 10_000, seed))) == {OK}
+    for _ in range(3):
+        write(bench, keys, 10_000)
         seconds.append(bench.snapshot())
     return statistics.median(seconds)
 
 
 def write_amplification(bench, keys):
-    """With values that do not compress, and until Holdfast has them in its snapshot too."""
-    writes = random_writes(keys, bench.scaled(500_000), seed=2)
+    """Until Holdfast has them in its snapshot too."""
+    writes = bench.scaled(500_000)
     before = bench.written_bytes()
-    assert set(bench.server.connect().pipeline(writes)) == {OK}
-    settle(bench)
-    return (bench.written_bytes() - before) / (len(writes) * 116)
+    write(bench, keys, writes)
+    bench.settle()
+    return (bench.written_bytes() - before) / (writes * 116)
 
 
 @scenario(runs=1)
@@ -104,9 +114,10 @@ def large(bench):
     size = f"{millions(keys)} keys"
     bench.start_filled(keys)
     figures = {Figure(f"Disk space, {size}", "MB"): bench.disk_bytes() / 1e6}
-    first, loaded = restart(bench, keys, bench.server.stop, cold=True)
-    figures[Figure(f"First answer, {size}, cold page cache", "ms", sooner=True)] = first
-    figures[Figure(f"All in memory, {size}, cold page cache", "s")] = loaded
+    times = restart(bench, bench.server.stop, keys, cold=True)
+    figures[Figure(f"First answer, {size}, cold page cache", "ms",
+                   sooner=True)] = times.first * 1000
+    figures[Figure(f"All in memory, {size}, cold page cache", "s")] = times.loaded
     figures[Figure(f"Checkpoint, or SAVE in Redis, after 10,000 writes to {size}", "ms",
                    at_least=50, sooner=True)] = small_checkpoint(bench, keys) * 1000
     figures[Figure(f"Written to disk for each byte of data, 500,000 random writes to {size}",
