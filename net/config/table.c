@@ -61,7 +61,7 @@ static const struct setting rows[] = {
     {"auto-aof-rewrite-percentage", FIELD(integer, store.rewrite_percentage), RANGE(0, INT32_MAX),
      .summary = "Rewrite the log when it has grown by this share of its base; 0 for never."},
     {"auto-aof-rewrite-min-size", FIELD(size, store.rewrite_min_size), RANGE(0, INT64_MAX),
-     .summary = "A smaller log is not rewritten by itself."},
+     .summary = "A smaller log is not rewritten by itself. Padding counts one eighth."},
     {"shutdown-timeout", FIELD(integer, store.shutdown_timeout), RANGE(0, INT32_MAX),
      .summary = "The seconds that a clean stop gives its replicas, and then its checkpoint; 0 "
                 "skips both."},

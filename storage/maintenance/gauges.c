@@ -11,6 +11,7 @@ bool gauges_measure_log(struct maintenance *maintenance, struct error *error) {
     bool ok = wal_measure(maintenance->folder->wal.text, usage, error);
     usage->segment_bytes -= size_min(usage->segment_bytes, progress->room);
     maintenance->file_bytes_at_usage = progress->file_bytes;
+    maintenance->padding_at_usage = progress->padding_bytes;
     return ok;
 }
 

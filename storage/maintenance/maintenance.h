@@ -88,7 +88,8 @@ struct maintenance {
     uint64_t checkpointed_bytes;
     uint64_t last_written_bytes; // by the last checkpoint
     struct wal_usage usage;
-    uint64_t file_bytes_at_usage; // the writer's count when `usage` was measured
+    uint64_t file_bytes_at_usage; // the writer's counts when `usage` was measured
+    uint64_t padding_at_usage;
     uint64_t changes_at_save;
     uint64_t changes_at_save_request;
     uint64_t forks;

@@ -4,6 +4,10 @@
 #include "storage/maintenance/gauges.h"
 #include "storage/system/clock.h"
 
+enum {
+    PADDING_DISCOUNT = 8
+};
+
 // A checkpoint writes each changed key whole. Where that was more than its part of the log, the
 // next one waits for as much log, while the tail is far from the size at which writers are slowed.
 static uint64_t worthwhile_tail(const struct maintenance *maintenance) {
@@ -23,6 +27,16 @@ static bool checkpoint_is_due(const struct maintenance *maintenance) {
             maintenance_is_behind(maintenance));
 }
 
+// A lone client fills a whole block with each write, and would have a small log rewritten every few
+// seconds. So padding counts for less towards the minimum size, while the disk has room to spare.
+static uint64_t discount_padding(const struct maintenance *maintenance, uint64_t size) {
+    const struct wal_progress *progress = &maintenance->journal->progress;
+    uint64_t padding = size_min(progress->padding_bytes - maintenance->padding_at_usage, size);
+    return progress->disk_room / PADDING_DISCOUNT > size
+               ? size - padding + padding / PADDING_DISCOUNT
+               : size;
+}
+
 static bool rewrite_is_due(const struct maintenance *maintenance) {
     const struct store_settings *settings = maintenance->settings;
     uint64_t size = gauges_log_bytes(maintenance);
@@ -32,7 +46,7 @@ static bool rewrite_is_due(const struct maintenance *maintenance) {
     }
     // Behind a whole merge, it would keep the files that the merge replaces.
     return settings->rewrite_percentage > 0 && !maintenance->whole_merge.job.worker.started &&
-           size >= (uint64_t)settings->rewrite_min_size &&
+           discount_padding(maintenance, size) >= (uint64_t)settings->rewrite_min_size &&
            maintenance->journal->committed.lsn > maintenance->usage.base_lsn &&
            (size - base) * 100 / size_max(base, 1) >= (uint64_t)settings->rewrite_percentage;
 }

@@ -7,9 +7,9 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <time.h>
-#include <unistd.h>
 
 #include "engine/base/memory.h"
+#include "storage/offline/owner.h"
 #include "storage/wal/catalog.h"
 
 enum {
@@ -226,22 +226,14 @@ bool paths_copy_range(const struct file *from, uint64_t start, uint64_t end, con
     return ok;
 }
 
-static bool copy_permissions(const struct file *from, const struct file *to, struct error *error) {
-    struct stat status;
-    return (fstat(from->descriptor, &status) == 0 &&
-            (fchown(to->descriptor, status.st_uid, status.st_gid) == 0 || errno == EPERM) &&
-            fchmod(to->descriptor, status.st_mode & ACCESSPERMS) == 0) ||
-           error_system(error, errno, "cannot give %s the owner and mode of %s", to->path,
-                        from->path);
-}
-
 bool paths_cut_by_copy(const struct file *file, uint64_t length, uint64_t size, const char *kept,
                        const struct observer *observer, struct error *error) {
     struct path fresh = path_temporary(kept);
     struct file copy = {0};
     bool ok = paths_copy_range(file, 0, length, fresh.text, observer, error) &&
               file_open(&copy, fresh.text, FILE_UPDATE, error) &&
-              file_truncate(&copy, size, error) && copy_permissions(file, &copy, error) &&
+              file_truncate(&copy, size, error) &&
+              owner_prepare_file(&copy, file->path, &observer->logger, error) &&
               file_sync(&copy, error) &&
               paths_replace(fresh.text, file->path, kept, error) == REPLACE_DONE;
     file_close(&copy);

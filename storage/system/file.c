@@ -234,10 +234,15 @@ void file_prefetch(const struct file *file, uint64_t offset, uint64_t length) {
     (void)posix_fadvise(file->descriptor, (off_t)offset, (off_t)length, POSIX_FADV_WILLNEED);
 }
 
-bool file_disk_is_full(const struct file *file) {
+uint64_t file_disk_room(const struct file *file) {
     struct statvfs status;
-    return fstatvfs(file->descriptor, &status) == 0 && status.f_blocks > 0 &&
-           (uint64_t)status.f_bavail * status.f_frsize < NEARLY_NO_ROOM;
+    return fstatvfs(file->descriptor, &status) == 0 && status.f_blocks > 0
+               ? (uint64_t)status.f_bavail * status.f_frsize
+               : UINT64_MAX;
+}
+
+bool file_disk_is_full(const struct file *file) {
+    return file_disk_room(file) < NEARLY_NO_ROOM;
 }
 
 bool file_error_is_lack_of_space(const struct error *error) {

@@ -73,6 +73,8 @@ bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
                      struct error *error);
 // Asks the kernel to read a range ahead. Only a hint.
 void file_prefetch(const struct file *file, uint64_t offset, uint64_t length);
+// The free bytes on its file system, or UINT64_MAX if that cannot be told.
+uint64_t file_disk_room(const struct file *file);
 // Whether its file system has next to no room left. False if that cannot be told.
 bool file_disk_is_full(const struct file *file);
 // Takes the exclusive lock on the file until it is closed, unless someone else has it. It also

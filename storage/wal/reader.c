@@ -324,7 +324,8 @@ bool wal_reader_fail_early_end(const struct wal_reader *reader, uint64_t synced_
                      reader->directory, reader->next_lsn - 1, synced_lsn);
 }
 
-bool wal_read_store_id(const char *directory, struct store_id *id, struct error *error) {
+bool wal_read_newest_header(const char *directory, struct segment_header *header,
+                            struct error *error) {
     struct wal_catalog catalog;
     struct segment_reader segment = {0};
     bool ok = wal_catalog_read(&catalog, directory, error) &&
@@ -334,9 +335,16 @@ bool wal_read_store_id(const char *directory, struct store_id *id, struct error 
         struct path path =
             wal_segment_path(directory, catalog.segments.files[catalog.segments.count - 1]);
         ok = segment_reader_open(&segment, path.text, error);
-        *id = segment.header.id;
+        *header = segment.header;
     }
     segment_reader_close(&segment);
     wal_catalog_release(&catalog);
+    return ok;
+}
+
+bool wal_read_store_id(const char *directory, struct store_id *id, struct error *error) {
+    struct segment_header header = {0};
+    bool ok = wal_read_newest_header(directory, &header, error);
+    *id = header.id;
     return ok;
 }

@@ -38,5 +38,7 @@ struct wal_end wal_reader_end(const struct wal_reader *reader);
 bool wal_reader_fail_early_end(const struct wal_reader *reader, uint64_t synced_lsn,
                                struct error *error);
 
-// The id in the newest segment. Fails if the folder has no segment.
+// Both read the newest segment, and fail if the folder has none.
+bool wal_read_newest_header(const char *directory, struct segment_header *header,
+                            struct error *error);
 bool wal_read_store_id(const char *directory, struct store_id *id, struct error *error);

@@ -8,8 +8,8 @@
 #include "storage/wal/segment_reader.h"
 
 enum {
-    ZERO_BLOCK = 64 * 1024,
-    ZERO_STEP = 4 * ZERO_BLOCK,
+    ZERO_MARGIN = 64 * 1024,
+    ZERO_STEP = 640 * 1024, // so that fewer than one in a hundred syncs has zeros to write
 };
 
 bool segment_writer_prepare(struct segment_writer *writer, const char *directory,
@@ -157,8 +157,10 @@ bool segment_writer_flush(struct segment_writer *writer, struct error *error) {
     return true;
 }
 
-void segment_writer_align(struct segment_writer *writer) {
-    writer->offset = wal_align(writer->offset);
+uint64_t segment_writer_align(struct segment_writer *writer) {
+    uint64_t padding = wal_align(writer->offset) - writer->offset;
+    writer->offset += padding;
+    return padding;
 }
 
 uint64_t segment_writer_room(const struct segment_writer *writer) {
@@ -182,16 +184,16 @@ bool segment_writer_make_room(struct segment_writer *writer, uint64_t room, stru
 }
 
 void segment_writer_zero_ahead(struct segment_writer *writer) {
-    static const char zeros[ZERO_BLOCK];
-    if (writer->zeroed >= writer->offset + ZERO_BLOCK) {
+    static const char zeros[WAL_BLOCK_SIZE];
+    if (writer->zeroed >= writer->offset + ZERO_MARGIN) {
         return;
     }
     uint64_t end = size_min(writer->offset + ZERO_STEP, writer->allocated);
     struct error ignored; // the blocks read as zeros either way
+    // The kernel would cache a larger write in one piece, and each frame would dirty all of that.
     for (writer->zeroed = size_max(writer->zeroed, writer->offset); writer->zeroed < end;) {
-        size_t length = size_min(ZERO_BLOCK - writer->zeroed % ZERO_BLOCK, end - writer->zeroed);
-        (void)file_write_at(&writer->file, writer->zeroed, slice_of(zeros, length), &ignored);
-        writer->zeroed += length;
+        (void)file_write_at(&writer->file, writer->zeroed, slice_of(zeros, sizeof zeros), &ignored);
+        writer->zeroed += sizeof zeros;
     }
 }
 

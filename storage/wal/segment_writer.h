@@ -39,8 +39,9 @@ void segment_writer_add_empty_frame(struct segment_writer *writer, uint32_t flag
 // Writes the frames that were built, and zeros to the end of their block. After a failure it may be
 // called again.
 bool segment_writer_flush(struct segment_writer *writer, struct error *error);
-// Call it before a sync, with nothing to flush: later frames start in a fresh block.
-void segment_writer_align(struct segment_writer *writer);
+// Call it before a sync, with nothing to flush: later frames start in a fresh block. Returns how
+// many bytes it skips.
+uint64_t segment_writer_align(struct segment_writer *writer);
 
 uint64_t segment_writer_room(const struct segment_writer *writer);
 bool segment_writer_make_room(struct segment_writer *writer, uint64_t room, struct error *error);

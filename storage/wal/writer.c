@@ -9,13 +9,12 @@
 #include "storage/system/clock.h"
 #include "storage/wal/appender.h"
 #include "storage/wal/syncer.h"
+#include "storage/wal/zeroing.h"
 
 enum {
     // Recovery reads all the allocated space after the last frame, so it is kept small.
     ALLOCATION_STEP = 4 * 1024 * 1024,
     WRITE_SIZE = 1024 * 1024,
-    // For a larger group, writing zeros first would cost more than the metadata that it saves.
-    SMALL_GROUP_SIZE = 64 * 1024,
     KEPT_BUFFER_SIZE = 4 * 1024 * 1024,
     SYNC_PERIOD = 1000, // milliseconds, like the three below
     IDLE_PERIOD = 100,
@@ -54,7 +53,10 @@ struct wal_writer {
     // The thread's own.
     struct appender appender;
     struct syncer *syncer;
+    struct zeroing zeroing;
     struct wal_mark written;
+    uint64_t padding_bytes;
+    uint64_t disk_room;
     uint64_t durable_lsn; // as last seen
     uint64_t vouched_lsn; // the highest synced LSN that a frame records
     int64_t last_write_time;
@@ -99,12 +101,14 @@ static void publish_written(struct wal_writer *writer) {
     writer->progress.written = writer->written;
     writer->progress.room = segment_writer_room(&writer->appender.segment);
     writer->progress.file_bytes = appender_bytes(&writer->appender);
+    writer->progress.padding_bytes = writer->padding_bytes;
+    writer->progress.disk_room = writer->disk_room;
     monitor_leave(&writer->monitor);
 }
 
 static void begin_sync(struct wal_writer *writer) {
     syncer_wait(writer->syncer);
-    segment_writer_align(&writer->appender.segment);
+    writer->padding_bytes += segment_writer_align(&writer->appender.segment);
     writer->last_sync_time = clock_steady_milliseconds();
     monitor_enter(&writer->monitor);
     writer->syncing = writer->written;
@@ -212,6 +216,7 @@ static bool keep_room(struct wal_writer *writer, uint64_t wanted, struct error *
                          !segment_writer_make_room(segment, wanted, error))) {
         refuse_room(writer, size_max(wanted, 1), error);
     }
+    writer->disk_room = file_disk_room(&segment->file);
     return true;
 }
 
@@ -321,21 +326,32 @@ static bool do_timed_work(struct wal_writer *writer, struct error *error) {
     return true;
 }
 
+static bool sync_group(struct wal_writer *writer, struct synced_group group, struct error *error) {
+    group.sync_start = clock_steady_microseconds();
+    if (!sync_here(writer, error)) {
+        return false;
+    }
+    group.sync_end = clock_steady_microseconds();
+    if (zeroing_pays(&writer->zeroing, group)) {
+        segment_writer_zero_ahead(&writer->appender.segment);
+    }
+    return true;
+}
+
 static bool carry_out(struct wal_writer *writer, const struct orders *orders, struct error *error) {
     uint64_t bytes_before = appender_bytes(&writer->appender);
+    struct synced_group group = {.units = orders->last_lsn - writer->written.lsn};
     if (!write_group(writer, orders, error)) {
         return false;
     }
+    group.bytes = appender_bytes(&writer->appender) - bytes_before;
     if (!keep_room(writer, orders->room, error)) {
         return false;
     }
     publish_written(writer);
     if (orders->policy.sync == SYNC_ALWAYS && orders->units.length > 0) {
-        if (!sync_here(writer, error)) {
+        if (!sync_group(writer, group, error)) {
             return false;
-        }
-        if (appender_bytes(&writer->appender) - bytes_before < SMALL_GROUP_SIZE) {
-            segment_writer_zero_ahead(&writer->appender.segment);
         }
     } else {
         waker_wake(&writer->waker);

@@ -18,10 +18,12 @@ struct wal_mark {
 struct wal_progress {
     struct wal_mark written;
     struct wal_mark durable;
-    uint64_t room;         // allocated bytes after `written`
-    uint64_t refused_room; // this much room could not be had a moment ago; 0 if nothing failed
-    int refusal_code;      // the errno of that
-    uint64_t file_bytes;   // written since the writer was opened
+    uint64_t room;          // allocated bytes after `written`
+    uint64_t refused_room;  // this much room could not be had a moment ago; 0 if nothing failed
+    int refusal_code;       // the errno of that
+    uint64_t file_bytes;    // written since the writer was opened
+    uint64_t padding_bytes; // the part of them that fills up blocks
+    uint64_t disk_room;     // free on the file system, when the log last grew
     uint64_t refusals;
     uint64_t syncs;
     uint64_t last_sync_duration; // microseconds

@@ -5,7 +5,10 @@ import subprocess
 
 import pytest
 
-from harness.disk import assert_all_copies_agree, checkpoint, rewrite
+from harness import tool
+from harness.data import read_all
+from harness.disk import (BLOCK, NO_BACKGROUND_JOBS, assert_all_copies_agree, checkpoint, rewrite,
+                          segments)
 from harness.fixtures import describe
 from harness.servers import ROOT, TOOL_PROGRAM
 
@@ -27,6 +30,22 @@ def test_the_server_opens_it_and_goes_on(make_server, fixture, parts):
     checkpoint(client)
     rewrite(client)
     assert_all_copies_agree(server, make_server)
+
+
+def test_nothing_is_added_to_an_old_segment_and_a_mixed_log_is_read(make_server, tmp_path):
+    server = make_server(**NO_BACKGROUND_JOBS)
+    shutil.copytree(ROOT / "tests/fixtures/format-1/data/wal", server.directory / "wal")
+    (old,) = segments(server)
+    before = old.read_bytes()
+    assert b"store, version 1" in tool.output("info", server.directory)
+    assert server.start().connect()("INCR", "count") == 4
+    served = read_all(server, exact=True)
+    server.kill()
+    assert len(before) % BLOCK and old.read_bytes() == before
+    assert b"store, version 2" in tool.output("info", server.directory)
+    assert b"segment, version 1" in tool.output("info", old)
+    tool.output("backup", server.directory, tmp_path / "backup")
+    assert read_all(make_server(directory=tmp_path / "backup").start(), exact=True) == served
 
 
 def test_the_tool_finds_it_sound(fixture):

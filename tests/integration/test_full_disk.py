@@ -98,6 +98,24 @@ def test_a_rewrite_without_room_cleans_up_and_is_tried_again(small):
     wait_until(lambda: client.info("persistence")["wal_base_lsn"] == 15, interval=0.05)
 
 
+def test_lone_writes_are_refused_before_their_padding_can_run_out_of_room(small):
+    client = small.server.start().connect()
+    small.fill()
+    count = write_until_refused(client, b"1")
+    assert "Waiting for disk space" not in small.server.log()
+    small.server.kill()
+    assert small.server.start().connect()("DBSIZE") == count > 900
+
+
+def test_on_a_tight_disk_padding_counts_in_full_towards_a_rewrite(small):
+    small.fill(12_000_000)
+    client = small.server.start(auto_aof_rewrite_percentage=100,
+                                auto_aof_rewrite_min_size="2mb").connect()
+    for _ in range(700):
+        client("INCR", "n")
+    wait_until(lambda: client.info("persistence")["aof_rewrites"])
+
+
 def test_a_start_on_a_full_disk_serves_reads_even_of_expired_keys(small):
     client = small.server.start().connect()
     client.pipeline([("SET", "kept", 1),

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.disk import build_library
+from harness.disk import BLOCK, build_library
 from harness.servers import is_sanitized
 from power import scenarios
 from power.simulator import Loss, Simulator
@@ -29,8 +29,21 @@ def simulator(recorder, tmp_path, redis_server):
 @pytest.mark.parametrize("scenario", scenarios.SCENARIOS, ids=lambda scenario: scenario.__name__)
 def test_a_power_cut_leaves_a_prefix_with_every_acknowledged_write(simulator, scenario):
     recording = scenario(simulator)
+    # A sync in the background also catches later writes, which nobody counts as synced.
+    assert scenario is scenarios.weak_policy or not recording.changes_to_synced_blocks()
     count = (8 if is_sanitized() else 32) // (4 if scenario is scenarios.compaction else 1)
     assert simulator.check(recording, recording.sample_points(simulator.draw, count)) == count
+
+
+def shows_loss(simulator, recording, symptom):
+    """After the last event. Which loss comes first depends on the timing of the recorded run."""
+    for _ in range(200):
+        try:
+            simulator.check(recording, [len(recording.events)])
+        except Loss as loss:
+            if re.search(symptom, str(loss)):
+                return True
+    return False
 
 
 @pytest.mark.parametrize("scenario, kind, path, symptom", [
@@ -48,12 +61,16 @@ def test_without_one_kind_of_sync_the_simulator_reports_loss(
     events = [event for event in recording.events
               if not (event.kind.startswith(kind) and re.fullmatch(path, event.path))]
     assert len(events) < len(recording.events)
+    assert shows_loss(simulator, replace(recording, events=events), symptom)
 
-    def has_symptom():
-        """Which loss comes first depends on the timing of the recorded run."""
-        try:
-            simulator.check(replace(recording, events=events), [len(events)])
-        except Loss as loss:
-            return re.search(symptom, str(loss))
 
-    assert any(has_symptom() for _ in range(200))
+def test_a_write_that_shares_a_block_with_synced_data_is_reported_as_loss(simulator):
+    recording = scenarios.appends(simulator)
+    point, write = [(point, event) for point, event in enumerate(recording.events)
+                    if event.kind == "write" and event.path.endswith(".wal")
+                    and event.number > 2 * BLOCK and any(event.data[8:12])][-1]
+    # One byte of the padding at the end of the group before.
+    careless = write._replace(number=write.number - write.number % BLOCK - 1, data=b"\0")
+    recording = replace(recording, events=recording.events[:point] + [careless])
+    assert recording.changes_to_synced_blocks() == [careless]
+    assert shows_loss(simulator, recording, "was acknowledged|not come up")

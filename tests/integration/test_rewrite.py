@@ -1,5 +1,6 @@
 """A rewrite puts a new base before the tail, and lets old generations go."""
 
+import os
 import shutil
 
 import pytest
@@ -49,10 +50,23 @@ def test_the_log_is_rewritten_when_it_has_grown(make_server):
     server = make_server(auto_aof_rewrite_min_size="100kb", wal_retain_generations=0).start()
     client = server.connect()
     for _ in range(400):
+        client("SET", "n", os.urandom(4000))
+    wait_until(lambda: base_lsns(server)[0] > 0)
+    wait_until(lambda: client.info("persistence")["aof_current_size"] < 120 * 1024)
+    assert_all_copies_agree(server, make_server)
+
+
+def test_a_lone_client_s_padding_counts_an_eighth_towards_the_minimum_size(make_server):
+    server = make_server(auto_aof_rewrite_min_size="200kb", wal_retain_generations=0).start()
+    client = server.connect()
+    for _ in range(200):
+        client("INCR", "n")
+    info = client.info("persistence")
+    assert info["aof_current_size"] > 800_000
+    assert not info["aof_rewrites"] and not info["aof_rewrite_in_progress"]
+    for _ in range(200):
         client("INCR", "n")
     wait_until(lambda: base_lsns(server)[0] > 0)
-    wait_until(lambda: client.info("persistence")["aof_current_size"] < 100 * 1024)
-    assert_all_copies_agree(server, make_server)
 
 
 def test_a_failed_rewrite_leaves_the_old_log(make_server, disk):

@@ -177,6 +177,17 @@ static void print_range_text(struct buffer *text, const char *label, const struc
     buffer_append_byte(text, '\n');
 }
 
+// A store's is that of its newest segment. It is left out if that cannot be read.
+static void print_format_version(const struct source *source, struct buffer *text) {
+    struct segment_header header = {0};
+    struct error ignored;
+    if (source->kind == SOURCE_STORE ? wal_read_newest_header(source->wal.text, &header, &ignored)
+                                     : segment_header_decode(buffer_slice(&source->head), &header,
+                                                             &(uint32_t){0}, &ignored)) {
+        buffer_printf(text, ", version %" PRIu32, header.version);
+    }
+}
+
 static void print_text(const struct info *info, struct buffer *text) {
     const struct source *source = &info->reading.source;
     buffer_append(text, SLICE("Source:      "));
@@ -187,7 +198,7 @@ static void print_text(const struct info *info, struct buffer *text) {
                       info->facts.rdb_version,
                       info->facts.flavour == RDB_FLAVOUR_VALKEY ? " (Valkey)" : "");
     } else if (source->kind != SOURCE_AOF) {
-        buffer_printf(text, ", version %d", FORMAT_VERSION);
+        print_format_version(source, text);
     }
     buffer_printf(text, "%s\n", info->facts.has_torn_tail ? ", with a torn tail" : "");
     if (source->kind == SOURCE_STORE) {

@@ -50,6 +50,20 @@ class Content:
         self.data[offset:offset + len(data)] = data
         self.size = max(self.size, len(self.data))
 
+    def moved_edge(self, event):
+        """The old or new end of the file, if that is in a block which the change so rewrites."""
+        edge = min(self.size, event.number)
+        moves = event.number > self.size or (event.kind == "resize" and event.number < self.size)
+        return edge if moves and edge % BLOCK else None
+
+    def is_endangered_by(self, event):
+        """Whether the change rewrites a block that holds anything but zeros."""
+        offsets = [self.moved_edge(event)]
+        if event.kind == "write":
+            offsets += range(event.number // BLOCK * BLOCK, event.number + len(event.data), BLOCK)
+        starts = [offset // BLOCK * BLOCK for offset in offsets if offset is not None]
+        return any(any(self.data[start:start + BLOCK]) for start in starts)
+
     def garble(self, offset, luck):
         """The whole sector or block, with whatever else it held. Returns its start."""
         start = offset - offset % luck.block
@@ -59,9 +73,7 @@ class Content:
     def tear(self, event, luck):
         """Applies some of a change. Returns the offsets that it has garbled."""
         garbled = []
-        edge = min(self.size, event.number)
-        if edge % BLOCK and event.number != self.size and (
-                event.kind == "resize" or event.number > self.size) and luck.garbles():
+        if (edge := self.moved_edge(event)) is not None and luck.garbles():
             garbled.append(self.garble(edge, luck))
         if event.kind != "write":
             if luck.keeps():

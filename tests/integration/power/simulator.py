@@ -45,6 +45,17 @@ class Recording:
             done = point
             yield point, disk, step
 
+    def changes_to_synced_blocks(self):
+        """The events that rewrite a block of the log with synced data in it. It takes no luck to
+        find these, as it does to see a loss that they cause."""
+        disk, found = Disk(self.tree), []
+        for event in self.events:
+            if (event.kind in ("write", "resize") and event.path.endswith(".wal")
+                    and disk.find(event.path).certain.is_endangered_by(event)):
+                found.append(event)
+            disk.apply(event)
+        return found
+
     def every_point(self):
         return range(self.first_point + 1, len(self.events) + 1)
 
