@@ -6,7 +6,7 @@ import pytest
 
 from harness.client import OK
 from harness.data import assert_same_data, read_all
-from harness.disk import NO_BACKGROUND_JOBS, assert_all_copies_agree, checkpoint, snapshot_file
+from harness.disk import NO_BACKGROUND_JOBS, assert_all_copies_agree, checkpoint, noise, run_files
 from harness.servers import StartFailed, wait_until
 
 
@@ -41,26 +41,26 @@ def test_a_clean_stop_leaves_nothing_to_replay_and_a_kill_only_the_tail(make_ser
     assert "replayed 7 units" in server.start().log()
 
 
-def test_a_checkpoint_writes_only_the_pages_of_changed_keys(make_server):
+def test_a_checkpoint_writes_only_the_changed_keys(make_server):
     server = make_server(**NO_BACKGROUND_JOBS).start()
     client = server.connect()
-    client.pipeline(("SET", number, "v" * 100) for number in range(20_000))
+    client.pipeline(("SET", number, noise(number, 100)) for number in range(10_000))
     client("SADD", "large", *range(50_000))
     checkpoint(client)
-    before = snapshot_file(server).read_bytes()
+    before = {path: path.read_bytes() for path in run_files(server)}
     client.pipeline([("SET", 777, "new"), ("SADD", "a", 1), ("SINTERSTORE", "to", "large", "a")])
     checkpoint(client)
-    after = snapshot_file(server).read_bytes()
-    changed = sum(before[page:page + 4096] != after[page:page + 4096]
-                  for page in range(0, len(after), 4096))
-    assert 0 < changed < 20 < len(before) // 4096 // 20
+    assert all(path.read_bytes() == content for path, content in before.items())
+    (added,) = set(run_files(server)) - set(before)
+    assert added.stat().st_size < sum(map(len, before.values())) / 20
 
 
 def test_values_of_every_stored_size_survive_being_replaced_and_deleted(make_server):
     server = make_server(checkpoint_memory="64kb").start()
     client = server.connect()
     draw = random.Random(1)
-    sizes = [0, 1, 255, 256, *range(1890, 1905), *range(4065, 4085), 8160, 65_530, 65_536, 700_000]
+    sizes = [0, 1, 255, 256, *range(1890, 1905), *range(4065, 4085), 8160, 16_350, 65_530, 65_536,
+             *range(262_095, 262_125, 3), 700_000]
     model = {}
     for _ in range(4):
         for number in range(len(sizes)):
@@ -80,7 +80,7 @@ def test_replacing_a_large_value_reuses_its_space(make_server):
     for _ in range(20):
         client("SET", "large", draw.randbytes(1_000_000))
         checkpoint(client)
-    assert snapshot_file(server).stat().st_size < 6_000_000
+    wait_until(lambda: client.info("persistence")["snapshot_size"] < 3_000_000)
 
 
 def test_the_number_of_databases_may_change_while_it_covers_the_data(make_server):
@@ -106,7 +106,7 @@ def test_the_memory_of_a_large_checkpoint_is_given_back(make_server):
         info = client.info("memory")
         return info["allocator_allocated"] - info["mem_not_counted_for_evict"]
 
-    # The keys take about 20 MB, and the pages that LMDB has changed as much again.
+    # The keys take about 20 MB, and the checkpoint's copy of them as much again.
     limit = allocated() + 31_000_000
     for version in range(2):
         client.pipeline(("SET", number, str(version) * 1800) for number in range(10_000))

@@ -7,7 +7,7 @@ import pytest
 import workload
 from harness.client import NULL_ARRAY, OK
 from harness.data import assert_same_data, read_all
-from harness.disk import assert_all_copies_agree, checkpoint, flip_every, snapshot_file
+from harness.disk import assert_all_copies_agree, checkpoint, damage_value
 from harness.servers import wait_until
 from harness.wire import is_error, wait_for_blocked
 from workload.draw import Draw
@@ -56,7 +56,7 @@ def test_a_reload_decodes_the_values_anew_and_keeps_clients(make_server, word, s
 def test_loadaof_reads_the_log_and_not_the_snapshot(server, client):
     assert client("SET", "k", "a recognisable value") == OK
     checkpoint(client)
-    flip_every(snapshot_file(server), b"a recognisable value")
+    damage_value(server, b"a recognisable value")
     assert client("DEBUG", "LOADAOF") == OK
     assert client("GET", "k") == b"a recognisable value"
 

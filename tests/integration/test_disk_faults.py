@@ -1,5 +1,6 @@
 """What clients see while the disk is slow, failing or full."""
 
+import re
 import select
 import socket
 import time
@@ -112,7 +113,7 @@ def test_a_failed_checkpoint_says_why_and_the_next_one_works(make_server, disk):
     assert client("SET", "k", "v") == OK
     with disk.fault("fail-other-sync"):
         reply = client("CHECKPOINT")
-        assert isinstance(reply, Error) and "data.mdb" in reply.text
+        assert isinstance(reply, Error) and re.search(r"cannot sync \S+/run-", reply.text)
     checkpoint(client)
     assert client.info("persistence")["checkpoint_lsn"] == 1
 
@@ -163,7 +164,7 @@ def test_the_log_that_waits_for_a_slow_disk_is_bounded(make_server, disk):
         wait_until(lambda: observer.info("persistence")["aof_buffer_length"] > 0)
         assert is_silent(writer) and is_silent(writer)
         info = observer.info("persistence")
-        assert info["aof_buffer_length"] <= 66 << 20 and info["wal_lsn"] < 140
+        assert info["aof_buffer_length"] <= 10 << 20 and info["wal_lsn"] < 24
     assert all(writer.read() == OK for _ in range(200))
 
 

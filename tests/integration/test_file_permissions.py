@@ -6,7 +6,7 @@ import stat
 import pytest
 
 from harness.client import OK
-from harness.disk import checkpoint, rewrite, snapshot_file
+from harness.disk import checkpoint, manifest, rewrite
 
 
 @pytest.fixture(autouse=True)
@@ -31,4 +31,4 @@ def test_every_file_is_private_from_the_first_start_and_after_a_rebuild(make_ser
         rewrite(client)
         server.kill()
         assert modes(server) == {(False, 0o600), (True, 0o700)}
-        snapshot_file(server).unlink()
+        manifest(server).unlink()

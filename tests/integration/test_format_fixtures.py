@@ -24,7 +24,8 @@ def test_the_server_opens_it_and_goes_on(make_server, fixture, parts):
     for part in parts:
         shutil.copytree(fixture / "data" / part, server.directory / part)
     assert describe(server.start()) == (fixture / "expected.txt").read_text()
-    assert ("Rebuilding" in server.log()) == ("snapshot" not in parts)
+    is_migrated = fixture.name == "format-1"
+    assert ("Rebuilding" in server.log()) == (is_migrated or "snapshot" not in parts)
     client = server.connect()
     assert client("FCALL", "base", 0) == 1 and client("INCR", "count") == 4
     checkpoint(client)

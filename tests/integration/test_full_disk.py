@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from harness.client import OK, Error
-from harness.disk import NO_BACKGROUND_JOBS, checkpoint
+from harness.disk import NO_BACKGROUND_JOBS, checkpoint, contents
 from harness.servers import SERVER_PROGRAM, StartFailed, wait_until
 
 VALUE = random.Random(1).randbytes(100_000)
@@ -75,10 +75,10 @@ def test_a_checkpoint_without_room_cleans_up_and_is_tried_again(small, leave):
     client = small.server.start().connect()
     client.pipeline(("SET", number, VALUE) for number in range(15))
     small.fill(leave)
-    size = (small.folder / "snapshot" / "data.mdb").stat().st_size
+    before = contents(small.folder / "snapshot")
     reply = client("CHECKPOINT")
-    assert isinstance(reply, Error) and "data.mdb: No space left" in reply.text
-    assert (small.folder / "snapshot" / "data.mdb").stat().st_size == size
+    assert isinstance(reply, Error) and ".mdb: No space left" in reply.text
+    assert contents(small.folder / "snapshot") == before
     assert client.info("persistence")["checkpoint_last_status"] == "err"
     client("CONFIG", "SET", "checkpoint-log-size", 1)
     small.free()

@@ -78,7 +78,7 @@ def test_a_key_that_is_there_twice_stops_the_start(dump_of, memory):
     dump = server.directory / "dump.rdb"
     names = re.findall(rb"key:\d{4}", dump.read_bytes())
     dump.write_bytes(dump.read_bytes().replace(names[-1], names[0]))
-    assert re.search(rf'offset \d+, key "{names[0].decode()}".*twice', refusal(server))
+    assert re.search(rf'dump.rdb: key "{names[0].decode()}".*twice', refusal(server))
 
 
 def test_a_database_beyond_the_setting_stops_the_start(dump_of):

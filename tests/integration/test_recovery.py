@@ -9,8 +9,8 @@ import pytest
 from harness.client import Error
 from harness.data import assert_same_data, read_all
 from harness.disk import (BLOCK, NO_BACKGROUND_JOBS, assert_all_copies_agree, bases, checkpoint,
-                          contents, flip, flip_every, frames, overwrite, rewrite, segments,
-                          snapshot_file)
+                          contents, damage_value, flip, flip_every, frames, manifest, noise,
+                          overwrite, rewrite, segments, snapshot_file)
 from harness.servers import StartFailed, wait_until
 
 FOREVER = 3_600_000_000
@@ -20,12 +20,12 @@ def write(server, numbers):
     """One unit, and so one synced frame, for each number."""
     client = server.connect()
     for number in numbers:
-        client("SET", f"key:{number}", f"<value {number}>")
+        client("SET", f"key:{number}", noise(number))
     return client
 
 
 def expected(count):
-    return {(0, b"key:%d" % n): ("string", -1, b"<value %d>" % n) for n in range(1, count + 1)}
+    return {(0, b"key:%d" % n): ("string", -1, noise(n)) for n in range(1, count + 1)}
 
 
 def frame_of(server, lsn):
@@ -119,7 +119,7 @@ def test_a_log_that_the_tool_has_set_aside_is_not_taken_for_a_first_start(killed
 
 def test_the_snapshot_of_another_store_stops_the_start(killed, server):
     server.stop()
-    shutil.copy(snapshot_file(server), snapshot_file(killed))
+    shutil.copy(manifest(server), manifest(killed))
     assert "another store" in refusal(killed)
 
 
@@ -133,11 +133,12 @@ def test_a_second_server_on_the_folder_is_told_the_pid_of_the_first(server, make
     lambda path: shutil.rmtree(path.parent),
     lambda path: path.unlink(),
     lambda path: os.truncate(path, 0),
-    lambda path: os.truncate(path, path.stat().st_size - 4096),
-    lambda path: overwrite(path, 0, bytes(8192)),
+    lambda path: os.truncate(path, path.stat().st_size - 1),
+    lambda path: overwrite(path, 0, bytes(64)),
 ], ids=["no-folder", "no-file", "empty", "truncated", "zeroed-header"])
-def test_a_snapshot_that_cannot_be_opened_is_rebuilt(killed, damage):
-    damage(snapshot_file(killed))
+@pytest.mark.parametrize("file", [manifest, snapshot_file])
+def test_a_snapshot_that_cannot_be_opened_is_rebuilt(killed, file, damage):
+    damage(file(killed))
     assert_same_data(read_all(killed.start()), expected(30))
     assert "Rebuilding" in killed.log()
 
@@ -145,11 +146,11 @@ def test_a_snapshot_that_cannot_be_opened_is_rebuilt(killed, damage):
 @pytest.mark.parametrize("settings", [{}, {"key_load_delay": FOREVER}, {"snapshot_load": "eager"}],
                          ids=["warm-up", "lookup", "eager"])
 def test_a_damaged_record_is_repaired_and_never_served(killed, make_server, settings):
-    flip_every(snapshot_file(killed), b"<value 15>")
+    damage_value(killed, noise(15))
     client = killed.start(**settings).connect()
     assert client("DEL", "key:1") == 1
     client("CHECKPOINT")  # moves the snapshot on, or meets the damage itself
-    assert client.pipeline([("GET", "key:15"), ("DBSIZE",)]) == [b"<value 15>", 29]
+    assert client.pipeline([("GET", "key:15"), ("DBSIZE",)]) == [noise(15), 29]
     assert "fails its checksum" in killed.log()
     write(killed, [1])
     killed.kill()
@@ -158,25 +159,35 @@ def test_a_damaged_record_is_repaired_and_never_served(killed, make_server, sett
 
 def test_damage_that_a_save_meets_is_repaired_in_the_background(killed, make_server):
     client = killed.start(snapshot_load="eager").connect()
-    flip_every(snapshot_file(killed), b"<value 15>")
+    damage_value(killed, noise(15))
     reply = client("SAVE")
-    assert isinstance(reply, Error) and '"key:15" fails its checksum' in reply.text
+    assert isinstance(reply, Error) and re.search(r"run-\w+.mdb.*fails its checksum", reply.text)
     rewrite(client)
     assert "has been rebuilt" in killed.log()
     assert_same_data(assert_all_copies_agree(killed, make_server), expected(30))
 
 
 def test_a_rebuild_falls_back_on_the_generation_before_a_damaged_base(killed):
-    flip_every(bases(killed)[-1], b"<value 5>")
-    snapshot_file(killed).unlink()
+    flip_every(bases(killed)[-1], noise(5))
+    manifest(killed).unlink()
     assert_same_data(read_all(killed.start()), expected(30))
 
 
 def test_with_both_copies_damaged_the_start_stops(killed):
-    flip_every(bases(killed)[-1], b"<value 5>")
+    flip_every(bases(killed)[-1], noise(5))
+    bases(killed)[0].unlink()
+    os.truncate(manifest(killed), 100)
+    assert "cannot rebuild the snapshot" in refusal(killed)
+
+
+def test_with_a_run_and_the_base_damaged_the_warm_up_stops_the_server(killed):
+    flip_every(bases(killed)[-1], noise(5))
     bases(killed)[0].unlink()
     os.truncate(snapshot_file(killed), 8192)
-    assert "cannot rebuild the snapshot" in refusal(killed)
+    before = contents(killed.directory / "snapshot")
+    killed.launch()
+    assert killed.wait_for_exit() == 1 and "cannot rebuild the snapshot" in killed.log()
+    assert contents(killed.directory / "snapshot") == before
 
 
 def test_a_missing_base_is_written_again(killed, make_server):
@@ -201,7 +212,7 @@ def test_a_segment_of_another_store_stops_the_start(killed, server):
 def test_a_base_with_a_damaged_stamp_is_not_taken_for_a_foreign_one(killed):
     base = bases(killed)[-1]
     flip(base, base.read_bytes().index(b"holdfast-store") + 20)
-    snapshot_file(killed).unlink()
+    manifest(killed).unlink()
     assert_same_data(read_all(killed.start()), expected(30))
 
 

@@ -9,7 +9,7 @@ import pytest
 from harness import tool
 from harness.client import OK
 from harness.data import read_all
-from harness.disk import checkpoint, flip_every, rewrite, snapshot_file
+from harness.disk import checkpoint, damage_value, rewrite
 from harness.replication import (REDIS_PRIMARY, assert_copies, catch_up, dump_of, follow, info,
                                  sync_counts)
 from harness.servers import Holdfast, Redis, wait_until
@@ -228,7 +228,7 @@ def test_a_full_sync_may_interrupt_warm_up_and_another_sync(make_server):
 def test_a_damaged_snapshot_is_repaired_and_never_sent(make_server):
     primary = with_key(make_server(), "key", "a marker to find")
     checkpoint(primary.connect())
-    flip_every(snapshot_file(primary), b"a marker to find")
+    damage_value(primary, b"a marker to find")
     replica = make_server().start()
     follow(replica, primary)
     assert replica.connect()("GET", "key") == b"a marker to find"

@@ -8,7 +8,7 @@ import pytest
 
 from harness.client import OK, Error
 from harness.disk import (NO_BACKGROUND_JOBS, assert_all_copies_agree, bases, checkpoint,
-                          flip_every, overwrite, rewrite, segments, snapshot_file)
+                          damage_value, flip_every, overwrite, rewrite, segments)
 from harness.servers import wait_until
 
 IN_BASE, COVERED, IN_TAIL = (random.Random(seed).randbytes(40) for seed in range(3))
@@ -37,7 +37,7 @@ def damage_base(server):
 
 
 def damage_snapshot(server):
-    flip_every(snapshot_file(server), COVERED)
+    damage_value(server, COVERED)
 
 
 def damage_tail(server):
@@ -49,7 +49,7 @@ def damage_tail(server):
     (lambda server: bases(server)[-1].unlink() or bases(server)[0].unlink(), "log is damaged"),
     (lambda server: flip_every(segments(server)[-1], COVERED), "log is damaged.*segment-.*offset"),
     (lambda server: overwrite(segments(server)[-1], 4096, bytes(512)), "log is damaged"),
-    (damage_snapshot, '"covered" fails its checksum'),
+    (damage_snapshot, "run-.*fails its checksum"),
     (damage_tail, "Wrote .* from memory"),
     (lambda server: (damage_base(server), damage_snapshot(server), bases(server)[0].unlink()),
      "Wrote .* from memory"),

@@ -69,7 +69,6 @@ def test_an_import_and_a_rebuild_show_their_source_progress_and_time(
     shutil.copy(written.directory / "dump.rdb", server.directory)
     log = log_of_start(server, hasty_clock)
     assert_lines(log, r"Importing \S*dump.rdb", r"Imported 1000 keys in \d+ ms")
-    assert_progress(log, r"Writing the snapshot, (\d+) keys so far")
     assert_progress(log, r"Writing the log's base, (\d+) keys so far")
     assert_progress(log, r"Reading \S*dump.rdb, (\d+)% done, \d+ keys so far")
 

@@ -10,8 +10,9 @@ import subprocess
 import pytest
 
 from harness import tool
-from harness.disk import (NO_BACKGROUND_JOBS, bases, checkpoint, contents, flip, flip_every, frames,
-                          overwrite, rewrite, segments, snapshot_file)
+from harness.disk import (NO_BACKGROUND_JOBS, bases, checkpoint, contents, damage_value,
+                          find_value, flip, frames, manifest, noise, overwrite, rewrite, run_files,
+                          segments, snapshot_file)
 from harness.servers import TOOL_PROGRAM, Holdfast, StartFailed
 
 
@@ -23,7 +24,7 @@ def original(tmp_path_factory):
     try:
         client = server.connect()
         for lsn in range(1, 31):
-            client("SET", lsn, f"<value {lsn}>")
+            client("SET", lsn, noise(lsn))
             if lsn in (10, 20):
                 (rewrite if lsn == 10 else checkpoint)(client)
             if lsn == 25:
@@ -51,7 +52,7 @@ def damage_unit(server, lsn):
 
 
 def damage_snapshot(server):
-    flip_every(snapshot_file(server), b"<value 7>")
+    damage_value(server, noise(7))
 
 
 def damage_base(server, index):
@@ -80,6 +81,10 @@ CASES = {
     "bases gone": (lambda store: [path.unlink() for path in bases(store)], 30, 30),
     "snapshot record": (damage_snapshot, 30, 0),
     "snapshot pages": (scramble_snapshot, 30, 0),
+    "manifest": (lambda store: flip(manifest(store), 50), 30, 0),
+    "run gone": (lambda store: snapshot_file(store).unlink(), 30, 0),
+    "run cut": (lambda store: os.truncate(snapshot_file(store), 8192), 30, 0),
+    "runs confused": (lambda store: shutil.copy(*run_files(store)), 30, 0),
     "snapshot and newer base": (lambda s: [damage_snapshot(s), damage_base(s, 1)], 30, 0),
     "snapshot and log": (lambda s: [damage_snapshot(s), damage_unit(s, 15)], 14, 0),
     "snapshot and first unit": (lambda s: [damage_snapshot(s), damage_unit(s, 11),
@@ -103,7 +108,9 @@ def test_damage_is_found_and_repaired_with_the_loss_that_was_announced(store, ca
     assert tool.report("check", store.directory)["recoverable_lsn"] == last
     assert tool.report("info", store.directory)["first_lsn"] == first
     kept = contents(store.directory).values()
-    assert all(content in kept for path, content in damaged.items() if path.suffix != ".mdb")
+    # A sound manifest may move on.
+    assert all(content in kept for path, content in damaged.items()
+               if path.name != "manifest" or case == "manifest")
     client = store.start().connect()
     assert sorted(map(int, client("KEYS", "*"))) == list(range(1, last + 1))
     client("SET", "after", 1)
@@ -168,12 +175,12 @@ def test_a_store_in_use_is_checked_but_not_repaired(store):
 
 def test_a_damaged_page_never_gives_wrong_keys_or_a_crash(store):
     expected = tool.dumped(store.directory)
-    sound = snapshot_file(store).read_bytes()
-    page = sound.index(b"<value 7>") // 4096 * 4096
+    path, place = find_value(store, noise(7))
+    sound, page = path.read_bytes(), place // 4096 * 4096
     draw = random.Random(2)
     for offset in range(page + 10, page + 42, 2):
-        overwrite(snapshot_file(store), 0, sound)
-        overwrite(snapshot_file(store), offset, draw.randbytes(2))
+        overwrite(path, 0, sound)
+        overwrite(path, offset, draw.randbytes(2))
         result = tool.run("dump", store.directory)
         if result.returncode == 0:
             assert tool.dumped(store.directory) == expected

@@ -15,8 +15,8 @@ import workload
 from harness import tool
 from harness.client import OK
 from harness.data import assert_same_data, read_all
-from harness.disk import (NO_BACKGROUND_JOBS, bases, checkpoint, contents, flip_every, rewrite,
-                          segments, snapshot_file)
+from harness.disk import (NO_BACKGROUND_JOBS, bases, checkpoint, contents, damage_value, flip_every,
+                          noise, rewrite, segments, snapshot_file)
 from harness.servers import BUILD, ROOT, TOOL_PROGRAM, Redis, wait_until
 from harness.tool import LIBRARY, VARIED
 from workload.draw import Draw
@@ -97,10 +97,10 @@ def test_one_segment_can_be_read_alone(server, client, tmp_path):
     assert "give its data folder" in tool.complaint("dump", segment)
 
 
-def test_get_reads_no_other_record(server, client):
-    client.pipeline([("SET", "wanted", "here"), ("SET", "other", "<damaged value>")])
+def test_get_reads_no_other_block(server, client):
+    client.pipeline([("SET", "wanted", "here"), ("SET", "other", noise(1, 100_000))])
     server.stop()
-    flip_every(snapshot_file(server), b"<damaged value>")
+    damage_value(server, noise(1, 100_000))
     assert tool.lines("get", server.directory, "wanted")[0]["value"] == "here"
     assert "holdfast check" in tool.complaint("dump", server.directory, status=1)
     assert tool.names(server.directory, "--ignore-snapshot") == [b"other", b"wanted"]
@@ -125,12 +125,16 @@ def test_reading_changes_nothing_and_needs_no_right_to_write(server, client, tmp
         path.chmod(0o700)
 
 
-def test_a_live_store_is_read_from_its_log_without_the_right_to_register(server, client):
-    client.pipeline([("SET", "a", 1), ("CHECKPOINT",), ("SET", "b", 2)])
-    (server.directory / "snapshot/lock.mdb").chmod(0o400)
-    result = subprocess.run([*UNPRIVILEGED, TOOL_PROGRAM, "check", server.directory],
-                            capture_output=True)
-    assert b"with 2 keys" in result.stdout and b"snapshot is not checked" in result.stderr
+def test_a_live_store_is_checked_whole_without_the_right_to_write(server, client):
+    client.pipeline([("SET", "a", noise(1)), ("CHECKPOINT",), ("SET", "b", 2)])
+    for path in (server.directory / "snapshot").iterdir():
+        path.chmod(0o400)
+    command = [*UNPRIVILEGED, TOOL_PROGRAM, "check", server.directory]
+    result = subprocess.run(command, capture_output=True)
+    assert b"with 2 keys" in result.stdout and (result.returncode, result.stderr) == (0, b"")
+    snapshot_file(server).chmod(0o600)
+    damage_value(server, noise(1))
+    assert subprocess.run(command, capture_output=True).returncode == 1
 
 
 def test_backups_beside_writes_and_rewrites_are_consistent(make_server, tmp_path):
@@ -185,9 +189,9 @@ def test_damage_at_the_end_of_a_backup_does_not_pass_for_a_torn_tail(server, cli
 
 def test_a_backup_takes_more_segments_than_the_soft_limit_of_open_files(make_server, tmp_path):
     server = make_server(wal_segment_size="16kb", appendfsync="no", **NO_BACKGROUND_JOBS).start()
-    client, noise = server.connect(), random.Random(1).randbytes(20_000)
+    client = server.connect()
     while len(segments(server)) < 16:
-        client("SET", "key", noise)
+        client("SET", "key", noise(1, 20_000))
     subprocess.run(["prlimit", "--nofile=16:", TOOL_PROGRAM, "backup", server.directory,
                     tmp_path / "backup"], check=True)
 
@@ -353,11 +357,13 @@ def test_a_reader_that_was_killed_does_not_make_the_snapshot_grow(server, client
     def write_all():
         client("MSET", *[word for number in range(2000) for word in (number, draw.randbytes(200))])
         checkpoint(client)
-        return snapshot_file(server).stat().st_size
+        return client.info("persistence")["snapshot_size"]
 
     first_size = write_all()
     with subprocess.Popen([TOOL_PROGRAM, "dump", server.directory],
                           stdout=subprocess.PIPE) as reader:
         reader.stdout.read(1)
         reader.kill()
-    assert max(write_all() for _ in range(12)) < 7 * first_size
+    for _ in range(12):
+        write_all()
+    wait_until(lambda: client.info("persistence")["snapshot_size"] < 4 * first_size)

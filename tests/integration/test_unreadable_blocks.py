@@ -8,8 +8,8 @@ import pytest
 
 from harness import tool
 from harness.client import OK, Error, encode
-from harness.disk import (BLOCK, NO_BACKGROUND_JOBS, bases, checkpoint, contents, frames, rewrite,
-                          segments, snapshot_file)
+from harness.disk import (BLOCK, NO_BACKGROUND_JOBS, bases, checkpoint, contents, frames, manifest,
+                          rewrite, segments)
 from harness.servers import StartFailed, wait_until
 
 CAUSE = r"cannot read \S+ at offset \d+: Input/output error"
@@ -126,7 +126,7 @@ def test_the_scrub_finds_it_and_the_log_alone_is_whole_again(running, disk, plac
     wait_until(lambda: not client.info("persistence")["wal_damaged"], interval=0.02)
     assert re.search(CAUSE, running.log())
     running.kill()
-    snapshot_file(running).unlink()
+    manifest(running).unlink()
     assert_holds(running.start(), LAST)
 
 
@@ -140,7 +140,7 @@ def test_a_start_does_not_need_every_block(killed, disk, place):
 @pytest.mark.parametrize("place", ["start of the base", "middle of the base"])
 def test_a_rebuild_falls_back_on_the_generation_before_an_unreadable_base(killed, disk, place):
     disk.make_unreadable(*PLACES[place](killed))
-    snapshot_file(killed).unlink()
+    manifest(killed).unlink()
     assert_holds(killed.start(), LAST)
     assert re.search(CAUSE, killed.log())
 

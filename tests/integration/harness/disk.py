@@ -1,6 +1,7 @@
 """A server's files, and ways to damage them or to make the disk under them misbehave."""
 
 import os
+import random
 import re
 import shutil
 import struct
@@ -27,9 +28,33 @@ def bases(server):
     return sorted((server.directory / "wal").glob("base-*.rdb"))
 
 
+def manifest(server):
+    return server.directory / "snapshot" / "manifest"
+
+
+def run_files(server):
+    return sorted((server.directory / "snapshot").glob("run-*.mdb"))
+
+
 def snapshot_file(server):
     """The largest file of a run."""
-    return max((server.directory / "snapshot").glob("run-*"), key=lambda path: path.stat().st_size)
+    return max(run_files(server), key=lambda path: path.stat().st_size)
+
+
+def noise(seed, length=24):
+    """A value that lz4 leaves as it is, so that it can be found in a file."""
+    return random.Random(f"noise {seed}").randbytes(length)
+
+
+def find_value(server, value):
+    """(file, offset) of a byte of it. Its ends may be part of a match of lz4's."""
+    (place,) = [(path, path.read_bytes().index(value[4:-4])) for path in run_files(server)
+                if value[4:-4] in path.read_bytes()]
+    return place
+
+
+def damage_value(server, value):
+    flip(*find_value(server, value))
 
 
 def frames(segment):
@@ -57,7 +82,7 @@ def flip(path, offset):
 
 
 def flip_every(path, marker):
-    """Damages each copy of `marker`; LMDB keeps old ones in its free pages."""
+    """Damages each copy of `marker`."""
     data = path.read_bytes()
     assert marker in data
     # Byte by byte, so as not to undo what a running server writes meanwhile.
