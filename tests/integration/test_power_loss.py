@@ -31,37 +31,56 @@ def test_a_power_cut_leaves_a_prefix_with_every_acknowledged_write(simulator, sc
     recording = scenario(simulator)
     # A sync in the background also catches later writes, which nobody counts as synced.
     assert scenario is scenarios.weak_policy or not recording.changes_to_synced_blocks()
-    count = (8 if is_sanitized() else 32) // (4 if scenario is scenarios.compaction else 1)
+    count = 8 if is_sanitized() else 32
     assert simulator.check(recording, recording.sample_points(simulator.draw, count)) == count
 
 
-def shows_loss(simulator, recording, symptom):
-    """After the last event. Which loss comes first depends on the timing of the recorded run."""
-    for _ in range(200):
+def shows_loss(simulator, recording, symptom, points=None):
+    """After one of the points, or else after the last event. Which loss comes first depends on the
+    timing of the recorded run."""
+    for _ in range(400):
         try:
-            simulator.check(recording, [len(recording.events)])
+            simulator.check(recording, [simulator.draw.choice(points or [len(recording.events)])])
         except Loss as loss:
             if re.search(symptom, str(loss)):
                 return True
     return False
 
 
-@pytest.mark.parametrize("scenario, kind, path, symptom", [
-    (scenarios.appends, "sync_", r"data/wal/segment-.*\.wal", "was acknowledged|does not come up"),
-    (scenarios.appends, "sync_", "data/wal", "was acknowledged|does not come up"),
-    (scenarios.appends, "sync_", "data", "was acknowledged|does not come up"),
-    (scenarios.first_import, "sync_", r"data/wal\.tmp/base-.*", "does not come up"),
-    (scenarios.checkpoints, "sync_", "data/snapshot/data.mdb", "did not survive|is damaged"),
-    (scenarios.rewrites, "write_synced", "data/snapshot/data.mdb", "did not survive|is damaged"),
-    (scenarios.restore, "sync_", r"\.|data", "was acknowledged"),
-], ids=["segment", "log-folder", "data-folder", "base", "lmdb-pages", "lmdb-meta", "restore"])
-def test_without_one_kind_of_sync_the_simulator_reports_loss(
-        simulator, scenario, kind, path, symptom):
+@pytest.mark.parametrize("scenario, path, symptom", [
+    (scenarios.appends, r"data/wal/segment-.*\.wal", "was acknowledged|does not come up"),
+    (scenarios.appends, "data/wal", "was acknowledged|does not come up"),
+    (scenarios.appends, "data", "was acknowledged|does not come up"),
+    (scenarios.first_import, r"data/wal\.tmp/base-.*", "does not come up"),
+    (scenarios.merges, "data/snapshot/run-.*", "did not survive"),
+    (scenarios.merges, "data/snapshot/manifest.tmp", "did not survive"),
+    (scenarios.restore, r"\.|data", "was acknowledged"),
+], ids=["segment", "log-folder", "data-folder", "base", "run", "manifest", "restore"])
+def test_without_one_kind_of_sync_the_simulator_reports_loss(simulator, scenario, path, symptom):
     recording = scenario(simulator)
     events = [event for event in recording.events
-              if not (event.kind.startswith(kind) and re.fullmatch(path, event.path))]
+              if not (event.kind.startswith("sync_") and re.fullmatch(path, event.path))]
     assert len(events) < len(recording.events)
     assert shows_loss(simulator, replace(recording, events=events), symptom)
+
+
+@pytest.mark.parametrize("is_before, crash_after", [(True, "rename"), (False, "unlink")],
+                         ids=["before", "after"])
+def test_without_a_sync_of_the_folder_around_the_manifest_s_rename_the_simulator_reports_loss(
+        simulator, is_before, crash_after):
+    """The first makes the names of new runs certain, and the second lets old runs be deleted."""
+    recording, events, last_file = scenarios.merges(simulator), [], {}
+    for event in recording.events:
+        follows_manifest = last_file.get(event.number) == "data/snapshot/manifest.tmp"
+        if not (event.kind.startswith("sync_") and event.path == "data/snapshot"
+                and follows_manifest == is_before):
+            events.append(event)
+        if event.kind == "sync_end":
+            last_file[event.number] = event.path
+    points = [point for point, event in enumerate(events, 1)
+              if event.kind == crash_after and event.path.startswith("data/snapshot/")]
+    assert len(events) < len(recording.events)
+    assert shows_loss(simulator, replace(recording, events=events), "did not survive", points)
 
 
 def test_a_write_that_shares_a_block_with_synced_data_is_reported_as_loss(simulator):

@@ -3,6 +3,9 @@
 import hashlib
 
 from .data import read_all
+from .servers import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def shorten(value):

@@ -10,7 +10,7 @@ SCRIPT = "redis.call('INCR', KEYS[1]) return redis.call('RPUSH', KEYS[2], ARGV[1
 
 
 def draw_value(draw):
-    """Mostly small; else split into pieces in the snapshot, or into frames in the log."""
+    """Mostly small; else split into parts in the snapshot, or into frames in the log."""
     return draw.randbytes(draw.choices([10, 300, 3000, 20_000, 300_000], [50, 30, 10, 3, 0.5])[0])
 
 
@@ -46,7 +46,7 @@ def highest_step_in(data):
 
 
 class History:
-    """Step 0 is the empty store. `special` is {step: commands} in place of drawn ones."""
+    """Step 0 is what `redis` holds. `special` is {step: commands} in place of drawn ones."""
 
     def __init__(self, seed, length, redis, special=None):
         draw = random.Random(f"history {seed}")
@@ -54,7 +54,6 @@ class History:
         self.steps = [None] + [
             (special or {}).get(step) or [draw_command(draw) for _ in range(draw.randint(1, 4))]
             for step in range(1, length + 1)]
-        redis("FLUSHALL")
         self.step_of_digest = {redis("DEBUG", "DIGEST"): 0}
         for step in range(1, length + 1):
             self.run(redis, step, step)

@@ -65,30 +65,26 @@ class Content:
         return any(any(self.data[start:start + BLOCK]) for start in starts)
 
     def garble(self, offset, luck):
-        """The whole sector or block, with whatever else it held. Returns its start."""
-        start = offset - offset % luck.block
-        self.write(start, luck.draw.randbytes(luck.block))
-        return start
+        """The whole sector or block, with whatever else it held."""
+        self.write(offset - offset % luck.block, luck.draw.randbytes(luck.block))
 
     def tear(self, event, luck):
-        """Applies some of a change. Returns the offsets that it has garbled."""
-        garbled = []
+        """Applies some of a change."""
         if (edge := self.moved_edge(event)) is not None and luck.garbles():
-            garbled.append(self.garble(edge, luck))
+            self.garble(edge, luck)
         if event.kind != "write":
             if luck.keeps():
                 self.apply(event)
-            return garbled
+            return
         start, end = event.number, event.number + len(event.data)
         for block in range(start - start % luck.block, end, luck.block):
             first, last = max(block, start), min(block + luck.block, end)
             if luck.keeps():
                 self.write(first, event.data[first - start:last - start])
             if luck.garbles():
-                garbled.append(self.garble(first, luck))
+                self.garble(first, luck)
         if luck.keeps():
             self.size = max(self.size, end)
-        return garbled
 
 
 class Node:
@@ -112,12 +108,12 @@ class File(Node):
     def make_certain(self, event):
         self.certain.apply(event)
 
-    def write_out(self, path, draw, garbled):
+    def write_out(self, path, draw):
         content = self.certain.copy() if self.pending else self.certain
         luck = draw and Luck(draw)
         for event in self.pending:
             if luck:
-                garbled += [(path, offset) for offset in content.tear(event, luck)]
+                content.tear(event, luck)
             else:
                 content.apply(event)
         with open(path, "wb") as file:
@@ -140,7 +136,7 @@ class Folder(Node):
     def make_certain(self, names):
         self.certain.update(names)
 
-    def write_out(self, path, draw, garbled):
+    def write_out(self, path, draw):
         entries = dict(self.certain)
         luck = draw and Luck(draw)
         for names in self.pending:
@@ -149,7 +145,7 @@ class Folder(Node):
         path.mkdir()
         for name, node in sorted(entries.items()):
             if node is not None:
-                node.write_out(path / name, draw, garbled)
+                node.write_out(path / name, draw)
 
 
 def read_tree(path):
@@ -204,8 +200,5 @@ class Disk:
             self.find(other_folder).change({new: moved})
 
     def write_out(self, path, draw=None):
-        """Makes the folder that a power cut leaves; without `draw`, that a kill leaves. Returns
-        the (file, offset) of each garbled sector or block."""
-        garbled = []
-        self.root.write_out(path, draw, garbled)
-        return garbled
+        """Makes the folder that a power cut leaves; without `draw`, that a kill leaves."""
+        self.root.write_out(path, draw)

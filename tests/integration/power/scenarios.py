@@ -7,13 +7,15 @@ from dataclasses import replace
 
 from harness.client import OK
 from harness.disk import NO_BACKGROUND_JOBS, checkpoint, flip_every, rewrite
+from harness.fixtures import FIXTURES
 from harness.servers import TOOL_PROGRAM, wait_until
 
-from .history import mark
+from .history import History, mark
 from .simulator import STORE, Recording
 from .trace import Event
 
 SMALL_SEGMENTS = {**NO_BACKGROUND_JOBS, "wal_segment_size": "48kb"}
+SMALL_RUNS = {**SMALL_SEGMENTS, "checkpoint_memory": "32kb"}
 BUSY = {"wal_segment_size": "64kb", "checkpoint_log_size": "8kb", "checkpoint_memory": "32kb",
         "auto_aof_rewrite_min_size": "48kb", "auto_aof_rewrite_percentage": 20}
 
@@ -65,37 +67,87 @@ def weak_policy(simulator):
     return replace(serve_afresh(simulator, settings, now_and_then=make_safe), promise=b"safe <step")
 
 
-def crash_of(simulator, draw):
-    """Puts a crash state of a busy run at the root. Without `draw` it is that of a kill."""
-    earlier = rewrites(simulator)
+def merges(simulator):
+    """Merges of many steps, beside checkpoints that overwrite, delete and swap."""
+    def values(numbers):
+        return [("MSET", *(word for n in numbers for word in (n, simulator.draw.randbytes(400))))]
+
+    def wait(client):
+        checkpoint(client)
+        wait_until(lambda: client.info("persistence")["snapshot_compactions"], interval=0.02)
+    history = simulator.history(45, {
+        1: values(range(300)), 8: values(range(0, 300, 2)), 12: [("SWAPDB", 0, 3)],
+        14: values(range(200)), 20: [("SELECT", 3), ("DEL", *range(100, 250))]})
+    simulator.fresh("root").mkdir()
+    serve(simulator, history, 1, SMALL_RUNS)
+    recording = serve(simulator, history, 25, SMALL_RUNS, finish=wait,
+                      now_and_then=lambda client, _: checkpoint(client))
+    return replace(recording, certain_step=1)
+
+
+def crash_of(simulator, earlier, draw):
+    """Puts a crash state of that run at the root. Without `draw` it is that of a kill."""
     start = len(earlier.events) // 4
     point = simulator.draw.choice(
         [point for point in earlier.every_point()[start:3 * start]
          if earlier.events[point - 1].kind in ("write", "rename", "unlink")])
     _, disk, step = next(earlier.states([point]))
     disk.write_out(simulator.fresh("root"), draw)
-    return earlier, point, step
+    return point, step
 
 
 def recovery(simulator):
     """The start after a power cut loses power too."""
-    earlier, _, step = crash_of(simulator, simulator.draw)
+    earlier = rewrites(simulator)
+    _, step = crash_of(simulator, earlier, simulator.draw)
+    has_manifest = (simulator.root / STORE / "snapshot" / "manifest").exists()
     later = serve(simulator, earlier.history, step + 15, BUSY)
-    return replace(later, certain_step=step, may_rebuild=True)
+    return replace(later, certain_step=step, may_rebuild=not has_manifest)
+
+
+def kill_and_go_on(simulator, earlier, settings):
+    point, step = crash_of(simulator, earlier, None)
+    later = serve(simulator, earlier.history, step + 15, settings)
+    return replace(earlier, events=earlier.events[:point] + later.events, first_point=point)
 
 
 def restart_after_kill(simulator):
     """A killed server leaves unsynced changes in the cache, which the next one can see."""
-    earlier, point, step = crash_of(simulator, None)
-    later = serve(simulator, earlier.history, step + 15, BUSY)
-    return replace(earlier, events=earlier.events[:point] + later.events, first_point=point)
+    return kill_and_go_on(simulator, rewrites(simulator), BUSY)
+
+
+def merges_after_kill(simulator):
+    """The next server deletes what a merge has left, and merges on."""
+    return kill_and_go_on(simulator, merges(simulator), SMALL_RUNS)
+
+
+def rebuild_without(simulator, pattern):
+    history = serve_afresh(simulator, BUSY, finish=rewrite).history
+    for path in (simulator.root / STORE / "snapshot").glob(pattern):
+        os.truncate(path, 100)
+    return replace(serve(simulator, history, 75, BUSY), certain_step=70, may_rebuild=True)
 
 
 def rebuild(simulator):
-    """The start replaces a damaged snapshot."""
-    history = rewrites(simulator).history
-    os.truncate(simulator.root / STORE / "snapshot" / "data.mdb", 8192)
-    return replace(serve(simulator, history, 75, BUSY), certain_step=70, may_rebuild=True)
+    """The start replaces a snapshot whose manifest is damaged."""
+    return rebuild_without(simulator, "manifest")
+
+
+def rebuild_in_warm_up(simulator):
+    """The manifest is sound, so it stays until the new one takes its place."""
+    return rebuild_without(simulator, "run-*")
+
+
+def migration(simulator):
+    """A killed store of format 1 is opened and written to. Stock Redis cannot read that store, so
+    the digests are those of a copy that does not crash."""
+    def copy_to(name):
+        shutil.copytree(FIXTURES / "format-1-killed" / "data", simulator.fresh(name) / STORE)
+        return simulator.folder / name
+    with simulator.server(copy_to("undisturbed")) as server:
+        history = History(simulator.seed, 5, server.start().connect())
+    copy_to("root")
+    return replace(serve(simulator, history, 5, BUSY), may_rebuild=True)
 
 
 def healing(simulator):
@@ -107,19 +159,6 @@ def healing(simulator):
     flip_every(max((simulator.root / STORE / "wal").glob("base-*")), mark(70).encode())
     later = serve(simulator, history, 75, {**SMALL_SEGMENTS, "scrub_interval": 1}, finish=wait)
     return replace(later, certain_step=70)
-
-
-def compaction(simulator):
-    def wait(client):
-        checkpoint(client)
-        wait_until(lambda: client.info("persistence")["snapshot_compactions"], interval=0.05)
-    history = simulator.history(14, {8: [("SET", "large", simulator.draw.randbytes(9_000_000))],
-                                     9: [("DEL", "large")]})
-    simulator.fresh("root").mkdir()
-    serve(simulator, history, 8, NO_BACKGROUND_JOBS)
-    recording = serve(simulator, history, 14, NO_BACKGROUND_JOBS, finish=wait)
-    start = next(point for point, event in enumerate(recording.events) if event.kind == "mkdir")
-    return replace(recording, certain_step=8, first_point=start)
 
 
 def first_import(simulator):
@@ -163,5 +202,6 @@ def full_sync(simulator):
                    allowed_steps={20, 40})
 
 
-SCENARIOS = [appends, checkpoints, rewrites, weak_policy, recovery, restart_after_kill, rebuild,
-             healing, compaction, first_import, restore, full_sync]
+SCENARIOS = [appends, checkpoints, merges, rewrites, weak_policy, recovery, restart_after_kill,
+             merges_after_kill, rebuild, rebuild_in_warm_up, migration, healing, first_import,
+             restore, full_sync]

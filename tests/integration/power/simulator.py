@@ -1,7 +1,6 @@
 """Records runs, and starts a server on the folders that a power cut could leave at each event."""
 
 import itertools
-import os
 import random
 import shutil
 from collections import defaultdict
@@ -32,7 +31,7 @@ class Recording:
     first_point: int = 0            # earlier crashes are of no interest
     promise: bytes = b""            # only replies with this in them acknowledge anything
     allowed_steps: set = field(default_factory=set)  # if not every prefix will do
-    may_rebuild: bool = False       # its snapshot is damaged on purpose
+    may_rebuild: bool = False       # its snapshot is damaged on purpose, or of format 1
 
     def states(self, points):
         """(point, disk, the highest acknowledged step) after that many events."""
@@ -69,12 +68,6 @@ class Recording:
         return [point for points in rounds for point in points if point][:count]
 
 
-def without_lock_files(tree):
-    """LMDB writes its lock file through a memory map, and sets it up afresh at each start."""
-    return {name: without_lock_files(child) if isinstance(child, dict) else child
-            for name, child in tree.items() if name != "lock.mdb"}
-
-
 class Simulator:
     """`redis` is a client of stock Redis. After a Loss, `folder`/crash has the state."""
 
@@ -84,6 +77,7 @@ class Simulator:
         self.root = self.folder / "root"
 
     def history(self, length, special=None):
+        self.redis("FLUSHALL")
         return History(self.seed, length, self.redis, special)
 
     def fresh(self, name):
@@ -114,8 +108,7 @@ class Simulator:
         for event in events:
             disk.apply(event)
         disk.write_out(self.fresh("replayed"))
-        is_complete = (without_lock_files(read_tree(self.folder / "replayed"))
-                       == without_lock_files(read_tree(self.root)))
+        is_complete = read_tree(self.folder / "replayed") == read_tree(self.root)
         assert is_complete, "the program changes files in a way that recorder.c does not see"
         return tree, events
 
@@ -130,7 +123,8 @@ class Simulator:
                 raise Loss(f"the server does not come up:\n{server.log()}") from None
             if digest not in history.step_of_digest:
                 raise Loss(f"the data is no prefix of the history:\n{server.log()}")
-            if replies != [OK, OK] or "damaged" in server.log():
+            log = server.log().replace("The snapshot is damaged:", "")
+            if replies != [OK, OK] or "damaged" in log:
                 raise Loss(f"the store is damaged: {replies}\n{server.log()}")
             if "Rebuilding" in server.log() and not may_rebuild:
                 raise Loss(f"the snapshot did not survive:\n{server.log()}")
@@ -138,14 +132,12 @@ class Simulator:
 
     def check_state(self, recording, disk, acknowledged, luck, log_alone):
         root = self.fresh("crash")
-        garbled = disk.write_out(root, random.Random(luck))
+        disk.write_out(root, random.Random(luck))
         snapshot = root / STORE / "snapshot"
         if log_alone and (root / STORE / "wal").exists():
             shutil.rmtree(snapshot, ignore_errors=True)
-        has_lost_head = any(path == snapshot / "data.mdb" and offset < 2 * os.sysconf("SC_PAGESIZE")
-                            for path, offset in garbled)
         step = self.recover(root, recording.history,
-                            recording.may_rebuild or has_lost_head or not snapshot.exists())
+                            recording.may_rebuild or not (snapshot / "manifest").exists())
         if step < acknowledged:
             raise Loss(f"step {acknowledged} was acknowledged, and the data is of step {step}")
         if recording.allowed_steps and step not in recording.allowed_steps:

@@ -14,7 +14,7 @@ class Event(namedtuple("Event", "kind path number data")):
     """`number` is an offset, a size or a thread. `data` is bytes, or a rename's second path."""
 
     def category(self):
-        return self.kind, re.sub(r"\d+", "N", self.path)
+        return self.kind, re.sub(r"(?<=run-)\w+|\d+", "N", self.path)
 
     def __str__(self):
         detail = self.data if self.kind in ("rename", "exchange") else f"{len(self.data)} bytes"
