@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import shutil
 import subprocess
 import time
@@ -12,8 +13,10 @@ import pytest
 
 from harness.client import OK, Error
 from harness.disk import NO_BACKGROUND_JOBS, checkpoint, contents
+from harness.fixtures import FIXTURES, describe
 from harness.servers import SERVER_PROGRAM, StartFailed, wait_until
 
+FOREVER = 3_600_000_000
 VALUE = random.Random(1).randbytes(100_000)
 
 
@@ -145,3 +148,42 @@ def test_a_start_that_needs_room_says_so_and_works_once_there_is(small, has_log)
     assert small.server.wait_for_exit() == 1
     small.free()
     assert small.server.start().connect()("DBSIZE") == has_log
+
+
+def prepare_merge(small):
+    """A whole merge of 1.5 MB in small files is due, and waits for the warm-up to end."""
+    for version in range(2):
+        client = small.server.start(key_load_delay=FOREVER, checkpoint_memory="100kb").connect()
+        client("MSET", *(word for number in range(150) for word in (number, VALUE[:10_000])))
+        checkpoint(client)
+        if version == 0:
+            small.server.stop()
+    return client
+
+
+def test_a_merge_without_room_cleans_up_and_then_needs_little(small):
+    client = prepare_merge(small)
+    small.fill(30_000)
+    before = sorted((small.folder / "snapshot").iterdir())
+    client("CONFIG", "SET", "key-load-delay", 0)
+    wait_until(lambda: re.search("merge failed: .*No space left", small.server.log()))
+    wait_until(lambda: sorted((small.folder / "snapshot").iterdir()) == before)
+    os.truncate(small.folder / "ballast", (small.folder / "ballast").stat().st_size - 600_000)
+    wait_until(lambda: client.info("persistence")["snapshot_runs"] == 1, interval=0.05)
+    small.server.kill()
+    assert small.server.start().connect()("MGET", *range(150)) == [VALUE[:10_000]] * 150
+    assert "Rebuilding" not in small.server.log()
+
+
+@pytest.mark.parametrize("leave", [0, 20_000])
+def test_a_migration_without_room_changes_nothing(small, leave):
+    shutil.copytree(FIXTURES / "format-1-killed" / "data", small.folder, dirs_exist_ok=True)
+    (small.folder / "holdfast.lock").write_text("1\n")
+    small.fill(leave)
+    before = contents(small.folder)
+    with pytest.raises(StartFailed, match="No space left.*Nothing is lost"):
+        small.server.start()
+    assert small.server.wait_for_exit() == 1 and contents(small.folder) == before
+    small.free()
+    expected = (FIXTURES / "format-1-killed" / "expected.txt").read_text()
+    assert describe(small.server.start()) == expected

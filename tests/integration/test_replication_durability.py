@@ -155,7 +155,7 @@ def test_a_write_outside_the_stream_voids_the_position(make_server):
 
 
 @pytest.mark.parametrize("name, expected", [
-    ("sync-wal", OLD), ("sync-snapshot", OLD), ("replaced-wal.tmp", OLD),
+    ("sync-wal", OLD), ("manifest", OLD), ("replaced-wal.tmp", OLD),
     ("replaced-snapshot.tmp", NEW), ("snapshot", NEW), ("wal", NEW)],
     ids=lambda value: value if isinstance(value, str) else "")
 def test_a_crash_in_a_full_sync_leaves_the_old_data_or_the_new(make_server, disk, name, expected):
@@ -208,7 +208,7 @@ def test_a_replica_serves_while_it_builds_the_new_store(make_server, disk):
     replica = with_key(make_server(environment=disk.environment), "old", 1)
     with disk.fault("stall-other-sync"):
         assert replica.connect()("REPLICAOF", *primary.address) == OK
-        wait_until(lambda: "sync-snapshot.tmp" in names_in(replica))
+        wait_until(lambda: "sync-snapshot" in names_in(replica))
         assert read_all(replica) == OLD
     assert assert_copies(primary, replica) == NEW
 

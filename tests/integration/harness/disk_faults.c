@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -45,21 +46,52 @@ int fdatasync(int fildes) {
 
 // "unreadable-<inode>-<block>" is a bad sector in that 4 KB block of a file. As on a file system
 // that reads in large pieces, it fails all of a read that touches it.
-static bool touches_bad_block(int descriptor, off_t offset, size_t length) {
-    struct stat status;
+static bool has_bad_block(uintmax_t inode, off_t offset, off_t end) {
     char fault[64];
-    if (!is_on("unreadable") || fstat(descriptor, &status) != 0) {
-        return false;
-    }
-    off_t end = offset + (off_t)length < status.st_size ? offset + (off_t)length : status.st_size;
     for (; offset < end; offset += BLOCK_SIZE - offset % BLOCK_SIZE) {
-        if (snprintf(fault, sizeof fault, "unreadable-%ju-%jd", (uintmax_t)status.st_ino,
+        if (snprintf(fault, sizeof fault, "unreadable-%ju-%jd", inode,
                      (intmax_t)(offset / BLOCK_SIZE)) > 0 &&
             is_on(fault)) {
             return true;
         }
     }
     return false;
+}
+
+static bool touches_bad_block(int descriptor, off_t offset, size_t length) {
+    struct stat status;
+    off_t end = offset + (off_t)length;
+    return is_on("unreadable") && fstat(descriptor, &status) == 0 &&
+           has_bad_block(status.st_ino, offset, end < status.st_size ? end : status.st_size);
+}
+
+// A line is "start-end rights offset device inode path".
+static bool maps_bad_block(uintptr_t address, size_t length) {
+    char line[PATH_MAX];
+    bool is_bad = false;
+    FILE *maps = is_on("unreadable") ? fopen("/proc/self/maps", "re") : NULL;
+    while (maps != NULL && !is_bad && fgets(line, sizeof line, maps) != NULL) {
+        char *rest = NULL;
+        uintptr_t start = strtoull(line, &rest, 16);
+        if (address >= start && address < strtoull(rest + 1, &rest, 16)) {
+            off_t offset = (off_t)(strtoull(strchr(rest + 1, ' '), &rest, 16) + address - start);
+            is_bad = has_bad_block(strtoull(strchr(rest + 1, ' '), NULL, 10), offset,
+                                   offset + (off_t)length);
+        }
+    }
+    if (maps != NULL) {
+        (void)fclose(maps);
+    }
+    return is_bad;
+}
+
+// This is what the kernel answers where touching the pages would raise SIGBUS.
+int madvise(void *addr, size_t len, int advice) {
+    if (advice == MADV_POPULATE_READ && maps_bad_block((uintptr_t)addr, len)) {
+        errno = EFAULT;
+        return -1;
+    }
+    return (int)syscall(SYS_madvise, addr, len, advice);
 }
 
 ssize_t pread(int fd, void *buf, size_t nbytes, off_t offset) {
