@@ -4,6 +4,7 @@
 
 #include "engine/base/memory.h"
 #include "net/process/process.h"
+#include "net/startup.h"
 
 static void poll_store(struct server *server) {
     struct error error;
@@ -41,16 +42,24 @@ static void obey_signal(struct server *server) {
 static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) {
     (void)events;
     struct server *server = watcher->data;
+    struct error error;
+    if (!conditions_is_serving(&server->conditions) && !startup_poll(server, &error)) {
+        server_exit(server, false, &error);
+    }
     if (server->stop_signal != 0) {
         obey_signal(server);
     }
-    if ((server->events.must_poll || conditions_pause_has_lapsed(&server->conditions)) &&
+    bool is_serving = conditions_is_serving(&server->conditions);
+    if (is_serving &&
+        (server->events.must_poll || conditions_pause_has_lapsed(&server->conditions)) &&
         server->clients.busy == NULL) {
         poll_store(server);
     }
     dispatch_runnable(&server->dispatch);
-    store_flush(server->store);
-    bool has_more_to_send = replication_send(server->replication);
+    if (is_serving) {
+        store_flush(server->store);
+    }
+    bool has_more_to_send = is_serving && replication_send(server->replication);
     output_send_all(&server->clients);
     if (server->clients.busy == NULL) {
         client_free_closed(&server->clients);
@@ -90,6 +99,11 @@ bool loop_create(struct server *server, struct error *error) {
     server->after_poll.data = server->before_sleep.data = server;
     ev_check_start(server->events.loop, &server->after_poll);
     ev_prepare_start(server->events.loop, &server->before_sleep);
+    for (size_t index = 0; index < COUNT_OF(server->signals); index++) {
+        ev_signal_init(&server->signals[index], on_signal, index == 0 ? SIGTERM : SIGINT);
+        server->signals[index].data = server;
+        ev_signal_start(server->events.loop, &server->signals[index]);
+    }
     return true;
 }
 
@@ -97,6 +111,11 @@ bool loop_finish(struct server *server, struct error *error) {
     process_notify(&server->settings->process, "STOPPING=1", &server->logger);
     listeners_close(server->listeners);
     server->listeners = NULL;
+    if (!conditions_is_serving(&server->conditions)) {
+        output_send_all(&server->clients);
+        startup_abandon(server);
+        return true;
+    }
     replication_finish(server->replication,
                        server->stops_at_once ? 0 : server->settings->store.shutdown_timeout);
     if (!store_stop(server->store, error)) {
@@ -108,15 +127,6 @@ bool loop_finish(struct server *server, struct error *error) {
 }
 
 bool server_run(struct server *server, struct error *error) {
-    // Until now a signal has simply ended the process, which recovery allows at any point.
-    for (size_t index = 0; index < COUNT_OF(server->signals); index++) {
-        ev_signal_init(&server->signals[index], on_signal, index == 0 ? SIGTERM : SIGINT);
-        server->signals[index].data = server;
-        ev_signal_start(server->events.loop, &server->signals[index]);
-    }
-    if (!process_announce(&server->settings->process, server->start_time, &server->logger, error)) {
-        return false;
-    }
     ev_run(server->events.loop, 0);
     return loop_finish(server, error);
 }

@@ -1,6 +1,5 @@
 // `holdfast-server`.
 #include <locale.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -51,10 +50,7 @@ int main(int count, char **arguments) {
             return print(descriptions[index].describe);
         }
     }
-    // A closed peer and a file size limit show as errors of the call. A hang-up means nothing.
-    (void)signal(SIGPIPE, SIG_IGN);
-    (void)signal(SIGXFSZ, SIG_IGN);
-    (void)signal(SIGHUP, SIG_IGN);
+    process_take_signals();
     // SORT ALPHA and Lua order texts by the environment's locale, or by bytes if it is missing.
     (void)setlocale(LC_COLLATE, "");
 

@@ -1,4 +1,4 @@
-// Putting the server together, and taking it apart. loop.c runs it.
+// Putting the server together, and taking it apart. startup.c opens its store, and loop.c runs it.
 #include "net/server.h"
 
 #include <stdio.h>
@@ -7,10 +7,9 @@
 
 #include "engine/base/memory.h"
 #include "net/commands/configure.h"
-#include "net/commands/families.h"
 #include "net/loop.h"
-#include "net/process/allocator.h"
 #include "net/process/process.h"
+#include "net/startup.h"
 #include "net/wiring.h"
 #include "storage/system/clock.h"
 
@@ -19,54 +18,6 @@ static const bool looks_for_leaks = true;
 #else
 static const bool looks_for_leaks = false;
 #endif
-
-static void wake(void *context) {
-    struct server *server = context;
-    events_wake(&server->events);
-}
-
-static void release_memory(void *context) {
-    (void)context;
-    (void)allocator_purge(); // else it goes back within seconds
-}
-
-static void prepare_key_thread(void *context) {
-    const struct server *server = context;
-    maxmemory_count_this_thread(server->maxmemory);
-}
-
-static bool open_store(struct server *server, struct error *error) {
-    struct store_settings store = settings_for_store(server->settings);
-    struct engine_settings engine = settings_for_engine(server->settings);
-    struct store_host host = {.logger = server->logger,
-                              .context = server,
-                              .wake = wake,
-                              .prepare_key_thread = prepare_key_thread,
-                              .release_memory = release_memory};
-    store.renames = configuration_list_renames(&server->configuration);
-    server->store = store_open(&store, &engine, &host, error);
-    memory_free((void *)store.renames.items);
-    if (server->store == NULL) {
-        return false;
-    }
-    server->clients.store = server->store;
-    server->engine = server->clients.engine = store_engine(server->store);
-    server->conditions = (struct conditions){.events = &server->events, .engine = server->engine};
-    conditions_update_time(&server->conditions);
-    return true;
-}
-
-static bool rename_commands(struct server *server, struct error *error) {
-    const struct directives *renames = &server->configuration.renames;
-    for (size_t index = 0; index < renames->count; index++) {
-        const struct directive *rename = &renames->items[index];
-        if (!command_table_rename(server->engine->commands, rename->words[0], rename->words[1],
-                                  error)) {
-            return error_prefix(error, "%s: rename-command", rename->place);
-        }
-    }
-    return true;
-}
 
 static bool open_doors(struct server *server, struct error *error) {
     const struct settings *settings = server->settings;
@@ -77,23 +28,6 @@ static bool open_doors(struct server *server, struct error *error) {
     server->listeners =
         listeners_bind(&server->clients, &settings->network, &settings->security, error);
     return server->listeners != NULL;
-}
-
-static bool create_parts(struct server *server, struct error *error) {
-    server_families_register(server->engine->commands);
-    server->blocking = blocking_create(&server->clients, &server->conditions);
-    server->pubsub.settings = &server->settings->monitoring;
-    topics_init(&server->pubsub.topics, &server->engine->settings.rules.seed);
-    struct replication_host host = wiring_replication_host(server);
-    server->acl = acl_create(&server->clients, &server->configuration, error);
-    if (server->acl == NULL || (server->replication = replication_create(&host, error)) == NULL) {
-        return false;
-    }
-    wiring_connect_requests(server);
-    wiring_connect_upkeep(server);
-    background_start(&server->background);
-    replication_take_role(server->replication);
-    return rename_commands(server, error);
 }
 
 bool server_start(struct server *server, struct error *error) {
@@ -109,11 +43,9 @@ bool server_start(struct server *server, struct error *error) {
     logger_printf(&server->logger, LEVEL_NOTICE, "Holdfast %s is starting in %s", HOLDFAST_VERSION,
                   settings->directory);
     configure_start(settings, &server->logger);
-    // A port that is taken should fail the start before a long import, not after it.
     return entropy_fill_hex(server->run_id, RUN_ID_LENGTH, error) && loop_create(server, error) &&
            (server->maxmemory = maxmemory_create(&server->events, error)) != NULL &&
-           open_doors(server, error) && open_store(server, error) && create_parts(server, error) &&
-           listeners_start(server->listeners, error);
+           open_doors(server, error) && startup_begin(server, error);
 }
 
 static void destroy(struct server *server) {
@@ -127,6 +59,9 @@ static void destroy(struct server *server) {
     slowlog_destroy(server->slowlog);
     statistics_destroy(server->statistics);
     dispatch_release(&server->dispatch);
+    if (server->stand_in != NULL) {
+        engine_destroy(server->stand_in);
+    }
     store_close(server->store);
     maxmemory_destroy(server->maxmemory);
     events_release(&server->events);
@@ -155,7 +90,9 @@ static bool save_before_stop(struct server *server, int options, struct error *e
 bool server_shut_down(struct server *server, int options, struct error *error) {
     bool saves = (options & SHUTDOWN_SAVE) != 0 ||
                  ((options & SHUTDOWN_NOSAVE) == 0 && server->settings->store.save_rule_count > 0);
-    if (saves && !save_before_stop(server, options, error)) {
+    // A dump of data that is not loaded would replace a good one with less.
+    if (saves && conditions_is_serving(&server->conditions) &&
+        !save_before_stop(server, options, error)) {
         return false;
     }
     server->conditions.stopping = true;
@@ -179,11 +116,11 @@ _Noreturn void server_exit(struct server *server, bool ok, const struct error *e
         (void)fprintf(stderr, "holdfast-server: %s\n", error->message);
     }
     // A start that failed must not remove the file of a server that runs.
-    if (server->conditions.stopping && settings->pid_file[0] != '\0') {
+    if (server->owns_pid_file && settings->pid_file[0] != '\0') {
         (void)unlink(settings->pid_file);
     }
     // Freeing millions of keys would only delay the exit, and a failed store must not be touched.
-    if (!looks_for_leaks || !ok || server->clients.busy != NULL) {
+    if (!looks_for_leaks || !ok || server->clients.busy != NULL || server->opener.worker.started) {
         _exit(ok ? 0 : 1);
     }
     destroy(server);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "net/commands/services.h"
+#include "net/process/opener.h"
 #include "net/serving/dispatch.h"
 #include "net/serving/engine_listener.h"
 
@@ -14,8 +15,14 @@ struct server {
     struct server_log *log;
     struct logger logger;
     struct events events;
+    bool owns_pid_file;
+
+    struct opener opener;
+    ev_timer startup_tick;
+    int startup_ticks;
+    struct engine *stand_in; // until the store is open
+    struct engine *engine;   // that one, and then the store's
     struct store *store;
-    struct engine *engine;
 
     struct clients clients;
     struct listeners *listeners;

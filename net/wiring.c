@@ -33,6 +33,7 @@ static void connect_commands(struct server *server) {
         .configuration_file = server->configuration.file.text,
         .run_id = server->run_id,
         .start_time = server->start_time,
+        .loading = &server->opener.progress,
         .events = &server->events,
         .conditions = &server->conditions,
         .store = server->store,
@@ -69,7 +70,10 @@ static void connect_commands(struct server *server) {
 }
 
 void wiring_connect_requests(struct server *server) {
-    const struct replication_port *replication = replication_port(server->replication);
+    static const struct replication_port not_yet = {0};
+    const struct replication_port *replication =
+        server->replication != NULL ? replication_port(server->replication) : &not_yet;
+    dispatch_release(&server->dispatch);
     server->admission = (struct admission){
         .settings = server->settings,
         .conditions = &server->conditions,

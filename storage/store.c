@@ -75,6 +75,7 @@ static bool open_durable(struct store *store, struct error *error) {
     if (!folder_open(&store->folder, store->settings.directory, error)) {
         return false;
     }
+    worker_report_activity(setup.worker, "Opening");
     recover_saves(store);
     maintenance->snapshot =
         opening_find_snapshot(&setup, &store->folder, &store->settings, &store->load_counts, error);

@@ -21,6 +21,18 @@ void clients_init(struct clients *clients) {
     arrivals_init(&clients->arrivals);
 }
 
+void clients_move_to(struct clients *clients, struct engine *engine) {
+    clients->engine = engine;
+    LINK_EACH(link, &clients->all) {
+        struct client *client = LINK_OWNER(link, struct client, in_all);
+        client->session.engine = engine;
+        client->session.database = &engine->databases[client->session.database->number];
+        if (client->command != NULL) {
+            client->command = command_table_at(engine->commands, client->command->index);
+        }
+    }
+}
+
 static void on_timeout(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)events;
     struct client *client = timer->data;
@@ -212,7 +224,8 @@ void client_end_wait(struct client *client) {
         link_remove(&client->in_queue);
     }
     client->activity_time = client->clients->events->now;
-    output_seal(client, store_peek_dependency(client->clients->store));
+    struct store *store = client->clients->store;
+    output_seal(client, store != NULL ? store_peek_dependency(store) : 0);
     client_schedule(client);
 }
 

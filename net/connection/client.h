@@ -53,7 +53,7 @@ struct clients {
     struct logger logger;
     struct traffic *traffic;
     struct engine *engine;
-    struct store *store; // whose log the replies wait for
+    struct store *store; // whose log the replies wait for; NULL until it is open
     struct client_hooks {
         void *context;
         // For a client that is about to be freed.
@@ -139,6 +139,8 @@ static inline bool client_is_blocked(const struct client *client) {
 }
 
 void clients_init(struct clients *clients);
+// Gives them another engine with the same commands and databases. None may have touched a key.
+void clients_move_to(struct clients *clients, struct engine *engine);
 // Drops all connections.
 void clients_release(struct clients *clients);
 

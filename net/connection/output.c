@@ -56,8 +56,8 @@ static void check_limits(struct client *client) {
 // Returns the offset up to which bytes may be sent.
 static size_t open_gate(struct client *client) {
     struct output *output = &client->output;
-    uint64_t released = store_released_lsn(client->clients->store);
-    while (output->hold_count > 0 && output->holds[0].lsn <= released) {
+    while (output->hold_count > 0 &&
+           output->holds[0].lsn <= store_released_lsn(client->clients->store)) {
         output->holds[0] = output->holds[1];
         output->hold_count--;
     }

@@ -89,16 +89,38 @@ static void describe_scrub(struct buffer *text, const struct store_scrub_status 
 }
 
 static void describe_other_files(struct buffer *text, struct store *store) {
-    struct custody_report report = store_other_files(store);
+    struct custody_report report =
+        store != NULL ? store_other_files(store) : (struct custody_report){0};
     info_count(text, "unloaded_files", report.unloaded.count);
     info_text(text, "unloaded_file_names", report.unloaded.names);
     info_count(text, "set_aside_files", report.set_aside.count);
     info_text(text, "set_aside_file_names", report.set_aside.names);
 }
 
+static void describe_loading(const struct info_sources *sources, struct buffer *text) {
+    const char *activity = sources->loading->activity;
+    uint64_t done = sources->loading->done;
+    uint64_t total = sources->loading->total;
+    double share = total == 0 ? 0 : done < total ? (double)done / (double)total : 1;
+    double seconds = (double)(sources->events->now - sources->start_time) / 1e6;
+    info_number(text, "loading_start_time", sources->start_time / 1000000);
+    info_count(text, "loading_total_bytes", total);
+    info_count(text, "loading_rdb_used_mem", 0);
+    info_count(text, "loading_loaded_bytes", done);
+    info_real(text, "loading_loaded_perc", 100 * share);
+    // Redis too says 1 while it cannot tell.
+    buffer_printf(text, "loading_eta_seconds:%.0f\r\n",
+                  share > 0 && seconds > 0 ? seconds / share - seconds : 1);
+    info_text(text, "loading_activity", activity != NULL ? activity : "Opening");
+}
+
 void info_persistence(const struct info_sources *sources, struct buffer *text) {
-    struct store_status status = store_status(sources->store);
-    info_zeros(text, (const char *[]){"loading", "async_loading", NULL});
+    struct store_status status = info_store_status(sources);
+    info_count(text, "loading", sources->store == NULL);
+    info_count(text, "async_loading", 0);
+    if (sources->store == NULL) {
+        describe_loading(sources, text);
+    }
     describe_saves(text, &status);
     describe_other_files(text, sources->store);
     info_count(text, "aof_enabled", sources->settings->append_only);

@@ -19,9 +19,10 @@ struct info_sources {
     const char *configuration_file;
     const char *run_id;
     int64_t start_time; // Unix microseconds
+    const struct work_progress *loading;
     const struct events *events;
     const struct conditions *conditions;
-    struct store *store;
+    struct store *store; // NULL while it is being opened, like `replication`
     struct engine *engine;
     const struct clients *clients;
     const struct topics *topics;

@@ -24,7 +24,9 @@ struct memory_report memory_report_make(const struct info_sources *sources) {
     struct memory_report report = {.scripts = scripting_usage(sources->engine),
                                    .resident = measure_resident()};
     report.usage = maxmemory_measure(sources->maxmemory);
-    report.replication = replication_memory(sources->replication);
+    if (sources->replication != NULL) {
+        report.replication = replication_memory(sources->replication);
+    }
     report.allocator = allocator_figures();
     LINK_EACH(link, &sources->clients->all) {
         report.clients += client_memory(LINK_OWNER(link, struct client, in_all));

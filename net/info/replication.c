@@ -81,9 +81,24 @@ static void describe_feed(const struct feed *feed, struct buffer *text) {
     info_number(text, "repl_backlog_histlen", feed->backlog.end - feed->backlog.start);
 }
 
+// While the data is being loaded there is no link yet, in either direction.
+static void describe_plan(const struct primary_address *primary, struct buffer *text) {
+    if (primary->host[0] != '\0') {
+        info_text(text, "master_host", primary->host);
+        info_number(text, "master_port", primary->port);
+        info_text(text, "master_link_status", "down");
+        info_number(text, "master_link_down_since_seconds", -1);
+    }
+    info_count(text, "connected_slaves", 0);
+}
+
 void info_replication(const struct info_sources *sources, struct buffer *text) {
     const struct replication *replication = sources->replication;
     info_text(text, "role", sources->conditions->is_replica ? "slave" : "master");
+    if (replication == NULL) {
+        describe_plan(&sources->settings->replication.primary, text);
+        return;
+    }
     if (sources->conditions->is_replica) {
         describe_upstream(&replication->upstream, text);
     }

@@ -23,3 +23,7 @@ void info_zeros(struct buffer *text, const char *const *names) {
         info_count(text, *names, 0);
     }
 }
+struct store_status info_store_status(const struct info_sources *sources) {
+    return sources->store != NULL ? store_status(sources->store)
+                                  : (struct store_status){.warming_up = true};
+}

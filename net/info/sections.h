@@ -10,6 +10,9 @@ void info_text(struct buffer *text, const char *name, const char *value);
 // For Redis's fields about things that never happen here. The list ends in NULL.
 void info_zeros(struct buffer *text, const char *const *names);
 
+// While the store is being opened, that of one that has done nothing yet.
+struct store_status info_store_status(const struct info_sources *sources);
+
 // process.c
 void info_server(const struct info_sources *sources, struct buffer *text);
 void info_memory(const struct info_sources *sources, struct buffer *text);

@@ -52,7 +52,7 @@ static void describe_network(struct buffer *text, const struct statistics *stati
 
 static void describe_memory_work(struct buffer *text, const struct info_sources *sources) {
     uint64_t time_over = (uint64_t)maxmemory_time_over(sources->maxmemory);
-    struct store_status status = store_status(sources->store);
+    struct store_status status = info_store_status(sources);
     info_count(text, "evicted_keys", sources->engine->statistics.evicted_keys);
     info_count(text, "total_eviction_exceeded_time",
                (sources->statistics->counters.over_limit_microseconds + time_over) / 1000);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -21,6 +22,30 @@ enum {
     WELCOME_DESCRIPTORS = 512,
 };
 
+static void leave_at_once(int number) {
+    (void)number;
+    _exit(0);
+}
+
+// These calls fail only for an invalid signal.
+static void handle_stop_signals(void (*handler)(int number)) {
+    sigset_t both;
+    (void)sigemptyset(&both);
+    (void)sigaddset(&both, SIGTERM);
+    (void)sigaddset(&both, SIGINT);
+    (void)signal(SIGTERM, handler);
+    (void)signal(SIGINT, handler);
+    (void)sigprocmask(SIG_UNBLOCK, &both, NULL);
+}
+
+void process_take_signals(void) {
+    handle_stop_signals(leave_at_once);
+    // A closed peer and a file size limit show as errors of the call. A hang-up means nothing.
+    (void)signal(SIGPIPE, SIG_IGN);
+    (void)signal(SIGXFSZ, SIG_IGN);
+    (void)signal(SIGHUP, SIG_IGN);
+}
+
 bool process_fill_standard_descriptors(struct error *error) {
     for (int descriptor = STDIN_FILENO; descriptor <= STDERR_FILENO; descriptor++) {
         if (fcntl(descriptor, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0) {
@@ -32,6 +57,7 @@ bool process_fill_standard_descriptors(struct error *error) {
 
 static _Noreturn void await_daemon(pid_t child, int readiness) {
     char ready = 0;
+    handle_stop_signals(SIG_DFL); // its status of 0 would say that the child is ready
     if (TEMP_FAILURE_RETRY(read(readiness, &ready, 1)) == 1) {
         _exit(0);
     }
@@ -115,7 +141,7 @@ void process_notify(const struct process_settings *settings, const char *state,
 }
 
 // As in Redis, a server without its pid file still serves.
-static void write_pid_file(const struct process_settings *settings, const struct logger *logger) {
+void process_write_pid_file(const struct process_settings *settings, const struct logger *logger) {
     const char *path = settings->pid_file;
     if (path[0] == '\0') {
         return;
@@ -130,7 +156,6 @@ static void write_pid_file(const struct process_settings *settings, const struct
 
 bool process_announce(const struct process_settings *settings, int64_t start_time,
                       const struct logger *logger, struct error *error) {
-    write_pid_file(settings, logger);
     logger_printf(logger, LEVEL_NOTICE,
                   "Ready to accept connections, %" PRId64 " ms after the start",
                   (clock_unix_microseconds() - start_time) / 1000);

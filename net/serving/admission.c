@@ -2,11 +2,39 @@
 
 #include <stdio.h>
 
+#include "engine/base/memory.h"
+
 enum {
     LOGS_EFFECTS = COMMAND_WRITE | COMMAND_MAY_WRITE
 };
 
+#define ERROR_TEXT_LOADING "LOADING Redis is loading the dataset in memory"
 #define ERROR_TEXT_OUT_OF_MEMORY "OOM command not allowed when used memory > 'maxmemory'."
+
+// What probes send, and what clients and their libraries send before that.
+static bool runs_while_loading(const struct command *command) {
+    static const char *const names[] = {
+        "ping",   "info",    "shutdown",   "auth",      "hello",          "quit",
+        "select", "command", "config|get", "client|id", "client|getname", "client|setname"};
+    for (size_t index = 0; index < COUNT_OF(names); index++) {
+        if (strcmp(names[index], command->row->name) == 0 ||
+            (command->parent != NULL && strcmp(names[index], command->parent->row->name) == 0)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static enum admission_time prepare_while_loading(const struct admission *admission,
+                                                 const struct client *client,
+                                                 const struct command *command) {
+    bool is_refused = command == NULL || (client_needs_authentication(client) &&
+                                          (command->row->flags & COMMAND_NO_AUTH) == 0);
+    return admission->conditions->readiness == READINESS_LOADING &&
+                   (is_refused || runs_while_loading(command))
+               ? ADMISSION_NOW
+               : ADMISSION_LATER;
+}
 
 // Once its time is up, everything waits for the poll that lets the held requests go first.
 static bool is_held_by_pause(const struct admission *admission, uint32_t flags) {
@@ -27,6 +55,9 @@ static bool prepare_write(const struct admission *admission, struct client *clie
 
 enum admission_time admission_prepare(const struct admission *admission, struct client *client,
                                       const struct command *command, size_t bytes) {
+    if (!conditions_is_serving(admission->conditions)) {
+        return prepare_while_loading(admission, client, command);
+    }
     uint32_t flags = session_flags_to_run(&client->session, command);
     bool may_refuse =
         admission->conditions->is_replica || admission->settings->replication.min_replicas > 0;
@@ -141,6 +172,9 @@ const char *admission_objection(struct admission *admission, const struct call *
         flags |= call->session->transaction.flags & (COMMAND_WRITE | COMMAND_DENYOOM);
     }
     const char *objection = find_access_objection(admission, call);
+    if (objection == NULL && !conditions_is_serving(admission->conditions)) {
+        return (flags & COMMAND_LOADING) == 0 ? ERROR_TEXT_LOADING : NULL;
+    }
     if (objection == NULL && call->parent == NULL) {
         objection = find_state_objection(admission, call, flags);
     }

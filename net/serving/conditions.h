@@ -1,4 +1,4 @@
-// The conditions that every command runs under: the time, a pause, the server's role, and a stop.
+// The conditions that every command runs under: the time, the start, a pause, the role, and a stop.
 #pragma once
 
 #include "engine/engine.h"
@@ -10,9 +10,16 @@ struct pause {
     bool everything;
 };
 
+enum readiness {
+    READINESS_STARTING, // every request waits, in the hope that the store opens at once
+    READINESS_LOADING,  // it has not, so the requests that need no data are answered
+    READINESS_SERVING,
+};
+
 struct conditions {
     struct events *events;
     struct engine *engine;
+    enum readiness readiness;
     struct pause pause;
     bool is_replica;
     bool stopping;
@@ -21,6 +28,10 @@ struct conditions {
 // Reads the clock, and unless a command is running hands the engine that time, and the expiry mode
 // for work between commands.
 void conditions_update_time(const struct conditions *conditions);
+
+static inline bool conditions_is_serving(const struct conditions *conditions) {
+    return conditions->readiness == READINESS_SERVING;
+}
 
 // Whether CLIENT PAUSE holds writes back.
 static inline bool conditions_is_paused(const struct conditions *conditions) {

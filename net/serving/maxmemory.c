@@ -77,10 +77,13 @@ void maxmemory_dispose(struct maxmemory *maxmemory, void (*destroy)(void *garbag
 
 struct memory_usage maxmemory_measure(struct maxmemory *maxmemory) {
     struct memory_usage *usage = &maxmemory->measured;
-    notice_load(maxmemory);
     usage->disposals = disposer_freed_count(maxmemory->disposer);
     usage->pending_disposals = disposer_pending_count(maxmemory->disposer);
-    usage->log_buffers = store_buffer_bytes(maxmemory->subject.store);
+    const struct store *store = maxmemory->subject.store;
+    if (store != NULL) {
+        notice_load(maxmemory);
+        usage->log_buffers = store_buffer_bytes(store);
+    }
     meter_measure(&maxmemory->meter);
     usage->used = meter_read(&maxmemory->meter);
     usage->peak = size_max(usage->peak, usage->used);

@@ -27,7 +27,7 @@ struct maxmemory_subject {
 
 // Call it on the serving thread, before any key is loaded.
 struct maxmemory *maxmemory_create(struct events *events, struct error *error);
-// Once the store is open, and before any function below but the next two.
+// Once the store is open. Until then it can only measure.
 void maxmemory_attach(struct maxmemory *maxmemory, const struct maxmemory_subject *subject);
 void maxmemory_destroy(struct maxmemory *maxmemory);
 // For another thread that allocates keys for the serving engine.

@@ -2,8 +2,9 @@
 
 void unit_end(struct client *client) {
     struct clients *clients = client->clients;
-    if (clients->busy != NULL) {
-        // The dependency so far is the script's, and what may run beside it reads no data.
+    // What may run beside a script, or before the store is open, reads no data. The dependency so
+    // far is the script's.
+    if (clients->busy != NULL || clients->store == NULL) {
         output_seal(client, 0);
         return;
     }

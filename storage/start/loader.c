@@ -133,7 +133,7 @@ bool load_into_snapshot(struct load *load, const struct job_setup *setup, struct
     bool ok = run(&loader, error);
     struct snapshot_moment moment = {
         .lsn = lsn, .time = clock_unix_milliseconds(), .replication = load->replication};
-    worker_report(setup->worker, "Writing the snapshot", 0, 0);
+    worker_report_activity(setup->worker, "Writing");
     ok = ok && (fill_finish(loader.fill, &moment, error) || blame_source(&loader, error));
     fill_end(loader.fill);
     return ok;

@@ -66,7 +66,8 @@ struct store_host {
     // Says that much memory has just been freed, which should go back to the system. Called from
     // any thread. May be NULL.
     void (*release_memory)(void *context);
-    // The worker that calls store_open, or NULL. It is told the progress, and once it is cancelled
-    // store_open fails with ERROR_CANCELLED and leaves a folder that the next start can open.
+    // The worker that calls store_open, or NULL. It is told the progress from the moment that the
+    // folder is locked. Once it is cancelled store_open fails with ERROR_CANCELLED and leaves a
+    // folder that the next start can open.
     const struct worker *opener;
 };

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
@@ -16,6 +17,7 @@ enum {
 struct launch {
     void *(*run)(void *argument);
     void *argument;
+    char name[16];
 };
 
 static void require(int code) {
@@ -34,6 +36,7 @@ void waker_wake(const struct waker *waker) {
 static void *run_standardized(void *argument) {
     struct launch launch = *(struct launch *)argument;
     memory_free(argument);
+    (void)pthread_setname_np(pthread_self(), launch.name); // only for top and debuggers
     struct thread_modes modes = thread_modes_standardize();
     void *result = launch.run(launch.argument);
     thread_modes_restore(&modes);
@@ -48,14 +51,14 @@ bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argume
     require(sigdelset(&blocked, SIGSEGV)); // a thread's own faults must still reach their handlers
     require(sigdelset(&blocked, SIGBUS));
     require(pthread_sigmask(SIG_SETMASK, &blocked, &previous));
-    struct launch *launch = memory_duplicate(&(struct launch){run, argument}, sizeof *launch);
+    struct launch *launch = memory_duplicate(&(struct launch){run, argument, ""}, sizeof *launch);
+    (void)snprintf(launch->name, sizeof launch->name, "%s", name);
     int code = pthread_create(thread, NULL, run_standardized, launch);
     require(pthread_sigmask(SIG_SETMASK, &previous, NULL));
     if (code != 0) {
         memory_free(launch);
         return error_system(error, code, "cannot start the %s thread", name);
     }
-    (void)pthread_setname_np(*thread, name); // only for top and debuggers
     return true;
 }
 

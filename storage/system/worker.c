@@ -44,3 +44,9 @@ void worker_report(const struct worker *worker, const char *activity, uint64_t d
         atomic_store_explicit(&worker->progress->total, total, memory_order_relaxed);
     }
 }
+
+void worker_report_activity(const struct worker *worker, const char *activity) {
+    if (worker != NULL && worker->progress != NULL) {
+        worker->progress->activity = activity;
+    }
+}

@@ -42,3 +42,5 @@ bool worker_may_go_on(const struct worker *worker, struct error *error);
 // For the work, and cheap enough for each small step. `worker` may be NULL.
 void worker_report(const struct worker *worker, const char *activity, uint64_t done,
                    uint64_t total);
+// For the work that follows on those bytes. The figures stay as they are.
+void worker_report_activity(const struct worker *worker, const char *activity);

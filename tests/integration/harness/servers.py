@@ -89,9 +89,13 @@ class Server:
         try:
             with Client(self.address) as client:
                 reply = client("PING")
+                if reply.text.startswith("LOADING"):
+                    return False
+                if reply != Status("PONG"):
+                    client("RESET")  # needs no password, and waits until the data is loaded
         except ConnectionError:
             return False
-        return reply == Status("PONG") or not reply.text.startswith("LOADING")
+        return True
 
     def is_running(self):
         return self.process is not None and self.process.poll() is None
