@@ -48,6 +48,10 @@ struct engine {
     struct engine_listener listener;
     struct engine_statistics statistics;
     struct random random;
+    // The memory of the keys that have been adopted from the source and not evicted. Unlike what
+    // the
+    // allocator reports meanwhile, it has nothing in it that loading only borrows.
+    uint64_t loaded_bytes;
     int64_t now; // Unix milliseconds, as last handed in
     // Effects from the log are being applied: nothing expires, is logged or meets a limit.
     bool replaying;

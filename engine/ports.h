@@ -31,7 +31,18 @@ struct effect_sink {
     void (*read)(void *context, uint64_t fingerprint);
     // Just before a commit, for each database whose counts the unit has changed.
     void (*counted)(void *context, int database, struct key_counts counts);
+    // Gives, in RESP, commands that each name one key and leave the same data if they are run in
+    // place of the last effect, or after it. They are for a replay that does not load the keys.
+    void (*restate)(void *context, bool replaces, struct slice commands);
 };
+
+struct key_facts {
+    struct slice key;
+    int64_t expiry;
+    enum value_type type;
+};
+
+typedef void key_facts_function(void *context, const struct key_facts *facts);
 
 // Holds the keys that are not in memory yet, as they were at one moment. A source that fails must
 // say "missing", and see to it that nothing the engine does from then on is used.
@@ -44,6 +55,9 @@ struct key_source {
     bool (*probe)(void *context, int origin, struct slice key, int64_t *expiry);
     // Offers every entry with backing_adopt, then calls backing_detach.
     void (*load_all)(void *context);
+    // Visits the keys whose hashes leave `part` when divided by `part_count`, a power of two.
+    void (*list)(void *context, int origin, uint64_t part_count, uint64_t part,
+                 key_facts_function *visit, void *visit_context);
 };
 
 // The classes of notify-keyspace-events.

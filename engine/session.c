@@ -125,6 +125,11 @@ static void handle(struct call *call) {
     if (call->changed && !call->logged) {
         call_log(call, call->count, call->arguments);
     }
+    if (call->restated.length > 0) {
+        const struct effect_sink *effects = &call->engine->effects;
+        effects->restate(effects->context, call->is_restated, buffer_slice(&call->restated));
+        buffer_release(&call->restated);
+    }
 }
 
 // A handler may log its own arguments, and the log must replay under any configuration.

@@ -27,6 +27,7 @@ struct store_settings store_settings_default(void) {
         .retain_generations = 1,
         .checkpoint_log_size = MEGABYTES(32),
         .checkpoint_interval = 60,
+        .large_key_size = 64 * 1024,
         .rewrite_percentage = 100,
         .rewrite_min_size = MEGABYTES(64),
         .scrub_interval = 24 * 60 * 60,
@@ -380,6 +381,8 @@ struct store_status store_status(const struct store *store) {
         .keys_expired_at_load = store->load_counts.expired,
         .writes_refused = store->writes_refused,
         .warming_up = store_is_warming_up(store),
+        .awaited_keys =
+            store->restart.warmup != NULL ? warmup_requested_count(store->restart.warmup) : 0,
     };
     maintenance_describe(&store->maintenance, &status);
     return status;

@@ -16,6 +16,7 @@
 #include "storage/redis/replication_position.h"
 #include "storage/start/settings.h"
 
+struct session;
 struct store;
 
 struct store_settings store_settings_default(void);
@@ -64,8 +65,12 @@ bool store_poll(struct store *store, struct error *error);
 bool store_await_release(struct store *store, struct error *error);
 // The memory that effects take on their way to the log.
 size_t store_buffer_bytes(const struct store *store);
-// Whether keys are still being loaded. A COMMAND_WHOLE_KEYSPACE command would stall the thread.
+// Whether keys are still being loaded.
 bool store_is_warming_up(const struct store *store);
+// Whether the session can run this request without stalling the thread. If not, the large keys that
+// it names are being loaded, or it needs all keys: ask again after the next store_poll.
+bool store_prepare_keys(struct store *store, const struct session *session,
+                        const struct command *command, size_t count, const struct slice *arguments);
 
 // Asks for a run of the job that covers every write so far, and returns a ticket for it.
 uint64_t store_request(struct store *store, enum store_job job);

@@ -32,3 +32,10 @@ static inline void store_big(void *bytes, size_t width, uint64_t value) {
     value = htobe64(value << (64 - 8 * width));
     memcpy(bytes, &value, width);
 }
+
+static inline uint64_t reverse_bits(uint64_t bits) {
+    bits = (bits >> 1 & UINT64_C(0x5555555555555555)) | (bits & UINT64_C(0x5555555555555555)) << 1;
+    bits = (bits >> 2 & UINT64_C(0x3333333333333333)) | (bits & UINT64_C(0x3333333333333333)) << 2;
+    bits = (bits >> 4 & UINT64_C(0x0f0f0f0f0f0f0f0f)) | (bits & UINT64_C(0x0f0f0f0f0f0f0f0f)) << 4;
+    return __builtin_bswap64(bits);
+}

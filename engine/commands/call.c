@@ -5,6 +5,7 @@
 
 #include "engine/base/glob.h"
 #include "engine/base/text.h"
+#include "engine/codec/resp.h"
 
 bool call_fail(struct call *call, const char *text) {
     reply_error(call->reply, "%s", text);
@@ -175,10 +176,22 @@ static void delete_and_announce(struct call *call, struct slice key) {
     }
 }
 
+static void add_restatement(struct call *call, size_t count, const struct slice *arguments) {
+    if (call->engine->effects.restate != NULL && !call->engine->replaying) {
+        resp_append_command(&call->restated, count, arguments);
+    }
+}
+
+void call_restate(struct call *call, size_t count, const struct slice *arguments) {
+    call->is_restated = true;
+    add_restatement(call, count, arguments);
+}
+
 void call_shrank(struct call *call, struct slice key, size_t remaining,
                  enum event_class event_class, const char *event) {
     call_changed(call, key, event_class, event);
     if (remaining == 0) {
+        add_restatement(call, 2, (struct slice[]){SLICE("DEL"), key});
         delete_and_announce(call, key);
     }
 }

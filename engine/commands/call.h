@@ -26,6 +26,8 @@ struct call {
     int64_t started_at; // in microseconds, if the listener's `started` sets it
     bool changed;
     bool logged;
+    struct buffer restated; // see call_restate
+    bool is_restated;       // else `restated` has only the deletions of call_shrank
 };
 
 static inline const struct encoding_rules *call_rules(const struct call *call) {
@@ -94,6 +96,13 @@ void call_log(struct call *call, size_t count, const struct slice *arguments);
 #define CALL_LOG(call, ...)                                                                        \
     call_log(call, sizeof((struct slice[]){__VA_ARGS__}) / sizeof(struct slice),                   \
              (struct slice[]){__VA_ARGS__})
+
+// For a command that changes two collections, and is logged as one effect: adds a command that
+// names only one. Together they must do what the effect does. Call it before call_shrank.
+void call_restate(struct call *call, size_t count, const struct slice *arguments);
+#define CALL_RESTATE(call, ...)                                                                    \
+    call_restate(call, sizeof((struct slice[]){__VA_ARGS__}) / sizeof(struct slice),               \
+                 (struct slice[]){__VA_ARGS__})
 
 // Whether the command has run on another server first, and must leave the same data here.
 bool call_is_foreign(const struct call *call);

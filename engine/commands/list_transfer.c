@@ -105,6 +105,8 @@ bool list_transfer_move(struct call *call, struct keyed_list source, enum list_e
     }
     struct buffer element = take(source.list, from);
     struct slice value = buffer_slice(&element);
+    CALL_RESTATE(call, to == LIST_HEAD ? SLICE("LPUSH") : SLICE("RPUSH"), target_key, value);
+    CALL_RESTATE(call, from == LIST_HEAD ? SLICE("LPOP") : SLICE("RPOP"), source.key);
     list_transfer_push(call, target, to, 1, &value);
     // Only now, or rotating a list of one element would delete the key and lose its expiry.
     announce_pop(call, source, from);

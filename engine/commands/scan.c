@@ -2,6 +2,8 @@
 #include "engine/base/glob.h"
 #include "engine/commands/call.h"
 #include "engine/commands/families.h"
+#include "engine/keyspace/listing.h"
+#include "engine/script/scripting.h"
 #include "engine/types/hash.h"
 #include "engine/types/set.h"
 #include "engine/types/zset.h"
@@ -11,6 +13,7 @@ enum {
     DEFAULT_COUNT = 10,
     // So that a call on a table with many empty buckets still ends soon.
     STEPS_PER_ELEMENT = 10,
+    PARTS_PER_PULSE = 256,
 };
 
 struct scan {
@@ -110,9 +113,30 @@ static uint64_t step_keys(const void *keys, struct scan *scan) {
     return dict_scan(keys, scan->cursor, visit_key, scan);
 }
 
+// A key that has expired is left to warm-up, which deletes it.
+static void visit_listed_key(void *context, const struct key_facts *facts) {
+    struct scan *scan = context;
+    scan->seen++;
+    if (matches(scan->pattern, facts->key) &&
+        !engine_has_expired(scan->call->engine, facts->expiry) &&
+        (scan->type == NULL || slice_is(*scan->type, value_type_name(facts->type)))) {
+        reply_bulk(scan->call->reply, facts->key);
+        scan->replies++;
+    }
+}
+
+static uint64_t step_listing(const void *part_count, struct scan *scan) {
+    return listing_visit(scan->call->database, *(const uint64_t *)part_count, scan->cursor,
+                         visit_listed_key, scan);
+}
+
 static void scan_command(struct call *call) {
     struct scan scan = {.call = call, .wanted = DEFAULT_COUNT};
     if (!parse_cursor(call, call->arguments[1], &scan.cursor) || !parse_options(&scan, 2, true)) {
+        return;
+    }
+    if (listing_is_needed(call->database)) {
+        run_scan(&scan, &(uint64_t){listing_part_count(call->database)}, step_listing);
         return;
     }
     run_scan(&scan, database_all_keys(call->database), step_keys);
@@ -170,8 +194,24 @@ static void zscan_command(struct call *call) {
     scan_collection(call, VALUE_ZSET, step_zset);
 }
 
+// Only from a script: any other KEYS waits for the end of warm-up.
+static void list_keys(struct call *call) {
+    struct scan scan = {.call = call, .pattern = &call->arguments[1]};
+    uint64_t part_count = listing_part_count(call->database);
+    size_t mark = reply_mark(call->reply);
+    uint64_t parts = 0;
+    do {
+        scan.cursor = step_listing(&part_count, &scan);
+    } while (scan.cursor != 0 && (++parts % PARTS_PER_PULSE != 0 || scripting_pulse(call->engine)));
+    reply_finish_array(call->reply, mark, scan.replies);
+}
+
 static void keys_command(struct call *call) {
     if (!call_check_patterns(call, 1, 2)) {
+        return;
+    }
+    if (listing_is_needed(call->database)) {
+        list_keys(call);
         return;
     }
     struct dict_iterator iterator = dict_iterate(database_all_keys(call->database));
@@ -199,7 +239,43 @@ static void reply_first_visible_key(struct call *call, const struct dict *keys) 
     reply_null(call->reply);
 }
 
+struct draw {
+    struct engine *engine;
+    uint64_t candidates;
+    struct buffer key;
+};
+
+static void consider_key(void *context, const struct key_facts *facts) {
+    struct draw *draw = context;
+    if (!engine_has_expired(draw->engine, facts->expiry) &&
+        random_below(&draw->engine->random, ++draw->candidates) == 0) {
+        draw->key.length = 0;
+        buffer_append(&draw->key, facts->key);
+    }
+}
+
+// Takes one of the first part that has any, from a random one on.
+static void draw_listed_key(struct call *call) {
+    struct draw draw = {.engine = call->engine};
+    uint64_t part_count = listing_part_count(call->database);
+    uint64_t cursor = random_below(&call->engine->random, part_count);
+    uint64_t parts_left = database_count(call->database).keys > 0 ? part_count : 0;
+    for (; draw.candidates == 0 && parts_left > 0; parts_left--) {
+        cursor = listing_visit(call->database, part_count, cursor, consider_key, &draw);
+    }
+    if (draw.candidates > 0) {
+        reply_bulk(call->reply, buffer_slice(&draw.key));
+    } else {
+        reply_null(call->reply);
+    }
+    buffer_release(&draw.key);
+}
+
 static void randomkey_command(struct call *call) {
+    if (listing_is_needed(call->database)) {
+        draw_listed_key(call);
+        return;
+    }
     const struct dict *keys = database_all_keys(call->database);
     size_t hidden = 0;
     for (struct entry *entry; (entry = dict_random(keys, &call->engine->random)) != NULL;) {
@@ -230,7 +306,7 @@ static const struct command_row rows[] = {
         .name = "randomkey",
         .handler = randomkey_command,
         .arity = 1,
-        .flags = COMMAND_READONLY | COMMAND_WHOLE_KEYSPACE,
+        .flags = COMMAND_READONLY,
         .categories = CATEGORY_KEYSPACE,
         .summary = "Returns a key chosen at random.",
     },
@@ -238,7 +314,7 @@ static const struct command_row rows[] = {
         .name = "scan",
         .handler = scan_command,
         .arity = -2,
-        .flags = COMMAND_READONLY | COMMAND_WHOLE_KEYSPACE,
+        .flags = COMMAND_READONLY,
         .categories = CATEGORY_KEYSPACE,
         .syntax = "cursor [MATCH pattern] [COUNT count] [TYPE type]",
         .summary = "Walks the keys of the database, a few at a time.",

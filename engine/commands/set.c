@@ -65,6 +65,8 @@ static void smove_command(struct call *call) {
     }
     bool found = source != NULL && set_contains(source, member);
     if (found && source != target) {
+        CALL_RESTATE(call, SLICE("SADD"), target_key, member);
+        CALL_RESTATE(call, SLICE("SREM"), source_key, member);
         remove_members(call, source_key, source, 1, &member);
         add_members(call, target_key, target, 1, &member);
     }

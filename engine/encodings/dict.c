@@ -375,6 +375,35 @@ uint64_t dict_scan(const struct dict *dict, uint64_t cursor, dict_visit_function
     return advance_cursor(cursor, small->bucket_count);
 }
 
+struct part_visit {
+    const struct dict *dict;
+    uint64_t mask;
+    uint64_t part;
+    dict_visit_function *visit;
+    void *context;
+};
+
+static void visit_if_in_part(void *context, void *element) {
+    const struct part_visit *part = context;
+    if ((dict_hash(part->dict, part->dict->key_of(element)) & part->mask) == part->part) {
+        part->visit(part->context, element);
+    }
+}
+
+uint64_t dict_scan_part(const struct dict *dict, uint64_t part_count, uint64_t cursor,
+                        dict_visit_function *visit, void *context) {
+    struct part_visit part = {dict, part_count - 1, cursor & (part_count - 1), visit, context};
+    const struct dict_table *tables[] = {&dict->previous, &dict->current};
+    for (size_t number = 0; number < COUNT_OF(tables); number++) {
+        const struct dict_table *table = tables[number];
+        for (size_t index = part.part & (table->bucket_count - 1); index < table->bucket_count;
+             index += part_count) {
+            visit_chain(&table->buckets[index], visit_if_in_part, &part);
+        }
+    }
+    return advance_cursor(cursor, part_count);
+}
+
 static size_t chain_length(const struct dict_bucket *bucket) {
     size_t length = 0;
     for (; bucket != NULL; bucket = next_in_chain(bucket)) {

@@ -80,6 +80,10 @@ void *dict_next(struct dict_iterator *iterator);
 uint64_t dict_scan(const struct dict *dict, uint64_t cursor, dict_visit_function *visit,
                    void *context);
 
+// The same with the steps of a table of `part_count` buckets, a power of two, whatever size this
+// one has. It visits no element of another part.
+uint64_t dict_scan_part(const struct dict *dict, uint64_t part_count, uint64_t cursor,
+                        dict_visit_function *visit, void *context);
 // An element chosen with nearly equal odds, or NULL if there is none.
 void *dict_random(const struct dict *dict, struct random *random);
 

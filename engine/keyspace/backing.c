@@ -1,23 +1,28 @@
 #include "engine/keyspace/backing.h"
 
+#include "engine/base/byte_order.h"
 #include "engine/base/memory.h"
 #include "engine/base/text.h"
 #include "engine/engine.h"
 
-// How many entries ahead adoption asks for the bucket, to overlap the cache misses.
 enum {
-    PREFETCH_DISTANCE = 8
+    // How many entries ahead adoption asks for the bucket, to overlap the cache misses.
+    PREFETCH_DISTANCE = 8,
+    LEAST_SLOT_SIZE = 10,
 };
 
 void backing_init(struct backing *backing, const struct hash_seed *seed) {
     *backing = (struct backing){.origin = NO_ORIGIN};
     dict_init(&backing->tombstones, text_dict_key, seed);
     dict_init(&backing->unchecked, text_dict_key, seed);
+    dict_init(&backing->late, text_dict_key, seed);
 }
 
 void backing_release(struct backing *backing) {
     dict_clear(&backing->tombstones, memory_free);
     dict_clear(&backing->unchecked, memory_free);
+    dict_clear(&backing->late, memory_free);
+    backing->offered_rank = 0;
     backing->origin = NO_ORIGIN;
     backing->unloaded = (struct key_counts){0};
 }
@@ -29,8 +34,15 @@ static bool remove_name(struct dict *names, struct slice key, uint64_t hash) {
     return removed;
 }
 
+static bool was_offered(const struct backing *backing, struct slice key, uint64_t hash) {
+    return reverse_bits(hash) < backing->offered_rank &&
+           dict_find_slot(&backing->late, key, hash) == NULL;
+}
+
+// Whether the source's key is gone, given that there is none in memory.
 static bool is_buried(const struct backing *backing, struct slice key, uint64_t hash) {
-    return dict_find_slot(&backing->tombstones, key, hash) != NULL;
+    return was_offered(backing, key, hash) ||
+           dict_find_slot(&backing->tombstones, key, hash) != NULL;
 }
 
 static void account_for(struct backing *backing, int64_t expiry) {
@@ -71,9 +83,14 @@ void backing_overwrite(struct database *database, struct slice key, uint64_t has
 
 void backing_bury(struct database *database, struct slice key, uint64_t hash) {
     struct backing *backing = &database->contents.backing;
-    if (backing->origin != NO_ORIGIN) {
+    if (backing->origin != NO_ORIGIN && !was_offered(backing, key, hash)) {
         dict_insert(&backing->tombstones, text_new(key), hash);
     }
+}
+
+void backing_unbury(struct database *database, struct slice key) {
+    struct dict *tombstones = &database->contents.backing.tombstones;
+    remove_name(tombstones, key, dict_hash(tombstones, key));
 }
 
 void backing_check_overwrites(struct database *database) {
@@ -96,6 +113,7 @@ void backing_attach(struct engine *engine, const struct key_source *source,
         struct backing *backing = &engine->databases[number].contents.backing;
         backing->origin = counts[number].keys > 0 ? number : NO_ORIGIN;
         backing->unloaded = counts[number];
+        backing->stored_keys = counts[number].keys;
     }
 }
 
@@ -108,12 +126,14 @@ void backing_set_count(struct database *database, struct key_counts counts) {
     }
 }
 
-void backing_reserve(struct engine *engine) {
+void backing_reserve(struct engine *engine, double share) {
     for (int number = 0; number < engine->settings.database_count; number++) {
         struct contents *contents = &engine->databases[number].contents;
         struct key_counts unloaded = contents->backing.unloaded;
-        dict_reserve(&contents->keys, dict_count(&contents->keys) + unloaded.keys);
-        dict_reserve(&contents->expiring, dict_count(&contents->expiring) + unloaded.expiring);
+        dict_reserve(&contents->keys,
+                     dict_count(&contents->keys) + (size_t)(share * (double)unloaded.keys));
+        dict_reserve(&contents->expiring,
+                     dict_count(&contents->expiring) + (size_t)(share * (double)unloaded.expiring));
     }
 }
 
@@ -128,14 +148,21 @@ struct database *backing_database_of(struct engine *engine, int origin) {
 
 bool backing_overrides(const struct database *database, struct slice key) {
     const struct contents *contents = &database->contents;
-    if (dict_count(&contents->keys) + dict_count(&contents->backing.tombstones) == 0) {
+    if (dict_count(&contents->keys) + dict_count(&contents->backing.tombstones) == 0 &&
+        contents->backing.offered_rank == 0) {
         return false;
     }
     uint64_t hash = dict_hash(&contents->keys, key);
     return contents_find(contents, key, hash) != NULL || is_buried(&contents->backing, key, hash);
 }
 
-static bool adopt(struct database *database, struct entry *entry, uint64_t hash) {
+size_t backing_memory_of(const struct entry *entry) {
+    return entry_memory(entry, 0) + LEAST_SLOT_SIZE;
+}
+
+static bool adopt(struct database *database, struct loaded_entry loaded) {
+    struct entry *entry = loaded.entry;
+    uint64_t hash = loaded.hash;
     struct backing *backing = &database->contents.backing;
     struct slice key = entry_key(entry);
     if (contents_find(&database->contents, key, hash) != NULL || is_buried(backing, key, hash)) {
@@ -147,6 +174,8 @@ static bool adopt(struct database *database, struct entry *entry, uint64_t hash)
     install(database, entry, hash);
     if (engine_has_expired(database->engine, entry_expiry(entry))) {
         database_expire(database, entry);
+    } else {
+        database->engine->loaded_bytes += loaded.memory;
     }
     return true;
 }
@@ -161,9 +190,24 @@ void backing_adopt(struct engine *engine, int origin, const struct loaded_entry 
             dict_prefetch(&database->contents.keys, ahead->hash);
             __builtin_prefetch(ahead->entry);
         }
-        if (database == NULL || !adopt(database, entry, entries[index].hash)) {
+        if (database == NULL || !adopt(database, entries[index])) {
             engine_dispose(engine, entry_dict_free, entry, entry_allocation_count(entry));
         }
+    }
+}
+
+void backing_note_offered(struct engine *engine, int origin, uint64_t hash) {
+    struct database *database = backing_database_of(engine, origin);
+    if (database != NULL && reverse_bits(hash) > database->contents.backing.offered_rank) {
+        database->contents.backing.offered_rank = reverse_bits(hash);
+    }
+}
+
+void backing_expect_late(struct engine *engine, int origin, struct slice key) {
+    struct database *database = backing_database_of(engine, origin);
+    struct dict *late = database != NULL ? &database->contents.backing.late : NULL;
+    if (late != NULL && dict_find(late, key) == NULL) {
+        dict_insert(late, text_new(key), dict_hash(late, key));
     }
 }
 
@@ -175,4 +219,5 @@ void backing_detach(struct engine *engine) {
         dict_reserve(&contents->expiring, 0);
     }
     engine->source = (struct key_source){0};
+    engine->loaded_bytes = 0;
 }

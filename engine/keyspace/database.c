@@ -227,6 +227,10 @@ void database_expire(struct database *database, struct entry *entry) {
 
 void database_evict(struct database *database, struct entry *entry) {
     database->engine->statistics.evicted_keys++;
+    if (database->engine->loaded_bytes > 0) {
+        database->engine->loaded_bytes -=
+            size_min(database->engine->loaded_bytes, backing_memory_of(entry));
+    }
     delete_unasked(database, entry, EVENT_EVICTED, "evicted");
 }
 

@@ -70,6 +70,6 @@ void database_swap(struct database *first, struct database *second);
 // Exact at any time. As in Redis, a key that has expired counts until it is deleted.
 struct key_counts database_count(struct database *database);
 
-// All entries, expired ones too, for a command flagged COMMAND_WHOLE_KEYSPACE to iterate, scan or
-// sample. Loads whatever is not in memory yet.
+// All entries, expired ones too, to iterate, scan or sample. Loads whatever is not in memory yet,
+// so a command either is flagged COMMAND_WHOLE_KEYSPACE or uses listing.h meanwhile.
 const struct dict *database_all_keys(struct database *database);

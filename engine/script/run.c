@@ -3,6 +3,7 @@
 #include "engine/base/memory.h"
 #include "engine/script/convert.h"
 #include "engine/script/globals.h"
+#include "engine/script/scripting.h"
 #include "engine/script/shebang.h"
 #include "engine/script/stack.h"
 #include "engine/script/state.h"
@@ -120,6 +121,14 @@ static void pulse(void *context, size_t work) {
     if (listener->script_pulse != NULL) {
         listener->script_pulse(listener->context, scripting->running->call);
     }
+}
+
+bool scripting_pulse(struct engine *engine) {
+    if (engine->scripting == NULL || engine->scripting->running == NULL) {
+        return true;
+    }
+    pulse(engine->scripting, 0);
+    return engine->scripting->running->script->sandbox->stop == NULL;
 }
 
 // A script that declares that it writes is refused as a whole, before it has done half its work.

@@ -2,6 +2,7 @@
 // needs them, so one that only replays never has any.
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 struct engine;
@@ -19,5 +20,8 @@ struct scripting_usage {
 // Compiles the function libraries if that has not happened yet, to count their functions.
 struct scripting_usage scripting_usage(struct engine *engine);
 
+// For a command that takes long: lets other clients be answered if a script has called it. False
+// once that script has been killed.
+bool scripting_pulse(struct engine *engine);
 // Takes NULL too. No script may be running.
 void scripting_destroy(struct scripting *scripting);

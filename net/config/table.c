@@ -44,6 +44,9 @@ static const struct setting rows[] = {
     {"checkpoint-memory", FIELD(size, store.checkpoint_memory), RANGE(0, INT64_MAX),
      .summary = "The memory in which a checkpoint or an import gathers one batch of keys; 0 for "
                 "half of the memory budget."},
+    {"large-key-size", FIELD(size, store.large_key_size), RANGE(1, INT64_MAX),
+     .summary = "The stored size from which a checkpoint writes only a key's changes, and warm-up "
+                "loads it without holding up other clients."},
     {"scrub-interval", FIELD(integer, store.scrub_interval), RANGE(0, INT32_MAX),
      .summary = "Seconds between two passes that verify the log and the snapshot; 0 for none. The "
                 "first starts within a minute."},

@@ -56,6 +56,7 @@ static void describe_checkpoints(struct buffer *text, const struct store_status 
     info_number(text, "checkpoint_age_sec", status->checkpoint_age);
     info_count(text, "checkpoints", checkpoint->successes);
     info_count(text, "warmup_in_progress", status->warming_up);
+    info_count(text, "warmup_keys_awaited", status->awaited_keys);
 }
 
 static void describe_snapshot(struct buffer *text, const struct store_status *status) {
@@ -63,6 +64,8 @@ static void describe_snapshot(struct buffer *text, const struct store_status *st
     info_count(text, "snapshot_used_size", status->snapshot_used_bytes);
     info_count(text, "snapshot_damaged", status->snapshot_damaged);
     info_count(text, "snapshot_repairs", status->repair.successes);
+    info_count(text, "checkpoint_patches", status->written_patches);
+    info_count(text, "checkpoint_large_keys_loaded", status->fetched_large_keys);
     info_count(text, "snapshot_runs", status->snapshot_runs);
     info_count(text, "snapshot_merges",
                status->whole_merge.successes + status->upper_merge.successes);

@@ -127,6 +127,11 @@ static void note_write(void *context, uint64_t fingerprint) {
     feed->journal.wrote(feed->journal.context, fingerprint);
 }
 
+static void restate(void *context, bool replaces, struct slice commands) {
+    const struct feed *feed = context;
+    feed->journal.restate(feed->journal.context, replaces, commands);
+}
+
 static void note_counts(void *context, int database, struct key_counts counts) {
     const struct feed *feed = context;
     feed->journal.counted(feed->journal.context, database, counts);
@@ -147,7 +152,8 @@ static void install(struct feed *feed) {
                                         commit,
                                         effects->wrote != NULL ? note_write : NULL,
                                         effects->read != NULL ? note_read : NULL,
-                                        effects->counted != NULL ? note_counts : NULL};
+                                        effects->counted != NULL ? note_counts : NULL,
+                                        effects->restate != NULL ? restate : NULL};
     }
 }
 

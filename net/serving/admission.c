@@ -44,6 +44,13 @@ static bool is_held_by_pause(const struct admission *admission, uint32_t flags) 
             (flags & (LOGS_EFFECTS | COMMAND_FORWARDED)) != 0);
 }
 
+static bool has_its_keys(const struct admission *admission, const struct client *client,
+                         const struct command *command) {
+    const struct argument_list *arguments = &client->request.arguments.list;
+    return store_prepare_keys(admission->store, &client->session, command, arguments->count,
+                              arguments->items);
+}
+
 static bool prepare_write(const struct admission *admission, struct client *client, size_t bytes) {
     struct store *store = admission->store;
     enum store_admission room = store_admit_write(store, bytes + client->session.transaction.bytes);
@@ -67,8 +74,7 @@ enum admission_time admission_prepare(const struct admission *admission, struct 
     if (client->clients->busy != NULL || client_needs_authentication(client)) {
         return ADMISSION_NOW;
     }
-    if (is_held_by_pause(admission, flags) ||
-        ((flags & COMMAND_WHOLE_KEYSPACE) != 0 && store_is_warming_up(admission->store))) {
+    if (is_held_by_pause(admission, flags) || !has_its_keys(admission, client, command)) {
         return ADMISSION_LATER;
     }
     bool writes = (flags & LOGS_EFFECTS) != 0 && client->write_refusal == NULL;
@@ -89,6 +95,7 @@ bool admission_prepare_for_primary(const struct admission *admission, struct cli
                                    const struct command *command, size_t bytes) {
     uint32_t flags = session_flags_to_run(&client->session, command);
     return client->clients->busy == NULL && !is_held_by_pause(admission, flags) &&
+           has_its_keys(admission, client, command) &&
            ((flags & LOGS_EFFECTS) == 0 ||
             store_admit_write(admission->store, bytes + client->session.transaction.bytes) ==
                 STORE_ADMITTED);

@@ -10,7 +10,8 @@ enum {
     EVICTIONS_PER_CLOCK_READ = 16,
     // The same data varies in size from load to load, with its hash seed and its skiplists' levels.
     LOAD_TOLERANCE_PERCENT = 2,
-    ROOM_FOR_READERS = 256 * 1024, // the buffers of a few clients
+    LOADING_SLICE_MICROSECONDS = 5000, // more than it takes to evict what one step of warm-up loads
+    ROOM_FOR_READERS = 256 * 1024,     // the buffers of a few clients
 };
 
 struct maxmemory {
@@ -22,6 +23,7 @@ struct maxmemory {
     int64_t over_since; // steady microseconds, or 0
 
     bool is_settling;      // from the start of a load until the memory that it borrowed is back
+    bool is_oversized;     // the keys of this load do not fit
     int64_t limit_at_load; // the tolerance holds for no other
     size_t tolerance;      // bytes beyond the limit, until they have been exceeded once
 };
@@ -116,7 +118,7 @@ static void weigh_loaded_data(struct maxmemory *maxmemory) {
     size_t limit = (size_t)subject->settings->memory.limit;
     maxmemory_measure(maxmemory);
     size_t loaded = counted_bytes(maxmemory);
-    if (loaded <= limit + limit / 100 * LOAD_TOLERANCE_PERCENT) {
+    if (!maxmemory->is_oversized && loaded <= limit + limit / 100 * LOAD_TOLERANCE_PERCENT) {
         maxmemory->tolerance = size_max(loaded + ROOM_FOR_READERS, limit) - limit;
     } else if (!subject->conditions->is_replica) {
         logger_printf(&subject->logger, LEVEL_WARNING,
@@ -142,7 +144,7 @@ static bool has_settled(struct maxmemory *maxmemory) {
         }
         weigh_loaded_data(maxmemory);
     }
-    maxmemory->is_settling = false;
+    maxmemory->is_settling = maxmemory->is_oversized = false;
     if (subject->settings->memory.limit != maxmemory->limit_at_load) {
         maxmemory->tolerance = 0;
     }
@@ -162,13 +164,22 @@ static bool is_over(struct maxmemory *maxmemory) {
     return seems_over(maxmemory);
 }
 
-static enum memory_state evict(struct maxmemory *maxmemory, int64_t deadline) {
+// During a load only the keys themselves count. Once they alone are too much, so is the store.
+static bool has_loaded_too_much(struct maxmemory *maxmemory) {
+    const struct maxmemory_subject *subject = &maxmemory->subject;
+    uint64_t limit = (uint64_t)subject->settings->memory.limit;
+    return subject->engine->loaded_bytes >
+           limit + (maxmemory->is_oversized ? 0 : limit / 100 * LOAD_TOLERANCE_PERCENT);
+}
+
+static enum memory_state evict(struct maxmemory *maxmemory,
+                               bool (*is_too_much)(struct maxmemory *maxmemory), int64_t deadline) {
     const struct maxmemory_subject *subject = &maxmemory->subject;
     const struct memory_settings *settings = &subject->settings->memory;
     for (size_t count = 1;; count++) {
         // Read first, so that a disposal that ends meanwhile counts as pending or is measured.
         bool is_disposing = disposer_pending_count(maxmemory->disposer) > 0;
-        if (!is_over(maxmemory)) {
+        if (!is_too_much(maxmemory)) {
             return MEMORY_AVAILABLE;
         }
         if (is_disposing) {
@@ -203,6 +214,21 @@ static void note_relief(struct maxmemory *maxmemory) {
     maxmemory->over_since = 0;
 }
 
+static void evict_while_loading(struct maxmemory *maxmemory) {
+    if (!has_loaded_too_much(maxmemory)) {
+        return;
+    }
+    if (!maxmemory->is_oversized && !maxmemory->subject.conditions->is_replica) {
+        logger_printf(&maxmemory->subject.logger, LEVEL_WARNING,
+                      "The store is larger than maxmemory, so maxmemory-policy applies while its "
+                      "keys are loaded");
+    }
+    maxmemory->is_oversized = true;
+    (void)evict(maxmemory, has_loaded_too_much,
+                clock_steady_microseconds() + LOADING_SLICE_MICROSECONDS);
+    blocking_end_background_work(maxmemory->subject.blocking);
+}
+
 enum memory_state maxmemory_enforce(struct maxmemory *maxmemory) {
     const struct maxmemory_subject *subject = &maxmemory->subject;
     bool is_settled = has_settled(maxmemory);
@@ -211,12 +237,13 @@ enum memory_state maxmemory_enforce(struct maxmemory *maxmemory) {
         return MEMORY_AVAILABLE;
     }
     if (!is_settled) {
+        evict_while_loading(maxmemory);
         return MEMORY_BEING_FREED;
     }
     maxmemory->tolerance = 0;
     int64_t start = clock_steady_microseconds();
     maxmemory->over_since = maxmemory->over_since != 0 ? maxmemory->over_since : start;
-    enum memory_state state = evict(maxmemory, start + SLICE_MICROSECONDS);
+    enum memory_state state = evict(maxmemory, is_over, start + SLICE_MICROSECONDS);
     if (!seems_over(maxmemory)) {
         note_relief(maxmemory);
     }

@@ -136,7 +136,7 @@ static void load_all(void *context) {
                                         : NULL;
         if (database != NULL && !backing_overrides(database, item.key)) {
             struct loaded_entry loaded = {build(keys, reader, &item, database),
-                                          hash_key(keys, item.key)};
+                                          hash_key(keys, item.key), 0};
             backing_adopt(keys->engine, (int)item.database, &loaded, loaded.entry != NULL);
         }
     }
@@ -158,7 +158,7 @@ struct rdb_keys *rdb_keys_attach(const struct source *source, struct engine *eng
     struct key_counts *counts =
         memory_allocate_zeroed((size_t)engine->settings.database_count, sizeof *counts);
     if (keys->reader != NULL && build_index(keys, counts, error)) {
-        backing_attach(engine, &(struct key_source){keys, fetch, probe, load_all}, counts);
+        backing_attach(engine, &(struct key_source){keys, fetch, probe, load_all, NULL}, counts);
     } else {
         rdb_keys_destroy(keys);
         keys = NULL;

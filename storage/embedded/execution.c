@@ -110,7 +110,8 @@ static holdfast_status take_arguments(holdfast_session *session, size_t count,
 static bool is_ready(holdfast_session *session, const struct command *command) {
     struct store *store = session->store->keeper.store;
     uint32_t flags = session_flags_to_run(&session->session, command);
-    if ((flags & COMMAND_WHOLE_KEYSPACE) != 0 && store_is_warming_up(store)) {
+    if (!store_prepare_keys(store, &session->session, command, session->arguments.count,
+                            session->arguments.items)) {
         return false;
     }
     enum store_admission admission = STORE_ADMITTED;

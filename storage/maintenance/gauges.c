@@ -58,6 +58,8 @@ static void describe_copies(const struct maintenance *maintenance, struct store_
     status->snapshot_bytes = shape.bytes;
     status->snapshot_used_bytes = shape.used_bytes;
     status->snapshot_runs = shape.run_count;
+    status->written_patches = maintenance->written_patches;
+    status->fetched_large_keys = maintenance->fetched_large_keys;
     status->merges_are_behind = merging_is_behind(maintenance);
     status->snapshot_damaged = snapshot_is_damaged(maintenance->snapshot);
     status->log_damaged = gauges_log_is_damaged(maintenance);

@@ -70,6 +70,7 @@ struct job_setup maintenance_job_setup(const struct maintenance *maintenance,
         .custody = maintenance->custody,
         .engine_settings = maintenance->engine->settings,
         .memory_limit = maintenance_batch_memory(maintenance),
+        .large_key_size = (uint64_t)maintenance->settings->large_key_size,
         .logger = maintenance->logger,
         .worker = worker,
     };

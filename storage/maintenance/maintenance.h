@@ -87,6 +87,8 @@ struct maintenance {
     uint64_t recovered_bytes;
     uint64_t checkpointed_bytes;
     uint64_t last_written_bytes; // by the last checkpoint
+    uint64_t written_patches;    // these two by all
+    uint64_t fetched_large_keys;
     struct wal_usage usage;
     uint64_t file_bytes_at_usage; // the writer's counts when `usage` was measured
     uint64_t padding_at_usage;

@@ -7,7 +7,10 @@
 
 static bool start_thread(struct restart *restart, struct error *error) {
     struct maintenance *maintenance = restart->maintenance;
-    struct warmup_options options = {snapshot_view_open(maintenance->snapshot), restart->garbage,
+    struct warmup_options options = {snapshot_view_clone(restart->keys.view),
+                                     restart->garbage,
+                                     (uint64_t)maintenance->settings->max_memory,
+                                     restart->large_key_size,
                                      maintenance->budget.warmup,
                                      maintenance->settings->key_load_delay};
     restart->garbage = NULL;
@@ -15,11 +18,16 @@ static bool start_thread(struct restart *restart, struct error *error) {
     return restart->warmup != NULL;
 }
 
-void restart_release(struct restart *restart) {
+static void close_views(struct restart *restart) {
     warmup_destroy(restart->warmup);
     restart->warmup = NULL;
     snapshot_view_close(restart->keys.view);
     restart->keys.view = NULL;
+}
+
+void restart_release(struct restart *restart) {
+    close_views(restart);
+    patch_set_release(&restart->patches);
     engine_destroy(restart->garbage);
     restart->garbage = NULL;
 }
@@ -41,11 +49,12 @@ static bool repair(void *owner, struct error *error) {
     restart->repaired = true;
     logger_printf(&maintenance->logger, LEVEL_WARNING, "The snapshot is damaged: %s",
                   error->message);
-    restart_release(restart);
+    close_views(restart);
     if (!rebuild_snapshot(restart, error)) {
         return false;
     }
     restart->keys.view = snapshot_view_open(maintenance->snapshot);
+    snapshot_view_add_patches(restart->keys.view, &restart->patches);
     return !was_warming_up || start_thread(restart, error);
 }
 
@@ -75,9 +84,11 @@ static void attach_snapshot(struct restart *restart) {
     struct maintenance *maintenance = restart->maintenance;
     restart->start_time = clock_steady_milliseconds();
     restart->keys = (struct snapshot_keys){.view = snapshot_view_open(maintenance->snapshot),
+                                           .patches = &restart->patches,
                                            .owner = restart,
                                            .repair = repair,
                                            .load_all = load_all};
+    restart->large_key_size = (uint64_t)maintenance->settings->large_key_size;
     restart->snapshot_lsn = snapshot_view_meta(restart->keys.view)->moment.lsn;
     restart->snapshot_keys = snapshot_meta_key_count(snapshot_view_meta(restart->keys.view));
     snapshot_keys_attach(&restart->keys, maintenance->engine);
@@ -136,6 +147,24 @@ static void end_warmup(struct restart *restart) {
     waker_wake(&restart->maintenance->waker);
 }
 
+// A key takes more memory than its record, so this errs on the high side.
+static double share_that_fits(const struct maintenance *maintenance) {
+    double limit = (double)maintenance->settings->max_memory;
+    double data = (double)maintenance->shape.data_bytes;
+    return limit > 0 && limit < data ? limit / data : 1;
+}
+
+// Warm-up offers the keys with a patch after all others.
+static void settle_patches(struct restart *restart) {
+    patch_set_seal(&restart->patches);
+    for (int origin = 0; (size_t)origin < restart->patches.database_count; origin++) {
+        struct dict_iterator iterator = dict_iterate(&restart->patches.databases[origin].by_key);
+        for (const struct patch *patch; (patch = dict_next(&iterator)) != NULL;) {
+            backing_expect_late(restart->maintenance->engine, origin, patch_key(patch));
+        }
+    }
+}
+
 bool restart_begin_warmup(struct restart *restart, struct error *error) {
     struct maintenance *maintenance = restart->maintenance;
     if (restart->snapshot_keys == 0 && restart->garbage == NULL) {
@@ -143,9 +172,22 @@ bool restart_begin_warmup(struct restart *restart, struct error *error) {
         return true;
     }
     maintenance->warming_up = true;
-    backing_reserve(maintenance->engine);
-    // No checkpoint has run yet, so this second view shows the same moment as the first.
+    backing_reserve(maintenance->engine, share_that_fits(maintenance));
+    settle_patches(restart);
     return start_thread(restart, error);
+}
+
+// Whatever fails here is left to the fetch, which knows what to do about it.
+bool restart_prepare_key(struct restart *restart, struct database *database, struct slice key) {
+    int origin = database->contents.backing.origin;
+    uint64_t size = 0;
+    if (restart->warmup == NULL || origin == NO_ORIGIN || backing_overrides(database, key) ||
+        !snapshot_view_measure(restart->keys.view, origin, key, &size, &(struct error){0}) ||
+        size == 0 || size < restart->large_key_size) {
+        return true;
+    }
+    warmup_request(restart->warmup, origin, key);
+    return false;
 }
 
 static void advance(struct restart *restart,

@@ -12,6 +12,8 @@ struct restart {
     struct maintenance *maintenance;
     struct store_host host;
     struct snapshot_keys keys;
+    struct patch_set patches; // of the log's tail
+    uint64_t large_key_size;
     struct warmup *warmup; // NULL before and after warm-up
     uint64_t snapshot_lsn;
     uint64_t snapshot_keys;
@@ -29,6 +31,8 @@ bool restart_replay(struct restart *restart, struct wal_end *end, struct error *
 bool restart_open_log(struct restart *restart, const struct wal_end *end, struct error *error);
 // Call it once the engine logs its effects, as warm-up deletes the keys that have expired.
 bool restart_begin_warmup(struct restart *restart, struct error *error);
+// Whether touching the key is quick. If not, it is being decoded, and a later step adopts it.
+bool restart_prepare_key(struct restart *restart, struct database *database, struct slice key);
 // Both do nothing after warm-up. A failure shows in snapshot_keys_check.
 void restart_step_warmup(struct restart *restart);
 void restart_finish_warmup(struct restart *restart);

@@ -121,6 +121,8 @@ static void note_checkpoint(struct maintenance *maintenance) {
         maintenance->checkpoint_lsn = progress->committed_lsn;
     }
     maintenance->last_written_bytes = progress->written_bytes;
+    maintenance->written_patches += progress->written_patches;
+    maintenance->fetched_large_keys += progress->fetched_large_keys;
     // A commit that reported a failure may have taken place, so the parts may add up short.
     struct wal_mark target = maintenance->jobs[STORE_CHECKPOINT].assignment.target;
     maintenance->checkpointed_bytes =

@@ -52,13 +52,16 @@ struct store_status {
     uint64_t snapshot_bytes;
     uint64_t snapshot_used_bytes;
     uint64_t snapshot_runs;
+    uint64_t written_patches; // these two by checkpoints, since the start
+    uint64_t fetched_large_keys;
     uint64_t memory_budget; // of background work
     uint64_t batch_memory;
     uint64_t process_memory_limit; // 0 for none
     uint64_t changes_since_save;
     uint64_t keys_loaded; // from the snapshot or the dump, since the start
     uint64_t keys_expired_at_load;
-    uint64_t forks; // only a memory-only store forks
+    uint64_t awaited_keys; // large ones that warm-up is loading for clients
+    uint64_t forks;        // only a memory-only store forks
     int64_t last_fork_microseconds;
     bool writes_refused;
     bool merges_are_behind;

@@ -11,10 +11,11 @@ struct wal_unit {
     int database;          // in which its first command runs
     struct slice commands; // may be empty, if it has a position
     struct replication_position replication;
-    // These three are set only by the log. Units of format 1 do not record counts.
+    // These four are set only by the log. Units of format 1 do not record counts.
     bool records_counts;
-    struct slice counts; // see wal/format.h
-    uint64_t size;       // as the log's writer counts it
+    struct slice notes; // see wal/format.h for these two
+    struct slice counts;
+    uint64_t size; // as the log's writer counts it
 };
 
 enum wal_result {

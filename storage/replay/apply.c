@@ -81,6 +81,15 @@ static bool apply_command(struct applier *applier, struct slice bytes, struct er
                         slice_of(reply->data + 1, reply->length - 3), error);
 }
 
+static bool take_command(struct applier *applier, struct slice *commands, struct slice *bytes,
+                         struct error *error) {
+    *bytes = *commands;
+    enum resp_result result = resp_read_command(commands, &applier->arguments);
+    bytes->length -= commands->length;
+    return result == RESP_COMPLETE ||
+           error_set(error, ERROR_DAMAGED, "its commands are not valid RESP");
+}
+
 bool applier_run(struct applier *applier, const struct wal_unit *unit, struct error *error) {
     struct engine *engine = applier->session.engine;
     if (unit->database >= engine->settings.database_count) {
@@ -90,14 +99,25 @@ bool applier_run(struct applier *applier, const struct wal_unit *unit, struct er
     }
     engine_set_time(engine, unit->time);
     applier->session.database = &engine->databases[unit->database];
+    // A replay that puts commands off takes the form in which each names one key.
+    struct slice notes = applier->defer != NULL ? unit->notes : SLICE("");
+    struct unit_note note = unit_note_take(&notes);
     for (struct slice rest = unit->commands; rest.length > 0;) {
-        const char *start = rest.data;
-        if (resp_read_command(&rest, &applier->arguments) != RESP_COMPLETE) {
-            return error_set(error, ERROR_DAMAGED, "its commands are not valid RESP");
-        }
-        if (!apply_command(applier, slice_of(start, (size_t)(rest.data - start)), error)) {
+        struct slice bytes;
+        if (!take_command(applier, &rest, &bytes, error)) {
             return false;
         }
+        bool has_note = note.offset == unit->commands.length - rest.length;
+        if (!(has_note && note.replaces) && !apply_command(applier, bytes, error)) {
+            return false;
+        }
+        while (has_note && note.commands.length > 0) {
+            if (!take_command(applier, &note.commands, &bytes, error) ||
+                !apply_command(applier, bytes, error)) {
+                return false;
+            }
+        }
+        note = has_note ? unit_note_take(&notes) : note;
     }
     return true;
 }

@@ -56,6 +56,8 @@ static bool run_batch(struct checkpoint *checkpoint, struct error *error) {
         ok && (replay.units == 0 || staging_commit(&staging, &replay.moment, replay.counts, error));
     if (ok) {
         progress->written_bytes += staging.written_bytes;
+        progress->written_patches += staging.written_patches;
+        progress->fetched_large_keys += staging.keys.large_fetches;
         progress->committed_bytes += replay.bytes;
         progress->committed_lsn = replay.moment.lsn;
     }

@@ -11,6 +11,8 @@ struct checkpoint_progress {
     _Atomic uint64_t replayed_bytes;
     _Atomic uint64_t committed_bytes;
     _Atomic uint64_t written_bytes; // of keys and values
+    _Atomic uint64_t written_patches;
+    _Atomic uint64_t fetched_large_keys;
     _Atomic uint64_t committed_lsn; // 0 until the first commit
     struct progress *report; // to log how far it has come, when someone waits for it; or NULL
 };

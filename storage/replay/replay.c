@@ -3,13 +3,14 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
+#include "storage/replay/deferral.h"
 #include "storage/system/clock.h"
 
 bool replay_open(struct replay *replay, const struct folder *folder,
                  const struct snapshot_keys *keys, bool with_counts, struct error *error) {
     *replay = (struct replay){.keys = keys, .moment = snapshot_view_meta(keys->view)->moment};
     applier_init(&replay->applier, keys->engine);
-    replay->applier.defer = keys->patches != NULL ? patches_defer : NULL;
+    replay->applier.defer = keys->patches != NULL ? deferral_take : NULL;
     replay->applier.defer_context = keys->patches;
     if (with_counts) {
         int count = (int)keys->engine->settings.database_count;

@@ -4,7 +4,6 @@
 
 #include "engine/base/memory.h"
 #include "engine/base/processor.h"
-#include "engine/codec/rdb_value.h"
 #include "storage/snapshot/update.h"
 
 enum {
@@ -20,11 +19,12 @@ void staging_open(struct staging *staging, const struct job_setup *setup, struct
     *staging = (struct staging){
         .setup = setup,
         .snapshot = snapshot,
-        .keys = {.view = snapshot_view_open(snapshot), .patches = &staging->patches},
+        .keys = {.view = snapshot_view_open(snapshot),
+                 .patches = &staging->patches,
+                 .large_size = setup->large_key_size},
         .engine = engine_create(&setup->engine_settings),
         .memory_limit = setup->memory_limit + extra_memory,
     };
-    patches_init(&staging->patches, &setup->engine_settings);
     snapshot_keys_attach(&staging->keys, staging->engine);
     engine_set_replaying(staging->engine, true);
 }
@@ -32,7 +32,7 @@ void staging_open(struct staging *staging, const struct job_setup *setup, struct
 void staging_close(struct staging *staging) {
     snapshot_view_close(staging->keys.view);
     engine_destroy(staging->engine);
-    patches_release(&staging->patches);
+    patch_set_release(&staging->patches);
     *staging = (struct staging){0};
 }
 
@@ -102,7 +102,7 @@ static const struct dict *patches_of(const struct staging *staging,
                                      const struct database *database) {
     static const struct dict none;
     int origin = database->contents.backing.origin;
-    return origin != NO_ORIGIN ? &staging->patches.by_origin[origin] : &none;
+    return origin != NO_ORIGIN ? &staging->patches.databases[origin].by_key : &none;
 }
 
 static struct changes list_changes(const struct staging *staging, const struct database *database) {
@@ -138,16 +138,42 @@ struct commit {
 
 static bool write_key(struct commit *commit, struct place place, struct slice key,
                       const struct entry *entry, struct error *error) {
-    struct record record = {place, RECORD_TOMBSTONE, key, NO_EXPIRY, 0, SLICE("")};
-    if (entry != NULL) {
-        record.kind = RECORD_VALUE;
-        record.expiry = entry_expiry(entry);
-        record.type = rdb_value_encode(entry, &commit->payload);
-        record.payload = buffer_slice(&commit->payload);
-    }
+    struct record record = record_of_entry(place, key, entry, &commit->payload);
     bool ok = snapshot_update_add(commit->update, &record, error);
     buffer_reset(&commit->payload, KEPT_PAYLOAD_SIZE);
     return ok;
+}
+
+static bool write_folded(struct commit *commit, int origin, struct place place, struct slice key,
+                         struct error *error) {
+    struct snapshot_keys *keys = &commit->staging->keys;
+    struct entry *entry = snapshot_keys_fetch(keys, origin, key);
+    bool ok = snapshot_keys_check(keys, error) && write_key(commit, place, key, entry, error);
+    entry_free(entry);
+    return ok;
+}
+
+// A draft may have taken in units of format 1, which do not say when a command empties its key.
+static bool write_patch(struct commit *commit, int origin, struct place place,
+                        const struct patch *patch, struct error *error) {
+    struct staging *staging = commit->staging;
+    struct record record;
+    enum patch_outcome outcome = PATCH_MUST_BE_FOLDED;
+    if (!worker_may_go_on(staging->setup->worker, error) ||
+        (!snapshot_is_draft(staging->snapshot) &&
+         !snapshot_view_record_patch(staging->keys.view, origin, patch,
+                                     staging->setup->large_key_size, &record, &outcome, error))) {
+        return false;
+    }
+    if (outcome == PATCH_MUST_BE_FOLDED) {
+        return write_folded(commit, origin, place, patch_key(patch), error);
+    }
+    if (outcome == PATCH_WANTS_A_MERGE) {
+        snapshot_update_ask_for_merge(commit->update);
+    }
+    record.place = place;
+    staging->written_patches++;
+    return snapshot_update_add(commit->update, &record, error);
 }
 
 static bool write_change(struct commit *commit, const struct database *database,
@@ -159,14 +185,7 @@ static bool write_change(struct commit *commit, const struct database *database,
     if (change->kind == CHANGE_DELETION) {
         return write_key(commit, place, text_slice(change->item), NULL, error);
     }
-    struct snapshot_keys *keys = &commit->staging->keys;
-    struct slice key = patch_key(change->item);
-    struct entry *entry = snapshot_keys_fetch(keys, database->contents.backing.origin, key);
-    bool ok = snapshot_keys_check(keys, error) &&
-              worker_may_go_on(commit->staging->setup->worker, error) &&
-              write_key(commit, place, key, entry, error);
-    entry_free(entry);
-    return ok;
+    return write_patch(commit, database->contents.backing.origin, place, change->item, error);
 }
 
 static bool write_database(struct commit *commit, const struct database *database,

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "storage/replay/job_setup.h"
-#include "storage/replay/patches.h"
 #include "storage/replay/snapshot_keys.h"
 
 // It must not move while it is open.
@@ -12,10 +11,11 @@ struct staging {
     struct snapshot *snapshot;
     struct snapshot_keys keys;
     struct engine *engine;
-    struct patches patches;
+    struct patch_set patches;
     uint64_t memory_limit;
     uint64_t input_since_estimate;
-    uint64_t written_bytes; // by the commit
+    uint64_t written_bytes; // these two by the commit
+    uint64_t written_patches;
 };
 
 // `extra_memory` is added to the setup's limit.

@@ -42,10 +42,9 @@ bool manifest_read(const char *directory, struct buffer *bytes, struct error *er
 }
 
 static void note_listed(const struct manifest *manifest, uint64_t edition) {
-    for (size_t number = 0; number < manifest->run_count; number++) {
-        for (size_t index = 0; index < manifest->runs[number].count; index++) {
-            run_file_note_listed(manifest->runs[number].extents[index].file, edition);
-        }
+    struct file_walk walk = {.runs = manifest->runs, .run_count = manifest->run_count};
+    for (struct run_file *file; (file = file_walk_next(&walk)) != NULL;) {
+        run_file_note_listed(file, edition);
     }
 }
 
@@ -82,11 +81,10 @@ struct sweep {
 };
 
 static bool lists(const struct manifest *manifest, uint64_t id) {
-    for (size_t number = 0; number < manifest->run_count; number++) {
-        for (size_t index = 0; index < manifest->runs[number].count; index++) {
-            if (manifest->runs[number].extents[index].file->facts.id == id) {
-                return true;
-            }
+    struct file_walk walk = {.runs = manifest->runs, .run_count = manifest->run_count};
+    for (struct run_file *file; (file = file_walk_next(&walk)) != NULL;) {
+        if (file->facts.id == id) {
+            return true;
         }
     }
     return false;

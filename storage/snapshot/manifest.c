@@ -91,16 +91,25 @@ static void encode_meta(const struct snapshot_meta *meta, struct buffer *bytes) 
     }
 }
 
+static void append_facts(struct buffer *bytes, const struct run_file_facts *facts) {
+    field_append(bytes, 8, facts->id);
+    append_pair(bytes, facts->size, facts->trailer_offset);
+    field_append(bytes, CRC_SIZE, facts->checksum);
+    append_pair(bytes, facts->records, facts->raw_bytes);
+}
+
 static void encode_run(const struct run *run, struct buffer *bytes) {
     field_append(bytes, 4, run->count);
     for (const struct extent *extent = run->extents; extent < run->extents + run->count; extent++) {
-        const struct run_file_facts *facts = &extent->file->facts;
-        field_append(bytes, 8, facts->id);
-        append_pair(bytes, facts->size, facts->trailer_offset);
-        field_append(bytes, CRC_SIZE, facts->checksum);
-        append_pair(bytes, facts->records, facts->raw_bytes);
+        const struct run_file *file = extent->file;
+        append_facts(bytes, &file->facts);
         append_pair(bytes, extent->low.table, extent->low.rank);
         append_pair(bytes, extent->high.table, extent->high.rank);
+        field_append(bytes, 4, file->blob_count);
+        for (size_t index = 0; index < file->blob_count; index++) {
+            append_facts(bytes, &file->blobs[index].file->facts);
+            append_pair(bytes, file->blobs[index].place.table, file->blobs[index].place.rank);
+        }
     }
 }
 
@@ -176,26 +185,43 @@ static struct place take_place(struct fields *fields) {
     return (struct place){table, field_take(fields, 8)};
 }
 
-static bool decode_extent(struct fields *fields, struct shelf *shelf, struct run *run) {
+// The caller holds the result, which is NULL if the facts cannot be true.
+static struct run_file *take_file(struct fields *fields, struct shelf *shelf, bool is_blob) {
     struct run_file_facts facts = {.id = field_take(fields, 8)};
     facts.size = field_take(fields, 8);
     facts.trailer_offset = field_take(fields, 8);
     facts.checksum = (uint32_t)field_take(fields, CRC_SIZE);
     facts.records = field_take(fields, 8);
     facts.raw_bytes = field_take(fields, 8);
-    struct extent extent = {.low = take_place(fields)};
-    extent.high = take_place(fields);
     if (fields->overrun || facts.size > LARGEST_FILE || facts.trailer_offset >= facts.size ||
         facts.raw_bytes > facts.size * MOST_LZ4_GAIN ||
-        facts.records > facts.raw_bytes / SMALLEST_RECORD ||
-        place_is_before(extent.high, extent.low) ||
-        (run->count > 0 && !place_is_before(run->extents[run->count - 1].high, extent.low))) {
+        facts.records > facts.raw_bytes / SMALLEST_RECORD) {
+        return NULL;
+    }
+    struct run_file *file = is_blob ? shelf_obtain(shelf, &facts) : shelf_add(shelf, &facts);
+    run_file_note_listed(file, 1);
+    return file;
+}
+
+static bool decode_extent(struct fields *fields, struct shelf *shelf, struct run *run) {
+    struct extent extent = {.file = take_file(fields, shelf, false)};
+    if (extent.file == NULL) {
         return false;
     }
-    extent.file = shelf_add(shelf, &facts);
-    run_file_note_listed(extent.file, 1);
+    extent.low = take_place(fields);
+    extent.high = take_place(fields);
+    bool is_in_order =
+        !place_is_before(extent.high, extent.low) &&
+        (run->count == 0 || place_is_before(run->extents[run->count - 1].high, extent.low));
     run_insert(run, run->count, extent);
-    return true;
+    for (uint64_t left = field_take(fields, 4); left > 0; left--) {
+        struct run_file *blob = take_file(fields, shelf, true);
+        if (blob == NULL) {
+            return false;
+        }
+        run_file_add_blob(extent.file, (struct blob_use){blob, take_place(fields)});
+    }
+    return is_in_order;
 }
 
 static bool decode_runs(struct fields *fields, struct shelf *shelf, struct manifest *manifest) {

@@ -7,8 +7,10 @@
 //   databases (4), each: table (8) | keys (8) | keys with an expiry (8)
 //   libraries (4), each: length (4) | source
 //   runs (4), oldest first, each: files (4), each:
-//       id (8) | size (8) | offset of the trailer (8) | checksum (4) | records (8) |
-//       their bytes (8) | lowest place (16) | highest place (16)
+//       facts | lowest place (16) | highest place (16) | blobs (4), each: facts | place (16)
+//
+//   facts = id (8) | size (8) | offset of the trailer (8) | checksum (4) | records (8) | raw bytes
+//   (8)
 #pragma once
 
 #include "storage/snapshot/meta.h"

@@ -1,5 +1,6 @@
 #include "storage/snapshot/merge.h"
 
+#include "storage/snapshot/chain.h"
 #include "storage/snapshot/overlay.h"
 #include "storage/snapshot/run_writer.h"
 #include "storage/snapshot/snapshot_private.h"
@@ -23,6 +24,8 @@ struct step {
     struct place until; // LAST_PLACE once all has been read
     struct manifest manifest;
     struct overlay overlay;
+    struct chain_reader chain; // on the inputs and all older runs
+    uint64_t hidden_bytes;     // of values in those older runs that it has folded
     struct run_writer writer;
     uint64_t earlier_bytes;
     uint64_t checked_table;
@@ -63,14 +66,46 @@ static bool report(struct step *step, struct error *error) {
     return worker_may_go_on(merge->worker, error);
 }
 
+// Patches are folded in once that is worth it, even where the value is in a run older than the
+// inputs. Until then they are only joined.
+static bool write_chain(struct step *step, const struct record *newest, struct error *error) {
+    struct chain_reader *chain = &step->chain;
+    struct record record;
+    if (!chain_find(chain, newest->place, newest->key, error)) {
+        return false;
+    }
+    if (chain->length == 0) {
+        return error_set(error, ERROR_DAMAGED, "%s: a filter denies key %s",
+                         shelf_directory(step->snapshot->shelf), slice_quote(newest->key).text);
+    }
+    bool folds = chain_is_worth_folding(chain->value_bytes, chain->patch_bytes);
+    if (folds && chain->links[chain->length - 1].run >= step->overlay.count) {
+        step->hidden_bytes += chain->value_bytes;
+    }
+    bool ok = (folds ? chain_fold(chain, &step->manifest.meta.seed, &record, error)
+                     : chain_join(chain, step->overlay.count, SLICE(""), &record, error)) &&
+              run_writer_add(&step->writer, &record, error) && report(step, error);
+    chain_reader_shrink(chain);
+    return ok;
+}
+
+static bool write_key(struct step *step, const struct record *newest, struct error *error) {
+    if (!is_kept(step, newest)) {
+        return true;
+    }
+    return newest->kind == RECORD_PATCH || newest->commands.length > 0 || newest->is_head_only
+               ? write_chain(step, newest, error)
+               : run_writer_add(&step->writer, newest, error);
+}
+
 static bool write_file(struct step *step, struct error *error) {
     const struct record *record = NULL;
-    for (size_t count = 1; overlay_next(&step->overlay, UINT64_MAX, &record, error); count++) {
+    for (size_t count = 1; overlay_next(&step->overlay, LAST_PLACE, &record, error); count++) {
         if (record == NULL || run_writer_is_full(&step->writer, record->place)) {
             step->until = record != NULL ? record->place : LAST_PLACE;
             return report(step, error) && run_writer_finish(&step->writer, error);
         }
-        if ((is_kept(step, record) && !run_writer_add(&step->writer, record, error)) ||
+        if (!write_key(step, record, error) ||
             (count % RECORDS_PER_LOOK == 0 && !report(step, error))) {
             return false;
         }
@@ -120,10 +155,14 @@ static bool take_step(struct snapshot *snapshot, struct merge *merge, struct pla
     struct run *inputs = find_inputs(&step.manifest, &merge->plan, &count);
     step.overlay = overlay_open(inputs, count, &step.manifest.meta.seed, false);
     step.overlay.refuses_twins = merge->refuses_twins;
+    chain_reader_init(&step.chain, inputs,
+                      step.manifest.run_count - (size_t)(inputs - step.manifest.runs));
     bool ok = overlay_seek(&step.overlay, step.from, error) && write_file(&step, error) &&
               commit(&step, error);
     *place = step.until;
     overlay_close(&step.overlay);
+    chain_reader_release(&step.chain);
+    snapshot_add_garbage(snapshot, ok ? step.hidden_bytes : 0);
     run_writer_release(&step.writer);
     manifest_release(&step.manifest);
     shelf_tidy(snapshot->shelf);

@@ -3,7 +3,8 @@
 #include "engine/base/memory.h"
 #include "storage/snapshot/snapshot_private.h"
 
-// All sizes are raw bytes, and all shares are percent of the oldest run.
+// All sizes are raw bytes, without the blobs, which a merge does not copy. All shares are percent
+// of the oldest run.
 enum {
     // With 30, updates take the snapshot to about 1.45 times its data, and each byte that they
     // bring is written about five times.
@@ -65,7 +66,9 @@ bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, struct merge_p
     uint64_t least = size_min(LEAST_GAIN, memory);
     uint64_t most_upper =
         balance.oldest / 100 * (balance.is_growing ? GROWTH_SHARE : WHOLE_MERGE_SHARE);
-    uint64_t live = balance.oldest + balance.upper - balance.garbage;
+    uint64_t blobs =
+        runs_measure(snapshot->manifest.runs, snapshot->manifest.run_count).blob_raw_bytes;
+    uint64_t live = balance.oldest + balance.upper + blobs - balance.garbage;
     bool is_due = (balance.upper >= size_max(least, most_upper) ||
                    balance.garbage >= size_max(least, live / 100 * WHOLE_MERGE_SHARE)) &&
                   plan_range(&snapshot->manifest, 0, snapshot->manifest.run_count, plan);
@@ -87,6 +90,20 @@ static size_t end_of_like_runs(const struct manifest *manifest, size_t first, ui
     return end;
 }
 
+// A merge folds the patches of its inputs, wherever their values are.
+static bool plan_fold(struct snapshot *snapshot, uint64_t busy, struct merge_plan *plan) {
+    const struct manifest *manifest = &snapshot->manifest;
+    size_t end = 0;
+    while (end < manifest->run_count && manifest->runs[end].number >= snapshot->run_to_fold) {
+        end++;
+    }
+    if (snapshot->run_to_fold <= busy || !plan_range(manifest, 0, end, plan)) {
+        return false;
+    }
+    snapshot->run_to_fold = 0; // if the merge fails, the next patch asks again
+    return true;
+}
+
 bool merge_plan_upper(struct snapshot *snapshot, size_t fewest, uint64_t busy,
                       struct merge_plan *plan) {
     const struct manifest *manifest = &snapshot->manifest;
@@ -96,6 +113,7 @@ bool merge_plan_upper(struct snapshot *snapshot, size_t fewest, uint64_t busy,
         size_t end = end_of_like_runs(manifest, first, busy);
         is_due = end - first >= fewest && plan_range(manifest, first, end, plan);
     }
+    is_due = is_due || plan_fold(snapshot, busy, plan);
     monitor_leave(&snapshot->monitor);
     return is_due;
 }

@@ -23,7 +23,7 @@ bool merge_plan_all(struct snapshot *snapshot, struct merge_plan *plan);
 // These two return whether one is due. `memory` is what a job may borrow; with more, the runs that
 // are not worth a merge yet are larger.
 bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, struct merge_plan *plan);
-// Takes at least `fewest` runs, which are all newer than the run `busy`.
+// Takes at least `fewest` runs, or those with patches to fold. All are newer than the run `busy`.
 bool merge_plan_upper(struct snapshot *snapshot, size_t fewest, uint64_t busy,
                       struct merge_plan *plan);
 

@@ -72,7 +72,7 @@ static bool was_seen(struct overlay *overlay, const struct record *record) {
     return false;
 }
 
-bool overlay_next(struct overlay *overlay, uint64_t last_table, const struct record **record,
+bool overlay_next(struct overlay *overlay, struct place last, const struct record **record,
                   struct error *error) {
     for (*record = NULL; overlay->count > 0;) {
         if (overlay->must_advance && !run_cursor_advance(overlay->queue[0], error)) {
@@ -80,8 +80,8 @@ bool overlay_next(struct overlay *overlay, uint64_t last_table, const struct rec
         }
         sink(overlay, 0);
         struct run_cursor *front = overlay->queue[0];
-        uint64_t table = front->record.place.table;
-        overlay->must_advance = table <= last_table && table != LAST_PLACE.table;
+        struct place place = front->record.place;
+        overlay->must_advance = !place_is_before(last, place) && place.table != LAST_PLACE.table;
         if (!overlay->must_advance) {
             return true;
         }

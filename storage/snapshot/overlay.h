@@ -22,9 +22,9 @@ void overlay_close(struct overlay *overlay);
 
 // Call it before the first overlay_next.
 bool overlay_seek(struct overlay *overlay, struct place place, struct error *error);
-// Sets `record` to the next one, or to NULL if there is none up to the end of `last_table`. It is
+// Sets `record` to the next one, or to NULL if there is none up to the place `last`. It is
 // valid until the next call.
-bool overlay_next(struct overlay *overlay, uint64_t last_table, const struct record **record,
+bool overlay_next(struct overlay *overlay, struct place last, const struct record **record,
                   struct error *error);
 // Raw bytes, so far.
 uint64_t overlay_read_bytes(const struct overlay *overlay);

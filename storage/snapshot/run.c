@@ -50,11 +50,31 @@ struct run_size runs_measure(const struct run *runs, size_t count) {
     struct run_size size = {0};
     for (const struct run *run = runs; run < runs + count; run++) {
         for (size_t index = 0; index < run->count; index++) {
-            const struct run_file_facts *facts = &run->extents[index].file->facts;
-            size.bytes += facts->size;
-            size.raw_bytes += facts->raw_bytes;
-            size.records += facts->records;
+            const struct run_file *file = run->extents[index].file;
+            size.bytes += file->facts.size;
+            size.raw_bytes += file->facts.raw_bytes;
+            size.records += file->facts.records;
+            for (size_t blob = 0; blob < file->blob_count; blob++) {
+                size.bytes += file->blobs[blob].file->facts.size;
+                size.blob_raw_bytes += file->blobs[blob].file->facts.raw_bytes;
+            }
         }
     }
     return size;
+}
+
+struct run_file *file_walk_next(struct file_walk *walk) {
+    for (; walk->run < walk->run_count; walk->run++, walk->extent = 0) {
+        const struct run *run = &walk->runs[walk->run];
+        if (walk->extent < run->count) {
+            struct run_file *file = run->extents[walk->extent].file;
+            if (walk->blob < file->blob_count) {
+                return file->blobs[walk->blob++].file;
+            }
+            walk->extent++;
+            walk->blob = 0;
+            return file;
+        }
+    }
+    return NULL;
 }

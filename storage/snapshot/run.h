@@ -27,9 +27,22 @@ void run_remove(struct run *run, size_t index);
 size_t run_search(const struct run *run, struct place place);
 
 struct run_size {
-    uint64_t bytes; // on the disk
-    uint64_t raw_bytes;
+    uint64_t bytes;     // on the disk, with the blobs
+    uint64_t raw_bytes; // without them
+    uint64_t blob_raw_bytes;
     uint64_t records;
 };
 
 struct run_size runs_measure(const struct run *runs, size_t count);
+
+// Goes through the files of some runs, and their blobs. Set the first two fields and zero the rest.
+struct file_walk {
+    const struct run *runs;
+    size_t run_count;
+    size_t run;
+    size_t extent;
+    size_t blob;
+};
+
+// NULL after the last. A blob may come twice.
+struct run_file *file_walk_next(struct file_walk *walk);

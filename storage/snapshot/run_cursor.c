@@ -1,20 +1,19 @@
 #include "storage/snapshot/run_cursor.h"
 
-#include "storage/snapshot/run_lookup.h"
-
 static struct run_file *current_file(const struct run_cursor *cursor) {
     return cursor->run->extents[cursor->extent].file;
 }
 
 static bool take_record(struct run_cursor *cursor, struct error *error) {
     struct record *record = &cursor->record;
-    if (!record_take(&cursor->rest, record)) {
-        return run_file_fail_malformed(current_file(cursor), error);
+    if (!block_take_record(&cursor->content, current_file(cursor), record, error)) {
+        return false;
     }
+    cursor->read_bytes += record->key.length + record_body_size(record);
     uint64_t previous = record->place.rank;
     record->place.rank = rank_of(cursor->seed, record->key);
     return (record->place.rank >= previous && record->place.rank <= cursor->block.last.rank) ||
-           run_file_fail_malformed(current_file(cursor), error);
+           block_fail_malformed(current_file(cursor), error);
 }
 
 bool run_cursor_load(struct run_cursor *cursor, struct error *error) {
@@ -26,13 +25,12 @@ bool run_cursor_load(struct run_cursor *cursor, struct error *error) {
     if (map == NULL) {
         return false;
     }
-    cursor->is_loaded = file_map_read(map, &cursor->block, ACCESS_IN_ORDER, &cursor->bytes, error);
+    cursor->is_loaded =
+        block_load(&cursor->content, map, &cursor->block, ACCESS_IN_ORDER, READ_HEAD, error);
     run_file_end_read(file);
-    cursor->read_bytes += cursor->bytes.length;
-    cursor->rest = buffer_slice(&cursor->bytes);
     return cursor->is_loaded && take_record(cursor, error) &&
            (place_equal(cursor->record.place, cursor->block.first) ||
-            run_file_fail_malformed(file, error));
+            block_fail_malformed(file, error));
 }
 
 static void leave_extent(struct run_cursor *cursor) {
@@ -48,7 +46,7 @@ static void leave_extent(struct run_cursor *cursor) {
 // Moves to the first block that does not end before `*place`, which it raises to its extent's low.
 static bool enter_block(struct run_cursor *cursor, struct place *place, struct error *error) {
     cursor->is_loaded = false;
-    buffer_reset(&cursor->bytes, PART_MAX_LENGTH);
+    buffer_reset(&cursor->content.bytes, PART_MAX_LENGTH);
     for (; cursor->extent < cursor->run->count; leave_extent(cursor)) {
         const struct extent *extent = &cursor->run->extents[cursor->extent];
         if (extent->file == NULL || place_is_before(extent->high, *place)) {
@@ -84,7 +82,7 @@ bool run_cursor_seek(struct run_cursor *cursor, struct place place, struct error
 }
 
 bool run_cursor_advance(struct run_cursor *cursor, struct error *error) {
-    if (cursor->rest.length > 0) {
+    if (cursor->content.rest.length > 0) {
         return take_record(cursor, error);
     }
     struct place last = cursor->block.last;
@@ -93,5 +91,5 @@ bool run_cursor_advance(struct run_cursor *cursor, struct error *error) {
 }
 
 void run_cursor_release(struct run_cursor *cursor) {
-    buffer_release(&cursor->bytes);
+    buffer_release(&cursor->content.bytes);
 }

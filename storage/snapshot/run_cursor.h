@@ -1,7 +1,8 @@
-// Goes through one run in order. It reads a block only when its first record is asked for, so many
-// cursors side by side do not each hold a large value.
+// Goes through one run in order. It reads a block only when its first record is asked for, and of a
+// large record only the head.
 #pragma once
 
+#include "storage/snapshot/block_reading.h"
 #include "storage/snapshot/run.h"
 
 // The owner sets the first three fields and zeroes the rest.
@@ -14,10 +15,9 @@ struct run_cursor {
     struct record record; // its place is always set, and is LAST_PLACE at the end
     size_t extent;
     struct block_span block;
-    bool is_loaded; // `bytes` and the rest of `record`
-    struct buffer bytes;
-    struct slice rest; // after `record`
-    uint64_t read_bytes;
+    bool is_loaded; // `content` and the rest of `record`
+    struct loaded_block content;
+    uint64_t read_bytes; // of keys and bodies
 };
 
 // Moves to the first record at `place` or after it.

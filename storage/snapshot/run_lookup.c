@@ -1,49 +1,40 @@
 #include "storage/snapshot/run_lookup.h"
 
-bool run_file_fail_malformed(const struct run_file *file, struct error *error) {
-    return error_set(error, ERROR_DAMAGED, "%s: a block is malformed",
-                     run_file_path(shelf_directory(file->shelf), file->facts.id).text);
+// Sets `has_block` to whether one covers the place.
+static bool load(struct run_lookup *lookup, struct run_file *file, struct file_map *map,
+                 struct place place, enum read_depth depth, bool *has_block, struct error *error) {
+    struct block_span span;
+    *has_block = file_map_may_have(map, place) && file_map_seek(map, place, &span) &&
+                 !place_is_before(place, span.first);
+    if (!*has_block || (lookup->has_block && lookup->file_id == file->facts.id &&
+                        lookup->block_index == span.index &&
+                        (depth == READ_HEAD || !lookup->block.is_head_only))) {
+        return true;
+    }
+    lookup->file_id = file->facts.id;
+    lookup->block_index = span.index;
+    lookup->has_block = block_load(&lookup->block, map, &span, ACCESS_RANDOM, depth, error);
+    return lookup->has_block;
 }
 
-static bool covers(const struct block_span *block, struct place place) {
-    return !place_is_before(place, block->first) && !place_is_before(block->last, place);
-}
-
-static bool search_block(const struct run_lookup *lookup, struct slice key, struct record *record,
-                         bool *found, struct error *error) {
-    for (struct slice rest = buffer_slice(&lookup->bytes); !*found && rest.length > 0;) {
-        if (!record_take(&rest, record)) {
-            return run_file_fail_malformed(lookup->file, error);
+static bool search(struct loaded_block *block, const struct run_file *file, struct slice key,
+                   struct record *record, bool *found, struct error *error) {
+    for (block->rest = buffer_slice(&block->bytes); !*found && block->rest.length > 0;) {
+        if (!block_take_record(block, file, record, error)) {
+            return false;
         }
         *found = slice_equal(record->key, key);
     }
     return true;
 }
 
-static bool search_file(struct run_lookup *lookup, struct run_file *file, struct file_map *map,
-                        struct slice key, struct record *record, bool *found, struct error *error) {
-    struct block_span block;
-    if (!file_map_may_have(map, record->place) || !file_map_seek(map, record->place, &block) ||
-        !covers(&block, record->place)) {
-        return true;
-    }
-    if (lookup->file != file || lookup->block.index != block.index) {
-        lookup->file = NULL;
-        if (!file_map_read(map, &block, ACCESS_RANDOM, &lookup->bytes, error)) {
-            return false;
-        }
-        lookup->file = file;
-        lookup->block = block;
-    }
-    return search_block(lookup, key, record, found, error) &&
-           (*found || file_map_note_miss(map, error));
-}
-
 bool run_lookup_find(struct run_lookup *lookup, const struct run *run, struct place place,
-                     struct slice key, struct record *record, bool *found, struct error *error) {
+                     struct slice key, enum read_depth depth, struct record *record, bool *found,
+                     struct error *error) {
     size_t index = run_search(run, place);
     *found = false;
-    if (index == run->count || place_is_before(place, run->extents[index].low)) {
+    if (index == run->count || place_is_before(place, run->extents[index].low) ||
+        run->extents[index].file == NULL) {
         return true;
     }
     struct run_file *file = run->extents[index].file;
@@ -51,19 +42,22 @@ bool run_lookup_find(struct run_lookup *lookup, const struct run *run, struct pl
     if (map == NULL) {
         return false;
     }
+    bool has_block = false;
     record->place = place;
-    bool ok = search_file(lookup, file, map, key, record, found, error);
+    bool ok = load(lookup, file, map, place, depth, &has_block, error) &&
+              (!has_block || (search(&lookup->block, file, key, record, found, error) &&
+                              (*found || file_map_note_miss(map, error))));
     run_file_end_read(file);
     return ok;
 }
 
 void run_lookup_shrink(struct run_lookup *lookup) {
-    if (lookup->bytes.length > PART_MAX_LENGTH) {
+    if (lookup->block.bytes.length > PART_MAX_LENGTH) {
         run_lookup_release(lookup);
     }
 }
 
 void run_lookup_release(struct run_lookup *lookup) {
-    buffer_release(&lookup->bytes);
-    lookup->file = NULL;
+    buffer_release(&lookup->block.bytes);
+    lookup->has_block = false;
 }

@@ -16,6 +16,7 @@ struct run_writer {
     struct place low; // of that file
     struct place last;
     struct buffer marks; // for its filter
+    struct buffer blobs; // of `struct blob_use`, which its records refer to; held
     struct buffer block; // what is not in a part yet
     struct part_name name;
 };

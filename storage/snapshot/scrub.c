@@ -21,13 +21,12 @@ static struct run_file *hold_next(struct snapshot *snapshot, uint64_t lowest_id,
                                   uint64_t newest_run) {
     struct run_file *next = NULL;
     monitor_enter(&snapshot->monitor);
-    for (size_t number = 0; number < snapshot->manifest.run_count; number++) {
-        const struct run *run = &snapshot->manifest.runs[number];
-        for (size_t index = 0; run->number <= newest_run && index < run->count; index++) {
-            struct run_file *file = run->extents[index].file;
-            if (file->facts.id >= lowest_id && (next == NULL || file->facts.id < next->facts.id)) {
-                next = file;
-            }
+    struct file_walk walk = {.runs = snapshot->manifest.runs,
+                             .run_count = snapshot->manifest.run_count};
+    for (struct run_file *file; (file = file_walk_next(&walk)) != NULL;) {
+        if (walk.runs[walk.run].number <= newest_run && file->facts.id >= lowest_id &&
+            (next == NULL || file->facts.id < next->facts.id)) {
+            next = file;
         }
     }
     if (next != NULL) {

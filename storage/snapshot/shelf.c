@@ -44,6 +44,7 @@ void shelf_destroy(struct shelf *shelf) {
         struct run_file *file = shelf->files;
         shelf->files = file->next;
         file_map_close(file->map);
+        memory_free(file->blobs);
         memory_free(file);
     }
     monitor_destroy(&shelf->monitor);
@@ -63,6 +64,24 @@ struct run_file *shelf_add(struct shelf *shelf, const struct run_file_facts *fac
     monitor_leave(&shelf->monitor);
     shelf->bytes += facts->size;
     return file;
+}
+
+struct run_file *shelf_obtain(struct shelf *shelf, const struct run_file_facts *facts) {
+    monitor_enter(&shelf->monitor);
+    struct run_file *file = shelf->files;
+    while (file != NULL && file->facts.id != facts->id) {
+        file = file->next;
+    }
+    if (file != NULL) {
+        run_file_hold(file);
+    }
+    monitor_leave(&shelf->monitor);
+    return file != NULL ? file : shelf_add(shelf, facts);
+}
+
+void run_file_add_blob(struct run_file *file, struct blob_use blob) {
+    file->blobs = memory_resize_array(file->blobs, file->blob_count + 1, sizeof blob);
+    file->blobs[file->blob_count++] = blob;
 }
 
 void run_file_hold(struct run_file *file) {
@@ -201,6 +220,10 @@ void shelf_tidy(struct shelf *shelf) {
         file_map_close(map);
         (void)path_remove(run_file_path(shelf->directory, file->facts.id).text, &ignored);
         shelf->bytes -= file->facts.size;
+        for (size_t index = 0; index < file->blob_count; index++) {
+            run_file_release(file->blobs[index].file);
+        }
+        memory_free(file->blobs);
         memory_free(file);
     }
 }

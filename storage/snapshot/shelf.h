@@ -15,9 +15,17 @@
 
 struct shelf;
 
-// Only `facts` is for other modules.
+// A blob is a file of the same form whose only block is one payload.
+struct blob_use {
+    struct run_file *file;
+    struct place place; // of the record that refers to it
+};
+
+// Only the first three fields are for other modules.
 struct run_file {
     struct run_file_facts facts;
+    struct blob_use *blobs; // held for as long as this file exists
+    size_t blob_count;
     struct shelf *shelf;
     struct run_file *next;
     atomic_size_t holders;
@@ -36,6 +44,10 @@ const char *shelf_directory(const struct shelf *shelf);
 
 // The caller holds the result.
 struct run_file *shelf_add(struct shelf *shelf, const struct run_file_facts *facts);
+// The same, unless a file with that id is there: two records may refer to one blob.
+struct run_file *shelf_obtain(struct shelf *shelf, const struct run_file_facts *facts);
+// Takes over the hold on the blob. No other thread may know `file` yet.
+void run_file_add_blob(struct run_file *file, struct blob_use blob);
 // For one who holds it already.
 void run_file_hold(struct run_file *file);
 void run_file_release(struct run_file *file);

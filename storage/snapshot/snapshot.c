@@ -123,14 +123,12 @@ struct snapshot *snapshot_open(const char *directory, const struct store_id *id,
 
 static bool map_all(struct snapshot *snapshot) {
     const struct manifest *manifest = &snapshot->manifest;
-    for (size_t number = 0; number < manifest->run_count; number++) {
-        for (size_t index = 0; index < manifest->runs[number].count; index++) {
-            struct run_file *file = manifest->runs[number].extents[index].file;
-            if (run_file_begin_read(file, &snapshot->file_fault) == NULL) {
-                return false;
-            }
-            run_file_end_read(file);
+    struct file_walk walk = {.runs = manifest->runs, .run_count = manifest->run_count};
+    for (struct run_file *file; (file = file_walk_next(&walk)) != NULL;) {
+        if (run_file_begin_read(file, &snapshot->file_fault) == NULL) {
+            return false;
         }
+        run_file_end_read(file);
     }
     snapshot->file_fault.kind = ERROR_NONE;
     return true;
@@ -217,23 +215,31 @@ bool snapshot_blame(struct snapshot *snapshot, const struct error *error) {
     return false;
 }
 
-// It takes all records to be of one size. Only a scan finds a few large ones that are hidden.
+void snapshot_add_garbage(struct snapshot *snapshot, uint64_t raw_bytes) {
+    monitor_enter(&snapshot->monitor);
+    snapshot->known_garbage += raw_bytes;
+    monitor_leave(&snapshot->monitor);
+}
+
+// The counts tell how many records are hidden, and it takes all to be of one size. Of the few large
+// ones it knows from updates, merges and scans.
 uint64_t snapshot_garbage(const struct snapshot *snapshot) {
     const struct manifest *manifest = &snapshot->manifest;
     struct run_size size = runs_measure(manifest->runs, manifest->run_count);
     uint64_t keys = size_min(snapshot_meta_key_count(&manifest->meta), size.records);
     double share = (double)(size.records - keys) / (double)size_max(size.records, 1);
     return size_min(size_max((uint64_t)(share * (double)size.raw_bytes), snapshot->known_garbage),
-                    size.raw_bytes);
+                    size.raw_bytes + size.blob_raw_bytes);
 }
 
 struct snapshot_shape snapshot_shape(struct snapshot *snapshot) {
     monitor_enter(&snapshot->monitor);
     size_t run_count = snapshot->manifest.run_count;
     struct run_size size = runs_measure(snapshot->manifest.runs, run_count);
-    uint64_t data_bytes = size.raw_bytes - snapshot_garbage(snapshot);
+    uint64_t raw_bytes = size.raw_bytes + size.blob_raw_bytes;
+    uint64_t data_bytes = raw_bytes - snapshot_garbage(snapshot);
     monitor_leave(&snapshot->monitor);
-    double share = (double)data_bytes / (double)size_max(size.raw_bytes, 1);
+    double share = (double)data_bytes / (double)size_max(raw_bytes, 1);
     return (struct snapshot_shape){shelf_bytes(snapshot->shelf),
                                    (uint64_t)(share * (double)size.bytes), data_bytes, run_count};
 }

@@ -20,8 +20,9 @@ struct snapshot {
     struct monitor monitor; // for the rest
     struct manifest manifest;
     uint64_t whole_merges;
-    // Raw bytes that a full scan since the last whole merge has found to be hidden or dead.
+    // Raw bytes that have been found to be hidden or dead since the last whole merge.
     uint64_t known_garbage;
+    uint64_t run_to_fold; // the number of a run with a patch that is worth folding, or 0
 };
 
 // A copy of the current manifest, for the caller to release.
@@ -34,6 +35,7 @@ bool snapshot_commit_change(struct snapshot *snapshot, struct manifest *manifest
 
 // Remembers damage, and returns false.
 bool snapshot_blame(struct snapshot *snapshot, const struct error *error);
+void snapshot_add_garbage(struct snapshot *snapshot, uint64_t raw_bytes);
 // Raw bytes that a merge of all runs would drop, by an estimate. Call it under the monitor.
 uint64_t snapshot_garbage(const struct snapshot *snapshot);
 // The size at which a file ends, for a writer that may use `memory` bytes.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "storage/snapshot/meta.h"
+#include "storage/snapshot/ranked.h"
 #include "storage/snapshot/record.h"
 #include "storage/snapshot/snapshot.h"
 #include "storage/system/worker.h"
@@ -15,6 +16,8 @@ struct snapshot_update *snapshot_update_begin(struct snapshot *snapshot, uint64_
 // Places must not descend, and no key may come twice.
 bool snapshot_update_add(struct snapshot_update *update, const struct record *record,
                          struct error *error);
+// Says that a record has a patch that is worth folding.
+void snapshot_update_ask_for_merge(struct snapshot_update *update);
 // On success the snapshot durably has the records and `meta`. After a failure it is unchanged,
 // though a restart may find the change.
 bool snapshot_update_commit(struct snapshot_update *update, const struct snapshot_meta *meta,
@@ -23,13 +26,3 @@ bool snapshot_update_commit(struct snapshot_update *update, const struct snapsho
 uint64_t snapshot_update_bytes(const struct snapshot_update *update);
 // Gives back the disk space of an update that was not committed.
 void snapshot_update_end(struct snapshot_update *update);
-
-// Something to be written, and its key's rank.
-struct ranked {
-    uint64_t rank;
-    const void *item;
-    int kind; // for the caller
-};
-
-// Takes linear time, as ranks are spread evenly.
-void ranked_sort(struct ranked *items, size_t count);

@@ -1,53 +1,52 @@
-#include "storage/snapshot/view.h"
-
-#include <assert.h>
-#include <inttypes.h>
+#include "storage/snapshot/view_private.h"
 
 #include "engine/base/memory.h"
+#include "engine/codec/rdb_parser.h"
 #include "engine/codec/rdb_value.h"
-#include "storage/snapshot/overlay.h"
-#include "storage/snapshot/run_lookup.h"
-#include "storage/snapshot/snapshot_private.h"
+#include "engine/codec/rdb_visitor.h"
 
 enum {
-    TYPICAL_HEAD_SIZE = 4 // of a record
+    // A checkpoint folds a value up to this size itself, and leaves a larger one to a merge.
+    QUICK_FOLD_SIZE = 1024 * 1024
 };
 
-struct snapshot_view {
-    struct snapshot *snapshot;
-    struct manifest manifest;
-    struct run_lookup *lookups; // one for each run
-    bool is_last_pass;
-
-    // To tell the snapshot how much of it is garbage, once scans have seen every key.
-    uint64_t whole_merges;
-    uint64_t unseen_keys;
-    uint64_t unseen_bytes;
-};
+static struct snapshot_view *open_on(struct snapshot *snapshot, struct manifest manifest,
+                                     uint64_t whole_merges) {
+    struct snapshot_view *view = memory_allocate(sizeof *view);
+    struct run_size size = runs_measure(manifest.runs, manifest.run_count);
+    *view = (struct snapshot_view){
+        .snapshot = snapshot,
+        .manifest = manifest,
+        .whole_merges = whole_merges,
+        .unseen_keys = snapshot_meta_key_count(&manifest.meta),
+        .unseen_bytes = size.raw_bytes + size.blob_raw_bytes,
+    };
+    snapshot->view_count++;
+    chain_reader_init(&view->chain, manifest.runs, manifest.run_count);
+    return view;
+}
 
 struct snapshot_view *snapshot_view_open(struct snapshot *snapshot) {
-    struct snapshot_view *view = memory_allocate_zeroed(1, sizeof *view);
-    const struct manifest *manifest = &view->manifest;
-    snapshot->view_count++;
-    view->snapshot = snapshot;
     monitor_enter(&snapshot->monitor);
-    view->manifest = manifest_copy(&snapshot->manifest);
-    view->whole_merges = snapshot->whole_merges;
+    struct manifest manifest = manifest_copy(&snapshot->manifest);
+    uint64_t whole_merges = snapshot->whole_merges;
     monitor_leave(&snapshot->monitor);
-    view->lookups = memory_allocate_zeroed(manifest->run_count + 1, sizeof *view->lookups);
-    view->unseen_keys = snapshot_meta_key_count(&manifest->meta);
-    view->unseen_bytes = runs_measure(manifest->runs, manifest->run_count).raw_bytes;
-    return view;
+    return open_on(snapshot, manifest, whole_merges);
+}
+
+struct snapshot_view *snapshot_view_clone(const struct snapshot_view *view) {
+    struct snapshot_view *clone =
+        open_on(view->snapshot, manifest_copy(&view->manifest), view->whole_merges);
+    clone->patches = view->patches;
+    return clone;
 }
 
 void snapshot_view_close(struct snapshot_view *view) {
     if (view == NULL) {
         return;
     }
-    for (size_t index = 0; index < view->manifest.run_count; index++) {
-        run_lookup_release(&view->lookups[index]);
-    }
-    memory_free(view->lookups);
+    overlay_close(&view->listing);
+    chain_reader_release(&view->chain);
     manifest_release(&view->manifest);
     view->snapshot->view_count--;
     memory_free(view);
@@ -57,166 +56,145 @@ const struct snapshot_meta *snapshot_view_meta(const struct snapshot_view *view)
     return &view->manifest.meta;
 }
 
-static struct snapshot_item item_of(const struct record *record, int database) {
-    return (struct snapshot_item){database,       record->key,  reverse_bits(record->place.rank),
-                                  record->expiry, record->type, record->payload};
+void snapshot_view_add_patches(struct snapshot_view *view, const struct patch_set *patches) {
+    view->patches = patches;
 }
 
-struct entry *snapshot_view_decode(const struct snapshot_view *view,
-                                   const struct snapshot_item *item,
-                                   const struct encoding_rules *rules, struct error *error) {
-    struct entry *entry =
-        rdb_value_decode(item->type, item->payload, item->key, item->expiry, rules, error);
-    if (entry == NULL) {
-        error_prefix(error, "%s: key %s", shelf_directory(view->snapshot->shelf),
-                     slice_quote(item->key).text);
-        snapshot_blame(view->snapshot, error);
+enum value_type view_value_type(uint8_t rdb_type) {
+    static const enum value_type types[] = {
+        [RDB_CONTENT_STRING] = VALUE_STRING, [RDB_CONTENT_LIST] = VALUE_LIST,
+        [RDB_CONTENT_SET] = VALUE_SET,       [RDB_CONTENT_ZSET] = VALUE_ZSET,
+        [RDB_CONTENT_HASH] = VALUE_HASH,     [RDB_CONTENT_STREAM] = VALUE_STREAM,
+        [RDB_CONTENT_MODULE] = VALUE_BLOOM,
+    };
+    // Decoding will refuse a type that is unknown.
+    return rdb_type_is_known(RDB_FLAVOUR_REDIS, rdb_type)
+               ? types[rdb_type_content(RDB_FLAVOUR_REDIS, rdb_type)]
+               : VALUE_STRING;
+}
+
+static const struct patch *find_patch(const struct snapshot_view *view, int database,
+                                      struct slice key) {
+    return view->patches != NULL ? patch_set_find(view->patches, database, key) : NULL;
+}
+
+// Finds the stored records on which the key builds. `patch` is its patch, or NULL.
+static bool find_chain(struct snapshot_view *view, int database, struct slice key,
+                       const struct patch *patch, struct error *error) {
+    const struct snapshot_meta *meta = &view->manifest.meta;
+    struct slice name = patch != NULL ? patch_base_key(patch) : key;
+    struct place place = {meta->databases[database].table, rank_of(&meta->seed, name)};
+    chain_reader_shrink(&view->chain);
+    return chain_find(&view->chain, place, name, error) || snapshot_blame(view->snapshot, error);
+}
+
+static bool apply_patch(struct snapshot_view *view, const struct patch *patch,
+                        const struct encoding_rules *rules, struct entry **entry,
+                        struct error *error) {
+    struct slice key = patch_key(patch);
+    if (!patcher_apply(&view->chain.patcher, rules, key, text_slice(patch->commands), entry,
+                       error)) {
+        entry_free(*entry);
+        *entry = NULL;
+        return error_prefix(error, "the log's commands for key %s", slice_quote(key).text);
     }
-    return entry;
+    if (*entry != NULL && patch->sets_expiry) {
+        *entry = entry_rebuild(*entry, key, patch->expiry);
+    }
+    return true;
 }
-
-// ---- Lookups ----
 
 bool snapshot_view_fetch(struct snapshot_view *view, int database, struct slice key,
                          const struct encoding_rules *rules, struct entry **entry,
                          struct error *error) {
-    const struct manifest *manifest = &view->manifest;
-    struct place place = {manifest->meta.databases[database].table,
-                          rank_of(&manifest->meta.seed, key)};
-    bool found = false;
-    bool ok = true;
-    assert(!view->is_last_pass);
+    const struct patch *patch = find_patch(view, database, key);
     *entry = NULL;
-    for (size_t index = 0; ok && !found && index < manifest->run_count; index++) {
-        struct record record;
-        ok = run_lookup_find(&view->lookups[index], &manifest->runs[index], place, key, &record,
-                             &found, error) ||
-             snapshot_blame(view->snapshot, error);
-        if (ok && found && record.kind == RECORD_VALUE) {
-            struct snapshot_item item = item_of(&record, database);
-            *entry = snapshot_view_decode(view, &item, rules, error);
-            ok = *entry != NULL;
-        }
-        run_lookup_shrink(&view->lookups[index]);
+    if (patch != NULL && patch->is_gone) {
+        return true;
     }
+    bool ok = find_chain(view, database, key, patch, error) &&
+              (chain_decode(&view->chain, key, rules, entry, error) ||
+               snapshot_blame(view->snapshot, error)) &&
+              (patch == NULL || apply_patch(view, patch, rules, entry, error));
+    chain_reader_shrink(&view->chain);
     return ok;
 }
 
-// ---- Scans ----
-
-struct scan {
-    snapshot_visit_function *visit;
-    void *context;
-    struct key_counts counts;
-    uint64_t bytes;
-};
-
-static bool scan_table(struct snapshot_view *view, int database, struct scan *scan,
-                       struct error *error) {
-    struct manifest *manifest = &view->manifest;
-    uint64_t table = manifest->meta.databases[database].table;
-    struct overlay overlay =
-        overlay_open(manifest->runs, manifest->run_count, &manifest->meta.seed, view->is_last_pass);
-    const struct record *record = NULL;
-    bool is_read = overlay_seek(&overlay, (struct place){table, 0}, error);
-    bool is_taken = true;
-    while (is_read && is_taken && (is_read = overlay_next(&overlay, table, &record, error)) &&
-           record != NULL) {
-        if (record->kind == RECORD_VALUE) {
-            struct snapshot_item item = item_of(record, database);
-            scan->counts.keys++;
-            scan->counts.expiring += record->expiry != NO_EXPIRY;
-            scan->bytes += TYPICAL_HEAD_SIZE + record->key.length + record->payload.length +
-                           (record->expiry != NO_EXPIRY ? sizeof record->expiry : 0);
-            is_taken = scan->visit(scan->context, &item, error);
-        }
+bool snapshot_view_decode(struct snapshot_view *view, const struct snapshot_item *item,
+                          const struct encoding_rules *rules, struct entry **entry,
+                          struct error *error) {
+    if (!item->has_payload) {
+        return snapshot_view_fetch(view, item->database, item->key, rules, entry, error);
     }
-    overlay_close(&overlay);
-    return is_read ? is_taken : snapshot_blame(view->snapshot, error);
-}
-
-static void note_seen(struct snapshot_view *view, const struct scan *scan) {
-    struct snapshot *snapshot = view->snapshot;
-    bool is_last = view->unseen_keys == scan->counts.keys;
-    view->unseen_keys -= size_min(view->unseen_keys, scan->counts.keys);
-    view->unseen_bytes -= size_min(view->unseen_bytes, scan->bytes);
-    monitor_enter(&snapshot->monitor);
-    if (is_last && snapshot->whole_merges == view->whole_merges) {
-        snapshot->known_garbage = view->unseen_bytes;
-    }
-    monitor_leave(&snapshot->monitor);
-}
-
-bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit_function *visit,
-                        void *context, struct error *error) {
-    struct key_counts expected = view->manifest.meta.databases[database].counts;
-    struct scan scan = {.visit = visit, .context = context};
-    if (expected.keys == 0) {
-        return true;
-    }
-    if (!scan_table(view, database, &scan, error)) {
-        return false;
-    }
-    if (scan.counts.keys != expected.keys || scan.counts.expiring != expected.expiring) {
-        error_set(error, ERROR_DAMAGED,
-                  "%s: database %d has %" PRIu64 " keys, %" PRIu64 " with an expiry, and should "
-                  "have %" PRIu64 " and %" PRIu64,
-                  shelf_directory(view->snapshot->shelf), database, scan.counts.keys,
-                  scan.counts.expiring, expected.keys, expected.expiring);
+    *entry = rdb_value_decode(item->type, item->payload, item->key, item->expiry, rules, error);
+    if (*entry == NULL) {
+        error_prefix(error, "%s: key %s", shelf_directory(view->snapshot->shelf),
+                     slice_quote(item->key).text);
         return snapshot_blame(view->snapshot, error);
     }
-    note_seen(view, &scan);
     return true;
 }
 
-bool snapshot_view_scan_all(struct snapshot_view *view, snapshot_visit_function *visit,
-                            void *context, struct error *error) {
-    bool ok = true;
-    for (int number = 0; ok && (size_t)number < view->manifest.meta.database_count; number++) {
-        ok = snapshot_view_scan(view, number, visit, context, error);
-    }
+static uint64_t chain_size(const struct snapshot_view *view, const struct patch *patch) {
+    return view->chain.value_bytes + view->chain.patch_bytes +
+           (patch != NULL ? patch->commands->length : 0);
+}
+
+bool snapshot_view_measure(struct snapshot_view *view, int database, struct slice key,
+                           uint64_t *size, struct error *error) {
+    const struct patch *patch = find_patch(view, database, key);
+    bool ok = find_chain(view, database, key, patch, error);
+    *size = ok && (patch == NULL || !patch->is_gone) ? chain_size(view, patch) : 0;
     return ok;
 }
 
-void snapshot_view_begin_last_pass(struct snapshot_view *view) {
-    view->is_last_pass = true;
-}
-
-static bool pass_over(void *worker, const struct snapshot_item *item, struct error *error) {
-    (void)item;
-    return worker_may_go_on(worker, error);
-}
-
-bool snapshot_view_verify(struct snapshot_view *view, const struct worker *worker,
-                          struct error *error) {
-    const struct manifest *manifest = &view->manifest;
-    struct pace unbounded = {.worker = worker, .bytes_per_second = INT64_MAX};
-    for (size_t number = 0; number < manifest->run_count; number++) {
-        for (size_t index = 0; index < manifest->runs[number].count; index++) {
-            struct run_file *file = manifest->runs[number].extents[index].file;
-            struct file_map *map = run_file_begin_read(file, error);
-            bool is_sound = map != NULL && file_map_verify(map, &unbounded, error);
-            if (map != NULL) {
-                run_file_end_read(file);
-            }
-            if (!is_sound) {
-                return snapshot_blame(view->snapshot, error);
-            }
-        }
+static int64_t expiry_after(const struct chain_reader *chain, const struct patch *patch) {
+    if (patch->sets_expiry) {
+        return patch->expiry;
     }
-    return snapshot_view_scan_all(view, pass_over, (void *)worker, error);
+    return chain->length > 0 ? chain->links[0].record.expiry : NO_EXPIRY;
 }
 
-bool snapshot_recount(struct snapshot *snapshot, const struct worker *worker, struct error *error) {
-    struct snapshot_view *view = snapshot_view_open(snapshot);
-    struct manifest manifest = snapshot_begin_change(snapshot);
-    bool ok = true;
-    for (int number = 0; ok && (size_t)number < manifest.meta.database_count; number++) {
-        struct snapshot_database *database = &manifest.meta.databases[number];
-        struct scan scan = {.visit = pass_over, .context = (void *)worker};
-        ok = database->counts.keys == 0 || scan_table(view, number, &scan, error);
-        database->counts = ok ? scan.counts : database->counts;
+bool view_describe_patched(struct snapshot_view *view, int database, const struct patch *patch,
+                           struct snapshot_item *item, struct error *error) {
+    const struct chain_reader *chain = &view->chain;
+    if (!find_chain(view, database, patch_key(patch), patch, error)) {
+        return false;
     }
-    snapshot_view_close(view);
-    return snapshot_commit_change(snapshot, &manifest, error) && ok;
+    *item = (struct snapshot_item){
+        .database = database,
+        .key = patch_key(patch),
+        .hash = siphash(&view->manifest.meta.seed, patch_key(patch)),
+        .expiry = expiry_after(chain, patch),
+        .value_type = chain->length > 0 ? view_value_type(chain->links[0].record.type)
+                                        : (enum value_type)patch->type,
+        .size = chain_size(view, patch),
+    };
+    return true;
+}
+
+// A key that has been renamed needs all its records under the new name. A blob is not copied.
+bool snapshot_view_record_patch(struct snapshot_view *view, int database, const struct patch *patch,
+                                uint64_t large_size, struct record *record,
+                                enum patch_outcome *outcome, struct error *error) {
+    struct chain_reader *chain = &view->chain;
+    struct slice commands = text_slice(patch->commands);
+    *outcome = PATCH_MUST_BE_FOLDED;
+    if (!find_chain(view, database, patch_key(patch), patch, error)) {
+        return false;
+    }
+    bool is_long = chain_is_worth_folding(chain->value_bytes, chain->patch_bytes + commands.length);
+    if (chain->length == 0 || chain->value_bytes < large_size ||
+        (is_long && chain->value_bytes <= QUICK_FOLD_SIZE)) {
+        return true;
+    }
+    *record = (struct record){
+        .kind = RECORD_PATCH, .type = chain->links[0].record.type, .commands = commands};
+    if (patch->base_key != NULL && !chain_join(chain, chain->run_count, commands, record, error)) {
+        return snapshot_blame(view->snapshot, error);
+    }
+    record->key = patch_key(patch);
+    record->expiry = expiry_after(chain, patch);
+    *outcome = is_long ? PATCH_WANTS_A_MERGE : PATCH_IS_RECORDED;
+    return true;
 }

@@ -1,7 +1,6 @@
 #include "storage/start/fill.h"
 
 #include "engine/base/memory.h"
-#include "engine/codec/rdb_value.h"
 #include "storage/snapshot/merge.h"
 #include "storage/snapshot/update.h"
 #include "storage/snapshot/view.h"
@@ -124,14 +123,8 @@ static bool add_record(struct fill *fill, int database, const struct record *rec
 
 bool fill_add(struct fill *fill, int database, struct entry *entry, struct error *error) {
     struct snapshot_database *target = &fill->meta.databases[database];
-    struct record record = {
-        .place = {target->table, rank_of(&fill->meta.seed, entry_key(entry))},
-        .kind = RECORD_VALUE,
-        .key = entry_key(entry),
-        .expiry = entry_expiry(entry),
-        .type = rdb_value_encode(entry, &fill->payload),
-    };
-    record.payload = buffer_slice(&fill->payload);
+    struct place place = {target->table, rank_of(&fill->meta.seed, entry_key(entry))};
+    struct record record = record_of_entry(place, entry_key(entry), entry, &fill->payload);
     target->counts.keys++;
     target->counts.expiring += record.expiry != NO_EXPIRY;
     bool ok = add_record(fill, database, &record, error);

@@ -44,12 +44,13 @@ struct store_settings {
     int64_t checkpoint_log_size; // 0 for no such trigger
     int64_t checkpoint_interval; // 0 for no such trigger
     int64_t checkpoint_memory;   // 0 for its share of the memory budget
-    int64_t max_memory;          // maxmemory, or 0; here it only sizes background work
-    int64_t rewrite_percentage;  // auto-aof-rewrite-percentage; 0 for never
-    int64_t rewrite_min_size;    // auto-aof-rewrite-min-size
-    int64_t scrub_interval;      // between two passes; 0 for no scrub
-    int64_t scrub_rate;          // bytes a second
-    int64_t shutdown_timeout;    // for the last checkpoint; 0 skips it
+    int64_t large_key_size; // from which a key gets patches, and is decoded off the serving thread
+    int64_t max_memory;     // maxmemory, or 0; here it only sizes background work
+    int64_t rewrite_percentage; // auto-aof-rewrite-percentage; 0 for never
+    int64_t rewrite_min_size;   // auto-aof-rewrite-min-size
+    int64_t scrub_interval;     // between two passes; 0 for no scrub
+    int64_t scrub_rate;         // bytes a second
+    int64_t shutdown_timeout;   // for the last checkpoint; 0 skips it
     // Microseconds to wait for each key that warm-up loads, so that tests can act during it.
     int64_t key_load_delay;
     size_t save_rule_count;

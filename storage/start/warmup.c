@@ -1,6 +1,7 @@
 #include "storage/start/warmup.h"
 
 #include "engine/base/memory.h"
+#include "storage/start/large_keys.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -9,13 +10,13 @@ enum {
     QUEUE_SIZE = 128,
     WAKE_COUNT = 8, // batches; waking the serving thread for each would slow the decoding down
     STEP_MICROSECONDS = 500,
-    LONGEST_SLEEP = 10000, // microseconds, so that a changed delay or a stop is soon seen
 };
 
 struct batch {
     int origin;
     size_t count;
-    size_t bytes; // of its records
+    size_t bytes;   // of its records
+    bool is_urgent; // a client may be waiting for it
     struct loaded_entry entries[BATCH_SIZE];
 };
 
@@ -25,6 +26,9 @@ struct warmup {
     void (*prepare_thread)(void *host_context);
     struct worker worker;
     _Atomic int64_t delay;
+    struct large_keys *large_keys;
+    uint64_t large_key_size;
+    uint64_t max_memory;
 
     // Under the monitor.
     struct monitor monitor;
@@ -61,6 +65,7 @@ static bool hand_over(struct warmup *warmup, struct error *error) {
     if (warmup->filling == NULL) {
         return true;
     }
+    bool is_urgent = warmup->filling->is_urgent;
     monitor_enter(&warmup->monitor);
     while (is_full(warmup) && !warmup->worker.cancelled) {
         monitor_wait(&warmup->monitor);
@@ -70,7 +75,7 @@ static bool hand_over(struct warmup *warmup, struct error *error) {
         warmup->queue[(warmup->first + warmup->count++) % QUEUE_SIZE] = warmup->filling;
         warmup->filling = NULL;
     }
-    bool wakes = warmup->count == WAKE_COUNT || is_full(warmup) || warmup->delay > 0;
+    bool wakes = warmup->count == WAKE_COUNT || is_full(warmup) || is_urgent;
     monitor_leave(&warmup->monitor);
     if (wakes) {
         monitor_notify(&warmup->monitor);
@@ -81,17 +86,21 @@ static bool hand_over(struct warmup *warmup, struct error *error) {
 
 static bool load_item(void *context, const struct snapshot_item *item, struct error *error) {
     struct warmup *warmup = context;
-    for (int64_t slept = 0; slept < warmup->delay && !warmup->worker.cancelled;
-         slept += LONGEST_SLEEP) {
-        clock_sleep_microseconds(warmup->delay < LONGEST_SLEEP ? warmup->delay : LONGEST_SLEEP);
+    bool is_large = item->size >= warmup->large_key_size;
+    load_delay_sleep(&warmup->delay, &warmup->worker);
+    if (is_large && !large_keys_claim(warmup->large_keys, item->database, item->key)) {
+        return worker_may_go_on(&warmup->worker, error);
     }
     if (warmup->filling != NULL && warmup->filling->origin != item->database &&
         !hand_over(warmup, error)) {
         return false;
     }
-    struct entry *entry = snapshot_view_decode(warmup->view, item, &warmup->rules, error);
-    if (entry == NULL) {
+    struct entry *entry = NULL;
+    if (!snapshot_view_decode(warmup->view, item, &warmup->rules, &entry, error)) {
         return false;
+    }
+    if (entry == NULL) {
+        return true;
     }
     if (warmup->filling == NULL) {
         warmup->filling = memory_allocate(sizeof *warmup->filling);
@@ -99,9 +108,11 @@ static bool load_item(void *context, const struct snapshot_item *item, struct er
         warmup->filling->count = warmup->filling->bytes = 0;
     }
     struct batch *batch = warmup->filling;
-    batch->entries[batch->count++] = (struct loaded_entry){entry, item->hash};
-    batch->bytes += item->key.length + item->payload.length;
-    return (batch->count < BATCH_SIZE && batch->bytes < BATCH_BYTES && warmup->delay == 0) ||
+    batch->entries[batch->count++] = (struct loaded_entry){
+        entry, item->hash, warmup->max_memory > 0 ? backing_memory_of(entry) : 0};
+    batch->bytes += item->key.length + item->size;
+    batch->is_urgent = is_large || warmup->delay > 0;
+    return (batch->count < BATCH_SIZE && batch->bytes < BATCH_BYTES && !batch->is_urgent) ||
            hand_over(warmup, error);
 }
 
@@ -113,7 +124,7 @@ static bool load(void *context, struct error *error) {
     engine_destroy(warmup->garbage);
     warmup->garbage = NULL;
     bool ok =
-        snapshot_view_scan_all(warmup->view, load_item, warmup, error) && hand_over(warmup, error);
+        snapshot_view_survey(warmup->view, load_item, warmup, error) && hand_over(warmup, error);
     monitor_enter(&warmup->monitor);
     warmup->produced_all = true;
     monitor_leave(&warmup->monitor);
@@ -129,11 +140,15 @@ struct warmup *warmup_start(const struct warmup_options *options, struct engine 
         .waker = {host->context, host->wake},
         .prepare_thread = host->prepare_key_thread,
         .delay = options->delay,
+        .max_memory = options->max_memory,
+        .large_key_size = options->large_key_size,
         .most_bytes = options->queue_bytes,
         .view = options->view,
         .garbage = options->garbage,
         .rules = engine->settings.rules,
     };
+    warmup->large_keys =
+        large_keys_create(snapshot_view_clone(options->view), engine, &warmup->delay, host);
     monitor_init(&warmup->monitor);
     if (!worker_start(&warmup->worker, "warm-up", load, warmup, &warmup->waker, error)) {
         warmup_destroy(warmup);
@@ -180,6 +195,7 @@ void warmup_destroy(struct warmup *warmup) {
     for (size_t index = 0; index < warmup->count; index++) {
         discard(warmup->queue[(warmup->first + index) % QUEUE_SIZE]);
     }
+    large_keys_destroy(warmup->large_keys);
     discard(warmup->filling);
     engine_destroy(warmup->garbage);
     snapshot_view_close(warmup->view);
@@ -191,17 +207,31 @@ void warmup_set_delay(struct warmup *warmup, int64_t delay) {
     warmup->delay = delay;
 }
 
+void warmup_request(struct warmup *warmup, int origin, struct slice key) {
+    large_keys_request(warmup->large_keys, origin, key);
+}
+
+size_t warmup_requested_count(const struct warmup *warmup) {
+    return large_keys_count(warmup->large_keys);
+}
+
 static enum warmup_state adopt_until(struct warmup *warmup, int64_t deadline, struct error *error) {
     bool exhausted = false;
+    if (!large_keys_adopt(warmup->large_keys, deadline == INT64_MAX, error)) {
+        return WARMUP_FAILED;
+    }
     for (struct batch *batch; (batch = take(warmup, deadline == INT64_MAX, &exhausted)) != NULL;) {
         backing_adopt(warmup->engine, batch->origin, batch->entries, batch->count);
+        backing_note_offered(warmup->engine, batch->origin, batch->entries[batch->count - 1].hash);
         memory_free(batch);
-        if (clock_steady_microseconds() >= deadline) {
+        if (clock_steady_microseconds() >= deadline ||
+            (deadline != INT64_MAX && warmup->engine->loaded_bytes > warmup->max_memory &&
+             warmup->max_memory > 0)) {
             waker_wake(&warmup->waker);
             break;
         }
     }
-    if (!exhausted) {
+    if (!exhausted || large_keys_count(warmup->large_keys) > 0) {
         return WARMUP_GOING_ON;
     }
     return worker_collect(&warmup->worker, error) ? WARMUP_DONE : WARMUP_FAILED;

@@ -11,8 +11,10 @@ struct warmup;
 struct warmup_options {
     struct snapshot_view *view; // of the same moment and seed as the engine's key source
     struct engine *garbage; // or NULL; it is destroyed first, so that its memory can be used again
-    uint64_t queue_bytes;   // of keys that wait to be adopted
-    int64_t delay;          // microseconds to wait for each key, for tests
+    uint64_t max_memory;    // or 0; past it, a step adopts so little that eviction keeps up
+    uint64_t large_key_size;
+    uint64_t queue_bytes; // of keys that wait to be adopted
+    int64_t delay;        // microseconds to wait for each key, for tests
 };
 
 // Takes over the view and the garbage.
@@ -22,6 +24,9 @@ struct warmup *warmup_start(const struct warmup_options *options, struct engine 
 void warmup_destroy(struct warmup *warmup);
 
 void warmup_set_delay(struct warmup *warmup, int64_t delay);
+// Has a large key decoded ahead of its turn. A later step adopts it.
+void warmup_request(struct warmup *warmup, int origin, struct slice key);
+size_t warmup_requested_count(const struct warmup *warmup);
 
 enum warmup_state {
     WARMUP_GOING_ON,

@@ -11,6 +11,8 @@ enum {
     VERSION_1_ALIGNMENT = 512,
     POSITION_BIT = 1 << 15, // in a unit's database field
     COUNTS_BIT = 1 << 14,
+    NOTES_BIT = 1 << 13,
+    LENGTH_SIZE = 6,
 };
 
 static uint32_t segment_crc(const char *bytes) {
@@ -109,7 +111,7 @@ void unit_header_encode(const struct unit_header *header, char *bytes) {
     field_put(&bytes, 6, header->length);
     field_put(&bytes, 2,
               (uint64_t)header->database | (header->has_replication_position ? POSITION_BIT : 0) |
-                  (header->has_counts ? COUNTS_BIT : 0));
+                  (header->has_counts ? COUNTS_BIT : 0) | (header->has_notes ? NOTES_BIT : 0));
     field_put(&bytes, 8, (uint64_t)header->time);
 }
 
@@ -117,7 +119,8 @@ struct unit_header unit_header_decode(const char *bytes) {
     int database = (int)load_little(bytes + 6, 2);
     return (struct unit_header){
         .length = load_little(bytes, 6),
-        .database = database & ~(POSITION_BIT | COUNTS_BIT),
+        .database = database & ~(POSITION_BIT | COUNTS_BIT | NOTES_BIT),
+        .has_notes = (database & NOTES_BIT) != 0,
         .has_counts = (database & COUNTS_BIT) != 0,
         .has_replication_position = (database & POSITION_BIT) != 0,
         .time = (int64_t)load_little(bytes + 8, 8),
@@ -137,7 +140,7 @@ bool unit_body_decode(const struct unit_header *header, struct slice body, struc
     struct slice field;
     unit->size = UNIT_HEADER_SIZE + body.length;
     unit->replication.known = false;
-    unit->counts = SLICE("");
+    unit->notes = unit->counts = SLICE("");
     unit->commands = body;
     if (header->has_replication_position) {
         if (!take_last(&unit->commands, REPLICATION_POSITION_SIZE, &field)) {
@@ -145,10 +148,13 @@ bool unit_body_decode(const struct unit_header *header, struct slice body, struc
         }
         unit->replication = replication_position_decode(field.data);
     }
-    return !header->has_counts ||
-           (take_last(&unit->commands, 2, &field) &&
-            take_last(&unit->commands, load_little(field.data, 2) * UNIT_COUNT_SIZE,
-                      &unit->counts));
+    return (!header->has_counts ||
+            (take_last(&unit->commands, 2, &field) &&
+             take_last(&unit->commands, load_little(field.data, 2) * UNIT_COUNT_SIZE,
+                       &unit->counts))) &&
+           (!header->has_notes ||
+            (take_last(&unit->commands, LENGTH_SIZE, &field) &&
+             take_last(&unit->commands, load_little(field.data, LENGTH_SIZE), &unit->notes)));
 }
 
 void unit_count_encode(int database, struct key_counts counts, char *bytes) {
@@ -160,4 +166,24 @@ void unit_count_encode(int database, struct key_counts counts, char *bytes) {
 int unit_count_decode(const char *bytes, struct key_counts *counts) {
     *counts = (struct key_counts){load_little(bytes + 2, 5), load_little(bytes + 7, 5)};
     return (int)load_little(bytes, 2);
+}
+
+void unit_note_append(struct buffer *notes, const struct unit_note *note) {
+    field_append(notes, LENGTH_SIZE, note->offset);
+    field_append(notes, 1, note->replaces);
+    field_append(notes, LENGTH_SIZE, note->commands.length);
+    buffer_append(notes, note->commands);
+}
+
+void unit_notes_finish(struct buffer *notes) {
+    field_append(notes, LENGTH_SIZE, notes->length);
+}
+
+struct unit_note unit_note_take(struct slice *notes) {
+    struct fields fields = {.rest = *notes};
+    struct unit_note note = {.offset = field_take(&fields, LENGTH_SIZE)};
+    note.replaces = field_take(&fields, 1) != 0;
+    note.commands = field_take_bytes(&fields, field_take(&fields, LENGTH_SIZE));
+    *notes = fields.rest;
+    return fields.overrun ? (struct unit_note){0} : note;
 }

@@ -8,8 +8,10 @@
 //             CRC32C of the stored payload (4) | payload
 //   payload = whole units, or one fragment of a unit that is too large for a frame
 //   unit    = length of the body (6) | database (2) | time (8) | body
-//   body    = commands, in RESP | counts, if bit 14 of the database is set |
+//   body    = commands, in RESP | notes, if bit 13 of the database is set | counts, if bit 14 is |
 //             a replication position, if bit 15 is
+//   notes   = for some commands: where it ends among the commands (6) | 1 if the note replaces it,
+//             0 if it follows it (1) | length (6) | commands; then the length of all that (6)
 //   counts  = for each database whose counts the unit has changed:
 //             database (2) | keys (5) | keys with an expiry (5); then how many those are (2)
 //
@@ -25,6 +27,7 @@
 //  4. A segment is synced whole before the next one appears. Then it gets a last, sealing frame.
 #pragma once
 
+#include "engine/base/buffer.h"
 #include "engine/base/slice.h"
 #include "engine/ports.h"
 #include "storage/folder/identity.h"
@@ -80,6 +83,7 @@ struct unit_header {
     int64_t time;
     bool has_replication_position;
     bool has_counts;
+    bool has_notes;
 };
 
 // A place in the log where a frame starts or could start. Zeroed, it is no place.
@@ -111,8 +115,22 @@ bool frame_header_decode(const char *bytes, uint32_t seed, uint64_t offset,
 void unit_header_encode(const struct unit_header *header, char *bytes);
 struct unit_header unit_header_decode(const char *bytes);
 
-// Fills in `commands`, `counts`, `replication` and `size`. False if the body is too short for them.
+// Fills in `commands`, `notes`, `counts`, `replication` and `size`. False if the body is too short
+// for them.
 bool unit_body_decode(const struct unit_header *header, struct slice body, struct wal_unit *unit);
 // Both work on UNIT_COUNT_SIZE bytes. The second returns the database.
 void unit_count_encode(int database, struct key_counts counts, char *bytes);
 int unit_count_decode(const char *bytes, struct key_counts *counts);
+
+// Commands that tell a replay what it could only learn by loading a key: that a command has emptied
+// it, or which element it has moved. With them or without, the data is the same.
+struct unit_note {
+    uint64_t offset; // 0 for no note
+    bool replaces;
+    struct slice commands;
+};
+
+void unit_note_append(struct buffer *notes, const struct unit_note *note);
+// Ends `notes` with their length.
+void unit_notes_finish(struct buffer *notes);
+struct unit_note unit_note_take(struct slice *notes);

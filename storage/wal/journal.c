@@ -10,6 +10,7 @@ enum {
     ROOM_MARGIN = 64 * 1024,
     // A long turn of the host's loop should not leave the writer idle.
     EARLY_FLUSH_BYTES = 1024 * 1024,
+    KEPT_NOTES_SIZE = 64 * 1024,
 };
 
 static void append(void *context, int database, size_t count, const struct slice *arguments) {
@@ -27,19 +28,36 @@ static void append(void *context, int database, size_t count, const struct slice
     resp_append_command(&journal->units, count, arguments);
 }
 
+static void restate(void *context, bool replaces, struct slice commands) {
+    struct journal *journal = context;
+    uint64_t offset = journal->units.length - journal->closed_length - UNIT_HEADER_SIZE;
+    unit_note_append(&journal->notes, &(struct unit_note){offset, replaces, commands});
+}
+
 static void note_counts(void *context, int database, struct key_counts counts) {
     struct journal *journal = context;
-    unit_count_encode(database, counts, buffer_extend(&journal->units, UNIT_COUNT_SIZE));
-    journal->counted_databases++;
+    unit_count_encode(database, counts, buffer_extend(&journal->counts, UNIT_COUNT_SIZE));
+}
+
+static void append_trailers(struct journal *journal, struct unit_header *header) {
+    header->has_notes = journal->notes.length > 0;
+    header->has_counts = journal->counts.length > 0;
+    if (header->has_notes) {
+        unit_notes_finish(&journal->notes);
+        buffer_append(&journal->units, buffer_slice(&journal->notes));
+        buffer_reset(&journal->notes, KEPT_NOTES_SIZE);
+    }
+    if (header->has_counts) {
+        buffer_append(&journal->units, buffer_slice(&journal->counts));
+        field_append(&journal->units, 2, journal->counts.length / UNIT_COUNT_SIZE);
+        journal->counts.length = 0;
+    }
 }
 
 static void commit(void *context) {
     struct journal *journal = context;
-    bool has_counts = journal->counted_databases > 0;
-    if (has_counts) {
-        field_append(&journal->units, 2, journal->counted_databases);
-        journal->counted_databases = 0;
-    }
+    struct unit_header header = {.database = journal->first_database, .time = journal->engine->now};
+    append_trailers(journal, &header);
     if (*journal->poisoned) {
         journal->units.length = journal->closed_length;
         return;
@@ -52,8 +70,8 @@ static void commit(void *context) {
                                     buffer_extend(&journal->units, REPLICATION_POSITION_SIZE));
     }
     size_t size = journal->units.length - journal->closed_length;
-    struct unit_header header = {size - UNIT_HEADER_SIZE, journal->first_database,
-                                 journal->engine->now, has_position, has_counts};
+    header.length = size - UNIT_HEADER_SIZE;
+    header.has_replication_position = has_position;
     unit_header_encode(&header, journal->units.data + journal->closed_length);
     journal->closed_length = journal->units.length;
     journal->committed.lsn++;
@@ -81,7 +99,7 @@ bool journal_open(struct journal *journal, const struct wal_writer_options *opti
     journal->committed = (struct wal_mark){.lsn = end->last_lsn};
     journal->writer = wal_writer_open(options, end, error);
     journal->engine->effects =
-        (struct effect_sink){journal, append, commit, note_write, note_read, note_counts};
+        (struct effect_sink){journal, append, commit, note_write, note_read, note_counts, restate};
     return journal->writer != NULL && journal_poll(journal, error);
 }
 
@@ -89,6 +107,8 @@ void journal_close(struct journal *journal) {
     wal_writer_close(journal->writer);
     journal->writer = NULL;
     buffer_release(&journal->units);
+    buffer_release(&journal->notes);
+    buffer_release(&journal->counts);
 }
 
 void journal_configure(struct journal *journal, struct wal_policy policy) {

@@ -24,8 +24,9 @@ struct journal {
     size_t writer_buffer_bytes;
     int first_database; // of the open unit
     int current_database;
-    size_t counted_databases; // in the open unit
-    uint64_t pending_limit;   // bytes of units that may wait for the disk; the owner sets it
+    struct buffer notes; // these two of the open unit
+    struct buffer counts;
+    uint64_t pending_limit; // bytes of units that may wait for the disk; the owner sets it
     struct dependencies dependencies;
 };
 

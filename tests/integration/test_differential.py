@@ -32,6 +32,7 @@ def test_a_family_answers_as_redis_does_and_replays(
 # Small enough that a short run also meets automatic jobs, partial commits and segment changes.
 BUSY_STORAGE = {"checkpoint_log_size": "64kb", "checkpoint_memory": "64kb",
                 "wal_segment_size": "64kb", "auto_aof_rewrite_min_size": "256kb"}
+ALL_LARGE = {**BUSY_STORAGE, "large_key_size": 1}
 
 
 def restart(draw, pair, end):
@@ -55,7 +56,8 @@ def disturb(draw, pair):
 
 
 @VARIANTS
-@pytest.mark.parametrize("storage", [{}, BUSY_STORAGE], ids=["default", "busy"])
+@pytest.mark.parametrize("storage", [{}, BUSY_STORAGE, ALL_LARGE],
+                         ids=["default", "busy", "patched"])
 def test_checkpoints_rewrites_and_restarts_change_no_answer(
         make_pair, make_server, protocol, thresholds, storage):
     pair = make_pair(protocol, holdfast={"appendfsync": "always", **storage}, **thresholds)

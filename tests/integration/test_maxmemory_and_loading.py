@@ -156,3 +156,24 @@ def test_a_copy_that_is_abandoned_evicts_nothing(make_server, manual_primary):
     assert client.pipeline([("DEBUG", "SLEEP", 0.3), ("INFO", "memory"), ("REPLICAOF", "NO", "ONE"),
                             ("SET", "key:0", 1)])[2:] == [OK, OK]
     assert_keeps(server, count)
+
+
+@pytest.mark.parametrize("policy", ["allkeys-lru", "volatile-ttl"])
+def test_a_store_that_is_larger_than_maxmemory_restarts_within_it(make_server, policy):
+    draw, count, limit = random.Random(1), 40_000, 10 << 20
+    server = make_server(**SETTINGS).start()
+    server.connect().pipeline([("SET", f"key:{number}", draw.randbytes(1000), "EX", 10_000)
+                               for number in range(count)])
+    server.stop()
+    client = server.start(maxmemory=limit, maxmemory_policy=policy).connect()
+    peak = 0
+    while (status := client.info("all"))["warmup_in_progress"]:
+        peak = max(peak, status["used_memory"])
+    wait_until(lambda: counted_memory(client) <= limit)
+    # Loading borrows from the budget for background work.
+    borrowed = client.info("persistence")["background_memory_budget"] // 2
+    assert max(peak, client.info("memory")["used_memory_peak"]) < limit + borrowed
+    left = client("DBSIZE")
+    assert left + client.info("stats")["evicted_keys"] == count and left > 0.7 * limit / 1100
+    server.kill()
+    assert server.start(maxmemory=0).connect()("DBSIZE") == left

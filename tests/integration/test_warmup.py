@@ -82,29 +82,6 @@ def filled_server(make_server, count):
     return server
 
 
-@pytest.mark.parametrize("in_transaction", [False, True])
-def test_scan_waits_for_warm_up_and_sees_what_changed_meanwhile(make_server, in_transaction):
-    server = filled_server(make_server, 200).start(key_load_delay=FOREVER)
-    scanner, other = server.connect(), server.connect()
-    assert other.pipeline([("DEL", 7, 199), ("RENAME", 150, "moved")]) == [2, OK]
-    assert is_warming_up(other) and other("CONFIG", "SET", "key-load-delay", 2000) == OK
-    scan = ("SCAN", 0, "COUNT", 10_000)
-    if in_transaction:
-        reply = scanner.pipeline([("MULTI",), scan, ("EXEC",)])[2][0]
-    else:
-        reply = scanner(*scan)
-    expected = {b"%d" % number for number in range(200)} - {b"7", b"199", b"150"} | {b"moved"}
-    assert (reply[0], set(reply[1])) == (b"0", expected)
-    assert not is_warming_up(other)
-
-
-def test_a_waiting_scan_holds_only_its_own_client(make_server):
-    server = filled_server(make_server, 10).start(key_load_delay=FOREVER)
-    server.connect().send("KEYS", "*")
-    other = server.connect()
-    assert other.pipeline([("GET", 3), ("SET", 3, "x"), ("DBSIZE",)]) == [b"3", OK, 10]
-
-
 @pytest.mark.parametrize("delay", [0, FOREVER], ids=["by-warm-up", "by-lookup"])
 def test_a_key_that_expired_while_the_server_was_down_is_deleted_in_the_log(make_server, delay):
     server = make_server().start()

@@ -1,0 +1,244 @@
+// The passes over a view. Each goes through the stored keys in order, and then through those that
+// have a patch in memory.
+#include <assert.h>
+#include <inttypes.h>
+
+#include "engine/base/memory.h"
+#include "storage/snapshot/view_private.h"
+
+enum {
+    TYPICAL_HEAD_SIZE = 4 // of a record
+};
+
+struct pass {
+    struct snapshot_view *view;
+    int database;
+    snapshot_visit_function *visit;
+    void *context;
+    // Of the stored keys.
+    struct key_counts counts;
+    uint64_t bytes;
+};
+
+static uint64_t table_of(const struct pass *pass) {
+    return pass->view->manifest.meta.databases[pass->database].table;
+}
+
+static bool visit_stored(struct pass *pass, const struct record *record, struct error *error) {
+    struct snapshot_view *view = pass->view;
+    struct snapshot_item item = {
+        .database = pass->database,
+        .key = record->key,
+        .hash = reverse_bits(record->place.rank),
+        .expiry = record->expiry,
+        .value_type = view_value_type(record->type),
+        .size = record->payload.length + record->commands.length,
+        .has_payload = record_is_plain(record),
+        .type = record->type,
+        .payload = record->payload,
+    };
+    if (record->kind == RECORD_PATCH) {
+        if (!chain_find(&view->chain, record->place, record->key, error)) {
+            return snapshot_blame(view->snapshot, error);
+        }
+        item.size = view->chain.value_bytes + view->chain.patch_bytes;
+    }
+    pass->counts.keys++;
+    pass->counts.expiring += record->expiry != NO_EXPIRY;
+    pass->bytes += TYPICAL_HEAD_SIZE + record->key.length + item.size +
+                   (record->expiry != NO_EXPIRY ? sizeof record->expiry : 0);
+    bool is_patched =
+        view->patches != NULL && dict_find_slot(&view->patches->databases[pass->database].by_key,
+                                                item.key, item.hash) != NULL;
+    return is_patched || pass->visit(pass->context, &item, error);
+}
+
+static bool pass_stored(struct pass *pass, struct overlay *overlay, uint64_t last_rank,
+                        struct error *error) {
+    struct place last = {table_of(pass), last_rank};
+    for (const struct record *record; overlay_next(overlay, last, &record, error);) {
+        if (record == NULL) {
+            return true;
+        }
+        if (record->kind != RECORD_TOMBSTONE && !visit_stored(pass, record, error)) {
+            return false;
+        }
+    }
+    return snapshot_blame(pass->view->snapshot, error);
+}
+
+static bool pass_patched(const struct pass *pass, uint64_t first_rank, uint64_t last_rank,
+                         struct error *error) {
+    if (pass->view->patches == NULL) {
+        return true;
+    }
+    const struct patch_list *list = &pass->view->patches->databases[pass->database];
+    size_t count = dict_count(&list->by_key);
+    bool ok = true;
+    for (size_t index = ranked_search(list->by_rank, count, first_rank);
+         ok && index < count && list->by_rank[index].rank <= last_rank; index++) {
+        const struct patch *patch = list->by_rank[index].item;
+        struct snapshot_item item;
+        ok = patch->is_gone ||
+             (view_describe_patched(pass->view, pass->database, patch, &item, error) &&
+              pass->visit(pass->context, &item, error));
+    }
+    return ok;
+}
+
+static struct overlay open_overlay(struct snapshot_view *view, bool consumes) {
+    struct manifest *manifest = &view->manifest;
+    return overlay_open(manifest->runs, manifest->run_count, &manifest->meta.seed, consumes);
+}
+
+static bool pass_table(struct pass *pass, struct error *error) {
+    struct overlay overlay = open_overlay(pass->view, pass->view->is_last_pass);
+    bool ok = (overlay_seek(&overlay, (struct place){table_of(pass), 0}, error) ||
+               snapshot_blame(pass->view->snapshot, error)) &&
+              pass_stored(pass, &overlay, UINT64_MAX, error);
+    overlay_close(&overlay);
+    return ok;
+}
+
+static bool check_counts(const struct pass *pass, struct key_counts expected, struct error *error) {
+    if (pass->counts.keys == expected.keys && pass->counts.expiring == expected.expiring) {
+        return true;
+    }
+    error_set(error, ERROR_DAMAGED,
+              "%s: database %d has %" PRIu64 " keys, %" PRIu64 " with an expiry, and should "
+              "have %" PRIu64 " and %" PRIu64,
+              shelf_directory(pass->view->snapshot->shelf), pass->database, pass->counts.keys,
+              pass->counts.expiring, expected.keys, expected.expiring);
+    return snapshot_blame(pass->view->snapshot, error);
+}
+
+static void note_seen(const struct pass *pass) {
+    struct snapshot_view *view = pass->view;
+    struct snapshot *snapshot = view->snapshot;
+    bool is_last = view->unseen_keys == pass->counts.keys;
+    view->unseen_keys -= size_min(view->unseen_keys, pass->counts.keys);
+    view->unseen_bytes -= size_min(view->unseen_bytes, pass->bytes);
+    monitor_enter(&snapshot->monitor);
+    if (is_last && snapshot->whole_merges == view->whole_merges) {
+        snapshot->known_garbage = size_max(snapshot->known_garbage, view->unseen_bytes);
+    }
+    monitor_leave(&snapshot->monitor);
+}
+
+static bool pass_database(struct pass *pass, struct error *error) {
+    struct key_counts expected = pass->view->manifest.meta.databases[pass->database].counts;
+    if (expected.keys == 0) {
+        return true;
+    }
+    if (!pass_table(pass, error) || !check_counts(pass, expected, error)) {
+        return false;
+    }
+    note_seen(pass);
+    return pass_patched(pass, 0, UINT64_MAX, error);
+}
+
+static bool visit_folded(void *context, const struct snapshot_item *item, struct error *error) {
+    const struct pass *outer = context;
+    struct snapshot_view *view = outer->view;
+    if (item->has_payload) {
+        return outer->visit(outer->context, item, error);
+    }
+    struct snapshot_item folded = *item;
+    struct place place = {table_of(outer), reverse_bits(item->hash)};
+    struct record record;
+    if (!chain_find(&view->chain, place, item->key, error) ||
+        !chain_fold(&view->chain, &view->manifest.meta.seed, &record, error)) {
+        return snapshot_blame(view->snapshot, error);
+    }
+    folded.has_payload = true;
+    folded.type = record.type;
+    folded.payload = record.payload;
+    bool ok = record.kind == RECORD_TOMBSTONE || outer->visit(outer->context, &folded, error);
+    chain_reader_shrink(&view->chain);
+    return ok;
+}
+
+bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit_function *visit,
+                        void *context, struct error *error) {
+    assert(view->patches == NULL);
+    struct pass outer = {.view = view, .database = database, .visit = visit, .context = context};
+    struct pass pass = {
+        .view = view, .database = database, .visit = visit_folded, .context = &outer};
+    return pass_database(&pass, error);
+}
+
+bool snapshot_view_survey(struct snapshot_view *view, snapshot_visit_function *visit, void *context,
+                          struct error *error) {
+    bool ok = true;
+    for (int number = 0; ok && (size_t)number < view->manifest.meta.database_count; number++) {
+        struct pass pass = {.view = view, .database = number, .visit = visit, .context = context};
+        ok = pass_database(&pass, error);
+    }
+    return ok;
+}
+
+bool snapshot_view_list(struct snapshot_view *view, int database, uint64_t first_rank,
+                        uint64_t last_rank, snapshot_visit_function *visit, void *context,
+                        struct error *error) {
+    struct pass pass = {.view = view, .database = database, .visit = visit, .context = context};
+    struct place first = {table_of(&pass), first_rank};
+    if (view->listing.cursors == NULL) {
+        view->listing = open_overlay(view, false);
+        view->next_listed = LAST_PLACE;
+    }
+    bool ok =
+        (place_equal(first, view->next_listed) || overlay_seek(&view->listing, first, error) ||
+         snapshot_blame(view->snapshot, error)) &&
+        pass_stored(&pass, &view->listing, last_rank, error);
+    view->next_listed =
+        ok && last_rank < UINT64_MAX ? (struct place){first.table, last_rank + 1} : LAST_PLACE;
+    return ok && pass_patched(&pass, first_rank, last_rank, error);
+}
+
+void snapshot_view_begin_last_pass(struct snapshot_view *view) {
+    view->is_last_pass = true;
+}
+
+// ---- Checking ----
+
+static bool pass_over(void *worker, const struct snapshot_item *item, struct error *error) {
+    (void)item;
+    return worker_may_go_on(worker, error);
+}
+
+static bool verify_file(struct run_file *file, struct pace *pace, struct error *error) {
+    struct file_map *map = run_file_begin_read(file, error);
+    if (map == NULL) {
+        return false;
+    }
+    bool is_sound = file_map_verify(map, pace, error);
+    run_file_end_read(file);
+    return is_sound;
+}
+
+bool snapshot_view_verify(struct snapshot_view *view, const struct worker *worker,
+                          struct error *error) {
+    struct pace unbounded = {.worker = worker, .bytes_per_second = INT64_MAX};
+    struct file_walk walk = {.runs = view->manifest.runs, .run_count = view->manifest.run_count};
+    for (struct run_file *file; (file = file_walk_next(&walk)) != NULL;) {
+        if (!verify_file(file, &unbounded, error)) {
+            return snapshot_blame(view->snapshot, error);
+        }
+    }
+    return snapshot_view_survey(view, pass_over, (void *)worker, error);
+}
+
+bool snapshot_recount(struct snapshot *snapshot, const struct worker *worker, struct error *error) {
+    struct snapshot_view *view = snapshot_view_open(snapshot);
+    struct manifest manifest = snapshot_begin_change(snapshot);
+    bool ok = true;
+    for (int number = 0; ok && (size_t)number < manifest.meta.database_count; number++) {
+        struct snapshot_database *database = &manifest.meta.databases[number];
+        struct pass pass = {
+            .view = view, .database = number, .visit = pass_over, .context = (void *)worker};
+        ok = database->counts.keys == 0 || pass_table(&pass, error);
+        database->counts = ok ? pass.counts : database->counts;
+    }
+    snapshot_view_close(view);
+    return snapshot_commit_change(snapshot, &manifest, error) && ok;
+}
