@@ -6,8 +6,7 @@
 // - If malloc fails, the library prints a line to stderr and calls abort(). So does a broken
 //   invariant. Nothing acknowledged is lost. There is no maxmemory: all data must fit in memory.
 // - One open store at a time has a folder. A second holdfast_open, in this process or another,
-//   returns HOLDFAST_IN_USE. Do not open the folder's files yourself while the store is open:
-//   closing snapshot/lock.mdb would drop LMDB's locks.
+//   returns HOLDFAST_IN_USE.
 // - A store does not survive fork(). In the child, calls on it return HOLDFAST_MISUSE and touch
 //   nothing. If the parent dies, the folder stays locked until the child exits or calls exec.
 // - After a failed write or sync of the log, every command and checkpoint returns HOLDFAST_FAILED.

@@ -36,7 +36,7 @@ static const struct setting rows[] = {
     {"databases", FIELD(integer, engine.database_count), RANGE(1, STORE_MAX_DATABASES),
      .flags = SETTING_FIXED, .summary = "The number of databases."},
     {"snapshot-load", FIELD(choice, eager_load), CHOICES("lazy", "eager"), .flags = SETTING_FIXED,
-     .summary = "Whether to serve while the keys load, or to load and verify them all first."},
+     .summary = "Whether to serve while the keys load, or to load them all first."},
     {"checkpoint-log-size", FIELD(size, store.checkpoint_log_size), RANGE(0, INT64_MAX),
      .summary = "Checkpoint after this many bytes of effects; 0 for no such trigger."},
     {"checkpoint-interval", FIELD(integer, store.checkpoint_interval), RANGE(0, INT32_MAX),

@@ -56,7 +56,8 @@ def persistence(pair, field):
 
 
 SCRIPT = """redis.call('LMOVE', 'list', 'done', 'LEFT', 'RIGHT') redis.call('ZPOPMIN', 'zset')
-            redis.call('PEXPIREAT', 'hash', 4000000000000) return redis.call('RENAME', 'set', 's')"""
+            redis.call('PEXPIREAT', 'hash', 4000000000000)
+            return redis.call('RENAME', 'set', 's')"""
 CHANGES = {
     "list": [("LPUSH", "list", "a"), ("RPOP", "list", 3), ("LSET", "list", 7, "b"),
              ("LREM", "list", 1, element(9)), ("BLPOP", "list", 0), ("LTRIM", "list", 1, -2),
