@@ -277,7 +277,8 @@ static bool add_size(void *total, const char *name, struct error *error) {
 static void check_whole_merge(void) {
     struct merge_plan plan;
     uint64_t size = 0;
-    assert_true(update(0) && merge_plan_all(world.snapshot, &plan));
+    assert_true(update(0));
+    assert_true(merge_plan_all(world.snapshot, &plan));
     merge(plan, 0);
     snapshot_tidy(world.snapshot);
     struct snapshot_shape shape = snapshot_shape(world.snapshot);
