@@ -18,7 +18,7 @@
 
 enum {
     RESERVED_DESCRIPTORS = 64,
-    // For the files of a large snapshot. The store makes do with fewer, at some cost in speed.
+    // For the files of a large snapshot, on a system where their maps need descriptors.
     WELCOME_DESCRIPTORS = 512,
 };
 

@@ -65,9 +65,15 @@ bool environment_list_parts(struct environment *environment, const struct file *
     return environment_check(file, code, error);
 }
 
-void environment_close(struct environment *environment) {
+void environment_close_handle(struct environment *environment) {
     mdb_txn_abort(environment->transaction);
     mdb_env_close(environment->handle);
+    environment->transaction = NULL;
+    environment->handle = NULL;
+}
+
+void environment_close(struct environment *environment) {
+    environment_close_handle(environment);
     memory_free(environment->parts);
     *environment = (struct environment){0};
 }

@@ -25,6 +25,8 @@ bool environment_open(struct environment *environment, const struct file *file, 
 // Begins a transaction that reads, and fills `parts`. LMDB's own pages are not touched again.
 bool environment_list_parts(struct environment *environment, const struct file *file,
                             struct error *error);
+// Ends LMDB's map and its descriptor, and keeps `parts`.
+void environment_close_handle(struct environment *environment);
 void environment_close(struct environment *environment);
 // Passes for MDB_SUCCESS, and else names the file.
 bool environment_check(const struct file *file, int code, struct error *error);

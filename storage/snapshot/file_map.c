@@ -20,7 +20,8 @@ enum {
 struct file_map {
     char *path;
     uint64_t id;
-    struct environment environment;
+    struct environment environment; // only its parts are left once `values` is a twin
+    bool is_twin;
     size_t record_parts; // the filter's follow them
     struct slice values; // from the lowest value in the map to the highest
     atomic_size_t read_bytes;
@@ -42,6 +43,22 @@ static void survey(struct file_map *map) {
     map->values = slice_of(start, (size_t)(end - start));
 }
 
+// LMDB keeps a descriptor for as long as its map. A few hundred of them would be missed by the log
+// once every client has connected, so the values move to a map of their own.
+static void leave_lmdb(struct file_map *map) {
+    const char *twin = mapping_twin(map->values);
+    if (twin == NULL) {
+        return;
+    }
+    for (size_t index = 0; index < map->environment.part_count; index++) {
+        struct slice *stored = &map->environment.parts[index].stored;
+        stored->data = twin + (stored->data - map->values.data);
+    }
+    map->values.data = twin;
+    map->is_twin = true;
+    environment_close_handle(&map->environment);
+}
+
 struct file_map *file_map_open(const char *directory, const struct run_file_facts *facts,
                                struct error *error) {
     struct path path = run_file_path(directory, facts->id);
@@ -61,11 +78,15 @@ struct file_map *file_map_open(const char *directory, const struct run_file_fact
         return NULL;
     }
     survey(map);
+    leave_lmdb(map);
     return map;
 }
 
 void file_map_close(struct file_map *map) {
     if (map != NULL) {
+        if (map->is_twin) {
+            mapping_release_twin(map->values);
+        }
         environment_close(&map->environment);
         buffer_release(&map->filter);
         memory_free(map->path);
@@ -131,7 +152,8 @@ static bool append_part(struct file_map *map, size_t index, enum access_pattern 
     if (!part_unseal(map->id, &part->name, part->stored, bytes, error)) {
         return error_prefix(error, "%s", map->path);
     }
-    if ((map->read_bytes += part->stored.length) >= FORGET_AFTER) {
+    map->read_bytes += part->stored.length;
+    if (map->read_bytes >= FORGET_AFTER) {
         map->read_bytes = 0;
         mapping_forget(map->values);
     }

@@ -10,8 +10,12 @@
 #define MADV_POPULATE_READ 22
 #endif
 
+static size_t lead_of(struct slice bytes) {
+    return (uintptr_t)bytes.data % (size_t)getpagesize();
+}
+
 static int advise(struct slice bytes, int advice) {
-    size_t lead = (uintptr_t)bytes.data % (size_t)getpagesize();
+    size_t lead = lead_of(bytes);
     return (int)TEMP_FAILURE_RETRY(madvise((char *)bytes.data - lead, lead + bytes.length, advice));
 }
 
@@ -38,6 +42,18 @@ int mapping_load(struct slice bytes) {
         return touch_pages(bytes);
     }
     return errno == EFAULT || errno == EHWPOISON ? EIO : errno;
+}
+
+// An old size of 0 is how mremap is asked for a second map.
+const char *mapping_twin(struct slice bytes) {
+    size_t lead = lead_of(bytes);
+    char *twin = mremap((char *)bytes.data - lead, 0, lead + bytes.length, MREMAP_MAYMOVE);
+    return twin != MAP_FAILED ? twin + lead : NULL;
+}
+
+void mapping_release_twin(struct slice bytes) {
+    size_t lead = lead_of(bytes);
+    (void)munmap((char *)bytes.data - lead, lead + bytes.length); // it fails only for a wrong range
 }
 
 void mapping_prefetch(struct slice bytes) {

@@ -1,7 +1,7 @@
 """Merges keep the runs few and give space back, and change no answer."""
 
 import json
-import os
+import math
 import random
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +14,7 @@ from harness import tool
 from harness.client import OK
 from harness.disk import NO_BACKGROUND_JOBS, checkpoint, noise, run_files
 from harness.replication import ManualReplica
-from harness.servers import TOOL_PROGRAM, wait_until
+from harness.servers import SERVER_PROGRAM, TOOL_PROGRAM, wait_until
 
 FOREVER = 3_600_000_000
 COUNT = 1000
@@ -38,14 +38,12 @@ def gauge(client, name):
 
 
 def size_on_disk(server):
-    """With files that are deleted but still open."""
-    sizes = {}
-    for path in [*run_files(server), *Path(f"/proc/{server.process.pid}/fd").iterdir()]:
-        with suppress(FileNotFoundError):  # it has just been closed or deleted
-            if "/run-" in os.path.realpath(path):
-                status = path.stat()
-                sizes[status.st_ino] = status.st_size
-    return sum(sizes.values())
+    """Of the runs, or infinite while one that is deleted is still mapped and so keeps its space."""
+    maps = Path(f"/proc/{server.process.pid}/maps").read_text()
+    with suppress(FileNotFoundError):  # it has just been deleted
+        if ".mdb (deleted)" not in maps:
+            return sum(path.stat().st_size for path in run_files(server))
+    return math.inf
 
 
 def restart_cold(server):
@@ -57,7 +55,7 @@ def restart_cold(server):
 
 def test_the_snapshot_gives_its_space_back_when_most_keys_are_deleted(server, client):
     values = write_all(client, 0, 3000)
-    full_size = size_on_disk(server)
+    full_size = COUNT * 3000
     client("DEL", *(number for number in range(COUNT) if number % 20))
     checkpoint(client)
     wait_until(lambda: gauge(client, "snapshot_size") == size_on_disk(server) < full_size / 10)
@@ -149,3 +147,21 @@ def test_check_finds_no_damage_in_a_store_that_merges_all_the_time(server, clien
         while not checks.done() or not gauge(client, "snapshot_merges"):
             client.pipeline([("SET", draw.randrange(COUNT), noise(0, 20_000)), ("CHECKPOINT",)])
     assert checks.result() == [COUNT] * 15
+
+
+def test_open_runs_leave_the_log_its_descriptors_when_every_client_is_connected(server, client):
+    client("CONFIG", "SET", "checkpoint-memory", "16kb")
+    values = write_all(client, 0, 2500)
+    server.stop()
+    assert len(run_files(server)) > 64
+    server.program = server.directory.with_name("limited")
+    server.program.write_text(f'#!/bin/sh\nexec prlimit --nofile=600 "{SERVER_PROGRAM}" "$@"\n')
+    server.program.chmod(0o700)
+    client = server.start(key_load_delay=FOREVER, wal_segment_size="64kb").connect()
+    wait_until(lambda: client.info("clients")["connected_clients"] == 1)
+    for _ in range(int(client("CONFIG", "GET", "maxclients")[1]) - 1):
+        assert server.connect()("ECHO", 1) == b"1"
+    for number, value in enumerate(values):
+        assert client("APPEND", number, value[:200]) == 2700
+    checkpoint(client)
+    assert "Too many open files" not in server.log()
