@@ -44,11 +44,17 @@ int mapping_load(struct slice bytes) {
     return errno == EFAULT || errno == EHWPOISON ? EIO : errno;
 }
 
-// An old size of 0 is how mremap is asked for a second map.
+// An old size of 0 is how mremap is asked for a second map. ThreadSanitizer does not see that call,
+// and would report races with whatever was at those addresses before.
 const char *mapping_twin(struct slice bytes) {
+#ifdef __SANITIZE_THREAD__
+    (void)bytes;
+    return NULL;
+#else
     size_t lead = lead_of(bytes);
     char *twin = mremap((char *)bytes.data - lead, 0, lead + bytes.length, MREMAP_MAYMOVE);
     return twin != MAP_FAILED ? twin + lead : NULL;
+#endif
 }
 
 void mapping_release_twin(struct slice bytes) {

@@ -17,7 +17,8 @@ static const struct part_name name;
 
 static void encode(struct buffer *bytes, const struct record *record) {
     record_append_head(bytes, record);
-    buffer_append(bytes, record->payload);
+    buffer_append(bytes, record->has_blob ? SLICE("") : record->payload);
+    buffer_append(bytes, record->commands);
 }
 
 static void check_encoding(const struct record *record) {
@@ -28,7 +29,10 @@ static void check_encoding(const struct record *record) {
     REQUIRE(bytes.length <= record_size_bound(record));
     REQUIRE(record_take(&rest, &again) && rest.length == 0);
     REQUIRE(again.kind == record->kind && again.expiry == record->expiry);
-    REQUIRE(slice_equal(again.key, record->key) && slice_equal(again.payload, record->payload));
+    REQUIRE(slice_equal(again.key, record->key) && slice_equal(again.commands, record->commands));
+    REQUIRE(again.has_blob == record->has_blob && again.payload.length == record->payload.length);
+    REQUIRE(again.has_blob ? again.blob_id == record->blob_id
+                           : slice_equal(again.payload, record->payload));
     buffer_release(&bytes);
 }
 
@@ -57,7 +61,7 @@ static void run(struct slice input) {
     struct record record;
     for (struct slice rest = buffer_slice(&raw); ok && record_take(&rest, &record);) {
         check_encoding(&record);
-        if (record.kind == RECORD_VALUE) {
+        if (record_is_plain(&record)) {
             check_value(&record);
         }
     }
@@ -65,11 +69,13 @@ static void run(struct slice input) {
     memory_free(stored);
 }
 
-// A tombstone and the value, as they are and compressed.
+// A record of each other form and the value, as they are and compressed.
 static void add_block(const void *sink, uint8_t type, struct slice payload) {
     struct buffer raw = {0};
     struct buffer stored = {0};
     encode(&raw, &(struct record){.kind = RECORD_TOMBSTONE, .key = SLICE("aaaaaaaaaaaaaaaaaaaa")});
+    encode(&raw, &(struct record){.kind = RECORD_PATCH, .key = SLICE("b"), .commands = SLICE("c")});
+    encode(&raw, &(struct record){.key = SLICE("d"), .payload = payload, .has_blob = true});
     encode(&raw, &(struct record){.kind = RECORD_VALUE,
                                   .key = SLICE("key"),
                                   .expiry = type % 2 == 0 ? NO_EXPIRY : 1000,

@@ -99,7 +99,8 @@ static void look_up(const struct run *run, size_t number, bool is_sound) {
         struct record record;
         struct error error;
         bool found = false;
-        if (run_lookup_find(&lookup, run, expected.place, key, &record, &found, &error)) {
+        if (run_lookup_find(&lookup, run, expected.place, key, READ_WHOLE, &record, &found,
+                            &error)) {
             REQUIRE(found == is_present);
             REQUIRE(!found || slice_equal(record.payload, expected.payload));
         } else {

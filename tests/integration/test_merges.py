@@ -149,6 +149,7 @@ def test_check_finds_no_damage_in_a_store_that_merges_all_the_time(server, clien
     assert checks.result() == [COUNT] * 15
 
 
+@pytest.mark.skipif(b"__tsan_init" in SERVER_PROGRAM.read_bytes(), reason="see mapping_twin")
 def test_open_runs_leave_the_log_its_descriptors_when_every_client_is_connected(server, client):
     client("CONFIG", "SET", "checkpoint-memory", "16kb")
     values = write_all(client, 0, 2500)

@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "engine/base/checksum.h"
-#include "engine/codec/rdb_value.h"
 #include "storage/snapshot/merge.h"
 #include "storage/snapshot/update.h"
 #include "storage/snapshot/view.h"
@@ -56,7 +55,7 @@ static struct slice name_of(const unsigned char *number) {
 }
 
 static struct slice value_of(uint32_t version) {
-    size_t length = version % 401 == 0 ? 300000 : version % 23 == 0 ? 9000 : version % 500;
+    size_t length = version % 199 == 0 ? 300000 : version % 23 == 0 ? 9000 : version % 500;
     return make_bytes(&world.value, version, length);
 }
 
@@ -78,16 +77,14 @@ static void check_entry(struct entry *entry, uint32_t version) {
 struct visit {
     struct snapshot_view *view;
     struct model unseen;
-    struct place last;
 };
 
 static bool check_item(void *context, const struct snapshot_item *item, struct error *error) {
     struct visit *visit = context;
     uint32_t *version = &visit->unseen.versions[item->database][(unsigned char)item->key.data[0]];
-    struct place place = {(uint64_t)item->database, reverse_bits(item->hash)};
-    assert_false(place_is_before(place, visit->last));
-    visit->last = place;
-    check_entry(snapshot_view_decode(visit->view, item, &world.settings.rules, error), *version);
+    struct entry *entry = NULL;
+    assert_true(snapshot_view_decode(visit->view, item, &world.settings.rules, &entry, error));
+    check_entry(entry, *version);
     *version = 0;
     return true;
 }
@@ -102,11 +99,21 @@ static void check_and_close(struct snapshot_view *view, const struct model *mode
             check_entry(entry, model->versions[database][key]);
         }
     }
-    struct visit visit = {view, *model, FIRST_PLACE};
-    if (random_below(&world.random, 2) == 0) {
+    struct visit visit = {view, *model};
+    uint64_t way = random_below(&world.random, 4);
+    if (way == 0) {
         snapshot_view_begin_last_pass(view);
     }
-    assert_true(snapshot_view_scan_all(view, check_item, &visit, &error));
+    for (int database = 0; way < 2 && database < DATABASES; database++) {
+        assert_true(snapshot_view_scan(view, database, check_item, &visit, &error));
+    }
+    for (int database = 0; way == 2 && database < DATABASES; database++) {
+        uint64_t middle = random_below(&world.random, UINT64_MAX);
+        assert_true(snapshot_view_list(view, database, 0, middle, check_item, &visit, &error));
+        assert_true(
+            snapshot_view_list(view, database, middle + 1, UINT64_MAX, check_item, &visit, &error));
+    }
+    assert_true(way < 3 || snapshot_view_survey(view, check_item, &visit, &error));
     assert_memory_equal(&visit.unseen, &(struct model){0}, sizeof visit.unseen);
     snapshot_view_close(view);
 }
@@ -130,18 +137,13 @@ static void swap_or_flush(struct snapshot_meta *meta, struct model *model) {
 
 static bool add_key(struct snapshot_update *update, struct place place, struct slice key,
                     uint32_t version) {
-    struct record record = {place, RECORD_TOMBSTONE, key, NO_EXPIRY, 0, SLICE("")};
     struct buffer payload = {0};
-    if (version > 0) {
-        struct entry *entry = entry_new_string(key, value_of(version), NO_EXPIRY);
-        record.kind = RECORD_VALUE;
-        record.expiry = expiry_of(version);
-        record.type = rdb_value_encode(entry, &payload);
-        record.payload = buffer_slice(&payload);
-        entry_free(entry);
-    }
+    struct entry *entry =
+        version > 0 ? entry_new_string(key, value_of(version), expiry_of(version)) : NULL;
+    struct record record = record_of_entry(place, key, entry, &payload);
     bool ok = snapshot_update_add(update, &record, &(struct error){0});
     buffer_release(&payload);
+    entry_free(entry);
     return ok;
 }
 

@@ -3,9 +3,9 @@
 
 #include "engine/types/entry.h"
 #include "storage/snapshot/filter.h"
+#include "storage/snapshot/ranked.h"
 #include "storage/snapshot/run_lookup.h"
 #include "storage/snapshot/run_writer.h"
-#include "storage/snapshot/update.h"
 #include "tests/unit/seeded.h"
 
 struct sample {
@@ -32,6 +32,7 @@ static size_t write_and_find(const char *folder, uint64_t file_size, const struc
     struct run_lookup lookup = {0};
     struct buffer key = {0};
     struct buffer payload = {0};
+    struct buffer blob = {0};
     struct error error;
     for (size_t index = 0; index < count; index++) {
         struct record record = record_of(samples, index, &key, &payload);
@@ -42,12 +43,17 @@ static size_t write_and_find(const char *folder, uint64_t file_size, const struc
         struct record expected = record_of(samples, index, &key, &payload);
         struct record record;
         bool found = false;
-        assert_true(run_lookup_find(&lookup, &writer.run, expected.place, expected.key, &record,
-                                    &found, &error));
-        assert_true(found && slice_equal(record.payload, expected.payload));
+        assert_true(run_lookup_find(&lookup, &writer.run, expected.place, expected.key, READ_WHOLE,
+                                    &record, &found, &error));
+        assert_true(found);
+        if (record.has_blob) {
+            assert_true(run_file_read_blob(record.blob, &blob, &error));
+            record.payload = buffer_slice(&blob);
+        }
+        assert_true(slice_equal(record.payload, expected.payload));
         assert_int_equal(record.expiry, expected.expiry);
-        assert_true(run_lookup_find(&lookup, &writer.run, expected.place, SLICE("absent"), &record,
-                                    &found, &error));
+        assert_true(run_lookup_find(&lookup, &writer.run, expected.place, SLICE("absent"),
+                                    READ_HEAD, &record, &found, &error));
         assert_false(found);
     }
     size_t files = writer.run.count;
@@ -56,6 +62,7 @@ static size_t write_and_find(const char *folder, uint64_t file_size, const struc
     shelf_destroy(writer.shelf);
     buffer_release(&key);
     buffer_release(&payload);
+    buffer_release(&blob);
     return files;
 }
 
