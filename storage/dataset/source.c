@@ -8,6 +8,7 @@
 
 #include "engine/base/memory.h"
 #include "storage/folder/replacement.h"
+#include "storage/folder/subfolder.h"
 #include "storage/redis/aof_parts.h"
 #include "storage/redis/rdb_header.h"
 #include "storage/redis/redis_folder.h"
@@ -246,42 +247,29 @@ static bool open_file(struct source *source, const char *path, bool must_seek, b
 
 // ---- A folder ----
 
-// A full sync that was interrupted in its commit has left the store that counts under other names,
-// perhaps beside the snapshot of the one before.
-static bool locate_store(struct source *source, struct error *error) {
-    struct folder fresh = replacement_folder(&(struct folder){.root = source->path});
-    struct path_status log;
-    struct path_status fresh_log;
-    struct path_status fresh_snapshot;
-    source->wal = path_join(source->path.text, "wal");
-    source->snapshot = path_join(source->path.text, "snapshot");
-    if (!path_inspect(source->wal.text, &log, error) ||
-        !path_inspect(fresh.wal.text, &fresh_log, error) ||
-        !path_inspect(fresh.snapshot.text, &fresh_snapshot, error)) {
-        return false;
-    }
-    if (!log.exists && fresh_log.exists) {
-        source->wal = fresh.wal;
-        source->snapshot = fresh_snapshot.exists ? fresh.snapshot : source->snapshot;
-    }
-    return true;
-}
-
 static bool find_store(struct source *source, bool *found, struct error *error) {
+    struct folder folder = folder_at(source->path.text);
     struct path_status log;
+    enum subfolder_content content = SUBFOLDER_VACANT;
     struct snapshot_presence snapshot = {0};
-    struct wal_catalog catalog = {0};
-    bool ok = locate_store(source, error) && path_inspect(source->wal.text, &log, error) &&
-              snapshot_inspect(source->snapshot.text, &snapshot, error) &&
-              wal_catalog_read(&catalog, source->path.text, error);
-    bool has_snapshot = snapshot.has_manifest || snapshot.has_format_1;
-    *found = ok && (log.is_directory || has_snapshot || catalog.segments.count > 0);
-    if (*found && !log.is_directory && !has_snapshot) {
-        source->wal = source->path; // a log by itself
+    bool ok = replacement_locate(&folder, error) && path_inspect(folder.wal.text, &log, error) &&
+              subfolder_inspect(folder.wal.text, SUBFOLDER_LOG, &content, error) &&
+              snapshot_inspect(folder.snapshot.text, &snapshot, error);
+    *found = ok && ((log.is_directory && content != SUBFOLDER_VACANT) || snapshot.has_manifest ||
+                    snapshot.has_format_1);
+    if (ok && !*found) {
+        struct wal_catalog catalog = {0};
+        folder.root = path_parent(source->path.text);
+        folder.wal = source->path;
+        ok = replacement_locate(&folder, error) &&
+             wal_catalog_read(&catalog, folder.wal.text, error);
+        *found = source->is_only_log = ok && catalog.segments.count > 0;
+        wal_catalog_release(&catalog);
     }
-    source->is_live = *found && (folder_is_in_use(path_parent(source->wal.text).text) ||
+    source->wal = folder.wal;
+    source->snapshot = folder.snapshot;
+    source->is_live = *found && (folder_is_in_use(folder.root.text) ||
                                  snapshot_format_1_is_open(source->snapshot.text));
-    wal_catalog_release(&catalog);
     return ok;
 }
 

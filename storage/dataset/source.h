@@ -30,7 +30,8 @@ struct source {
     // Of a store.
     struct path wal;
     struct path snapshot;
-    bool is_live; // a server has it open
+    bool is_only_log; // `path` is a log's own folder
+    bool is_live;     // a server has it open
 };
 
 // "-" is standard input. A pipe is copied to a file in $TMPDIR if it holds an AOF, or if

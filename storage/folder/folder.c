@@ -6,6 +6,7 @@
 #include "engine/base/number.h"
 #include "storage/folder/ledger.h"
 #include "storage/folder/replacement.h"
+#include "storage/folder/subfolder.h"
 
 static bool report_holder(const struct folder *folder, struct error *error) {
     struct digits holder;
@@ -34,12 +35,16 @@ static bool record_holder(const struct folder *folder, struct error *error) {
            file_error_is_lack_of_space(error);
 }
 
-bool folder_open(struct folder *folder, const char *directory, struct error *error) {
-    *folder = (struct folder){
+struct folder folder_at(const char *directory) {
+    return (struct folder){
         .root = path_of(directory),
         .wal = path_join(directory, "wal"),
         .snapshot = path_join(directory, "snapshot"),
     };
+}
+
+bool folder_open(struct folder *folder, const char *directory, struct error *error) {
+    *folder = folder_at(directory);
     struct path lock = path_join(directory, "holdfast.lock");
     bool locked = false;
     if (!directory_create(directory, error) ||
@@ -64,6 +69,31 @@ bool folder_reserves_name(struct slice name) {
            slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp") ||
            slice_is(name, LEDGER_NAME) || slice_is(name, LEDGER_NAME ".tmp") ||
            replacement_reserves_name(name);
+}
+
+static bool find_subfolder(const char *path, bool *exists, struct error *error) {
+    struct path_status status;
+    bool ok = path_inspect(path, &status, error);
+    *exists = status.exists;
+    return ok &&
+           (status.exists || !subfolder_is_elsewhere(path) ||
+            error_set(error, ERROR_INVALID, "%s is a link to a folder that is missing", path));
+}
+
+bool folder_find_subfolders(const struct folder *folder, struct subfolders *parts,
+                            struct error *error) {
+    return find_subfolder(folder->wal.text, &parts->has_wal, error) &&
+           find_subfolder(folder->snapshot.text, &parts->has_snapshot, error);
+}
+
+void folder_remove_new_subfolders(const struct folder *folder, struct subfolders before) {
+    // An empty folder does no harm.
+    if (!before.has_wal) {
+        (void)rmdir(folder->wal.text);
+    }
+    if (!before.has_snapshot) {
+        (void)rmdir(folder->snapshot.text);
+    }
 }
 
 static bool remove_if_unfinished(void *directory, const char *name, struct error *error) {

@@ -216,7 +216,7 @@ bool backup_run(struct backup *backup, const char *target, bool force, struct er
     bool ok = new_store_open(&store, target, force, backup->source, &(struct owner){0},
                              backup->observer, error) &&
               copy_log(backup, store.draft.wal.text, error) &&
-              verify_copy(backup, store.draft.root.text, error) &&
+              verify_copy(backup, store.draft.wal.text, error) &&
               check_reach(backup->source, backup->facts.lsn, wanted, error);
     if (ok && store.exists && is_ahead_of_copy(target, backup)) {
         store.reason_to_keep = "had later writes of the same store than the source has";

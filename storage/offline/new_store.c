@@ -2,37 +2,75 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
+#include "storage/folder/replacement.h"
 #include "storage/offline/paths.h"
 #include "storage/start/rebuild.h"
 #include "storage/system/clock.h"
 #include "storage/system/memory_budget.h"
 #include "storage/wal/segment_writer.h"
 
-#define REPLACED_SNAPSHOT_NAME "old-snapshot"
+static bool is_vacant_subfolder(const char *directory, const char *name) {
+    bool is_log = strcmp(name, "wal") == 0;
+    enum subfolder_content content = SUBFOLDER_FOREIGN;
+    struct error ignored; // it is then not known to be vacant
+    return (is_log || strcmp(name, "snapshot") == 0) &&
+           subfolder_inspect(path_join(directory, name).text,
+                             is_log ? SUBFOLDER_LOG : SUBFOLDER_SNAPSHOT, &content, &ignored) &&
+           content == SUBFOLDER_VACANT;
+}
 
 static bool refuse_content(void *path, const char *name, struct error *error) {
     return strcmp(name, "lost+found") == 0 || strcmp(name, "holdfast.lock") == 0 ||
+           is_vacant_subfolder(path, name) ||
            error_set(error, ERROR_INVALID, "%s is not empty; --force replaces the store in it",
                      (const char *)path);
 }
 
+struct overlap {
+    const char *directory;
+    const char *data;
+    bool is_found;
+};
+
+static bool find_overlap(void *context, const char *name, struct error *error) {
+    (void)error;
+    struct overlap *overlap = context;
+    overlap->is_found |= folder_reserves_name(slice_of_text(name)) &&
+                         paths_is_within(overlap->data, path_join(overlap->directory, name).text);
+    return true;
+}
+
 static bool check_apart(const char *path, const struct source *source, struct error *error) {
-    const char *data = source->kind == SOURCE_STORE ? source->wal.text : source->path.text;
-    return !(paths_belongs_to_source(path, source) ||
-             paths_is_within(data, path_join(path, "wal").text) ||
-             paths_is_within(data, path_join(path, "snapshot").text)) ||
+    struct overlap overlap = {path,
+                              source->kind == SOURCE_STORE ? source->wal.text : source->path.text,
+                              paths_belongs_to_source(path, source)};
+    struct error ignored; // what cannot be listed is missing, or cannot be replaced either
+    (void)directory_visit(path, find_overlap, &overlap, &ignored);
+    return !overlap.is_found ||
            error_set(error, ERROR_INVALID,
                      "%s holds the source, which is never changed; name another folder", path);
 }
 
+// If root is killed, the owner's server must be able to delete what is left in there.
+static bool prepare_folder(const struct new_store *store, struct path path, struct error *error) {
+    return !store->exists ||
+           owner_create_directory(&store->owner, path.text, &store->observer->logger, error);
+}
+
 // The lock file stays whatever comes of the rest, so it is given at once.
 static bool claim_folder(struct new_store *store, bool force, struct error *error) {
-    return (force || directory_visit(store->path, refuse_content, (void *)store->path, error)) &&
-           folder_open(&store->target, store->path, error) &&
-           owner_give(&store->owner, store->target.lock.path, &store->observer->logger, error);
+    const struct logger *logger = &store->observer->logger;
+    struct folder *target = &store->target;
+    store->is_claimed =
+        (force || directory_visit(store->path, refuse_content, (void *)store->path, error)) &&
+        folder_open(target, store->path, error) &&
+        owner_give(&store->owner, target->lock.path, logger, error) &&
+        replacement_recover(target, error) && folder_find_subfolders(target, &store->before, error);
+    store->draft = replacement_folder(target);
+    // Also a new store without a snapshot replaces the old one's.
+    return store->is_claimed && prepare_folder(store, store->draft.wal, error) &&
+           (!store->before.has_snapshot || prepare_folder(store, store->draft.snapshot, error));
 }
 
 bool new_store_open(struct new_store *store, const char *path, bool force,
@@ -50,18 +88,17 @@ bool new_store_open(struct new_store *store, const char *path, bool force,
     if (!store->owner.is_known) {
         store->owner = *fallback;
     }
-    if (store->exists
-            ? !claim_folder(store, force, error)
-            : !owner_create_directory(&store->owner, home.text, &observer->logger, error)) {
+    if (store->exists) {
+        return claim_folder(store, force, error);
+    }
+    if (!owner_create_directory(&store->owner, home.text, &observer->logger, error)) {
         return false;
     }
     struct path root = path_join(home.text, UNFINISHED_NAME);
     if (mkdtemp(root.text) == NULL) {
         return error_system(error, errno, "cannot create %s", path);
     }
-    store->draft = (struct folder){.root = root,
-                                   .wal = path_join(root.text, "wal"),
-                                   .snapshot = path_join(root.text, "snapshot")};
+    store->draft = folder_at(root.text);
     return true;
 }
 
@@ -78,103 +115,73 @@ bool new_store_load(struct new_store *store, struct load *load, int64_t database
     settings->database_count = database_count;
     return entropy_fill(&settings->rules.seed, sizeof settings->rules.seed, error) &&
            entropy_fill(&store->draft.id, sizeof store->draft.id, error) &&
+           prepare_folder(store, path_temporary(store->draft.wal.text), error) &&
+           prepare_folder(store, store->draft.snapshot, error) &&
            rebuild_first_store(&setup, load, error);
 }
 
-static bool move_if_present(const char *from, const char *to, struct error *error) {
-    struct path_status status;
-    return path_inspect(from, &status, error) && (!status.exists || path_rename(from, to, error));
-}
-
-// The folder never has the log of one store beside the snapshot of the other. After a failure the
-// old store is back in place, or else the draft, which has its parts, is kept.
-static bool replace_contents(struct new_store *store, struct error *error) {
-    const struct folder *draft = &store->draft;
+// Force is leave to replace a store. It is none to delete whatever else is named like a snapshot.
+static bool keep_if_needed(struct new_store *store, struct error *error) {
     const struct folder *target = &store->target;
-    struct path old_log = path_join(draft->root.text, REPLACED_LOG_NAME);
-    struct path old_snapshot = path_join(draft->root.text, REPLACED_SNAPSHOT_NAME);
-    bool had_log = !paths_is_absent(target->wal.text);
-    enum replace_outcome log = REPLACE_UNDONE;
-    if (move_if_present(target->snapshot.text, old_snapshot.text, error) &&
-        directory_sync(store->path, error)) {
-        log = paths_replace(draft->wal.text, target->wal.text, old_log.text, error);
+    const struct logger *logger = &store->observer->logger;
+    enum subfolder_content log = SUBFOLDER_VACANT;
+    enum subfolder_content snapshot = SUBFOLDER_VACANT;
+    struct path keep;
+    if (!subfolder_inspect(target->wal.text, SUBFOLDER_LOG, &log, error) ||
+        !subfolder_inspect(target->snapshot.text, SUBFOLDER_SNAPSHOT, &snapshot, error)) {
+        return false;
     }
-    if (log == REPLACE_DONE &&
-        move_if_present(draft->snapshot.text, target->snapshot.text, error)) {
+    const char *reason = log != SUBFOLDER_FILLED && snapshot == SUBFOLDER_FILLED
+                             ? "had a snapshot, but no log of a store"
+                             : store->reason_to_keep;
+    if (reason == NULL) {
         return true;
     }
-    struct error later;
-    if (log == REPLACE_UNDONE &&
-        !move_if_present(old_snapshot.text, target->snapshot.text, &later)) {
-        error_append(error, "Then: %s", later.message);
+    bool ok =
+        paths_create_keep(store->path, &keep, error) &&
+        (log != SUBFOLDER_FILLED ||
+         paths_keep_subfolder(keep.text, target->wal.text, SUBFOLDER_LOG, true, logger, error)) &&
+        (snapshot != SUBFOLDER_FILLED ||
+         paths_keep_subfolder(keep.text, target->snapshot.text, SUBFOLDER_SNAPSHOT, true, logger,
+                              error)) &&
+        owner_give(&store->owner, keep.text, logger, error);
+    if (ok) {
+        logger_printf(logger, LEVEL_WARNING, "%s %s; what is replaced is kept in %s", store->path,
+                      reason, keep.text);
     }
-    if ((had_log && log != REPLACE_UNDONE) || !paths_is_absent(old_snapshot.text)) {
-        logger_printf(&store->observer->logger, LEVEL_WARNING,
-                      "what was taken out of %s is kept in %s", store->path, draft->root.text);
-        store->draft.root.text[0] = '\0';
-    }
-    return false;
-}
-
-static bool count_name(void *count, const char *name, struct error *error) {
-    (void)error;
-    *(size_t *)count += !path_is_temporary(name);
-    return true;
-}
-
-static bool is_link(const char *path) {
-    struct stat status;
-    return lstat(path, &status) == 0 && S_ISLNK(status.st_mode);
-}
-
-// Force is leave to replace a store. It is none to delete whatever else is named wal or snapshot.
-static const char *find_reason_to_keep(const struct folder *target) {
-    struct wal_catalog catalog = {0};
-    struct error unreadable;
-    size_t names = 0;
-    bool has_log = wal_catalog_read(&catalog, target->wal.text, &unreadable) &&
-                   directory_visit(target->wal.text, count_name, &names, &unreadable);
-    size_t files = has_log ? catalog.bases.count + catalog.segments.count : 0;
-    wal_catalog_release(&catalog);
-    if (is_link(target->wal.text) || is_link(target->snapshot.text)) {
-        return "had a link as its wal or snapshot, and now has a folder";
-    }
-    if (files == 0 &&
-        !(paths_is_absent(target->wal.text) && paths_is_absent(target->snapshot.text))) {
-        return "had a wal or a snapshot, but no log of a store";
-    }
-    return names > files ? "had files in wal that are no part of a log" : NULL;
-}
-
-// Under their old names, the parts make a data folder again. Whatever fails, they are not deleted.
-static bool keep_replaced(struct new_store *store, const char *reason, struct error *error) {
-    const struct logger *logger = &store->observer->logger;
-    struct path draft = store->draft.root;
-    struct path keep;
-    store->draft.root.text[0] = '\0';
-    bool ok = move_if_present(path_join(draft.text, REPLACED_LOG_NAME).text, store->draft.wal.text,
-                              error) &&
-              move_if_present(path_join(draft.text, REPLACED_SNAPSHOT_NAME).text,
-                              store->draft.snapshot.text, error) &&
-              paths_create_keep(store->path, &keep, error) &&
-              path_rename(draft.text, keep.text, error);
-    logger_printf(logger, LEVEL_WARNING, "%s %s; what was replaced is kept in %s", store->path,
-                  reason, ok ? keep.text : draft.text);
     return ok;
 }
 
+static bool replace_contents(struct new_store *store, struct error *error) {
+    const struct logger *logger = &store->observer->logger;
+    struct folder counting = folder_at(store->path);
+    struct error later;
+    if (!owner_give(&store->owner, store->draft.wal.text, logger, error) ||
+        !owner_give(&store->owner, store->draft.snapshot.text, logger, error) ||
+        !keep_if_needed(store, error) ||
+        !owner_give_store(&store->owner, store->path, logger, error)) {
+        return false;
+    }
+    if (!replacement_commit(&store->target, error)) {
+        return replacement_locate(&counting, &later) &&
+               strcmp(counting.wal.text, store->target.wal.text) != 0 &&
+               error_append(error, "The new store is whole and counts; the next start of a server "
+                                   "puts its files in place");
+    }
+    // Where there are no hard links, the files in place are new copies.
+    return replacement_remove_leftovers(&store->target, error) &&
+           owner_give_store(&store->owner, store->path, logger, error);
+}
+
 bool new_store_publish(struct new_store *store, struct error *error) {
-    if (!worker_may_go_on(store->observer->worker, error) ||
-        !owner_give(&store->owner, store->draft.root.text, &store->observer->logger, error)) {
+    if (!worker_may_go_on(store->observer->worker, error)) {
         return false;
     }
     if (store->exists) {
-        const char *reason = store->reason_to_keep != NULL ? store->reason_to_keep
-                                                           : find_reason_to_keep(&store->target);
-        return replace_contents(store, error) &&
-               (reason == NULL || keep_replaced(store, reason, error));
+        return replace_contents(store, error);
     }
-    if (!paths_rename_to_new(store->draft.root.text, store->path, error)) {
+    if (!owner_give(&store->owner, store->draft.root.text, &store->observer->logger, error) ||
+        !paths_rename_to_new(store->draft.root.text, store->path, error)) {
         return false;
     }
     store->draft.root.text[0] = '\0';
@@ -183,8 +190,15 @@ bool new_store_publish(struct new_store *store, struct error *error) {
 
 void new_store_close(struct new_store *store) {
     struct error error;
-    if (store->draft.root.text[0] != '\0' && !paths_remove_tree(store->draft.root.text, &error)) {
+    bool ok = store->exists
+                  ? !store->is_claimed || replacement_remove_leftovers(&store->target, &error)
+                  : store->draft.root.text[0] == '\0' ||
+                        paths_remove_tree(store->draft.root.text, &error);
+    if (!ok) {
         logger_printf(&store->observer->logger, LEVEL_WARNING, "%s", error.message);
+    }
+    if (store->is_claimed) {
+        folder_remove_new_subfolders(&store->target, store->before);
     }
     folder_close(&store->target);
 }

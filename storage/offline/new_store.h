@@ -13,8 +13,10 @@ struct new_store {
     const char *path;
     const struct observer *observer;
     struct owner owner;         // who gets it
-    bool exists;                // `path` did; then the draft lies inside it, and
-    struct folder target;       // this holds its lock
+    bool exists;                // `path` did; then the draft is a replacement inside it
+    struct folder target;       // holds its lock
+    bool is_claimed;            // the draft has been begun there
+    struct subfolders before;   // which the target had
     const char *reason_to_keep; // may be set: what the target had, that must not be deleted
 };
 
@@ -28,8 +30,8 @@ bool new_store_open(struct new_store *store, const char *path, bool force,
 bool new_store_load(struct new_store *store, struct load *load, int64_t database_count,
                     struct error *error);
 // In a folder that existed, it replaces the log and the snapshot, and leaves other files alone.
-// If that fails, it puts the old ones back, or keeps them and says where. What is not
-// plainly a store is never deleted, but moved to a folder removed-<time>.
+// A failure leaves the old store or the new one, and the error says if it is the new one. A
+// snapshot without its log is never deleted, but kept in a folder removed-<time>.
 bool new_store_publish(struct new_store *store, struct error *error);
 // Deletes what is left of the draft.
 void new_store_close(struct new_store *store);

@@ -3,8 +3,10 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/openat2.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -111,6 +113,8 @@ struct handover {
     const struct owner *owner;
     const char *path; // for messages
     bool only_counts;
+    bool is_beyond_link;
+    uint64_t passed_over; // names beyond a link that are not the store's
     uint64_t foreign;
 };
 
@@ -154,8 +158,12 @@ static bool give_children(struct handover *handover, int descriptor, int depth,
     bool ok = count >= 0 || error_system(error, errno, "cannot list %s", handover->path);
     for (int index = 0; index < count; index++) {
         const char *name = names[index]->d_name;
-        ok = ok && (strcmp(name, ".") == 0 || strcmp(name, "..") == 0 ||
-                    give_tree(handover, descriptor, name, depth + 1, error));
+        bool is_system =
+            strcmp(name, ".") == 0 || strcmp(name, "..") == 0 || strcmp(name, "lost+found") == 0;
+        bool is_foreign = !is_system && handover->is_beyond_link && !subfolder_owns_name(name);
+        handover->passed_over += is_foreign;
+        ok = ok &&
+             (is_system || is_foreign || give_tree(handover, descriptor, name, depth + 1, error));
         free(names[index]);
     }
     free((void *)names);
@@ -202,10 +210,61 @@ bool owner_give(const struct owner *owner, const char *path, const struct logger
            excuse(owner, logger, error);
 }
 
+// The owner can point a link anywhere. So a folder that is not the owner's is opened only by a link
+// of root's, and with no further link on the way. Returns -1 otherwise.
+static int open_linked_subfolder(const struct handover *handover, const char *path,
+                                 struct stat *status) {
+    int flags = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
+    int descriptor = open(path, flags);
+    if (descriptor < 0 ||
+        (fstat(descriptor, status) == 0 && status->st_uid == handover->owner->user)) {
+        return descriptor;
+    }
+    (void)close(descriptor);
+    struct path target = {{0}};
+    struct open_how how = {.flags = (uint64_t)flags, .resolve = RESOLVE_NO_SYMLINKS};
+    int link = open(path, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+    int home = open(handover->path, flags);
+    bool is_roots = link >= 0 && home >= 0 && fstat(link, status) == 0 && status->st_uid == ROOT &&
+                    readlinkat(link, "", target.text, sizeof target.text - 1) > 0;
+    descriptor = is_roots ? (int)syscall(SYS_openat2, home, target.text, &how, sizeof how) : -1;
+    if (descriptor >= 0 && fstat(descriptor, status) != 0) {
+        (void)close(descriptor);
+        descriptor = -1;
+    }
+    (void)close(link); // closing -1 only fails
+    (void)close(home);
+    return descriptor;
+}
+
+// The folder itself is given only if it holds nothing else.
+static bool give_linked_subfolder(struct handover *handover, const char *path,
+                                  struct error *error) {
+    struct stat status;
+    int descriptor = open_linked_subfolder(handover, path, &status);
+    if (descriptor < 0) {
+        return true;
+    }
+    handover->is_beyond_link = true;
+    handover->passed_over = 0;
+    bool ok = give_children(handover, descriptor, 0, error) &&
+              (status.st_uid != geteuid() || handover->passed_over > 0 ||
+               give_one(handover, descriptor, &status, error));
+    handover->is_beyond_link = false;
+    (void)close(descriptor);
+    return ok;
+}
+
 static bool give_if_part(void *context, const char *name, struct error *error) {
     struct handover *handover = context;
+    struct path path = path_join(handover->path, name);
+    struct stat status;
+    if ((strcmp(name, "wal") == 0 || strcmp(name, "snapshot") == 0) &&
+        lstat(path.text, &status) == 0 && S_ISLNK(status.st_mode)) {
+        return give_linked_subfolder(handover, path.text, error);
+    }
     return !folder_reserves_name(slice_of_text(name)) ||
-           give_tree(handover, AT_FDCWD, path_join(handover->path, name).text, 0, error);
+           give_tree(handover, AT_FDCWD, path.text, 0, error);
 }
 
 bool owner_give_store(const struct owner *owner, const char *directory, const struct logger *logger,

@@ -28,8 +28,9 @@ struct owner owner_of_file(const char *path);
 // The user other than root whose server has used `source`, if root is running.
 struct owner owner_of_server(const struct source *source);
 
-// Each gives what the running user owns, and follows no link. The first gives `path` with all that
-// is under it, and the second the parts of the store in `directory`.
+// Each gives what the running user owns. The first gives `path` with all that is under it, and
+// follows no link. The second gives the parts of the store in `directory`. Where wal or snapshot is
+// a link, it gives the store's files there, if root has made the link or the folder is the owner's.
 bool owner_give(const struct owner *owner, const char *path, const struct logger *logger,
                 struct error *error);
 bool owner_give_store(const struct owner *owner, const char *directory, const struct logger *logger,

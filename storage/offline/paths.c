@@ -71,15 +71,24 @@ static bool is_part_of_store(const char *path, struct path *store) {
            is_data_folder(store->text);
 }
 
+static bool lies_in_store(struct path place, struct path *store) {
+    for (; strcmp(place.text, "/") != 0 && strcmp(place.text, ".") != 0;
+         place = path_parent(place.text)) {
+        if (is_part_of_store(place.text, store)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+// The path as given counts too: resolving it leads out of a store whose part is a link.
 bool paths_check_outside_stores(const char *path, struct error *error) {
     struct path store;
     struct path place;
-    bool is_inside = is_part_of_store(path, &store);
-    if (realpath(paths_nearest_existing(path).text, place.text) != NULL) {
-        for (; !is_inside && strcmp(place.text, "/") != 0; place = path_parent(place.text)) {
-            is_inside = is_part_of_store(place.text, &store);
-        }
-    }
+    bool is_inside = is_part_of_store(path, &store) ||
+                     (strstr(path, "/..") == NULL && lies_in_store(path_of(path), &store)) ||
+                     (realpath(paths_nearest_existing(path).text, place.text) != NULL &&
+                      lies_in_store(place, &store));
     return !is_inside || error_set(error, ERROR_INVALID,
                                    "%s is among the files of the store in %s; name another place",
                                    path, store.text);
@@ -113,40 +122,27 @@ struct path paths_nearest_existing(const char *path) {
     return nearest;
 }
 
-static enum replace_outcome stop_half_way(const char *to, const char *place, struct error *error) {
-    error_append(error, "What was %s is now %s", to, place);
-    return REPLACE_HALF_WAY;
-}
-
 // A failed path_rename may have renamed, and not synced, so the names tell how far it came.
-static enum replace_outcome replace_in_two_steps(const char *from, const char *to, const char *old,
-                                                 struct error *error) {
-    struct path_status status;
+static bool replace_in_two_steps(const char *from, const char *to, const char *old,
+                                 struct error *error) {
     struct error later;
-    if (!path_inspect(to, &status, error)) {
-        return REPLACE_UNDONE;
-    }
-    if ((!status.exists || path_rename(to, old, error)) && path_rename(from, to, error)) {
-        return REPLACE_DONE;
-    }
-    if (!status.exists) {
-        return paths_is_absent(to) ? REPLACE_UNDONE : REPLACE_HALF_WAY;
+    if (path_rename(to, old, error) && path_rename(from, to, error)) {
+        return true;
     }
     if (paths_is_absent(to) && !path_rename(old, to, &later)) {
         error_append(error, "Then: %s", later.message);
     }
-    return paths_is_absent(old) ? REPLACE_UNDONE : stop_half_way(to, old, error);
+    return !paths_is_absent(old) && error_append(error, "What was %s is now %s", to, old);
 }
 
-enum replace_outcome paths_replace(const char *from, const char *to, const char *old,
-                                   struct error *error) {
+// Puts `from` in the place of `to`, in one step where the file system can, and moves what was there
+// to `old`. If it ends half way, the error says where that is.
+static bool replace(const char *from, const char *to, const char *old, struct error *error) {
     if (renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_EXCHANGE) != 0) {
         return replace_in_two_steps(from, to, old, error);
     }
-    if (directory_sync(path_parent(to).text, error) && path_rename(from, old, error)) {
-        return REPLACE_DONE;
-    }
-    return stop_half_way(to, paths_is_absent(old) ? from : old, error);
+    return (directory_sync(path_parent(to).text, error) && path_rename(from, old, error)) ||
+           error_append(error, "What was %s is now %s", to, paths_is_absent(old) ? from : old);
 }
 
 bool paths_create_keep(const char *home, struct path *keep, struct error *error) {
@@ -154,13 +150,30 @@ bool paths_create_keep(const char *home, struct path *keep, struct error *error)
     struct tm parts;
     time_t now = time(NULL);
     if (gmtime_r(&now, &parts) == NULL ||
-        strftime(name, sizeof name, "removed-%Y%m%dT%H%M%SZ-XXXXXX", &parts) == 0) {
+        strftime(name, sizeof name, KEEP_PREFIX "%Y%m%dT%H%M%SZ-XXXXXX", &parts) == 0) {
         return error_set(error, ERROR_SYSTEM, "the clock shows no date");
     }
     *keep = path_join(home, name);
     return (mkdtemp(keep->text) != NULL ||
             error_system(error, errno, "cannot create a folder in %s", home)) &&
            directory_sync(home, error);
+}
+
+bool paths_keep_subfolder(const char *keep, const char *path, enum subfolder kind, bool has_files,
+                          const struct logger *logger, struct error *error) {
+    const char *name = strrchr(path, '/') + 1;
+    struct path kept = path_join(keep, name);
+    struct path way = path_join("..", name);
+    struct subfolder_aside aside = {kept.text, strrchr(keep, '/') + 1, way.text};
+    if (!(has_files ? subfolder_copy_aside(path, kind, aside, error)
+                    : subfolder_create_aside(path, aside, error))) {
+        return false;
+    }
+    if (subfolder_is_elsewhere(kept.text)) {
+        logger_printf(logger, LEVEL_WARNING, "%s is a link to %s/%s, which stays on its own disk",
+                      kept.text, path, aside.name);
+    }
+    return true;
 }
 
 static int remove_one(const char *path, const struct stat *status, int type, struct FTW *place) {
@@ -234,8 +247,7 @@ bool paths_cut_by_copy(const struct file *file, uint64_t length, uint64_t size, 
               file_open(&copy, fresh.text, FILE_UPDATE, error) &&
               file_truncate(&copy, size, error) &&
               owner_prepare_file(&copy, file->path, &observer->logger, error) &&
-              file_sync(&copy, error) &&
-              paths_replace(fresh.text, file->path, kept, error) == REPLACE_DONE;
+              file_sync(&copy, error) && replace(fresh.text, file->path, kept, error);
     file_close(&copy);
     return ok;
 }

@@ -3,6 +3,7 @@
 
 #include "storage/dataset/source.h"
 #include "storage/folder/folder.h"
+#include "storage/folder/subfolder.h"
 #include "storage/offline/observer.h"
 
 // A template for mkstemp or mkdtemp.
@@ -19,23 +20,16 @@ bool paths_check_outside_stores(const char *path, struct error *error);
 // Like path_rename, but fails if `to` exists.
 bool paths_rename_to_new(const char *from, const char *to, struct error *error);
 
-enum replace_outcome {
-    REPLACE_DONE,
-    REPLACE_UNDONE,   // it failed, and `to` is as it was
-    REPLACE_HALF_WAY, // it failed, and what was at `to` is at `old` or at `from`
-};
-
-// Puts `from` in the place of `to`, in one step where the file system can. What was there, if
-// anything, is moved to `old`. If it ends half way, the error says where that is.
-enum replace_outcome paths_replace(const char *from, const char *to, const char *old,
-                                   struct error *error);
-
 // False also if that cannot be told.
 bool paths_is_absent(const char *path);
 // `path`, or the nearest folder above it that exists.
 struct path paths_nearest_existing(const char *path);
 // Creates a folder removed-<time> in `home`, for what would otherwise be deleted.
 bool paths_create_keep(const char *home, struct path *keep, struct error *error);
+// Gives that folder a wal/ or a snapshot/, like the one at `path`. With `has_files` it has the
+// same files; otherwise they can be renamed into it.
+bool paths_keep_subfolder(const char *keep, const char *path, enum subfolder kind, bool has_files,
+                          const struct logger *logger, struct error *error);
 // Deletes a folder with all that is under it.
 bool paths_remove_tree(const char *path, struct error *error);
 // Copies a range of a file to a new file, and syncs that. A block that cannot be read becomes

@@ -10,6 +10,7 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
+#include "storage/folder/replacement.h"
 #include "storage/offline/examination.h"
 #include "storage/offline/new_store.h"
 #include "storage/offline/paths.h"
@@ -154,7 +155,15 @@ static bool plan_handover(struct repair *repair) {
 // ---- The work ----
 
 static struct path kept_path(const struct surgery *surgery, const char *path) {
-    return path_join(surgery->repair->keep.text, strrchr(path, '/') + 1);
+    return path_join(path_join(surgery->repair->keep.text, "wal").text, strrchr(path, '/') + 1);
+}
+
+static bool keep_subfolder(const struct surgery *surgery, enum subfolder kind, bool has_files,
+                           struct error *error) {
+    const char *path =
+        kind == SUBFOLDER_LOG ? surgery->folder.wal.text : surgery->folder.snapshot.text;
+    return paths_is_absent(path) || paths_keep_subfolder(surgery->repair->keep.text, path, kind,
+                                                         has_files, &surgery->setup.logger, error);
 }
 
 static bool move_aside(const struct surgery *surgery, const char *path, struct error *error) {
@@ -176,7 +185,7 @@ static bool cut_segment(const struct surgery *surgery, const char *path, struct 
 // Bases go before their segments, and segments from the last to the first.
 static bool trim_log(const struct surgery *surgery, struct error *error) {
     const struct wal_catalog *catalog = &surgery->examination.catalog;
-    bool ok = true;
+    bool ok = keep_subfolder(surgery, SUBFOLDER_LOG, false, error);
     for (size_t index = 0; ok && index < catalog->bases.count; index++) {
         ok = keeps_base(surgery, index) ||
              move_aside(surgery, base_path(surgery, index).text, error);
@@ -193,9 +202,10 @@ static bool trim_log(const struct surgery *surgery, struct error *error) {
 // The log does not record the setting `databases`, so the snapshot gets as many as it needs.
 static bool rebuild_snapshot(struct surgery *surgery, struct error *error) {
     struct engine_settings *settings = &surgery->setup.engine_settings;
-    struct path_status old;
-    if (!path_inspect(surgery->folder.snapshot.text, &old, error) ||
-        (old.exists && !move_aside(surgery, surgery->folder.snapshot.text, error))) {
+    const char *directory = surgery->folder.snapshot.text;
+    if (!keep_subfolder(surgery, SUBFOLDER_SNAPSHOT, true, error) ||
+        (!paths_is_absent(directory) &&
+         !subfolder_fill(directory, NULL, SUBFOLDER_SNAPSHOT, error))) {
         return false;
     }
     struct snapshot *snapshot = rebuild_from_log(&surgery->setup, surgery->best->reach, error);
@@ -230,18 +240,18 @@ static bool write_log(const struct surgery *surgery, struct snapshot *snapshot,
 static bool replace_log(struct surgery *surgery, struct error *error) {
     const struct folder *folder = &surgery->folder;
     const struct start_point *found = &surgery->examination.snapshot;
-    struct path fresh = path_temporary(folder->wal.text);
+    struct path fresh = replacement_folder(folder).wal;
     struct checkpoint_progress progress = {0};
     bool is_there = surgery->rebuilds_snapshot || found->lsn == surgery->best->reach;
     struct snapshot *snapshot =
         snapshot_open(folder->snapshot.text, &folder->id,
                       (size_t)surgery->setup.engine_settings.database_count, error);
-    bool ok = snapshot != NULL && path_remove(fresh.text, error) &&
+    bool ok = snapshot != NULL && keep_subfolder(surgery, SUBFOLDER_LOG, true, error) &&
               (is_there ||
                checkpoint_run(&surgery->setup, snapshot, surgery->best->reach, &progress, error)) &&
               write_log(surgery, snapshot, fresh.text, error) &&
-              paths_replace(fresh.text, folder->wal.text, kept_path(surgery, folder->wal.text).text,
-                            error) == REPLACE_DONE;
+              owner_give(&surgery->repair->owner, fresh.text, &surgery->setup.logger, error) &&
+              replacement_commit(folder, error) && replacement_remove_leftovers(folder, error);
     snapshot_close(snapshot);
     return ok;
 }
@@ -253,15 +263,21 @@ static void keep_fault(void *error, const char *fault) {
 static bool operate(struct surgery *surgery, struct error *error) {
     struct engine_settings *settings = &surgery->setup.engine_settings;
     struct examination after = {0};
+    // The plan was made where an interrupted replacement has left the store, which now moves in.
+    struct source source = *surgery->repair->source;
+    struct folder usual = folder_at(source.path.text);
+    source.wal = surgery->folder.wal = usual.wal;
+    source.snapshot = surgery->folder.snapshot = usual.snapshot;
     surgery->folder.id = surgery->examination.id;
     if ((int64_t)surgery->examination.snapshot.database_count > settings->database_count) {
         settings->database_count = (int64_t)surgery->examination.snapshot.database_count;
     }
-    bool ok = entropy_fill(&settings->rules.seed, sizeof settings->rules.seed, error) &&
+    bool ok = replacement_recover(&usual, error) &&
+              entropy_fill(&settings->rules.seed, sizeof settings->rules.seed, error) &&
               (!surgery->keeps_log || trim_log(surgery, error)) &&
               (!surgery->rebuilds_snapshot || rebuild_snapshot(surgery, error)) &&
               (surgery->keeps_log || replace_log(surgery, error)) &&
-              examination_run(&after, surgery->repair->source, surgery->repair->observer, error) &&
+              examination_run(&after, &source, surgery->repair->observer, error) &&
               examination_faults(&after, keep_fault, error) == 0;
     examination_release(&after);
     return ok;
@@ -292,7 +308,7 @@ static bool examine_and_repair(struct surgery *surgery, struct error *error) {
 // The lock is held from before the examination, so that no server can make the plan stale.
 bool repair_store(struct repair *repair, struct error *error) {
     const struct source *source = repair->source;
-    if (strcmp(source->wal.text, source->path.text) == 0) {
+    if (source->is_only_log) {
         return error_set(error, ERROR_INVALID, "%s is only a log; give the data folder around it",
                          source->path.text);
     }
@@ -308,8 +324,8 @@ bool repair_store(struct repair *repair, struct error *error) {
     struct error later;
     repair->owner = owner_of_store(source->path.text);
     bool ok = folder_open(&surgery.folder, source->path.text, error) &&
-              owner_give(&repair->owner, surgery.folder.lock.path, logger, error);
-    // These differ from the usual names after an interrupted full sync, which the server finishes.
+              owner_give(&repair->owner, surgery.folder.lock.path, logger, error) &&
+              folder_find_subfolders(&surgery.folder, &(struct subfolders){0}, error);
     surgery.folder.wal = source->wal;
     surgery.folder.snapshot = source->snapshot;
     ok = ok && examine_and_repair(&surgery, error);

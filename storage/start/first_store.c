@@ -1,12 +1,13 @@
-// The ledger of an import is prepared before the store appears, and committed once the import has
-// been accepted. So after a crash in between, a prepared ledger with the store's id is the one that
-// counts, unless the store is empty: that import may have been about to be refused.
+// An import is built as a replacement, and committed once it has been accepted. Its ledger is
+// prepared before that, and committed after it. So after a crash in between, a prepared ledger with
+// the store's id is the one that counts.
 #include "storage/start/first_store.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 
 #include "storage/folder/replacement.h"
+#include "storage/folder/subfolder.h"
 #include "storage/start/import.h"
 #include "storage/start/rebuild.h"
 #include "storage/system/clock.h"
@@ -41,7 +42,8 @@ static bool accept(const struct job_setup *setup, const struct import *import, s
 
 static bool fail_import(const struct folder *folder, const struct import *import,
                         struct error *error) {
-    struct error ignored; // a ledger of no store does no harm
+    struct error ignored; // the next start removes them
+    (void)replacement_remove_leftovers(folder, &ignored);
     (void)path_remove(prepared_ledger_path(folder).text, &ignored);
     error_prefix(error, "nothing was imported");
     return import->found && error->kind == ERROR_DAMAGED &&
@@ -49,27 +51,43 @@ static bool fail_import(const struct folder *folder, const struct import *import
                         import->source.path.text);
 }
 
-// At each step the folder has a sound store or none.
-static bool remove_empty_store(const struct folder *folder, struct error *error) {
-    return path_rename(folder->snapshot.text, path_temporary(folder->snapshot.text).text, error) &&
-           path_rename(folder->wal.text, path_temporary(folder->wal.text).text, error) &&
-           folder_remove_unfinished(folder, error);
+static bool commit(const struct folder *folder, struct error *error) {
+    return replacement_commit(folder, error) && replacement_remove_leftovers(folder, error);
 }
 
-static bool check_choice(const struct folder *folder, const struct import *import,
-                         struct error *error) {
-    struct error later;
-    return import_check_choice(import, error) ||
-           (!remove_empty_store(folder, &later) && error_append(error, "Then: %s", later.message));
-}
-
-static bool create_empty(const struct job_setup *setup, struct error *error) {
+// Without a folder wal/, the log can appear under that name in one step.
+static bool create_empty(const struct job_setup *setup, bool has_wal, struct error *error) {
     const struct folder *folder = setup->folder;
+    struct folder fresh = replacement_folder(folder);
+    struct job_setup in_target = *setup;
+    fresh.id = folder->id;
+    in_target.folder = has_wal ? &fresh : folder;
     logger_printf(&setup->logger, LEVEL_NOTICE, "Creating an empty store in %s", folder->root.text);
     setup->custody->ledger = (struct ledger){.id = folder->id};
-    return path_remove(ledger_path(folder->root.text).text, error) &&
-           path_remove(prepared_ledger_path(folder).text, error) &&
-           rebuild_first_store(setup, NULL, error);
+    return path_remove(prepared_ledger_path(folder).text, error) &&
+           rebuild_first_store(&in_target, NULL, error) && (!has_wal || commit(folder, error));
+}
+
+static bool import_first(const struct job_setup *setup, const struct store_settings *settings,
+                         struct import *import, struct error *error) {
+    const struct folder *folder = setup->folder;
+    struct folder fresh = replacement_folder(folder);
+    struct ledger ledger;
+    fresh.id = folder->id;
+    if (!build(setup, &fresh, import, settings, &ledger, error) ||
+        !import_check_choice(import, error)) {
+        return fail_import(folder, import, error);
+    }
+    return commit(folder, error) && accept(setup, import, ledger, error);
+}
+
+// Beside an empty wal/, the ledger of a store that was deleted would stop the next start.
+static bool forget_earlier_store(const struct folder *folder, struct error *error) {
+    struct path path = ledger_path(folder->root.text);
+    struct path_status status;
+    return path_inspect(path.text, &status, error) &&
+           (!status.exists ||
+            (path_remove(path.text, error) && directory_sync(folder->root.text, error)));
 }
 
 bool first_store_create(const struct job_setup *setup, struct folder *folder,
@@ -77,19 +95,18 @@ bool first_store_create(const struct job_setup *setup, struct folder *folder,
                         struct error *error) {
     struct redis_files files;
     struct import import;
-    struct ledger ledger;
+    struct subfolders before;
     if (!entropy_fill(&folder->id, sizeof folder->id, error) ||
-        !import_find(settings, &files, error)) {
+        !folder_find_subfolders(folder, &before, error) || !import_find(settings, &files, error)) {
         return false;
     }
-    bool ok = import_open(&import, settings, &files, &setup->logger, error);
-    if (ok && !import.found) {
-        ok = create_empty(setup, error);
-    } else if (ok && build(setup, folder, &import, settings, &ledger, error) &&
-               check_choice(folder, &import, error)) {
-        ok = accept(setup, &import, ledger, error);
-    } else {
-        ok = fail_import(folder, &import, error);
+    bool ok = (import_open(&import, settings, &files, &setup->logger, error) ||
+               fail_import(folder, &import, error)) &&
+              forget_earlier_store(folder, error) &&
+              (import.found ? import_first(setup, settings, &import, error)
+                            : create_empty(setup, before.has_wal, error));
+    if (!ok) {
+        folder_remove_new_subfolders(folder, before);
     }
     *imported = import.load.counts;
     import_close(&import);
@@ -160,8 +177,7 @@ static bool settle_prepared_ledger(const struct folder *folder, struct error *er
     struct path path = prepared_ledger_path(folder);
     struct ledger ledger;
     struct error ignored;
-    bool counts = ledger_read(path.text, &ledger, &ignored) && is_own(&ledger, folder) &&
-                  find_past(folder) != PAST_EMPTY;
+    bool counts = ledger_read(path.text, &ledger, &ignored) && is_own(&ledger, folder);
     return counts ? ledger_commit(folder->root.text, error) : path_remove(path.text, error);
 }
 
@@ -216,14 +232,17 @@ static bool has_new_import_path(const struct ledger *ledger, const char *path) {
     return is_new;
 }
 
-// Once the old log has left its place, a start after a crash completes the exchange.
-static bool exchange(const struct job_setup *setup, enum past past, struct error *error) {
-    const struct folder *folder = setup->folder;
-    bool ok = past == PAST_EMPTY
-                  ? replacement_commit(folder, error)
-                  : custody_set_aside(setup->custody, folder->wal.text,
-                                      "a new import takes the place of the one in it", error);
-    return ok && replacement_recover(folder, error);
+static bool set_log_aside(const struct job_setup *setup, struct error *error) {
+    const char *log = setup->folder->wal.text;
+    struct path path = custody_aside_path(log);
+    struct subfolder_aside aside = {path.text, strrchr(path.text, '/') + 1,
+                                    .way_to_subfolder = "wal"};
+    if (!subfolder_copy_aside(log, SUBFOLDER_LOG, aside, error)) {
+        return false;
+    }
+    custody_note_set_aside(setup->custody, log, path.text,
+                           "a new import takes the place of the one in it");
+    return true;
 }
 
 static bool import_again(const struct job_setup *setup, struct folder *folder,
@@ -231,11 +250,9 @@ static bool import_again(const struct job_setup *setup, struct folder *folder,
                          enum past past, struct error *error) {
     struct folder fresh = replacement_folder(folder);
     struct ledger ledger;
-    struct error ignored; // the next start removes them
     if (!entropy_fill(&fresh.id, sizeof fresh.id, error) ||
         !build(setup, &fresh, import, settings, &ledger, error) ||
         !import_check_choice(import, error)) {
-        (void)replacement_remove_leftovers(folder, &ignored);
         return fail_import(folder, import, error);
     }
     if (past == PAST_FILLED && import->load.counts.loaded == 0 && !import_has_path(settings)) {
@@ -244,7 +261,7 @@ static bool import_again(const struct job_setup *setup, struct folder *folder,
         return replacement_remove_leftovers(folder, error) &&
                path_remove(prepared_ledger_path(folder).text, error);
     }
-    if (!exchange(setup, past, error)) {
+    if ((past != PAST_EMPTY && !set_log_aside(setup, error)) || !commit(folder, error)) {
         return false;
     }
     folder->id = fresh.id;

@@ -1,15 +1,19 @@
 //   wal/     snapshot/                     what happens
 //   absent   absent                        first start; see first_store.h
+//   empty    absent, but a ledger          refuse: their disks may not be mounted
 //   set aside by the tool                  refuse: a replacement was interrupted
 //   absent   present                       refuse: the log has been lost
 //   present  sound                         use it
 //   present  absent, damaged, too old      rebuild it from the log
 //   present  of format 1                   the same, and that is the whole migration
 //   present  other store, newer format     refuse
+//
+// Otherwise a folder that is empty counts as absent.
 #include "storage/start/opening.h"
 
 #include <errno.h>
 
+#include "storage/folder/subfolder.h"
 #include "storage/snapshot/directory.h"
 #include "storage/snapshot/view.h"
 #include "storage/start/first_store.h"
@@ -45,6 +49,29 @@ static bool refuse_replaced_log(void *context, const char *name, struct error *e
                      log.text, folder->wal.text);
 }
 
+static bool refuse_emptied_log(const struct folder *folder, struct error *error) {
+    struct path path = ledger_path(folder->root.text);
+    struct path_status log;
+    struct path_status ledger;
+    return path_inspect(folder->wal.text, &log, error) && path_inspect(path.text, &ledger, error) &&
+           (!log.exists || !ledger.exists ||
+            error_set(error, ERROR_INVALID,
+                      "%s is empty, but this folder has had a store. Mount the disk that has it, "
+                      "or delete %s to start without that data",
+                      folder->wal.text, path.text));
+}
+
+// The ledger stays in the folder when the log's disk is away, as the sign that there is a store.
+static void leave_sign_of_store(const struct job_setup *setup) {
+    struct path_status ledger;
+    struct error error;
+    if (subfolder_is_elsewhere(setup->folder->wal.text) &&
+        !(path_inspect(ledger_path(setup->folder->root.text).text, &ledger, &error) &&
+          (ledger.exists || custody_remember(setup->custody, &error)))) {
+        logger_printf(&setup->logger, LEVEL_WARNING, "%s", error.message);
+    }
+}
+
 static bool create_store(const struct job_setup *setup, struct folder *folder,
                          const struct store_settings *settings, struct load_counts *imported,
                          struct error *error) {
@@ -58,7 +85,8 @@ static bool create_store(const struct job_setup *setup, struct folder *folder,
                   folder->snapshot.text);
         return opening_advise(folder->root.text, error);
     }
-    return first_store_create(setup, folder, settings, imported, error);
+    return refuse_emptied_log(folder, error) &&
+           first_store_create(setup, folder, settings, imported, error);
 }
 
 // A snapshot from before the newest base has been put back from an older copy.
@@ -119,19 +147,23 @@ static struct snapshot *open_or_rebuild(const struct job_setup *setup, struct er
 struct snapshot *opening_find_snapshot(const struct job_setup *setup, struct folder *folder,
                                        const struct store_settings *settings,
                                        struct load_counts *imported, struct error *error) {
-    struct path_status log;
-    if (!folder_remove_unfinished(folder, error) || !path_inspect(folder->wal.text, &log, error) ||
-        (!log.exists && !create_store(setup, folder, settings, imported, error))) {
+    enum subfolder_content log = SUBFOLDER_VACANT;
+    if (!folder_find_subfolders(folder, &(struct subfolders){0}, error) ||
+        !folder_remove_unfinished(folder, error) ||
+        !subfolder_inspect(folder->wal.text, SUBFOLDER_LOG, &log, error) ||
+        (log == SUBFOLDER_VACANT && !create_store(setup, folder, settings, imported, error))) {
         return NULL;
     }
-    if (log.exists && !(wal_read_store_id(folder->wal.text, &folder->id, error) &&
-                        base_check_owners(folder->wal.text, &folder->id, error))) {
+    if (log != SUBFOLDER_VACANT && !(wal_read_store_id(folder->wal.text, &folder->id, error) &&
+                                     base_check_owners(folder->wal.text, &folder->id, error))) {
         opening_advise(folder->root.text, error);
         return NULL;
     }
-    if (log.exists && !first_store_reconsider(setup, folder, settings, imported, error)) {
+    if (log != SUBFOLDER_VACANT &&
+        !first_store_reconsider(setup, folder, settings, imported, error)) {
         return NULL;
     }
+    leave_sign_of_store(setup);
     struct snapshot *snapshot = open_or_rebuild(setup, error);
     if (snapshot == NULL) {
         opening_advise(folder->root.text, error);

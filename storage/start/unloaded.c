@@ -5,6 +5,7 @@
 #include "engine/base/buffer.h"
 #include "engine/base/memory.h"
 #include "storage/folder/folder.h"
+#include "storage/folder/subfolder.h"
 #include "storage/start/import.h"
 #include "storage/wal/base.h"
 
@@ -208,7 +209,9 @@ void unloaded_survey(struct custody *custody, const struct store_settings *setti
     custody_begin_survey(custody);
     survey_dump(&survey, lsn);
     survey_aof(&survey);
-    if (settings->memory_only && exists(log.text)) {
+    enum subfolder_content content = SUBFOLDER_VACANT;
+    if (settings->memory_only && (!subfolder_inspect(log.text, SUBFOLDER_LOG, &content, &ignored) ||
+                                  content != SUBFOLDER_VACANT)) {
         custody_note_unloaded(custody, log.text,
                               "a memory-only server neither reads nor changes a store. To serve "
                               "it, start with `--appendonly yes`");

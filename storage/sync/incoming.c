@@ -69,18 +69,30 @@ static bool load_dump(struct incoming_copy *copy, const char *path, struct error
     return ok;
 }
 
+// A server without a log never touches a store that is in its folder.
+static bool remove_leftovers(const struct incoming_copy *copy, struct error *error) {
+    struct folder folder = folder_at(copy->fresh.root.text);
+    return copy->maintenance->journal == NULL
+               ? path_remove(replacement_dump_path(&folder).text, error)
+               : replacement_remove_leftovers(&folder, error);
+}
+
 static bool build(void *context, struct error *error) {
     struct incoming_copy *copy = context;
     struct path path = replacement_dump_path(&copy->fresh);
-    return replacement_remove_leftovers(&copy->fresh, error) && spool(copy, path.text, error) &&
-           read_stream_database(copy, path.text, error) && load_dump(copy, path.text, error);
+    bool ok = remove_leftovers(copy, error) && spool(copy, path.text, error) &&
+              read_stream_database(copy, path.text, error) && load_dump(copy, path.text, error);
+    if (ok && copy->maintenance->journal != NULL) {
+        replacement_pin_old_files(copy->folder);
+    }
+    return ok;
 }
 
 static bool clean(void *context, struct error *error) {
     struct incoming_copy *copy = context;
     engine_destroy(copy->engine);
     copy->engine = NULL;
-    return replacement_remove_leftovers(&copy->fresh, error);
+    return remove_leftovers(copy, error);
 }
 
 static void close_pipe(struct incoming_copy *copy) {
@@ -91,8 +103,8 @@ static void close_pipe(struct incoming_copy *copy) {
 int incoming_copy_begin(struct incoming_copy *copy, const struct replication_position *position,
                         struct error *error) {
     struct maintenance *maintenance = copy->maintenance;
-    copy->fresh =
-        replacement_folder(&(struct folder){.root = path_of(maintenance->settings->directory)});
+    struct folder folder = folder_at(maintenance->settings->directory);
+    copy->fresh = replacement_folder(&folder);
     copy->setup = maintenance_job_setup(maintenance, &copy->worker);
     copy->setup.folder = &copy->fresh;
     copy->position = *position;

@@ -353,7 +353,10 @@ bool directory_create(const char *path, struct error *error) {
     if (mkdir(path, 0700) != 0 && errno != EEXIST) {
         return error_system(error, errno, "cannot create %s", path);
     }
-    return directory_sync(parent.text, error);
+    return path_inspect(path, &status, error) &&
+           (status.exists ||
+            error_set(error, ERROR_INVALID, "%s is a link to a folder that is missing", path)) &&
+           directory_sync(parent.text, error);
 }
 
 bool directory_sync(const char *path, struct error *error) {

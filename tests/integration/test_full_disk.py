@@ -4,7 +4,6 @@ import os
 import random
 import re
 import shutil
-import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +13,7 @@ import pytest
 from harness.client import OK, Error
 from harness.disk import NO_BACKGROUND_JOBS, checkpoint, contents
 from harness.fixtures import FIXTURES, describe
+from harness.namespaces import entering, mounted, wrap
 from harness.servers import SERVER_PROGRAM, StartFailed, wait_until
 
 FOREVER = 3_600_000_000
@@ -23,11 +23,8 @@ VALUE = random.Random(1).randbytes(100_000)
 class SmallDisk:
     def __init__(self, server, holder):
         self.server = server
-        self.folder = Path(f"/proc/{holder.pid}/root{server.directory}")
-        server.program = server.directory.with_name("enter")
-        server.program.write_text(f'#!/bin/sh\nexec nsenter --target {holder.pid} --user --mount '
-                                  f'--preserve-credentials "{SERVER_PROGRAM}" "$@"\n')
-        server.program.chmod(0o700)
+        self.folder = Path(f"/proc/{holder}/root{server.directory}")
+        server.program = wrap(SERVER_PROGRAM, server.directory.parent, *entering(holder))
 
     def fill(self, leave=0):
         with open(self.folder / "ballast", "ab", buffering=0) as ballast:
@@ -43,11 +40,7 @@ class SmallDisk:
 @pytest.fixture
 def small(make_server):
     server = make_server(**NO_BACKGROUND_JOBS)
-    script = 'mount -t tmpfs -o size=32m none "$0" && echo mounted && read -r _'
-    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", script, server.directory]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
-        if holder.stdout.readline() != b"mounted\n":
-            pytest.skip("this machine does not allow a mount namespace")
+    with mounted('mount -t tmpfs -o size=32m none "$0"', server.directory) as holder:
         yield SmallDisk(server, holder)
 
 

@@ -91,7 +91,7 @@ def test_an_interrupted_import_starts_over(dump_of, disk):
     server = dump_of(numbered(30_000), environment=disk.environment, checkpoint_memory="256kb")
     with disk.fault("stall-log-sync"):
         server.launch()
-        wait_until(lambda: list(server.directory.glob("wal.tmp/segment-*")))
+        wait_until(lambda: list(server.directory.glob("wal/new-log.tmp/segment-*")))
         server.kill()
     assert server.start().connect()("DBSIZE") == 30_000
     assert "Importing" in server.log()

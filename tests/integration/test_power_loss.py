@@ -51,7 +51,7 @@ def shows_loss(simulator, recording, symptom, points=None):
     (scenarios.appends, r"data/wal/segment-.*\.wal", "was acknowledged|does not come up"),
     (scenarios.appends, "data/wal", "was acknowledged|does not come up"),
     (scenarios.appends, "data", "was acknowledged|does not come up"),
-    (scenarios.first_import, r"data/wal\.tmp/base-.*", "does not come up"),
+    (scenarios.first_import, r"data/wal/new-log\.tmp/base-.*", "does not come up"),
     (scenarios.merges, "data/snapshot/run-.*", "did not survive"),
     (scenarios.merges, "data/snapshot/manifest.tmp", "did not survive"),
     (scenarios.restore, r"\.|data", "was acknowledged"),

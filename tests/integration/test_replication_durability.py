@@ -1,6 +1,7 @@
 """A replica's data and position through crashes, and when a link resumes without a full sync."""
 
 import random
+import os
 import shutil
 import signal
 
@@ -27,7 +28,9 @@ def with_key(server, name, value):
 
 
 def names_in(server):
-    return {path.name for path in server.directory.iterdir()}
+    """With any folders in wal/ and snapshot/."""
+    inner = filter(os.path.isdir, server.directory.glob("*/*"))
+    return {path.name for path in [*server.directory.iterdir(), *inner]}
 
 
 def test_a_replica_acknowledges_only_what_it_has_synced(make_server, disk):
@@ -155,8 +158,7 @@ def test_a_write_outside_the_stream_voids_the_position(make_server):
 
 
 @pytest.mark.parametrize("name, expected", [
-    ("sync-wal", OLD), ("manifest", OLD), ("replaced-wal.tmp", OLD),
-    ("replaced-snapshot.tmp", NEW), ("snapshot", NEW), ("wal", NEW)],
+    ("new-log", OLD), ("manifest", OLD), ("committed-log", OLD), ("link", NEW)],
     ids=lambda value: value if isinstance(value, str) else "")
 def test_a_crash_in_a_full_sync_leaves_the_old_data_or_the_new(make_server, disk, name, expected):
     primary = with_key(make_server(), "new", 2)
@@ -208,7 +210,7 @@ def test_a_replica_serves_while_it_builds_the_new_store(make_server, disk):
     replica = with_key(make_server(environment=disk.environment), "old", 1)
     with disk.fault("stall-other-sync"):
         assert replica.connect()("REPLICAOF", *primary.address) == OK
-        wait_until(lambda: "sync-snapshot" in names_in(replica))
+        wait_until(lambda: (replica.directory / "snapshot/new-snapshot").exists())
         assert read_all(replica) == OLD
     assert assert_copies(primary, replica) == NEW
 

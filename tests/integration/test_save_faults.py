@@ -180,8 +180,9 @@ def test_a_kill_at_any_step_of_an_import_leaves_it_whole_and_remembered(make_ser
     for server in deaths(make_server, sudden_death, prepare, lambda _: True):
         assert keys(server.start()) == ["foreign"] and not unloaded(server)
         assert not leftovers(server)
-        assert [keys_in(log) for log in server.directory.glob("wal.aside-*")] == (
-            [["earlier"]] if earlier else [])
+        # A kill between setting the log aside and replacing it leaves one copy more.
+        assert [keys_in(log) for log in server.directory.glob("wal.aside-*")] in (
+            ([["earlier"]], [["earlier"]] * 2) if earlier else ([],))
         assert all("aside" in line or "snapshot" in line for line in warnings(server))
         server.kill()
 

@@ -120,6 +120,33 @@ def test_no_file_elsewhere_is_given_away_through_a_link(store, place):
     assert {user for user, _ in owners(private)} == {0}
 
 
+@pytest.mark.parametrize("verb", ["repair", "restore"])
+def test_the_files_behind_links_to_other_disks_are_given_too(store, place, serve, verb):
+    tool.output("backup", store.directory, place / "backup")
+    for name in "wal", "snapshot":
+        moved = give((store.directory / name).rename(place / name), 0, 0)
+        (store.directory / name).symlink_to(moved)
+    if verb == "repair":
+        tool.output("repair", store.directory, "--yes")
+    else:
+        tool.output("restore", place / "backup", "--dir", store.directory, "--force")
+    assert owners(place / "wal") == owners(place / "snapshot") == SERVICE
+    assert serve(store.directory) == [b"a", b"b"]
+
+
+@pytest.mark.parametrize("is_direct", [True, False], ids=["direct", "second link"])
+def test_a_link_that_the_service_has_made_gives_it_no_folder_of_root_s(store, place, is_direct):
+    private = give((store.directory / "snapshot").rename(place / "private"), 0, 0)
+    own_link = store.directory / ("snapshot" if is_direct else "detour")
+    own_link.symlink_to(private)
+    os.lchown(own_link, USER, GROUP)
+    if not is_direct:
+        (store.directory / "snapshot").symlink_to("detour")
+    give(store.directory / "wal", 0, 0)
+    tool.output("repair", store.directory, "--yes")
+    assert owners(store.directory / "wal") == SERVICE and owners(private) == {(0, 0)}
+
+
 def test_a_repaired_aof_and_what_was_cut_from_it_keep_their_owner(place):
     aof = folder(place / "redis") / "appendonly.aof"
     aof.write_bytes(tool.commands(("SET", "a", 1), ("SET", "b", 2))[:-3])

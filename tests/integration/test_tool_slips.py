@@ -93,19 +93,17 @@ def test_force_does_not_delete_what_is_no_store(place, has_store, name):
         tool.output("backup", "data", "target")
     Path("target", name).parent.mkdir(parents=True, exist_ok=True)
     Path("target", name).write_text("mine")
+    tool.output("restore", "data", "--dir", "target", "--force")
+    assert Path("target", name).read_text() == "mine" and tool.names("target") == [b"key"]
+
+
+def test_force_keeps_a_snapshot_that_has_no_log(place):
+    Path("target/snapshot").mkdir(parents=True)
+    Path("target/snapshot/data.mdb").write_text("mine")
     message = tool.complaint("restore", "data", "--dir", "target", "--force", status=0)
     (kept,) = Path("target").glob("removed-*")
-    assert f"kept in {kept}" in message and (kept / name).read_text() == "mine"
+    assert f"kept in {kept}" in message and (kept / "snapshot/data.mdb").read_text() == "mine"
     assert tool.names("target") == [b"key"]
-
-
-def test_force_says_when_it_replaces_a_link_to_another_disk(place):
-    Path("data/wal").rename("elsewhere")
-    os.symlink(place / "elsewhere", "data/wal")
-    before = contents("elsewhere")
-    assert "had a link" in tool.complaint("restore", "source.aof", "--dir", "data", "--force",
-                                          status=0)
-    assert contents("elsewhere") == before
 
 
 def test_a_backup_with_its_names_swapped_loses_no_write(server, client, tmp_path):

@@ -237,31 +237,17 @@ def replace_with_faults(request, server, make_server, disk):
     return replace
 
 
-def test_a_store_is_replaced_where_names_cannot_be_exchanged(replace_with_faults):
-    folder, _, result = replace_with_faults("plain-rename-only")
-    assert result.returncode == 0 and tool.names(folder) == [b"new"]
-    assert not list(folder.glob("holdfast-unfinished-*"))
-
-
-@pytest.mark.parametrize("step", ["snapshot-to-old-snapshot", "wal-to-old-wal", "wal-to-wal"])
-def test_a_failed_replacement_puts_the_old_store_back(replace_with_faults, step):
-    folder, before, result = replace_with_faults("plain-rename-only", f"fail-rename-{step}")
+def test_a_replacement_that_fails_before_its_commit_changes_nothing(replace_with_faults):
+    folder, before, result = replace_with_faults("fail-rename-new-log-to-committed-log")
     assert result.returncode == 2 and b"cannot rename" in result.stderr
-    assert contents(folder) == before and not list(folder.glob("holdfast-unfinished-*"))
+    assert contents(folder) == before
 
 
-@pytest.mark.parametrize("faults, name", [
-    (["plain-rename-only", "fail-rename-wal-to-wal", "fail-rename-old-wal-to-wal"], "old-wal"),
-    (["fail-rename-wal-to-old-wal"], "wal")], ids=["two steps", "exchanged"])
-def test_a_store_that_cannot_be_put_back_is_kept_and_named(replace_with_faults, tmp_path, faults,
-                                                           name):
-    folder, _, result = replace_with_faults(*faults)
-    (kept,) = folder.glob("holdfast-unfinished-*")
-    assert result.returncode == 2 and f"is now {kept / name}\n" in result.stderr.decode()
-    (tmp_path / "rescued").mkdir()
-    (kept / name).rename(tmp_path / "rescued/wal")
-    (kept / "old-snapshot").rename(tmp_path / "rescued/snapshot")
-    assert tool.names(tmp_path / "rescued") == [b"old"]
+def test_a_replacement_that_fails_after_its_commit_says_so(replace_with_faults, make_server):
+    folder, _, result = replace_with_faults("fail-rename-committed-log-to-new-log")
+    assert result.returncode == 2 and b"The new store is whole" in result.stderr
+    assert tool.names(folder) == make_server(directory=folder).start().connect()("KEYS", "*")
+    assert tool.names(folder) == [b"new"]
 
 
 def test_a_restore_takes_filters_functions_and_more_databases(make_server, tmp_path):

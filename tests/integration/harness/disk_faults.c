@@ -129,6 +129,17 @@ int rename(const char *old, const char *new) {
     return renameat(AT_FDCWD, old, AT_FDCWD, new);
 }
 
+int link(const char *from, const char *to) {
+    if (is_on("die-before-link") && strstr(from, "/committed-log/segment-") != NULL) {
+        (void)raise(SIGKILL);
+    }
+    if (is_on("no-hard-links")) {
+        errno = EPERM;
+        return -1;
+    }
+    return linkat(AT_FDCWD, from, AT_FDCWD, to, 0);
+}
+
 int renameat2(int oldfd, const char *old, int newfd, const char *new, unsigned flags) {
     if (flags != 0 && is_on("plain-rename-only")) {
         errno = EINVAL;

@@ -185,6 +185,9 @@ class Disk:
             node.settle(changes)
         elif event.kind in ("rename", "exchange"):
             self.rename(event)
+        elif event.kind == "link":
+            folder, name = os.path.split(event.data)
+            self.find(folder).change({name: self.find(event.path)})
         elif event.kind != "send":
             node = {"create": File(), "mkdir": Folder(), "unlink": None}[event.kind]
             self.find(folder).change({name: node})

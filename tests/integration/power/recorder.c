@@ -31,6 +31,7 @@ enum kind {
     WRITE_SYNCED,
     RENAME,
     EXCHANGE,
+    LINK,
     UNLINK,
     SEND
 };
@@ -209,6 +210,11 @@ int renameat2(int oldfd, const char *old, int newfd, const char *new, unsigned f
 
 int rename(const char *old, const char *new) {
     return renameat2(AT_FDCWD, old, AT_FDCWD, new, 0);
+}
+
+int link(const char *from, const char *to) {
+    begin();
+    return end_naming(LINK, from, to, syscall(SYS_linkat, AT_FDCWD, from, AT_FDCWD, to, 0));
 }
 
 int mkdir(const char *path, mode_t mode) {

@@ -172,21 +172,36 @@ def first_import(simulator):
     return replace(serve(simulator, history, 45, BUSY), certain_step=40)
 
 
+def record_tool(simulator, step, *arguments):
+    """Its exit acknowledges that step."""
+    def run(environment):
+        subprocess.run([TOOL_PROGRAM, *arguments], env={**os.environ, **environment}, check=True,
+                       capture_output=True)
+    tree, events = simulator.record(run)
+    return tree, [*events, Event("send", "exit", 0, mark(step).encode())]
+
+
 def restore(simulator):
-    """`holdfast restore` leaves no store or the whole one, and its exit acknowledges that."""
+    """`holdfast restore` leaves no store or the whole one."""
     history = appends(simulator).history
     source = simulator.fresh("source")
     (simulator.root / STORE).rename(source)
     if simulator.seed % 2 == 0:
         (simulator.root / STORE).mkdir()
+    return Recording(history, *record_tool(simulator, 50, "restore", source, "--until-lsn", "50",
+                                           "--dir", simulator.root / STORE), allowed_steps={0, 50})
 
-    def run(environment):
-        subprocess.run([TOOL_PROGRAM, "restore", source, "--until-lsn", "50", "--dir",
-                        simulator.root / STORE], env={**os.environ, **environment}, check=True,
-                       capture_output=True)
-    tree, events = simulator.record(run)
-    events.append(Event("send", "exit", 0, mark(50).encode()))
-    return Recording(history, tree, events, allowed_steps={0, 50})
+
+def forced_restore(simulator):
+    """A restore, or with an even seed a backup, takes the place of an older store."""
+    history, source = simulator.history(30), simulator.fresh("source")
+    simulator.fresh("root").mkdir()
+    serve(simulator, history, 30, BUSY)
+    (simulator.root / STORE).rename(source)
+    serve(simulator, history, 20, BUSY)
+    verb = ["restore", source, "--dir"] if simulator.seed % 2 else ["backup", source]
+    return Recording(history, *record_tool(simulator, 30, *verb, simulator.root / STORE, "--force"),
+                     certain_step=20, allowed_steps={20, 30}, may_rebuild=verb[0] == "backup")
 
 
 def full_sync(simulator):
@@ -204,4 +219,4 @@ def full_sync(simulator):
 
 SCENARIOS = [appends, checkpoints, merges, rewrites, weak_policy, recovery, restart_after_kill,
              merges_after_kill, rebuild, rebuild_in_warm_up, migration, healing, first_import,
-             restore, full_sync]
+             restore, forced_restore, full_sync]

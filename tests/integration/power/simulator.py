@@ -7,6 +7,7 @@ from collections import defaultdict
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from harness import tool
 from harness.client import OK
 from harness.disk import preload
 from harness.servers import Holdfast, StartFailed
@@ -136,12 +137,15 @@ class Simulator:
         snapshot = root / STORE / "snapshot"
         if log_alone and (root / STORE / "wal").exists():
             shutil.rmtree(snapshot, ignore_errors=True)
+        read = recording.allowed_steps and tool.run("get", root / STORE, "step")
         step = self.recover(root, recording.history,
                             recording.may_rebuild or not (snapshot / "manifest").exists())
         if step < acknowledged:
             raise Loss(f"step {acknowledged} was acknowledged, and the data is of step {step}")
         if recording.allowed_steps and step not in recording.allowed_steps:
             raise Loss(f"the data is of step {step}, not of {recording.allowed_steps}")
+        if read and highest_step_in(read.stdout) != step:
+            raise Loss(f"the data is of step {step}, but not for the tool: {read}")
 
     def check(self, recording, points):
         """Checks one crash at each point, and returns their number. A quarter of them must do

@@ -5,8 +5,9 @@ import re
 import struct
 from collections import namedtuple
 
-KINDS = ("create mkdir write resize sync_begin sync_end write_synced rename exchange unlink "
+KINDS = ("create mkdir write resize sync_begin sync_end write_synced rename exchange link unlink "
          "send").split()
+NAMING = ("rename", "exchange", "link")
 HEADER = struct.Struct("=4Q")
 
 
@@ -17,7 +18,7 @@ class Event(namedtuple("Event", "kind path number data")):
         return self.kind, re.sub(r"(?<=run-)\w+|\d+", "N", self.path)
 
     def __str__(self):
-        detail = self.data if self.kind in ("rename", "exchange") else f"{len(self.data)} bytes"
+        detail = self.data if self.kind in NAMING else f"{len(self.data)} bytes"
         return f"{self.kind} {self.path} {self.number} {detail}"
 
 
@@ -30,7 +31,7 @@ def read_trace(path):
         name = os.path.normpath(data[offset + HEADER.size:start].decode())
         offset = start + length
         payload = data[start:offset]
-        if KINDS[kind] in ("rename", "exchange"):
+        if KINDS[kind] in NAMING:
             payload = os.path.normpath(payload.decode())
         events.append(Event(KINDS[kind], name, number, payload))
     return events
