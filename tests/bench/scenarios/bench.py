@@ -15,6 +15,8 @@ from harness.servers import Holdfast, wait_until
 
 DURABLE = {"appendonly": "yes", "appendfsync": "always"}
 PATIENCE = 900
+BACKGROUND_WORK = ("aof_rewrite_in_progress", "aof_rewrite_scheduled", "rdb_bgsave_in_progress",
+                   "checkpoint_in_progress", "snapshot_merge_in_progress", "warmup_in_progress")
 
 
 def key(number):
@@ -176,8 +178,7 @@ class Bench:
                        interval)
 
     def wait_for_rest(self):
-        self.wait_for("aof_rewrite_in_progress", "aof_rewrite_scheduled", "rdb_bgsave_in_progress",
-                      "checkpoint_in_progress", "snapshot_merge_in_progress", "warmup_in_progress")
+        self.wait_for(*BACKGROUND_WORK)
 
     def snapshot(self):
         """Seconds to bring the restart's starting point up to date."""
