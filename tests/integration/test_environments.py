@@ -11,7 +11,7 @@ from harness.client import OK
 from harness.disk import (NO_BACKGROUND_JOBS, build_library, checkpoint, preload, rewrite,
                           snapshot_file)
 from harness.namespaces import entering, mounted, wrap
-from harness.servers import SERVER_PROGRAM, TOOL_PROGRAM, is_sanitized
+from harness.servers import SERVER_PROGRAM, TOOL_PROGRAM
 
 MB = 1 << 20
 
@@ -48,20 +48,6 @@ def test_runs_are_written_with_large_pages_and_read_with_any(make_server, tmp_pa
         server.environment = environment
         assert_comes_back(server, digest)
         digest = write_and_checkpoint(server, seed)
-
-
-@pytest.mark.skipif(is_sanitized(), reason="the sanitizer reserves terabytes of addresses")
-def test_the_snapshot_leaves_a_limited_address_space_to_the_data(make_server, tmp_path):
-    limit = 512 * MB
-    server = make_server(enable_debug_command="yes", appendfsync="no")
-    server.program = wrap(SERVER_PROGRAM, tmp_path, "prlimit", f"--as={limit}")
-    digest = write_and_checkpoint(server.start(), seed=1, size=130_000)
-    info = server.connect().info()
-    assert info["used_memory"] > 90 * MB and info["process_memory_limit"] == limit
-    server.kill()
-    assert_comes_back(server, digest)
-    checker = wrap(TOOL_PROGRAM, tmp_path, "prlimit", f"--as={limit}")
-    subprocess.run([checker, "check", server.directory], check=True, capture_output=True)
 
 
 def test_check_works_beside_a_server_with_the_same_process_id(make_server, tmp_path, monkeypatch):

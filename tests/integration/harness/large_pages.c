@@ -10,6 +10,9 @@ __attribute__((constructor)) static void read_page_size(void) {
     page_size = text != NULL ? strtol(text, NULL, 10) : 0;
 }
 
+// The C library's other name for it.
+long __sysconf(int name); // NOLINT
+
 long sysconf(int name) {
     return name == _SC_PAGESIZE && page_size > 0 ? page_size : __sysconf(name);
 }
