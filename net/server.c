@@ -25,8 +25,11 @@ static bool open_doors(struct server *server, struct error *error) {
     server->slowlog = slowlog_create(&settings->monitoring);
     server->latency = latency_create(&settings->monitoring, &server->events);
     wiring_connect_clients(server);
-    server->listeners =
-        listeners_bind(&server->clients, &settings->network, &settings->security, error);
+    if (tls_is_wanted(settings) && !tls_load(&server->tls, &settings->tls, error)) {
+        return false;
+    }
+    server->listeners = listeners_bind(&server->clients, &server->tls, &settings->network,
+                                       &settings->security, error);
     return server->listeners != NULL;
 }
 
@@ -52,6 +55,7 @@ static void destroy(struct server *server) {
     clients_release(&server->clients);
     listeners_close(server->listeners);
     replication_destroy(server->replication);
+    tls_release(&server->tls);
     acl_destroy(server->acl);
     pubsub_release(&server->pubsub);
     blocking_destroy(server->blocking);

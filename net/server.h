@@ -26,6 +26,7 @@ struct server {
 
     struct clients clients;
     struct listeners *listeners;
+    struct tls tls;
     struct acl *acl;
     struct statistics *statistics;
     struct slowlog *slowlog;

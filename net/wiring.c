@@ -55,6 +55,7 @@ static void connect_commands(struct server *server) {
         .engine = server->engine,
         .clients = &server->clients,
         .listeners = server->listeners,
+        .tls = &server->tls,
         .acl = server->acl,
         .pubsub = &server->pubsub,
         .maxmemory = server->maxmemory,
@@ -138,6 +139,7 @@ void wiring_connect_upkeep(struct server *server) {
 struct replication_host wiring_replication_host(struct server *server) {
     return (struct replication_host){
         .settings = server->settings,
+        .tls = &server->tls,
         .events = &server->events,
         .logger = server->logger,
         .store = server->store,

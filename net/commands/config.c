@@ -84,6 +84,7 @@ static bool change_settings(struct call *call, struct settings *settings) {
         if (!setting_parse(setting, settings, 1, &call->arguments[index + 1], &error)) {
             return fail_setting(call, call->arguments[index], error.message);
         }
+        settings->tls.revision += slice_starts_with(slice_of_text(setting->name), SLICE("tls-"));
         sets_password |= setting_field(setting, settings) == settings->security.password;
     }
     if (!configure_change(services_of(call), settings, &error)) {

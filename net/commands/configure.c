@@ -49,7 +49,8 @@ static bool move_listeners(const struct services *services, const struct network
                            struct error *error) {
     const struct network_settings *old = &services->settings->network;
     struct error failure;
-    if ((network->port == old->port && strcmp(network->bind, old->bind) == 0) ||
+    if ((network->port == old->port && network->tls_port == old->tls_port &&
+         strcmp(network->bind, old->bind) == 0) ||
         listeners_move(services->listeners, network, error)) {
         return true;
     }
@@ -57,6 +58,27 @@ static bool move_listeners(const struct services *services, const struct network
         logger_printf(&services->logger, LEVEL_WARNING, "%s", failure.message);
     }
     return false;
+}
+
+// The old certificates stay unless the new ones and the new ports both work. They also stay when
+// TLS is turned off, for a connection that is being dialed.
+static bool change_network(const struct services *services, const struct settings *settings,
+                           struct error *error) {
+    struct tls loaded = {0};
+    bool reloads =
+        tls_is_wanted(settings) && settings->tls.revision != services->settings->tls.revision;
+    if (reloads && !tls_load(&loaded, &settings->tls, error)) {
+        return error_prefix(error, "Unable to update TLS configuration");
+    }
+    if (!move_listeners(services, &settings->network, error)) {
+        tls_release(&loaded);
+        return false;
+    }
+    if (reloads) {
+        tls_release(services->tls);
+        *services->tls = loaded;
+    }
+    return true;
 }
 
 bool configure_change(const struct services *services, const struct settings *settings,
@@ -73,7 +95,7 @@ bool configure_change(const struct services *services, const struct settings *se
         return error_set(error, ERROR_INVALID,
                          "the limit on open files allows only %" PRId64 " clients", most_clients);
     }
-    if (!move_listeners(services, &settings->network, error)) {
+    if (!change_network(services, settings, error)) {
         return false;
     }
     report_inert_settings(&services->logger, settings, current);

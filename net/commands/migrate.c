@@ -117,14 +117,19 @@ static bool collect_replies(struct call *call, struct peer *peer, const struct m
 }
 
 static void transfer(struct call *call, const struct migration *migration) {
+    const struct services *services = services_of(call);
+    struct route route = {services->settings->network.source_address,
+                          services->settings->tls.for_cluster ? services->tls : NULL,
+                          services->logger};
     struct peer peer;
     struct error error;
     // The other server must not see a write that this one could still lose.
-    if (!store_await_release(services_of(call)->store, &error)) {
+    if (!store_await_release(services->store, &error)) {
         call_reply_outcome(call, false, &error);
         return;
     }
-    if (peer_connect(&peer, call->arguments[1], call->arguments[2], migration->timeout, &error) &&
+    if (peer_connect(&peer, &route, call->arguments[1], call->arguments[2], migration->timeout,
+                     &error) &&
         greet(&peer, migration, &error) &&
         peer_send(&peer, buffer_slice(&migration->requests), &error) &&
         collect_replies(call, &peer, migration, &error)) {

@@ -20,6 +20,7 @@ struct services {
     struct engine *engine;
     struct clients *clients;
     struct listeners *listeners;
+    struct tls *tls;
     struct acl *acl;
     struct pubsub *pubsub;
     struct maxmemory *maxmemory;

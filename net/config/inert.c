@@ -5,7 +5,6 @@
 #include "engine/base/memory.h"
 #include "net/config/types.h"
 
-#define NO_TLS "Holdfast has no TLS."
 #define NO_CLUSTER "Holdfast has no cluster mode."
 #define NO_MODULES "Holdfast has no modules; Bloom filters are built in."
 #define STREAMED_SYNC "Each full sync streams from the snapshot, at once."
@@ -55,9 +54,6 @@ const struct setting_type refused_type = {parse_refused, format, true};
 
 // Rows with the same reason stand together, as the manual makes one line of each run.
 static const struct setting rows[] = {
-    ROW(refused, "tls-port", NULL, "0", NO_TLS),
-    ROW(refused, "tls-replication", NULL, "no", NO_TLS),
-    ROW(refused, "tls-cluster", NULL, "no", NO_TLS),
     ROW(refused, "cluster-enabled", NULL, "no", NO_CLUSTER),
     ROW(refused, "loadmodule", NULL, "", NO_MODULES),
     ROW(ignored, "active-defrag-cycle-max", NULL, "25", NO_DEFRAGMENTATION),
@@ -115,8 +111,6 @@ static const struct setting rows[] = {
     ROW(ignored, "socket-mark-id", NULL, "0", LEFT_TO_THE_SYSTEM),
     ROW(ignored, "use-exit-on-panic", NULL, "no", LEFT_TO_THE_SYSTEM),
     ROW(ignored, "watchdog-period", NULL, "0", LEFT_TO_THE_SYSTEM),
-    ROW(ignored, "bind-source-addr", NULL, "",
-        "The system picks the address from which a replica connects."),
     ROW(ignored, "propagation-error-behavior", NULL, "ignore",
         "A read-only replica that cannot run a command takes a full sync."),
     ROW(ignored, "repl-disable-tcp-nodelay", NULL, "no",
@@ -154,23 +148,6 @@ static const struct setting rows[] = {
     ROW(ignored, "lazyfree-lazy-user-del", NULL, "no", ALWAYS_LAZY),
     ROW(ignored, "lazyfree-lazy-user-flush", NULL, "no", ALWAYS_LAZY),
     ROW(ignored, "replica-lazy-flush", "slave-lazy-flush", "no", ALWAYS_LAZY),
-    ROW(ignored, "tls-auth-clients", NULL, "yes", NO_TLS),
-    ROW(ignored, "tls-ca-cert-dir", NULL, "", NO_TLS),
-    ROW(ignored, "tls-ca-cert-file", NULL, "", NO_TLS),
-    ROW(ignored, "tls-cert-file", NULL, "", NO_TLS),
-    ROW(ignored, "tls-ciphers", NULL, "", NO_TLS),
-    ROW(ignored, "tls-ciphersuites", NULL, "", NO_TLS),
-    ROW(ignored, "tls-client-cert-file", NULL, "", NO_TLS),
-    ROW(ignored, "tls-client-key-file", NULL, "", NO_TLS),
-    ROW(ignored, "tls-client-key-file-pass", NULL, "", NO_TLS),
-    ROW(ignored, "tls-dh-params-file", NULL, "", NO_TLS),
-    ROW(ignored, "tls-key-file", NULL, "", NO_TLS),
-    ROW(ignored, "tls-key-file-pass", NULL, "", NO_TLS),
-    ROW(ignored, "tls-prefer-server-ciphers", NULL, "no", NO_TLS),
-    ROW(ignored, "tls-protocols", NULL, "", NO_TLS),
-    ROW(ignored, "tls-session-cache-size", NULL, "20480", NO_TLS),
-    ROW(ignored, "tls-session-cache-timeout", NULL, "300", NO_TLS),
-    ROW(ignored, "tls-session-caching", NULL, "yes", NO_TLS),
 };
 
 static_assert(COUNT_OF(rows) <= MAX_INERT_SETTINGS, "struct settings has a value for each");

@@ -3,8 +3,13 @@
 void settings_init(struct settings *settings) {
     *settings = (struct settings){
         .network = {.bind = "127.0.0.1 -::1", .port = 6379, .backlog = 511},
+        .tls = {.client_authentication = TLS_AUTH_YES,
+                .caches_sessions = true,
+                .session_cache_size = 20480,
+                .session_lifetime = 300},
         .clients = {.most = 10000,
                     .keepalive = 300,
+                    .handshake_timeout = 10000,
                     .input_limit = MEGABYTES(1024),
                     .output_limits = {[CLASS_REPLICA] = {MEGABYTES(256), MEGABYTES(64), 60},
                                       [CLASS_PUBSUB] = {MEGABYTES(32), MEGABYTES(8), 60}}},

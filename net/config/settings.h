@@ -9,6 +9,7 @@
 
 enum {
     HOST_TEXT_SIZE = 256,
+    CIPHER_LIST_SIZE = 4096,
     MAX_INERT_SETTINGS = 160,
     INERT_TEXT_SIZE = 256,
 };
@@ -43,15 +44,50 @@ enum notification_channel {
 struct network_settings {
     char bind[SETTING_TEXT_SIZE];
     int64_t port;
+    int64_t tls_port;
+    char source_address[HOST_TEXT_SIZE];
     int64_t backlog;
     char socket_path[SETTING_TEXT_SIZE];
     int64_t socket_permissions;
+};
+
+enum tls_authentication {
+    TLS_AUTH_NO,
+    TLS_AUTH_YES,
+    TLS_AUTH_OPTIONAL,
+};
+
+struct tls_identity {
+    char certificate_file[PATH_MAX];
+    char key_file[PATH_MAX];
+    char passphrase[SETTING_TEXT_SIZE];
+};
+
+struct tls_settings {
+    struct tls_identity server;
+    struct tls_identity client;
+    char authority_file[PATH_MAX];
+    char authority_directory[PATH_MAX];
+    char dh_parameters_file[PATH_MAX];
+    int client_authentication; // an enum tls_authentication
+    bool for_replication;
+    bool for_cluster;
+    char protocols[SETTING_TEXT_SIZE];
+    char ciphers[CIPHER_LIST_SIZE];
+    char cipher_suites[CIPHER_LIST_SIZE];
+    bool prefers_own_ciphers;
+    bool caches_sessions;
+    int64_t session_cache_size;
+    int64_t session_lifetime;
+    // Counts the tls-* settings that CONFIG SET has named. A file can change while its name stays.
+    uint64_t revision;
 };
 
 struct client_settings {
     int64_t most;
     int64_t idle_timeout;
     int64_t keepalive;
+    int64_t handshake_timeout; // milliseconds
     int64_t input_limit;
     struct output_limit output_limits[CLASS_COUNT];
 };
@@ -115,6 +151,7 @@ struct inert_value {
 
 struct settings {
     struct network_settings network;
+    struct tls_settings tls;
     struct client_settings clients;
     struct security_settings security;
     struct process_settings process;

@@ -1,7 +1,6 @@
 #include "net/connection/client.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
 #include "engine/base/memory.h"
 #include "net/connection/input.h"
@@ -45,20 +44,21 @@ static void on_timeout(struct ev_loop *loop, ev_timer *timer, int events) {
     client_end_wait(client);
 }
 
-struct client *client_create(struct clients *clients, int descriptor,
+struct client *client_create(struct clients *clients, struct transport transport,
                              const struct endpoints *endpoints) {
     struct client *client = memory_allocate(sizeof *client);
     *client = (struct client){
         .clients = clients,
         .id = ++clients->last_id,
+        .transport = transport,
         .creation_time = clients->events->now,
         .activity_time = clients->events->now,
         .endpoints = *endpoints,
     };
     session_init(&client->session, clients->engine, client);
     client_log_in_as_default(client);
-    output_init(client, descriptor);
-    input_init(client, descriptor);
+    output_init(client, transport.descriptor);
+    input_init(client, transport.descriptor);
     ev_init(&client->wait.timer, on_timeout);
     client->wait.timer.data = client;
     link_append(&clients->all, &client->in_all);
@@ -132,7 +132,7 @@ static void client_free(struct client *client) {
     release_wait(client);
     client->clients->hooks.forget(client->clients->hooks.context, client);
     output_destroy(client);
-    (void)close(client->reader.fd);
+    transport_close(&client->transport);
     link_remove(&client->arrival.link);
     link_remove(&client->in_all);
     link_remove(&client->in_monitors);

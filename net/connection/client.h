@@ -8,6 +8,7 @@
 #include "net/connection/request.h"
 #include "net/connection/socket.h"
 #include "net/connection/traffic.h"
+#include "net/connection/transport.h"
 #include "net/process/events.h"
 
 // A reason for a client to run no further request. Any function may be NULL.
@@ -92,6 +93,7 @@ struct client {
     uint64_t id;
     enum client_state state;
     enum client_role role;
+    struct transport transport;
     ev_io reader;
     struct arrival arrival;
     bool input_is_new; // all of it came with that arrival, which has not been served yet
@@ -144,8 +146,8 @@ void clients_move_to(struct clients *clients, struct engine *engine);
 // Drops all connections.
 void clients_release(struct clients *clients);
 
-// Takes over a socket that does not block.
-struct client *client_create(struct clients *clients, int descriptor,
+// Takes over the transport.
+struct client *client_create(struct clients *clients, struct transport transport,
                              const struct endpoints *endpoints);
 void client_log_in_as_default(struct client *client);
 // NULL if no open client has this id.

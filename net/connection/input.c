@@ -1,7 +1,6 @@
 #include "net/connection/input.h"
 
 #include <errno.h>
-#include <unistd.h>
 
 enum {
     READ_SIZE = 16 * 1024,
@@ -28,18 +27,17 @@ static void end_input(struct client *client) {
 
 static void receive(struct client *client, bool needs_time) {
     struct buffer *input = &client->input;
-    char *room = buffer_reserve(input, input->length == 0 ? READ_SIZE : READ_SIZE / 2);
-    size_t size = input->capacity - input->length;
-    ssize_t count = needs_time && !client->endpoints.is_unix
-                        ? socket_read_timed(client->reader.fd, room, size, &client->arrival.time)
-                        : read(client->reader.fd, room, size);
+    bool had_none = waiting_input(client) == 0;
+    buffer_reserve(input, input->length == 0 ? READ_SIZE : READ_SIZE / 2);
+    ssize_t count =
+        transport_receive(&client->transport, input,
+                          needs_time && !client->endpoints.is_unix ? &client->arrival.time : NULL);
     if (count == 0) {
         end_input(client);
     } else if (count < 0 && errno != EAGAIN && errno != EINTR) {
         client_close(client);
     } else if (count > 0) {
-        client->input_is_new = waiting_input(client) == 0;
-        input->length += (size_t)count;
+        client->input_is_new = had_none;
         client->activity_time = client->clients->events->now;
         client->clients->traffic->reads++;
         client->clients->traffic->input_bytes += (size_t)count;

@@ -9,9 +9,11 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
+#include "net/connection/tls_lobby.h"
 
 enum {
-    MAX_LISTENERS = 17,
+    MAX_ADDRESSES = 16,
+    MAX_LISTENERS = 1 + 2 * MAX_ADDRESSES,
     ACCEPTS_PER_TURN = 256,
 };
 
@@ -27,35 +29,47 @@ struct listeners {
     size_t count;
     ev_io sockets[MAX_LISTENERS]; // the Unix socket, if there is one, is the first
     bool has_unix_socket;
+    size_t plain_count; // the sockets behind these are for TLS
+    struct tls_lobby lobby;
     // They are accepted from once the whole poll is known, so that its order holds.
-    int ready[MAX_LISTENERS];
+    const ev_io *ready[MAX_LISTENERS];
     size_t ready_count;
     ev_check acceptance; // never started, only fed
     ev_timer rest;       // after running out of descriptors
     bool is_exhausted;
 };
 
-static void turn_away(struct clients *clients, int descriptor, const char *reply) {
+static void turn_away(struct clients *clients, struct transport transport, const char *reply) {
     clients->traffic->rejected_connections++;
-    (void)send(descriptor, reply, strlen(reply), MSG_DONTWAIT); // it is closed either way
-    (void)close(descriptor);
+    (void)transport_send_short(&transport, slice_of_text(reply)); // it is closed either way
+    transport_close(&transport);
 }
 
-static void welcome(const struct listeners *listeners, int descriptor) {
+static void admit(void *context, struct transport transport, const struct endpoints *endpoints) {
+    const struct listeners *listeners = context;
     struct clients *clients = listeners->clients;
-    struct endpoints endpoints = socket_endpoints(descriptor);
     if (clients->count >= (size_t)clients->settings->most) {
-        turn_away(clients, descriptor, "-ERR max number of clients reached\r\n");
-    } else if (listeners->security->protected_mode && !endpoints.is_local &&
+        turn_away(clients, transport, "-ERR max number of clients reached\r\n");
+    } else if (listeners->security->protected_mode && !endpoints->is_local &&
                clients->default_login.has_no_password) {
-        turn_away(clients, descriptor, DENIED);
+        turn_away(clients, transport, DENIED);
     } else {
-        if (!endpoints.is_unix) {
-            socket_tune(descriptor, (int)clients->settings->keepalive);
-        }
         clients->traffic->connections++;
-        client_create(clients, descriptor, &endpoints);
+        client_create(clients, transport, endpoints);
     }
+}
+
+static void welcome(struct listeners *listeners, int descriptor, bool is_tls) {
+    struct endpoints endpoints = socket_endpoints(descriptor);
+    if (!endpoints.is_unix) {
+        socket_tune(descriptor, (int)listeners->clients->settings->keepalive);
+    }
+    if (is_tls) {
+        tls_lobby_enter(&listeners->lobby, descriptor, &endpoints);
+    } else {
+        admit(listeners, (struct transport){.descriptor = descriptor}, &endpoints);
+    }
+    tls_lobby_make_room(&listeners->lobby);
 }
 
 static void watch_all(struct listeners *listeners,
@@ -83,12 +97,13 @@ static void rest(struct listeners *listeners, int code) {
     ev_timer_start(listeners->clients->events->loop, &listeners->rest);
 }
 
-static void accept_from(struct listeners *listeners, int listener) {
+static void accept_from(struct listeners *listeners, const ev_io *listener) {
+    bool is_tls = (size_t)(listener - listeners->sockets) >= listeners->plain_count;
     for (int count = 0; count < ACCEPTS_PER_TURN; count++) {
-        int descriptor = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        int descriptor = accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (descriptor >= 0) {
             listeners->is_exhausted = false;
-            welcome(listeners, descriptor);
+            welcome(listeners, descriptor, is_tls);
         } else if (errno == EAGAIN) {
             return;
         } else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
@@ -111,7 +126,7 @@ static void accept_all(struct ev_loop *loop, ev_check *watcher, int events) {
 static void on_connection(struct ev_loop *loop, ev_io *watcher, int events) {
     (void)events;
     struct listeners *listeners = watcher->data;
-    listeners->ready[listeners->ready_count++] = watcher->fd;
+    listeners->ready[listeners->ready_count++] = watcher;
     ev_feed_event(loop, &listeners->acceptance, EV_CHECK);
 }
 
@@ -146,10 +161,6 @@ static bool bind_address(struct listeners *listeners, const char *word, int64_t 
                          struct error *error) {
     bool is_optional = word[0] == '-';
     const char *host = word + is_optional;
-    if (listeners->count == MAX_LISTENERS) {
-        return error_set(error, ERROR_INVALID, "bind has more than %d addresses",
-                         MAX_LISTENERS - 1);
-    }
     bool is_any = strcmp(host, "*") == 0 || strcmp(host, "::*") == 0;
     struct addrinfo *found = socket_resolve(is_any ? NULL : host, port,
                                             strchr(host, ':') != NULL ? AF_INET6 : AF_INET, error);
@@ -163,18 +174,32 @@ static bool bind_address(struct listeners *listeners, const char *word, int64_t 
     return ok;
 }
 
+static bool bind_port(struct listeners *listeners, const struct argument_list *addresses,
+                      int64_t port, struct error *error) {
+    bool ok = port == 0 || addresses->count <= MAX_ADDRESSES ||
+              error_set(error, ERROR_INVALID, "bind has more than %d addresses", MAX_ADDRESSES);
+    for (size_t index = 0; ok && port != 0 && index < addresses->count; index++) {
+        ok = bind_address(listeners, addresses->items[index].data, port, error);
+    }
+    return ok;
+}
+
 static bool bind_addresses(struct listeners *listeners, const struct network_settings *settings,
                            struct error *error) {
-    struct words words = {0};
-    bool ok = words_split(&words, slice_of_text(settings->bind)) ||
-              error_set(error, ERROR_INVALID, "bind has a quote in an address");
-    for (size_t index = 0; ok && settings->port != 0 && index < words.list.count; index++) {
-        ok = bind_address(listeners, words.list.items[index].data, settings->port, error);
+    if (settings->port != 0 && settings->port == settings->tls_port) {
+        return error_set(error, ERROR_INVALID,
+                         "port and tls-port are the same. For TLS alone, set port to 0");
     }
+    struct words words = {0};
+    bool ok = (words_split(&words, slice_of_text(settings->bind)) ||
+               error_set(error, ERROR_INVALID, "bind has a quote in an address")) &&
+              bind_port(listeners, &words.list, settings->port, error);
+    listeners->plain_count = listeners->count;
+    ok = ok && bind_port(listeners, &words.list, settings->tls_port, error);
     words_release(&words);
     return ok && (listeners->count > 0 ||
                   error_set(error, ERROR_INVALID,
-                            "bind, port and unixsocket leave nothing to listen on"));
+                            "bind, port, tls-port and unixsocket leave nothing to listen on"));
 }
 
 // A killed server leaves its socket behind. Anything else at the path is not ours to remove.
@@ -209,12 +234,16 @@ static bool bind_unix_socket(struct listeners *listeners, const struct network_s
            error_system(error, errno, "cannot listen on %s", path);
 }
 
-struct listeners *listeners_bind(struct clients *clients, const struct network_settings *settings,
+struct listeners *listeners_bind(struct clients *clients, const struct tls *tls,
+                                 const struct network_settings *settings,
                                  const struct security_settings *security, struct error *error) {
     struct listeners *listeners = memory_allocate_zeroed(1, sizeof *listeners);
     listeners->clients = clients;
     listeners->settings = settings;
     listeners->security = security;
+    listeners->lobby =
+        (struct tls_lobby){.clients = clients, .tls = tls, .context = listeners, .admit = admit};
+    tls_lobby_init(&listeners->lobby);
     ev_init(&listeners->rest, on_rested);
     ev_check_init(&listeners->acceptance, accept_all);
     ev_set_priority(&listeners->acceptance, PRIORITY_ACCEPTING);
@@ -235,8 +264,9 @@ bool listeners_start(struct listeners *listeners, struct error *error) {
         if (listen(descriptor, (int)listeners->settings->backlog) != 0) {
             return error_system(error, errno, "cannot listen on %s", endpoints.local);
         }
-        logger_printf(&clients->logger, LEVEL_NOTICE, "Listening on %s",
-                      endpoints.is_unix ? listeners->settings->socket_path : endpoints.local);
+        logger_printf(&clients->logger, LEVEL_NOTICE, "Listening on %s%s",
+                      endpoints.is_unix ? listeners->settings->socket_path : endpoints.local,
+                      index >= listeners->plain_count ? " with TLS" : "");
     }
     watch_all(listeners, ev_io_start);
     return true;
@@ -255,6 +285,7 @@ void listeners_close(struct listeners *listeners) {
         return;
     }
     close_down_to(listeners, 0);
+    tls_lobby_release(&listeners->lobby);
     ev_timer_stop(listeners->clients->events->loop, &listeners->rest);
     if (listeners->has_unix_socket) {
         (void)unlink(listeners->settings->socket_path); // the next start can too

@@ -1,7 +1,6 @@
 #include "net/connection/output.h"
 
 #include <errno.h>
-#include <unistd.h>
 
 #include "engine/base/memory.h"
 #include "net/connection/client.h"
@@ -91,8 +90,9 @@ static void drop_sent(struct client *client) {
 
 static bool transmit(struct client *client, size_t length) {
     struct output *output = &client->output;
-    ssize_t count = write(output->writer.fd, bytes_of(client)->data + output->sent,
-                          size_min(length, MAX_WRITE_SIZE));
+    ssize_t count =
+        transport_send(&client->transport, slice_of(bytes_of(client)->data + output->sent,
+                                                    size_min(length, MAX_WRITE_SIZE)));
     if (count < 0) {
         return errno == EAGAIN || errno == EINTR;
     }

@@ -19,7 +19,7 @@ enum {
 
 // Leaves errno set if it fails.
 static bool await(const struct peer *peer, short events) {
-    struct pollfd watched = {.fd = peer->descriptor, .events = events};
+    struct pollfd watched = {.fd = peer->transport.descriptor, .events = events};
     int ready = (int)TEMP_FAILURE_RETRY(poll(&watched, 1, peer->timeout));
     if (ready == 0) {
         errno = ETIMEDOUT;
@@ -27,19 +27,60 @@ static bool await(const struct peer *peer, short events) {
     return ready > 0;
 }
 
-static bool connect_to(struct peer *peer, const struct addrinfo *address, struct error *error) {
+static bool connect_to(struct peer *peer, const struct addrinfo *address,
+                       const struct addrinfo *sources, bool *is_bound, struct error *error) {
     peer_close(peer);
-    peer->descriptor = socket_begin_connecting(address);
-    int code = peer->descriptor >= 0 && await(peer, POLLOUT)
-                   ? socket_connection_error(peer->descriptor)
-                   : errno;
+    int descriptor = peer->transport.descriptor =
+        socket_begin_connecting(address, sources, is_bound);
+    int code =
+        descriptor >= 0 && await(peer, POLLOUT) ? socket_connection_error(descriptor) : errno;
     return code == 0 || error_system(error, code, CONNECT_FAILURE);
 }
 
-bool peer_connect(struct peer *peer, struct slice host, struct slice port, int64_t timeout,
-                  struct error *error) {
-    *peer =
-        (struct peer){.descriptor = -1, .timeout = timeout < INT32_MAX ? (int)timeout : INT32_MAX};
+static bool connect_to_any(struct peer *peer, const struct route *route,
+                           const struct addrinfo *address, struct error *error) {
+    struct addrinfo *sources = socket_resolve_source(route->source);
+    bool is_bound = false;
+    while (address != NULL && !connect_to(peer, address, sources, &is_bound, error)) {
+        address = address->ai_next;
+    }
+    socket_forget_addresses(&sources);
+    if (address == NULL) {
+        return false;
+    }
+    if (!is_bound && route->source[0] != '\0') {
+        route_warn_of_source(route);
+    }
+    socket_tune(peer->transport.descriptor, 0);
+    return true;
+}
+
+static bool fail_connecting(struct error *error) {
+    error->kind = ERROR_SYSTEM;
+    return error_prefix(error, CONNECT_FAILURE);
+}
+
+static bool secure(struct peer *peer, const struct tls *tls, const char *host,
+                   struct error *error) {
+    if (!transport_begin_tls(&peer->transport, tls, host, error)) {
+        return fail_connecting(error);
+    }
+    enum tls_progress progress;
+    while ((progress = tls_stream_shake_hands(peer->transport.tls, error)) != TLS_ESTABLISHED) {
+        if (progress == TLS_FAILED) {
+            return fail_connecting(error);
+        }
+        if (!await(peer, progress == TLS_AWAITS_READING ? POLLIN : POLLOUT)) {
+            return error_system(error, errno, CONNECT_FAILURE ": the TLS handshake has failed");
+        }
+    }
+    return true;
+}
+
+bool peer_connect(struct peer *peer, const struct route *route, struct slice host,
+                  struct slice port, int64_t timeout, struct error *error) {
+    *peer = (struct peer){.transport = {.descriptor = -1},
+                          .timeout = timeout < INT32_MAX ? (int)timeout : INT32_MAX};
     char name[NI_MAXHOST];
     int64_t number = 0;
     if (!number_parse_integer(port, &number) || number < 1 || number > UINT16_MAX ||
@@ -49,34 +90,23 @@ bool peer_connect(struct peer *peer, struct slice host, struct slice port, int64
     (void)snprintf(name, sizeof name, "%.*s", SLICE_FORMAT(host, sizeof name));
     struct addrinfo *found = socket_resolve(name, number, AF_UNSPEC, error);
     if (found == NULL) {
-        error->kind = ERROR_SYSTEM;
-        return error_prefix(error, CONNECT_FAILURE);
+        return fail_connecting(error);
     }
-    const struct addrinfo *address = found;
-    while (address != NULL && !connect_to(peer, address, error)) {
-        address = address->ai_next;
-    }
-    bool connected = address != NULL;
+    bool connected = connect_to_any(peer, route, found, error);
     freeaddrinfo(found);
-    if (connected) {
-        socket_tune(peer->descriptor, 0);
-    }
-    return connected;
+    return connected && (route->tls == NULL || secure(peer, route->tls, name, error));
 }
 
 void peer_close(struct peer *peer) {
-    if (peer->descriptor >= 0) {
-        (void)close(peer->descriptor);
-    }
-    peer->descriptor = -1;
+    transport_close(&peer->transport);
     buffer_release(&peer->replies.input);
 }
 
 bool peer_send(struct peer *peer, struct slice bytes, struct error *error) {
     while (bytes.length > 0) {
-        ssize_t count = write(peer->descriptor, bytes.data, bytes.length);
+        ssize_t count = transport_send(&peer->transport, bytes);
         if (count < 0 && (errno != EAGAIN || !await(peer, POLLOUT))) {
-            return error_system(error, errno, WRITE_FAILURE);
+            return transport_fail(&peer->transport, WRITE_FAILURE, error);
         }
         bytes = slice_skip(bytes, count > 0 ? (size_t)count : 0);
     }
@@ -85,14 +115,12 @@ bool peer_send(struct peer *peer, struct slice bytes, struct error *error) {
 
 static bool receive(struct peer *peer, struct error *error) {
     struct buffer *input = &peer->replies.input;
-    ssize_t count = await(peer, POLLIN)
-                        ? read(peer->descriptor, buffer_reserve(input, READ_SIZE), READ_SIZE)
-                        : -1;
-    if (count <= 0) {
-        return error_system(error, count == 0 ? ECONNRESET : errno, READ_FAILURE);
+    buffer_reserve(input, READ_SIZE);
+    ssize_t count = await(peer, POLLIN) ? transport_receive(&peer->transport, input, NULL) : -1;
+    if (count == 0) {
+        return error_system(error, ECONNRESET, READ_FAILURE);
     }
-    input->length += (size_t)count;
-    return true;
+    return count > 0 || errno == EAGAIN || transport_fail(&peer->transport, READ_FAILURE, error);
 }
 
 bool peer_read_status(struct peer *peer, struct error *error) {

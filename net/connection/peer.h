@@ -6,16 +6,17 @@
 
 #include "engine/base/error.h"
 #include "engine/codec/status_reader.h"
+#include "net/connection/transport.h"
 
 struct peer {
-    int descriptor;
+    struct transport transport;
     int timeout; // milliseconds without progress
     struct status_reader replies;
 };
 
 // Close it also after a failure.
-bool peer_connect(struct peer *peer, struct slice host, struct slice port, int64_t timeout,
-                  struct error *error);
+bool peer_connect(struct peer *peer, const struct route *route, struct slice host,
+                  struct slice port, int64_t timeout, struct error *error);
 void peer_close(struct peer *peer);
 
 bool peer_send(struct peer *peer, struct slice bytes, struct error *error);

@@ -78,7 +78,10 @@ void socket_note_arrival_times(int listener) {
     (void)setsockopt(listener, SOL_SOCKET, SO_TIMESTAMPNS, &yes, sizeof yes);
 }
 
-ssize_t socket_read_timed(int descriptor, void *bytes, size_t size, int64_t *time) {
+ssize_t socket_read(int descriptor, void *bytes, size_t size, int64_t *time) {
+    if (time == NULL) {
+        return read(descriptor, bytes, size);
+    }
     struct timespec stamp;
     _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof stamp)];
     struct msghdr message = {.msg_iov = &(struct iovec){bytes, size},
@@ -95,16 +98,36 @@ ssize_t socket_read_timed(int descriptor, void *bytes, size_t size, int64_t *tim
     return count;
 }
 
-int socket_begin_connecting(const struct addrinfo *address) {
+// The port is left for connect to pick, which can use one port for many destinations.
+static bool bind_source(int descriptor, const struct addrinfo *source) {
+    set_option(descriptor, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, 1);
+    return bind(descriptor, source->ai_addr, source->ai_addrlen) == 0;
+}
+
+// `source` may be NULL.
+static int connect_from(const struct addrinfo *source, const struct addrinfo *address) {
     int descriptor = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (descriptor < 0 || connect(descriptor, address->ai_addr, address->ai_addrlen) == 0 ||
-        errno == EINPROGRESS) {
+    if (descriptor < 0 || ((source == NULL || bind_source(descriptor, source)) &&
+                           (connect(descriptor, address->ai_addr, address->ai_addrlen) == 0 ||
+                            errno == EINPROGRESS))) {
         return descriptor;
     }
     int code = errno;
     (void)close(descriptor);
     errno = code;
     return -1;
+}
+
+int socket_begin_connecting(const struct addrinfo *address, const struct addrinfo *sources,
+                            bool *is_bound) {
+    int descriptor = -1;
+    for (; sources != NULL && descriptor < 0; sources = sources->ai_next) {
+        if (sources->ai_family == address->ai_family) {
+            descriptor = connect_from(sources, address);
+        }
+    }
+    *is_bound = descriptor >= 0;
+    return *is_bound ? descriptor : connect_from(NULL, address);
 }
 
 int socket_connection_error(int descriptor) {
@@ -127,4 +150,16 @@ struct addrinfo *socket_resolve(const char *host, int64_t port, int family, stru
         return NULL;
     }
     return found;
+}
+
+struct addrinfo *socket_resolve_source(const char *source) {
+    struct error unused; // the connection is made without it, and that is logged
+    return source[0] != '\0' ? socket_resolve(source, 0, AF_UNSPEC, &unused) : NULL;
+}
+
+void socket_forget_addresses(struct addrinfo **addresses) {
+    if (*addresses != NULL) {
+        freeaddrinfo(*addresses);
+        *addresses = NULL;
+    }
 }

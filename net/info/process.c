@@ -39,7 +39,8 @@ void info_server(const struct info_sources *sources, struct buffer *text) {
     info_number(text, "process_id", getpid());
     info_text(text, "process_supervised", is_supervised ? "systemd" : "no");
     info_text(text, "run_id", sources->run_id);
-    info_number(text, "tcp_port", sources->settings->network.port);
+    const struct network_settings *network = &sources->settings->network;
+    info_number(text, "tcp_port", network->port != 0 ? network->port : network->tls_port);
     info_number(text, "server_time_usec", sources->events->now);
     info_number(text, "uptime_in_seconds", uptime);
     info_number(text, "uptime_in_days", uptime / SECONDS_PER_DAY);

@@ -7,10 +7,10 @@ enum {
     ACKNOWLEDGEMENT_PERIOD = 1000 // milliseconds
 };
 
-void follower_start(struct upstream *upstream, int descriptor, struct slice input) {
+void follower_start(struct upstream *upstream, struct transport transport, struct slice input) {
     const struct replication_host *host = upstream->host;
-    struct endpoints endpoints = socket_endpoints(descriptor);
-    struct client *client = upstream->client = client_create(host->clients, descriptor, &endpoints);
+    struct endpoints endpoints = socket_endpoints(transport.descriptor);
+    struct client *client = upstream->client = client_create(host->clients, transport, &endpoints);
     client->role = ROLE_PRIMARY;
     client->authenticated = true;
     client->session.is_foreign = true;

@@ -5,7 +5,7 @@
 #include "net/replication/upstream.h"
 
 // Takes over the socket. `input` has been read from it already.
-void follower_start(struct upstream *upstream, int descriptor, struct slice input);
+void follower_start(struct upstream *upstream, struct transport transport, struct slice input);
 void follower_stop(struct upstream *upstream);
 
 // Notes whether the primary has been heard from.

@@ -22,17 +22,25 @@ static void authenticate(struct handshake *handshake, const struct replication_s
     handshake->step = HANDSHAKE_AUTHENTICATING;
 }
 
+static int64_t announced_port(const struct settings *settings) {
+    const struct network_settings *network = &settings->network;
+    if (settings->replication.announced_port != 0) {
+        return settings->replication.announced_port;
+    }
+    return settings->tls.for_replication && network->tls_port != 0 ? network->tls_port
+                                                                   : network->port;
+}
+
 void handshake_begin(struct handshake *handshake, const struct settings *settings,
                      const struct replication_position *position) {
     const struct replication_settings *replication = &settings->replication;
-    int64_t port =
-        replication->announced_port != 0 ? replication->announced_port : settings->network.port;
     struct digits digits;
     *handshake = (struct handshake){.step = HANDSHAKE_INTRODUCING, .position = *position};
     if (replication->password[0] != '\0') {
         authenticate(handshake, replication);
     }
-    introduce(handshake, SLICE("listening-port"), number_format_integer(port, &digits));
+    introduce(handshake, SLICE("listening-port"),
+              number_format_integer(announced_port(settings), &digits));
     if (replication->announced_address[0] != '\0') {
         introduce(handshake, SLICE("ip-address"), slice_of_text(replication->announced_address));
     }

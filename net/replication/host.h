@@ -6,6 +6,7 @@
 
 struct replication_host {
     const struct settings *settings;
+    const struct tls *tls;
     struct events *events;
     struct logger logger;
     struct store *store;

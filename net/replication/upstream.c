@@ -35,7 +35,7 @@ static void disconnect(struct upstream *upstream) {
     dialer_cancel(&upstream->dialer);
     if (owns_socket(upstream)) {
         stop_watching(upstream);
-        (void)close(upstream->socket.fd);
+        transport_close(&upstream->transport);
         store_abandon_copy(upstream->host->store);
     }
     handshake_release(&upstream->handshake);
@@ -78,7 +78,7 @@ void upstream_start_over(struct upstream *upstream, const struct error *error) {
 
 static void begin_following(struct upstream *upstream) {
     stop_watching(upstream);
-    follower_start(upstream, upstream->socket.fd, buffer_slice(&upstream->handshake.input));
+    follower_start(upstream, upstream->transport, buffer_slice(&upstream->handshake.input));
     handshake_release(&upstream->handshake);
     upstream->last_failure.message[0] = '\0';
     enter(upstream, UPSTREAM_FOLLOWING);
@@ -145,11 +145,10 @@ static bool begin_copy(struct upstream *upstream, struct error *error) {
 // It is a few hundred bytes, on a socket that has nothing else to send.
 static bool send_requests(struct upstream *upstream, struct error *error) {
     struct buffer *output = &upstream->handshake.output;
-    size_t length = output->length;
-    ssize_t count = length > 0 ? write(upstream->socket.fd, output->data, length) : 0;
+    struct slice requests = buffer_slice(output);
     output->length = 0;
-    return count == (ssize_t)length ||
-           error_system(error, count < 0 ? errno : ENOBUFS, "cannot write to it");
+    return requests.length == 0 || transport_send_short(&upstream->transport, requests) ||
+           transport_fail(&upstream->transport, "cannot write to it", error);
 }
 
 static bool greet(struct upstream *upstream, struct error *error) {
@@ -168,15 +167,15 @@ static bool greet(struct upstream *upstream, struct error *error) {
 
 static bool receive(struct upstream *upstream, struct error *error) {
     struct buffer *input = &upstream->handshake.input;
-    ssize_t count = read(upstream->socket.fd, buffer_reserve(input, READ_SIZE), READ_SIZE);
+    buffer_reserve(input, READ_SIZE);
+    ssize_t count = transport_receive(&upstream->transport, input, NULL);
     if (count < 0) {
         return errno == EAGAIN || errno == EINTR ||
-               error_system(error, errno, "cannot read from it");
+               transport_fail(&upstream->transport, "cannot read from it", error);
     }
     if (count == 0) {
         return error_set(error, ERROR_SYSTEM, "it has closed the connection during the sync");
     }
-    input->length += (size_t)count;
     upstream->heard_time = clock_steady_milliseconds();
     upstream->host->counters->replication_input_bytes += (size_t)count;
     return upstream->phase == UPSTREAM_GREETING ? greet(upstream, error)
@@ -195,15 +194,16 @@ static void on_readable(struct ev_loop *loop, ev_io *watcher, int events) {
     }
 }
 
-static void on_dialed(void *context, int descriptor, struct error *error) {
+static void on_dialed(void *context, struct transport transport, struct error *error) {
     struct upstream *upstream = context;
     const struct replication_host *host = upstream->host;
-    if (descriptor < 0) {
+    if (transport.descriptor < 0) {
         upstream_fail(upstream, error);
         return;
     }
-    socket_tune(descriptor, (int)host->settings->clients.keepalive);
-    ev_io_set(&upstream->socket, descriptor, EV_READ);
+    upstream->transport = transport;
+    socket_tune(transport.descriptor, (int)host->settings->clients.keepalive);
+    ev_io_set(&upstream->socket, transport.descriptor, EV_READ);
     ev_io_start(host->events->loop, &upstream->socket);
     enter(upstream, UPSTREAM_GREETING);
     handshake_begin(&upstream->handshake, host->settings, &upstream->feed->position);
@@ -232,7 +232,7 @@ static void poll_copy(struct upstream *upstream, int64_t now) {
                now - upstream->spoken_time >= KEEPALIVE_PERIOD) {
         upstream->spoken_time = now;
         // The copy is worth having even if the link has gone.
-        (void)send(upstream->socket.fd, "\n", 1, 0);
+        (void)transport_send_short(&upstream->transport, SLICE("\n"));
     }
 }
 
@@ -260,7 +260,9 @@ void upstream_poll(struct upstream *upstream) {
     if (upstream->phase == UPSTREAM_RESTING && now >= upstream->retry_time &&
         dialer_is_idle(&upstream->dialer) && store_can_receive_copy(host->store)) {
         enter(upstream, UPSTREAM_DIALING);
-        dialer_start(&upstream->dialer, &upstream->address);
+        struct route route = {host->settings->network.source_address,
+                              host->settings->tls.for_replication ? host->tls : NULL, host->logger};
+        dialer_start(&upstream->dialer, &upstream->address, &route);
     }
 }
 

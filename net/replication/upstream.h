@@ -32,6 +32,7 @@ struct upstream {
     struct dialer dialer;
     // From greeting to loading.
     struct handshake handshake;
+    struct transport transport;
     ev_io socket;
     ev_io copy_writer;
 

@@ -9,6 +9,7 @@ from harness.disk import FaultyDisk, build_library
 from harness.pair import Pair
 from harness.replication import ManualPrimary
 from harness.servers import Holdfast, Redis
+from harness.tls import Certificates, secured
 
 
 @pytest.fixture
@@ -68,6 +69,19 @@ def disk_faults_library(tmp_path_factory):
 @pytest.fixture
 def disk(disk_faults_library, tmp_path):
     return FaultyDisk(disk_faults_library, tmp_path / "faults")
+
+
+@pytest.fixture(scope="session")
+def certificates(tmp_path_factory):
+    return Certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@pytest.fixture
+def make_tls_server(make_server, certificates):
+    """Like make_server, for a server that has a TLS port and no plain one."""
+    def make(kind=Holdfast, **settings):
+        return make_server(secured(kind, certificates), **{**certificates.settings, **settings})
+    return make
 
 
 @pytest.fixture

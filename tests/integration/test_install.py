@@ -44,7 +44,8 @@ def test_a_library_exports_the_header_and_needs_no_network(prefix, flag, name):
     symbols = output("nm", flag, library_folder(prefix) / name)
     assert set(re.findall(r"^\w+ \w (\w+)", symbols, re.MULTILINE)) == declared
     needed = set(re.findall(r" U (\w+)", symbols))
-    assert "malloc" in needed
+    assert "malloc" in needed and not any(symbol.startswith("SSL_") for symbol in needed)
+    assert "libssl" not in output("ldd", library_folder(prefix) / "libholdfast.so")
     assert not needed & {"socket", "ev_run", "mallctl", "sigaction", "signal", "setlocale", "exit"}
 
 

@@ -127,7 +127,7 @@ def test_the_advice_of_check_overwrites_no_file(place):
 
 
 @pytest.mark.parametrize("address", [
-    "redis://:%s@127.0.0.1:1", "rediss://ann:%s@127.0.0.1:1/0", "redis://127.0.0.1:1?password=%s",
+    "redis://ann:%s", "rediss://ann:%s@127.0.0.1:0/0", "redis://127.0.0.1:1?password=%s",
     "unix:///absent?password=%s", ":%s@127.0.0.1:1", "ann:a/%s@127.0.0.1:1", "%s@127.0.0.1:1",
     "127.0.0.1:1,password=%s", "127.0.0.1:1:%s", "127.0.0.1:%s:1", "127.0.0.1:1 -a %s"])
 def test_a_password_in_the_address_of_a_server_is_not_repeated(place, address):

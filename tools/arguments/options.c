@@ -32,7 +32,8 @@ static const struct {
     bool repeats;
 } table[OPTION_COUNT] = {
     [OPTION_DIR] = {"dir", "NEW", "The data folder to make.", FORM_PLACE},
-    [OPTION_INTO] = {"into", "HOST:PORT", "A running server, or the path of its socket.",
+    [OPTION_INTO] = {"into", "HOST:PORT",
+                     "A running server. Also a redis:// or rediss:// URL, or a socket.",
                      FORM_PLACE},
     [OPTION_FORMAT] = {"format", "FORMAT", "One of the formats above.", FORM_TEXT},
     [OPTION_RDB_VERSION] = {"rdb-version", "9|10", "9 is for Redis 5 and 6. Default: 10.",
@@ -72,6 +73,14 @@ static const struct {
                           FORM_NUMBER},
     [OPTION_USER] = {"user", "NAME", "The user to log in as.", FORM_TEXT},
     [OPTION_PASSWORD] = {"password", "TEXT", "Safer: the variable HOLDFAST_PASSWORD.", FORM_SECRET},
+    [OPTION_TLS_CA_CERT_FILE] = {"tls-ca-cert-file", "FILE",
+                                 "The authorities to trust. Default: the system's.", FORM_PLACE},
+    [OPTION_TLS_CERT_FILE] = {"tls-cert-file", "FILE", "The certificate to show to the server.",
+                              FORM_PLACE},
+    [OPTION_TLS_KEY_FILE] = {"tls-key-file", "FILE", "Its private key.", FORM_PLACE},
+    [OPTION_TLS_SERVER_NAME] = {"tls-server-name", "NAME",
+                                "The name in the server's certificate. Default: the host.",
+                                FORM_PLACE},
     [OPTION_REPLACE] = {"replace", NULL, "Overwrite keys that the server has."},
     [OPTION_FORCE] = {"force", NULL, "Overwrite an output that exists."},
     [OPTION_YES] = {"yes", NULL, "Do it, without asking."},
@@ -171,11 +180,11 @@ static bool add_value(struct invocation *invocation, enum option option, const c
 }
 
 // Every user of the machine can read a process's command line, so the secret is wiped there.
-static const char *take_secret(struct invocation *invocation, char *text) {
-    memory_free(invocation->secret);
-    invocation->secret = memory_duplicate_text(text);
+static const char *take_secret(char **secret, char *text) {
+    memory_free(*secret);
+    *secret = memory_duplicate_text(text);
     memset(text, 0, strlen(text));
-    return invocation->secret;
+    return *secret;
 }
 
 // A password may follow an option's name, as in -aSECRET, --pass=SECRET and "--password SECRET".
@@ -207,9 +216,10 @@ static bool add_values(struct invocation *invocation, enum option option, char *
                          is_pair ? "two values" : "a value");
     }
     char *first = attached != NULL ? attached + 1 : rest->words[rest->taken++];
+    bool is_secret =
+        table[option].form == FORM_SECRET || (option == OPTION_INTO && strchr(first, '@') != NULL);
     return add_value(invocation, option,
-                     table[option].form == FORM_SECRET ? take_secret(invocation, first) : first,
-                     error) &&
+                     is_secret ? take_secret(&invocation->secrets[option], first) : first, error) &&
            (!is_pair || add_value(invocation, option, rest->words[rest->taken++], error));
 }
 
@@ -254,8 +264,8 @@ bool invocation_parse(struct invocation *invocation, option_set allowed, int cou
 void invocation_release(struct invocation *invocation) {
     for (enum option option = 0; option < OPTION_COUNT; option++) {
         memory_free(invocation->values[option].items);
+        memory_free(invocation->secrets[option]);
     }
-    memory_free(invocation->secret);
 }
 
 const char *invocation_text(const struct invocation *invocation, enum option option,

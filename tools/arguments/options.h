@@ -34,6 +34,10 @@ enum option {
     OPTION_DATABASES,
     OPTION_USER,
     OPTION_PASSWORD,
+    OPTION_TLS_CA_CERT_FILE,
+    OPTION_TLS_CERT_FILE,
+    OPTION_TLS_KEY_FILE,
+    OPTION_TLS_SERVER_NAME,
     OPTION_REPLACE,
     OPTION_FORCE,
     OPTION_YES,
@@ -67,7 +71,7 @@ struct invocation {
     size_t operand_count;
     option_set given;
     struct option_values values[OPTION_COUNT];
-    char *secret; // the text of --password
+    char *secrets[OPTION_COUNT]; // the texts that have been wiped out of the words
 };
 
 // Checks the form of every value, and wipes a password out of `words`. Release the invocation also

@@ -2,13 +2,10 @@
 
 #include <errno.h>
 #include <netdb.h>
-#include <stdio.h>
 #include <sys/socket.h>
 #include <sys/time.h>
 #include <sys/un.h>
 #include <unistd.h>
-
-#include "tools/remote/address.h"
 
 enum {
     TIMEOUT_SECONDS = 120,
@@ -45,41 +42,41 @@ static bool connect_by_path(struct connection *connection, const char *path, str
     return code == 0 || error_system(error, code, "cannot connect to %s", path);
 }
 
-static bool connect_by_name(struct connection *connection, const char *address,
+static bool connect_by_name(struct connection *connection, const struct address *address,
                             struct error *error) {
-    const char *colon = strrchr(address, ':');
-    if (colon == NULL || colon - address >= NI_MAXHOST) {
-        return error_set(error, ERROR_INVALID, "%s is not HOST:PORT", address);
-    }
-    int brackets = address[0] == '[' && colon[-1] == ']';
-    char host[NI_MAXHOST];
-    (void)snprintf(host, sizeof host, "%.*s", (int)(colon - address) - 2 * brackets,
-                   address + brackets);
     struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     struct addrinfo *found = NULL;
-    int result = getaddrinfo(host, colon + 1, &hints, &found);
+    int result = getaddrinfo(address->host, address->port, &hints, &found);
     if (result != 0) {
-        return error_set(error, ERROR_INVALID, "cannot find %s: %s", host, gai_strerror(result));
+        return error_set(error, ERROR_INVALID, "cannot find %s: %s", address->host,
+                         gai_strerror(result));
     }
     int code = EHOSTUNREACH;
     for (const struct addrinfo *each = found; each != NULL && code != 0; each = each->ai_next) {
         code = try_address(connection, each->ai_addr, each->ai_addrlen);
     }
     freeaddrinfo(found);
-    return code == 0 || error_system(error, code, "cannot connect to %s", address);
+    return code == 0 || error_system(error, code, "cannot connect to %s", address->shown);
 }
 
-bool connection_open(struct connection *connection, const char *address, struct error *error) {
+bool connection_open(struct connection *connection, const struct address *address,
+                     const struct tls_client_options *options, struct error *error) {
     *connection = (struct connection){0};
-    bool ok = address_check(address, error) &&
-              (strchr(address, '/') != NULL ? connect_by_path : connect_by_name)(connection,
-                                                                                 address, error);
-    connection->address = ok ? address : NULL;
-    return ok;
+    if (address->host[0] != '\0' ? !connect_by_name(connection, address, error)
+                                 : !connect_by_path(connection, address->shown, error)) {
+        return false;
+    }
+    connection->address = address->shown;
+    if (!address->has_tls) {
+        return true;
+    }
+    connection->tls = tls_client_open(connection->socket, address->host, options, error);
+    return connection->tls != NULL || error_prefix(error, "cannot connect to %s", address->shown);
 }
 
 void connection_close(struct connection *connection) {
     if (connection->address != NULL) {
+        tls_client_close(connection->tls);
         (void)close(connection->socket);
     }
     buffer_release(&connection->requests);
@@ -87,33 +84,48 @@ void connection_close(struct connection *connection) {
     connection->address = NULL;
 }
 
-static bool fail_transfer(const struct connection *connection, int code, struct error *error) {
-    return error_system(error, code == EAGAIN ? ETIMEDOUT : code, "lost the connection to %s",
-                        connection->address);
+static bool fail_plain(int code, struct error *error) {
+    return error_set(error, ERROR_SYSTEM, "%s", strerror(code == EAGAIN ? ETIMEDOUT : code));
 }
 
-static bool send_requests(struct connection *connection, struct error *error) {
-    for (struct slice rest = buffer_slice(&connection->requests); rest.length > 0;) {
-        ssize_t count =
-            TEMP_FAILURE_RETRY(send(connection->socket, rest.data, rest.length, MSG_NOSIGNAL));
+static bool send_plain(int descriptor, struct slice rest, struct error *error) {
+    while (rest.length > 0) {
+        ssize_t count = TEMP_FAILURE_RETRY(send(descriptor, rest.data, rest.length, MSG_NOSIGNAL));
         if (count < 0) {
-            return fail_transfer(connection, errno, error);
+            return fail_plain(errno, error);
         }
         rest = slice_skip(rest, (size_t)count);
     }
-    buffer_reset(&connection->requests, KEPT_REQUEST_SIZE);
     return true;
+}
+
+static bool receive_plain(int descriptor, char *room, size_t *count, struct error *error) {
+    ssize_t result = TEMP_FAILURE_RETRY(recv(descriptor, room, READ_SIZE, 0));
+    *count = result > 0 ? (size_t)result : 0;
+    return result > 0 || fail_plain(result < 0 ? errno : ECONNRESET, error);
+}
+
+static bool fail_transfer(const struct connection *connection, struct error *error) {
+    return error_prefix(error, "lost the connection to %s", connection->address);
+}
+
+static bool send_requests(struct connection *connection, struct error *error) {
+    struct slice requests = buffer_slice(&connection->requests);
+    bool ok = connection->tls != NULL ? tls_client_send(connection->tls, requests, error)
+                                      : send_plain(connection->socket, requests, error);
+    buffer_reset(&connection->requests, KEPT_REQUEST_SIZE);
+    return ok || fail_transfer(connection, error);
 }
 
 static bool receive(struct connection *connection, struct error *error) {
     struct buffer *input = &connection->replies.input;
     char *room = buffer_reserve(input, READ_SIZE);
-    ssize_t count = TEMP_FAILURE_RETRY(recv(connection->socket, room, READ_SIZE, 0));
-    if (count <= 0) {
-        return fail_transfer(connection, count < 0 ? errno : ECONNRESET, error);
-    }
-    input->length += (size_t)count;
-    return true;
+    size_t count = 0;
+    bool ok = connection->tls != NULL
+                  ? tls_client_receive(connection->tls, room, READ_SIZE, &count, error)
+                  : receive_plain(connection->socket, room, &count, error);
+    input->length += ok ? count : 0;
+    return ok || fail_transfer(connection, error);
 }
 
 bool connection_reply(struct connection *connection, struct slice *line, struct error *error) {

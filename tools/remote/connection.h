@@ -3,17 +3,21 @@
 
 #include "engine/base/error.h"
 #include "engine/codec/status_reader.h"
+#include "tools/remote/address.h"
+#include "tools/remote/tls_client.h"
 
 // Zeroed, it is closed.
 struct connection {
     const char *address; // NULL when closed
     int socket;
+    SSL *tls;               // NULL for a plain connection
     struct buffer requests; // append to it
     struct status_reader replies;
 };
 
-// `address` is as for address_check.
-bool connection_open(struct connection *connection, const char *address, struct error *error);
+// It keeps a pointer into `address`. Close it also after a failure.
+bool connection_open(struct connection *connection, const struct address *address,
+                     const struct tls_client_options *options, struct error *error);
 void connection_close(struct connection *connection);
 
 // Sends the requests that wait, and gives the next reply without its CRLF. It starts with + or -,

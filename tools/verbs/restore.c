@@ -2,12 +2,25 @@
 
 #include "tools/arguments/names.h"
 #include "tools/console/console.h"
-#include "tools/remote/address.h"
 #include "tools/verbs/verb.h"
 
 #define FOLDER_OPTIONS (OPTION(DIR) | OPTION(DATABASES) | OPTION(FORCE))
+#define TLS_OPTIONS                                                                                \
+    (OPTION(TLS_CA_CERT_FILE) | OPTION(TLS_CERT_FILE) | OPTION(TLS_KEY_FILE) |                     \
+     OPTION(TLS_SERVER_NAME))
 #define SERVER_OPTIONS                                                                             \
-    (OPTION(INTO) | OPTION(RDB_VERSION) | OPTION(USER) | OPTION(PASSWORD) | OPTION(REPLACE))
+    (OPTION(INTO) | OPTION(RDB_VERSION) | OPTION(USER) | OPTION(PASSWORD) | OPTION(REPLACE) |      \
+     TLS_OPTIONS)
+
+// With certificates but no TLS, the data would travel in the clear by mistake.
+static bool choose_server(const struct invocation *invocation, struct address *address,
+                          struct outcome *outcome, struct error *error) {
+    bool ok = address_parse(address, outcome->target, error) &&
+              (address->has_tls ||
+               invocation_forbid(invocation, TLS_OPTIONS, "an address without rediss://", error));
+    outcome->target = address->shown;
+    return ok;
+}
 
 static enum exit_status run(const struct invocation *invocation) {
     bool to_server = invocation_has(invocation, OPTION_INTO);
@@ -16,17 +29,20 @@ static enum exit_status run(const struct invocation *invocation) {
         .target = invocation_text(invocation, to_server ? OPTION_INTO : OPTION_DIR, ""),
     };
     struct reading reading = {0};
+    struct address address = {0};
     struct error error;
     bool ok = (outcome.target[0] != '\0' ||
                error_set(&error, ERROR_INVALID, "restore needs --dir NEW or --into HOST:PORT")) &&
               invocation_forbid(invocation, to_server ? FOLDER_OPTIONS : SERVER_OPTIONS,
                                 to_server ? "--into" : "--dir", &error) &&
-              (to_server ? address_check(outcome.target, &error)
+              (to_server ? choose_server(invocation, &address, &outcome, &error)
                          : names_check_output(outcome.target, OUTPUT_FOLDER, &error)) &&
               reading_open(&reading, invocation, invocation->operands[0], to_server, &error) &&
-              (to_server ? restore_to_server : restore_to_folder)(&reading, &outcome, &error) &&
+              (to_server ? restore_to_server(&reading, &address, &outcome, &error)
+                         : restore_to_folder(&reading, &outcome, &error)) &&
               outcome_print(&outcome, &reading, &error);
     reading_close(&reading);
+    address_release(&address);
     if (!ok) {
         return verb_fail_reading(invocation->operands[0], &error);
     }

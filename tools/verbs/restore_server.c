@@ -132,18 +132,34 @@ static bool send_key(void *context, const struct key_record *record, struct erro
            settle(transfer, error);
 }
 
-static bool log_in(struct transfer *transfer, struct error *error) {
+// An option goes before the address, and that before the environment.
+static bool log_in(struct transfer *transfer, const struct address *address, struct error *error) {
     const struct invocation *invocation = transfer->reading->invocation;
     const char *user = invocation_text(invocation, OPTION_USER, NULL);
     const char *password =
-        invocation_text(invocation, OPTION_PASSWORD, getenv("HOLDFAST_PASSWORD"));
+        invocation_text(invocation, OPTION_PASSWORD,
+                        address->password.length > 0 ? NULL : getenv("HOLDFAST_PASSWORD"));
     struct slice arguments[3] = {SLICE("AUTH")};
     size_t count = 1;
-    if (user != NULL) {
-        arguments[count++] = slice_of_text(user);
+    if (user != NULL || address->user.length > 0) {
+        arguments[count++] = user != NULL ? slice_of_text(user) : buffer_slice(&address->user);
     }
-    arguments[count++] = slice_of_text(password != NULL ? password : "");
-    return (user == NULL && arguments[1].length == 0) || call(transfer, count, arguments, error);
+    arguments[count++] =
+        password != NULL ? slice_of_text(password) : buffer_slice(&address->password);
+    return (count == 2 && arguments[1].length == 0) || call(transfer, count, arguments, error);
+}
+
+static bool open_connection(struct transfer *transfer, const struct address *address,
+                            struct error *error) {
+    const struct invocation *invocation = transfer->reading->invocation;
+    struct tls_client_options options = {
+        .authority_file = invocation_text(invocation, OPTION_TLS_CA_CERT_FILE, NULL),
+        .certificate_file = invocation_text(invocation, OPTION_TLS_CERT_FILE, NULL),
+        .key_file = invocation_text(invocation, OPTION_TLS_KEY_FILE, NULL),
+        .server_name = invocation_text(invocation, OPTION_TLS_SERVER_NAME, NULL),
+    };
+    return connection_open(&transfer->connection, address, &options, error) &&
+           log_in(transfer, address, error);
 }
 
 static bool send_all(struct transfer *transfer, struct error *error) {
@@ -159,14 +175,14 @@ static bool send_all(struct transfer *transfer, struct error *error) {
                         plural(transfer->outcome->keys));
 }
 
-bool restore_to_server(struct reading *reading, struct outcome *outcome, struct error *error) {
+bool restore_to_server(struct reading *reading, const struct address *address,
+                       struct outcome *outcome, struct error *error) {
     struct transfer *transfer = memory_allocate_zeroed(1, sizeof *transfer);
     transfer->reading = reading;
     transfer->outcome = outcome;
     transfer->value.version = portable_version(reading->invocation);
-    bool ok = reading_replay(reading, error) &&
-              connection_open(&transfer->connection, outcome->target, error) &&
-              log_in(transfer, error) && send_all(transfer, error);
+    bool ok = reading_replay(reading, error) && open_connection(transfer, address, error) &&
+              send_all(transfer, error);
     connection_close(&transfer->connection);
     portable_value_release(&transfer->value);
     buffer_release(&transfer->envelope);
