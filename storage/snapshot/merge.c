@@ -179,7 +179,7 @@ bool snapshot_merge(struct snapshot *snapshot, struct merge *merge, struct error
     if (ok && merge->plan.is_whole) {
         monitor_enter(&snapshot->monitor);
         snapshot->whole_merges++;
-        snapshot->known_garbage = 0;
+        snapshot->known_garbage = snapshot->recent_garbage;
         monitor_leave(&snapshot->monitor);
     }
     return ok;

@@ -26,19 +26,21 @@ static uint64_t raw_bytes(const struct run *runs, size_t count) {
     return runs_measure(runs, count).raw_bytes;
 }
 
-static bool plan_range(const struct manifest *manifest, size_t first, size_t end,
+static bool plan_range(struct snapshot *snapshot, size_t first, size_t end,
                        struct merge_plan *plan) {
+    const struct manifest *manifest = &snapshot->manifest;
     if (first < end) {
         *plan = (struct merge_plan){manifest->runs[end - 1].number, manifest->runs[first].number,
                                     end == manifest->run_count,
                                     raw_bytes(manifest->runs + first, end - first)};
+        snapshot->recent_garbage = plan->is_whole ? 0 : snapshot->recent_garbage;
     }
     return first < end;
 }
 
 bool merge_plan_all(struct snapshot *snapshot, struct merge_plan *plan) {
     monitor_enter(&snapshot->monitor);
-    bool has_runs = plan_range(&snapshot->manifest, 0, snapshot->manifest.run_count, plan);
+    bool has_runs = plan_range(snapshot, 0, snapshot->manifest.run_count, plan);
     monitor_leave(&snapshot->monitor);
     return has_runs;
 }
@@ -71,7 +73,7 @@ bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, struct merge_p
     uint64_t live = balance.oldest + balance.upper + blobs - balance.garbage;
     bool is_due = (balance.upper >= size_max(least, most_upper) ||
                    balance.garbage >= size_max(least, live / 100 * WHOLE_MERGE_SHARE)) &&
-                  plan_range(&snapshot->manifest, 0, snapshot->manifest.run_count, plan);
+                  plan_range(snapshot, 0, snapshot->manifest.run_count, plan);
     monitor_leave(&snapshot->monitor);
     return is_due;
 }
@@ -97,7 +99,7 @@ static bool plan_fold(struct snapshot *snapshot, uint64_t busy, struct merge_pla
     while (end < manifest->run_count && manifest->runs[end].number >= snapshot->run_to_fold) {
         end++;
     }
-    if (snapshot->run_to_fold <= busy || !plan_range(manifest, 0, end, plan)) {
+    if (snapshot->run_to_fold <= busy || !plan_range(snapshot, 0, end, plan)) {
         return false;
     }
     snapshot->run_to_fold = 0; // if the merge fails, the next patch asks again
@@ -111,7 +113,7 @@ bool merge_plan_upper(struct snapshot *snapshot, size_t fewest, uint64_t busy,
     monitor_enter(&snapshot->monitor);
     for (size_t first = 0; !is_due && first + fewest <= manifest->run_count; first++) {
         size_t end = end_of_like_runs(manifest, first, busy);
-        is_due = end - first >= fewest && plan_range(manifest, first, end, plan);
+        is_due = end - first >= fewest && plan_range(snapshot, first, end, plan);
     }
     is_due = is_due || plan_fold(snapshot, busy, plan);
     monitor_leave(&snapshot->monitor);

@@ -218,6 +218,7 @@ bool snapshot_blame(struct snapshot *snapshot, const struct error *error) {
 void snapshot_add_garbage(struct snapshot *snapshot, uint64_t raw_bytes) {
     monitor_enter(&snapshot->monitor);
     snapshot->known_garbage += raw_bytes;
+    snapshot->recent_garbage += raw_bytes;
     monitor_leave(&snapshot->monitor);
 }
 

@@ -22,7 +22,8 @@ struct snapshot {
     uint64_t whole_merges;
     // Raw bytes that have been found to be hidden or dead since the last whole merge.
     uint64_t known_garbage;
-    uint64_t run_to_fold; // the number of a run with a patch that is worth folding, or 0
+    uint64_t recent_garbage; // the part of it that arose after the last whole merge was planned
+    uint64_t run_to_fold;    // the number of a run with a patch that is worth folding, or 0
 };
 
 // A copy of the current manifest, for the caller to release.
