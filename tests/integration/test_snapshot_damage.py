@@ -240,6 +240,19 @@ def test_an_older_manifest_that_comes_back_gives_no_older_value(store, is_behind
     assert ("Rebuilding" in store.log()) == is_behind_base
 
 
+@pytest.mark.parametrize("damage", [flip, lambda path, _: path.unlink()], ids=["flip", "missing"])
+@pytest.mark.parametrize("part", [0, 1], ids=["blob", "patch"])
+def test_a_value_in_a_file_of_its_own_and_its_patch_are_guarded_too(store, part, damage):
+    parts = noise("blob", 600_000), noise("patch")
+    client = store.start(checkpoint_memory="1mb", large_key_size=1000).connect()
+    client.pipeline([("SET", "large", parts[0]), ("CHECKPOINT",), ("APPEND", "large", parts[1])])
+    store.stop()
+    damage(*find_value(store, parts[part][-24:]))
+    assert "snapshot/run-" in tool.report("check", store.directory, status=1)["damage"][0]
+    assert store.start(key_load_delay=FOREVER).connect()("GET", "large") == b"".join(parts)
+    assert "has been rebuilt" in store.log()
+
+
 def flip_a_bit(data, draw):
     """Mostly where the structure is: in the first pages, and at the start of pages."""
     page = draw.choice([0, 1, 2, *draw.choices(range(len(data) // PAGE), k=4)])

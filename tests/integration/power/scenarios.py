@@ -15,7 +15,7 @@ from .simulator import STORE, Recording
 from .trace import Event
 
 SMALL_SEGMENTS = {**NO_BACKGROUND_JOBS, "wal_segment_size": "48kb"}
-SMALL_RUNS = {**SMALL_SEGMENTS, "checkpoint_memory": "32kb"}
+SMALL_RUNS = {**SMALL_SEGMENTS, "checkpoint_memory": "32kb", "large_key_size": 200}
 BUSY = {"wal_segment_size": "64kb", "checkpoint_log_size": "8kb", "checkpoint_memory": "32kb",
         "auto_aof_rewrite_min_size": "48kb", "auto_aof_rewrite_percentage": 20}
 
@@ -68,7 +68,7 @@ def weak_policy(simulator):
 
 
 def merges(simulator):
-    """Merges of many steps, beside checkpoints that overwrite, delete and swap."""
+    """Merges of many steps, beside checkpoints that overwrite, patch, delete and swap."""
     def values(numbers):
         return [("MSET", *(word for n in numbers for word in (n, simulator.draw.randbytes(400))))]
 
@@ -76,7 +76,9 @@ def merges(simulator):
         checkpoint(client)
         wait_until(lambda: client.info("persistence")["snapshot_compactions"], interval=0.02)
     history = simulator.history(45, {
-        1: values(range(300)), 8: values(range(0, 300, 2)), 12: [("SWAPDB", 0, 3)],
+        1: values(range(300)), 2: [("SET", "blob", simulator.draw.randbytes(20_000))],
+        8: values(range(0, 300, 2)), 11: [("APPEND", "blob", "+")],
+        12: [("SWAPDB", 0, 3)], 13: [("SELECT", 3), ("RENAME", "blob", "moved")],
         14: values(range(200)), 20: [("SELECT", 3), ("DEL", *range(100, 250))]})
     simulator.fresh("root").mkdir()
     serve(simulator, history, 1, SMALL_RUNS)
