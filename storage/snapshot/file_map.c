@@ -183,13 +183,17 @@ bool file_map_may_have(const struct file_map *map, struct place place) {
     return !map->has_filter || filter_may_have(buffer_slice(&map->filter), filter_mark(place));
 }
 
-// Exactly one thread counts the deciding miss.
+// Exactly one thread counts the deciding miss. After a failure the next miss decides again, as a
+// caller may pass over the error and rely on meeting it once more.
 bool file_map_note_miss(struct file_map *map, struct error *error) {
     if (++map->misses != MISSES_BEFORE_FILTER) {
         return true;
     }
     map->has_filter = read_parts(map, map->record_parts, map->environment.part_count, ACCESS_RANDOM,
                                  &map->filter, error);
+    if (!map->has_filter) {
+        map->misses = MISSES_BEFORE_FILTER - 1;
+    }
     return map->has_filter;
 }
 

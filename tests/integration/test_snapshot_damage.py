@@ -249,7 +249,7 @@ def test_a_value_in_a_file_of_its_own_and_its_patch_are_guarded_too(store, part,
     store.stop()
     damage(*find_value(store, parts[part][-24:]))
     assert "snapshot/run-" in tool.report("check", store.directory, status=1)["damage"][0]
-    assert store.start(key_load_delay=FOREVER).connect()("GET", "large") == b"".join(parts)
+    assert store.start(key_load_delay=20_000).connect()("GET", "large") == b"".join(parts)
     assert "has been rebuilt" in store.log()
 
 
