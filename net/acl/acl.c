@@ -1,6 +1,8 @@
 // The set of users. access.c has what each connection and each call meets.
 #include "net/acl/acl.h"
 
+#include <assert.h>
+
 #include "engine/base/memory.h"
 #include "net/config/text_file.h"
 #include "net/connection/topics.h"
@@ -70,6 +72,7 @@ static bool may_keep_subscriptions(const struct client *client) {
 
 static void update_default_login(struct acl *acl) {
     struct user *user = acl->default_user = find(&acl->users, DEFAULT_NAME);
+    assert(user != NULL); // it cannot be deleted, and a set without it gets one
     acl->clients->default_login = (struct default_login){
         user, user->needs_no_password, user->needs_no_password && user->is_enabled};
 }

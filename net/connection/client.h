@@ -96,7 +96,6 @@ struct client {
     struct transport transport;
     ev_io reader;
     struct arrival arrival;
-    bool input_is_new; // all of it came with that arrival, which has not been served yet
     struct buffer input;
     size_t input_start; // of the next request
     struct request request;
@@ -105,6 +104,7 @@ struct client {
     struct output output;
     struct client_wait wait;
     enum reply_mode reply_mode;
+    bool input_is_new; // all of it came with an arrival that has not been served yet
 
     // About the request that runs, or ran last.
     const struct command *command;

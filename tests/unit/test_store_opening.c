@@ -55,7 +55,7 @@ static int remove_folder(void **state) {
 }
 
 static void assert_cancels_and_then_opens(const char *folder, uint64_t keys) {
-    struct work_progress progress = {0};
+    struct work_progress progress = {.done = 0};
     struct worker opener = {.cancelled = true, .progress = &progress};
     struct error error;
     assert_null(open_store(folder, &opener, &error));
