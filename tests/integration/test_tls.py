@@ -45,6 +45,14 @@ def test_clients_are_admitted_as_by_redis(make_tls_server):
                 assert {name for name in expected["no"] if gets_in(server, name, version)} == names
 
 
+def test_a_certificate_does_not_lift_protected_mode_or_a_password(make_tls_server, certificates):
+    server = make_tls_server().start()
+    with TlsClient(server.address, certificates.context(), source="127.0.0.9") as remote:
+        assert is_error(remote.read(), "DENIED")
+    assert configure(server.connect(), requirepass="sesame") == OK
+    assert is_error(server.connect()("PING"), "NOAUTH")
+
+
 def test_redis_cli_connects(make_tls_server, certificates):
     server = make_tls_server().start()
     command = ["redis-cli", "-p", str(server.port), "--tls", "--cacert",

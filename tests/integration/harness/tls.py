@@ -60,8 +60,8 @@ class Certificates:
 
 
 class TlsClient(Client):
-    def __init__(self, address, context, session=None):
-        super().__init__(address)
+    def __init__(self, address, context, session=None, source=None):
+        super().__init__(address, source=source)
         self.stream.close()
         self.socket = context.wrap_socket(self.socket, session=session)
         self.stream = self.socket.makefile("rb")
