@@ -94,6 +94,15 @@ void engine_set_replaying(struct engine *engine, bool replaying) {
     engine->replaying = replaying;
 }
 
+bool engine_has_field_expiries(const struct engine *engine) {
+    for (int number = 0; number < engine->settings.database_count; number++) {
+        if (dict_count(&engine->databases[number].contents.with_field_expiry) > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void engine_log(struct engine *engine, int database, size_t count, const struct slice *arguments) {
     if (engine->effects.append != NULL && !engine->replaying) {
         engine->unit_open = true;
@@ -145,7 +154,8 @@ bool engine_rehash_step(struct engine *engine) {
     for (int number = 0; number < engine->settings.database_count; number++) {
         struct contents *contents = &engine->databases[number].contents;
         if (dict_rehash(&contents->keys, REHASH_BUCKETS_PER_STEP) ||
-            dict_rehash(&contents->expiring, REHASH_BUCKETS_PER_STEP)) {
+            dict_rehash(&contents->expiring, REHASH_BUCKETS_PER_STEP) ||
+            dict_rehash(&contents->with_field_expiry, REHASH_BUCKETS_PER_STEP)) {
             return true;
         }
     }
@@ -158,6 +168,7 @@ bool engine_fit_tables(struct engine *engine) {
         struct contents *contents = &engine->databases[number].contents;
         is_resizing |= dict_fit(&contents->keys);
         is_resizing |= dict_fit(&contents->expiring);
+        is_resizing |= dict_fit(&contents->with_field_expiry);
     }
     return is_resizing;
 }

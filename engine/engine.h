@@ -21,6 +21,7 @@ struct engine_statistics {
     uint64_t hits;
     uint64_t misses;
     uint64_t expired_keys;
+    uint64_t expired_fields;
     uint64_t evicted_keys;
     uint64_t validated_payloads; // of RESTORE
     double stale_percent;        // a running estimate, of the keys with an expiry that are past it
@@ -111,6 +112,9 @@ static inline bool engine_has_expired(const struct engine *engine, int64_t expir
 static inline bool engine_is_due(const struct engine *engine, int64_t deadline) {
     return deadline <= engine->now && !engine_is_repeating(engine);
 }
+
+// Whether a hash that is in memory has a field with an expiry.
+bool engine_has_field_expiries(const struct engine *engine);
 
 // Adds an effect to the open unit. Commands use call_log instead.
 void engine_log(struct engine *engine, int database, size_t count, const struct slice *arguments);

@@ -18,6 +18,7 @@ struct entry;
 struct key_counts {
     uint64_t keys;
     uint64_t expiring;
+    uint64_t with_field_expiry; // hashes in which a field has an expiry
 };
 
 // Takes every change to the data, as commands that replay to the same result anywhere.

@@ -82,7 +82,11 @@ static bool add_to_hash(struct builder *builder, const struct rdb_element *eleme
         builder->object = hash_create();
         hash_reserve(builder->object, builder->expected, builder->rules);
     }
-    return hash_put(builder->object, element->member, element->value, builder->rules);
+    bool is_new = hash_put(builder->object, element->member, element->value, builder->rules);
+    if (element->expiry != NO_EXPIRY) {
+        hash_set_expiry(builder->object, element->member, element->expiry, builder->rules);
+    }
+    return is_new;
 }
 
 static bool adopt_hash(struct builder *builder, enum rdb_packing packing, struct slice bytes) {
@@ -143,13 +147,6 @@ static bool begin(void *context, const struct rdb_outline *outline, struct error
 static bool add(void *context, const struct rdb_element *element, struct error *error) {
     struct builder *builder = context;
     if (builder->refused) {
-        return true;
-    }
-    if (element->expiry != NO_EXPIRY) {
-        builder->refused = true;
-        error_set(error, ERROR_UNSUPPORTED,
-                  "hash field expiry is not supported, and the field %s has one",
-                  slice_quote(element->member).text);
         return true;
     }
     return builder->recipe->add(builder, element) ||

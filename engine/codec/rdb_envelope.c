@@ -36,5 +36,5 @@ void rdb_envelope_dump(const struct entry *entry, struct buffer *payload) {
     buffer_append_byte(payload, 0);
     uint8_t type = rdb_value_encode_compressed(entry, payload);
     payload->data[0] = (char)type;
-    rdb_envelope_seal(payload);
+    rdb_envelope_seal_version(payload, rdb_version_for(type));
 }

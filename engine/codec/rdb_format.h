@@ -17,6 +17,7 @@
 
 enum {
     RDB_WRITTEN_VERSION = 10,
+    RDB_FIELD_EXPIRY_VERSION = 12, // written only where a hash field has an expiry
     RDB_FIRST_CHECKSUM_VERSION = 5,
     RDB_NEWEST_REDIS_VERSION = 12, // the newest whose types are all known
     RDB_VALKEY_VERSION = 80,
@@ -90,6 +91,13 @@ enum rdb_opcode {
     RDB_OPCODE_DATABASE = 254,
     RDB_OPCODE_END = 255,
 };
+
+// The oldest version, from 10 on, that has a type which rdb_value_encode has returned.
+static inline unsigned rdb_version_for(uint8_t type) {
+    return type == RDB_TYPE_HASH_EXPIRING || type == RDB_TYPE_HASH_LISTPACK_EXPIRING
+               ? RDB_FIELD_EXPIRY_VERSION
+               : RDB_WRITTEN_VERSION;
+}
 
 // A stored expiry as the engine holds it. One before 1970 has passed just like 0, and must not be
 // taken for NO_EXPIRY.

@@ -70,7 +70,29 @@ static uint8_t encode_zset(const struct encoder *encoder, const struct zset *zse
     return RDB_TYPE_ZSET_2;
 }
 
+static uint8_t encode_expiring_hash(const struct encoder *encoder, const struct hash *hash) {
+    int64_t earliest = hash_earliest_expiry(hash);
+    rdb_append_fixed(encoder->output, (uint64_t)earliest);
+    struct slice bytes;
+    if (hash_as_triples(hash, &bytes)) {
+        put(encoder, bytes);
+        return RDB_TYPE_HASH_LISTPACK_EXPIRING;
+    }
+    rdb_append_length(encoder->output, hash_count(hash));
+    struct hash_iterator iterator = hash_iterate(hash);
+    for (struct hash_item item; hash_next(&iterator, &item);) {
+        rdb_append_length(encoder->output,
+                          item.expiry == NO_EXPIRY ? 0 : (uint64_t)(item.expiry - earliest) + 1);
+        put(encoder, item.field);
+        put(encoder, item.value);
+    }
+    return RDB_TYPE_HASH_EXPIRING;
+}
+
 static uint8_t encode_hash(const struct encoder *encoder, const struct hash *hash) {
+    if (hash_has_expiries(hash)) {
+        return encode_expiring_hash(encoder, hash);
+    }
     struct slice bytes;
     if (hash_as_listpack(hash, &bytes)) {
         put(encoder, bytes);

@@ -6,7 +6,8 @@
 #include "engine/codec/rdb_format.h"
 #include "engine/types/entry.h"
 
-// Appends the value in RDB 10 form, without LZF, and returns its RDB type.
+// Appends the value without LZF, and returns its RDB type. That is one of RDB 10, unless a hash
+// field has an expiry; see rdb_version_for.
 uint8_t rdb_value_encode(const struct entry *entry, struct buffer *payload);
 // The same, with LZF for each string that gains by it.
 uint8_t rdb_value_encode_compressed(const struct entry *entry, struct buffer *payload);

@@ -1,6 +1,6 @@
 #include "engine/commands/deadline.h"
 
-static bool fail_invalid(struct call *call) {
+bool deadline_fail_invalid(struct call *call) {
     reply_error(call->reply, "ERR invalid expire time in '%s' command", call->command->row->name);
     return false;
 }
@@ -9,13 +9,14 @@ bool deadline_resolve(struct call *call, int64_t number, struct time_form form, 
     bool overflows =
         __builtin_mul_overflow(number, form.in_seconds ? 1000 : 1, deadline) ||
         __builtin_add_overflow(*deadline, form.relative ? call->engine->now : 0, deadline);
-    return !overflows || fail_invalid(call);
+    return !overflows || deadline_fail_invalid(call);
 }
 
 bool deadline_parse_positive(struct call *call, struct slice text, struct time_form form,
                              int64_t *deadline) {
     int64_t number = 0;
-    return call_parse_integer(call, text, NULL, &number) && (number > 0 || fail_invalid(call)) &&
+    return call_parse_integer(call, text, NULL, &number) &&
+           (number > 0 || deadline_fail_invalid(call)) &&
            deadline_resolve(call, number, form, deadline);
 }
 

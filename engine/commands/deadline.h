@@ -8,6 +8,8 @@ struct time_form {
     bool relative;
 };
 
+// Replies that the time is out of range, and returns false.
+bool deadline_fail_invalid(struct call *call);
 // Turns a number into Unix milliseconds, or fails with a reply if that overflows.
 bool deadline_resolve(struct call *call, int64_t number, struct time_form form, int64_t *deadline);
 // The same for the string commands, which take only positive numbers.

@@ -11,6 +11,7 @@ extern const struct command_family scan_family;
 extern const struct command_family dump_family;
 extern const struct command_family list_family;
 extern const struct command_family hash_family;
+extern const struct command_family hash_expiry_family;
 extern const struct command_family set_family;
 extern const struct command_family set_algebra_family;
 extern const struct command_family zset_family;

@@ -1,70 +1,34 @@
-// The hash commands. HSCAN is with the rest of the SCAN family.
-#include "engine/types/hash.h"
-
+// The hash commands. HSCAN is with the rest of the SCAN family, and those about the expiry of
+// fields are in hash_expiry.c.
 #include <math.h>
 
-#include "engine/commands/call.h"
 #include "engine/commands/families.h"
+#include "engine/commands/hash_access.h"
 #include "engine/commands/sampling.h"
 
-// In this file a missing key is a NULL hash.
-static struct hash *hash_of(const struct entry *entry) {
-    return entry != NULL ? entry_object(entry) : NULL;
-}
-
-static bool read_hash(struct call *call, const struct hash **hash) {
-    struct entry *entry = NULL;
-    if (!call_read(call, call->arguments[1], VALUE_HASH, &entry)) {
+// For a command that changes every `stride`-th of `count` arguments after the key.
+static bool find_fields(struct call *call, size_t count, size_t stride,
+                        struct hash_access *access) {
+    if (!hash_access_find(call, access)) {
         return false;
     }
-    *hash = hash_of(entry);
+    hash_access_prepare(access, count, call->arguments + 2, stride);
     return true;
-}
-
-static bool find_hash(struct call *call, struct hash **hash) {
-    struct entry *entry = NULL;
-    if (!call_find(call, call->arguments[1], VALUE_HASH, &entry)) {
-        return false;
-    }
-    *hash = hash_of(entry);
-    return true;
-}
-
-struct lookup {
-    struct slice value;
-    struct digits digits;
-};
-
-static bool look_up(const struct hash *hash, struct slice field, struct lookup *lookup) {
-    return hash != NULL && hash_get(hash, field, &lookup->digits, &lookup->value);
-}
-
-// Creates the key if it is missing, sets `count` alternating fields and values, and announces the
-// change. Returns how many fields are new.
-static size_t put_fields(struct call *call, struct hash *hash, size_t count,
-                         const struct slice *words, const char *event) {
-    struct slice key = call->arguments[1];
-    if (hash == NULL) {
-        hash = hash_create();
-        database_put(call->database, entry_new_object(key, VALUE_HASH, hash, NO_EXPIRY));
-    }
-    size_t added = 0;
-    for (size_t index = 0; index < count; index += 2) {
-        added += hash_put(hash, words[index], words[index + 1], call_rules(call));
-    }
-    call_changed(call, key, EVENT_HASH, event);
-    return added;
 }
 
 static bool put_arguments(struct call *call, size_t *added) {
     if (call->count % 2 != 0) {
         return call_fail_arity(call);
     }
-    struct hash *hash = NULL;
-    if (!find_hash(call, &hash)) {
+    struct hash_access access;
+    if (!find_fields(call, call->count - 2, 2, &access)) {
         return false;
     }
-    *added = put_fields(call, hash, call->count - 2, call->arguments + 2, "hset");
+    for (size_t index = 2; index < call->count; index += 2) {
+        *added +=
+            hash_access_put(&access, call->arguments[index], call->arguments[index + 1], NO_EXPIRY);
+    }
+    hash_access_changed(&access, "hset");
     return true;
 }
 
@@ -83,29 +47,30 @@ static void hmset_command(struct call *call) {
 }
 
 static void hsetnx_command(struct call *call) {
-    struct hash *hash = NULL;
-    if (!find_hash(call, &hash)) {
+    struct hash_access access;
+    if (!find_fields(call, 1, 1, &access)) {
         return;
     }
-    struct lookup old;
-    bool is_new = !look_up(hash, call->arguments[2], &old);
+    struct hash_lookup old;
+    bool is_new = !hash_access_get(&access, call->arguments[2], &old);
     if (is_new) {
-        put_fields(call, hash, 2, call->arguments + 2, "hset");
+        hash_access_put(&access, call->arguments[2], call->arguments[3], NO_EXPIRY);
+        hash_access_changed(&access, "hset");
     }
     reply_integer(call->reply, is_new);
 }
 
 static void hdel_command(struct call *call) {
-    struct hash *hash = NULL;
-    if (!find_hash(call, &hash)) {
+    struct hash_access access;
+    if (!find_fields(call, call->count - 2, 1, &access)) {
         return;
     }
     size_t removed = 0;
-    for (size_t index = 2; hash != NULL && index < call->count; index++) {
-        removed += hash_remove(hash, call->arguments[index]);
+    for (size_t index = 2; access.hash != NULL && index < call->count; index++) {
+        removed += hash_remove(access.hash, call->arguments[index]);
     }
     if (removed > 0) {
-        call_shrank(call, call->arguments[1], hash_count(hash), EVENT_HASH, "hdel");
+        hash_access_changed(&access, "hdel");
     }
     reply_count(call->reply, removed);
 }
@@ -113,14 +78,14 @@ static void hdel_command(struct call *call) {
 static void hincrby_command(struct call *call) {
     struct slice field = call->arguments[2];
     int64_t increment = 0;
-    struct hash *hash = NULL;
+    struct hash_access access;
     if (!call_parse_integer(call, call->arguments[3], NULL, &increment) ||
-        !find_hash(call, &hash)) {
+        !find_fields(call, 1, 1, &access)) {
         return;
     }
-    struct lookup old;
+    struct hash_lookup old;
     int64_t value = 0;
-    if (look_up(hash, field, &old) &&
+    if (hash_access_get(&access, field, &old) &&
         !call_parse_integer(call, old.value, "ERR hash value is not an integer", &value)) {
         return;
     }
@@ -130,7 +95,8 @@ static void hincrby_command(struct call *call) {
     }
     struct digits digits;
     struct slice text = number_format_integer(value, &digits);
-    put_fields(call, hash, 2, (struct slice[]){field, text}, "hincrby");
+    hash_access_put(&access, field, text, old.expiry);
+    hash_access_changed(&access, "hincrby");
     reply_integer(call->reply, value);
 }
 
@@ -144,13 +110,13 @@ static bool parse_float_increment(struct call *call, long double *increment) {
 static void hincrbyfloat_command(struct call *call) {
     struct slice field = call->arguments[2];
     long double increment = 0;
-    struct hash *hash = NULL;
-    if (!parse_float_increment(call, &increment) || !find_hash(call, &hash)) {
+    struct hash_access access;
+    if (!parse_float_increment(call, &increment) || !find_fields(call, 1, 1, &access)) {
         return;
     }
-    struct lookup old;
+    struct hash_lookup old;
     long double value = 0;
-    if (look_up(hash, field, &old) && !number_parse_long_double(old.value, &value)) {
+    if (hash_access_get(&access, field, &old) && !number_parse_long_double(old.value, &value)) {
         call_fail(call, "ERR hash value is not a float");
         return;
     }
@@ -161,61 +127,64 @@ static void hincrbyfloat_command(struct call *call) {
     }
     struct long_digits digits;
     struct slice text = number_format_long_double(value, &digits);
-    put_fields(call, hash, 2, (struct slice[]){field, text}, "hincrbyfloat");
+    hash_access_put(&access, field, text, old.expiry);
+    hash_access_changed(&access, "hincrbyfloat");
     // The precision of a long double depends on the machine, so the log gets the result.
     CALL_LOG(call, SLICE("HSET"), call->arguments[1], field, text);
+    hash_access_log_expiry(&access, field);
     reply_bulk(call->reply, text);
 }
 
-static void reply_field_value(struct reply *reply, const struct hash *hash, struct slice field) {
-    struct lookup lookup;
-    if (look_up(hash, field, &lookup)) {
-        reply_bulk(reply, lookup.value);
-    } else {
-        reply_null(reply);
-    }
-}
-
 static void hget_command(struct call *call) {
-    const struct hash *hash = NULL;
-    if (read_hash(call, &hash)) {
-        reply_field_value(call->reply, hash, call->arguments[2]);
+    struct hash_access access;
+    if (hash_access_read(call, &access)) {
+        hash_access_reply_value(&access, call->arguments[2]);
     }
 }
 
 static void hmget_command(struct call *call) {
-    const struct hash *hash = NULL;
-    if (!read_hash(call, &hash)) {
+    struct hash_access access;
+    if (!hash_access_read(call, &access)) {
         return;
     }
     reply_array(call->reply, call->count - 2);
     for (size_t index = 2; index < call->count; index++) {
-        reply_field_value(call->reply, hash, call->arguments[index]);
+        hash_access_reply_value(&access, call->arguments[index]);
     }
 }
 
 static void hexists_command(struct call *call) {
-    const struct hash *hash = NULL;
-    if (read_hash(call, &hash)) {
-        struct lookup lookup;
-        reply_integer(call->reply, look_up(hash, call->arguments[2], &lookup));
+    struct hash_access access;
+    if (hash_access_read(call, &access)) {
+        struct hash_lookup lookup;
+        reply_integer(call->reply, hash_access_get(&access, call->arguments[2], &lookup));
     }
 }
 
 static void hstrlen_command(struct call *call) {
-    const struct hash *hash = NULL;
-    if (read_hash(call, &hash)) {
-        struct lookup lookup;
-        bool found = look_up(hash, call->arguments[2], &lookup);
+    struct hash_access access;
+    if (hash_access_read(call, &access)) {
+        struct hash_lookup lookup;
+        bool found = hash_access_get(&access, call->arguments[2], &lookup);
         reply_count(call->reply, found ? lookup.value.length : 0);
     }
 }
 
 static void hlen_command(struct call *call) {
-    const struct hash *hash = NULL;
-    if (read_hash(call, &hash)) {
-        reply_count(call->reply, hash != NULL ? hash_count(hash) : 0);
+    struct hash_access access;
+    if (hash_access_read(call, &access)) {
+        reply_count(call->reply, hash_access_count(&access));
     }
+}
+
+static bool next_alive(const struct engine *engine, struct hash_iterator *iterator,
+                       struct hash_item *item) {
+    while (hash_next(iterator, item)) {
+        if (!engine_has_expired(engine, item->expiry)) {
+            return true;
+        }
+    }
+    return false;
 }
 
 enum parts {
@@ -225,21 +194,21 @@ enum parts {
 };
 
 static void list_items(struct call *call, enum parts parts) {
-    const struct hash *hash = NULL;
-    if (!read_hash(call, &hash)) {
+    struct hash_access access;
+    if (!hash_access_read(call, &access)) {
         return;
     }
-    size_t count = hash != NULL ? hash_count(hash) : 0;
+    size_t count = hash_access_count(&access);
     if (parts == FIELDS_AND_VALUES) {
         reply_map(call->reply, count);
     } else {
         reply_array(call->reply, count);
     }
-    if (hash == NULL) {
+    if (count == 0) {
         return;
     }
-    struct hash_iterator iterator = hash_iterate(hash);
-    for (struct hash_item item; hash_next(&iterator, &item);) {
+    struct hash_iterator iterator = hash_iterate(access.hash);
+    for (struct hash_item item; next_alive(call->engine, &iterator, &item);) {
         if ((parts & FIELDS) != 0) {
             reply_bulk(call->reply, item.field);
         }
@@ -261,26 +230,64 @@ static void hgetall_command(struct call *call) {
     list_items(call, FIELDS_AND_VALUES);
 }
 
-static size_t count_fields(const void *hash) {
-    return hash_count(hash);
+// The fields that HRANDFIELD draws from.
+struct pool {
+    const struct engine *engine;
+    const struct hash *hash;
+    size_t count;
+    struct hash *copy; // `hash`, if that is the pool's own
+};
+
+// A draw is repeated if it hits an expired field. Where most would, the others are copied.
+static void fill_pool(struct pool *pool, const struct hash_access *access) {
+    *pool = (struct pool){access->call->engine, access->hash, hash_access_count(access), NULL};
+    if (pool->count == 0 || pool->count >= hash_count(access->hash) / 2) {
+        return;
+    }
+    pool->hash = pool->copy = hash_create();
+    struct hash_iterator iterator = hash_iterate(access->hash);
+    for (struct hash_item item; next_alive(pool->engine, &iterator, &item);) {
+        hash_put(pool->copy, item.field, item.value, call_rules(access->call));
+    }
 }
 
-static void offer_all_fields(const void *hash, struct sampling *sampling) {
-    struct hash_iterator iterator = hash_iterate(hash);
-    for (struct hash_item item; hash_next(&iterator, &item);) {
+static bool open_pool(struct call *call, void *context, const void **object) {
+    struct pool *pool = context;
+    struct hash_access access;
+    if (!hash_access_read(call, &access)) {
+        return false;
+    }
+    fill_pool(pool, &access);
+    *object = pool->count > 0 ? pool : NULL;
+    return true;
+}
+
+static size_t count_fields(const void *pool) {
+    return ((const struct pool *)pool)->count;
+}
+
+static void offer_all_fields(const void *object, struct sampling *sampling) {
+    const struct pool *pool = object;
+    struct hash_iterator iterator = hash_iterate(pool->hash);
+    for (struct hash_item item; next_alive(pool->engine, &iterator, &item);) {
         sampling_offer(sampling, item.field, &item.value);
     }
 }
 
-static void offer_random_field(const void *hash, struct random *random, struct sampling *sampling) {
+static void offer_random_field(const void *object, struct random *random,
+                               struct sampling *sampling) {
+    const struct pool *pool = object;
     struct hash_item item;
-    hash_random(hash, random, &item);
+    do {
+        hash_random(pool->hash, random, &item);
+    } while (engine_has_expired(pool->engine, item.expiry));
     sampling_offer(sampling, item.field, &item.value);
 }
 
-static bool is_listpack(const void *hash) {
+static bool is_listpack(const void *object) {
+    const struct pool *pool = object;
     struct slice bytes;
-    return hash_as_listpack(hash, &bytes);
+    return hash_as_listpack(pool->hash, &bytes) || hash_as_triples(pool->hash, &bytes);
 }
 
 static void reply_offered_value(struct reply *reply, const void *value) {
@@ -289,7 +296,7 @@ static void reply_offered_value(struct reply *reply, const void *value) {
 
 static void hrandfield_command(struct call *call) {
     static const struct sampling_source source = {
-        .type = VALUE_HASH,
+        .open = open_pool,
         .count = count_fields,
         .offer_all = offer_all_fields,
         .offer_random = offer_random_field,
@@ -297,7 +304,11 @@ static void hrandfield_command(struct call *call) {
         .value_option = "withvalues",
         .reply_value = reply_offered_value,
     };
-    sampling_command(call, &source);
+    struct pool pool = {0};
+    sampling_command_with(call, &source, &pool);
+    if (pool.copy != NULL) {
+        hash_destroy(pool.copy);
+    }
 }
 
 static const struct command_row rows[] = {

@@ -167,7 +167,22 @@ static void reply_sample(struct call *call, struct sampling *sampling, int64_t c
     }
 }
 
+static bool open_object(struct call *call, const struct sampling_source *source, void *context,
+                        const void **object) {
+    if (source->open != NULL) {
+        return source->open(call, context, object);
+    }
+    struct entry *entry = NULL;
+    bool found = call_read(call, call->arguments[1], source->type, &entry);
+    *object = found && entry != NULL ? entry_object(entry) : NULL;
+    return found;
+}
+
 void sampling_command(struct call *call, const struct sampling_source *source) {
+    sampling_command_with(call, source, NULL);
+}
+
+void sampling_command_with(struct call *call, const struct sampling_source *source, void *context) {
     struct sampling sampling = {.source = source,
                                 .random = &call->engine->random,
                                 .reply = call->reply,
@@ -175,18 +190,16 @@ void sampling_command(struct call *call, const struct sampling_source *source) {
                                 .reply_end = SIZE_MAX};
     bool counted = call->count > 2;
     int64_t count = 0;
-    struct entry *entry = NULL;
     if ((counted && !parse_count(call, source->value_option, &count, &sampling.with_values)) ||
-        !call_read(call, call->arguments[1], source->type, &entry)) {
+        !open_object(call, source, context, &sampling.object)) {
         return;
     }
-    if (entry != NULL) {
-        sampling.object = entry_object(entry);
+    if (sampling.object != NULL) {
         sampling.size = source->count(sampling.object);
     }
-    if (entry != NULL && counted) {
+    if (sampling.object != NULL && counted) {
         reply_sample(call, &sampling, count);
-    } else if (entry != NULL) {
+    } else if (sampling.object != NULL) {
         draw_one_by_one(&sampling);
     } else if (counted) {
         reply_array(call->reply, 0);

@@ -9,6 +9,8 @@ struct sampling;
 // How to draw from one type. `object` is its collection, which is never empty.
 struct sampling_source {
     enum value_type type;
+    // Replaces the lookup of a key of that type, unless it is NULL. A missing key gives NULL.
+    bool (*open)(struct call *call, void *context, const void **object);
     size_t (*count)(const void *object);
     // Calls sampling_offer for every element.
     void (*offer_all)(const void *object, struct sampling *sampling);
@@ -27,3 +29,5 @@ void sampling_offer(struct sampling *sampling, struct slice element, const void 
 
 // The whole handler of a command of the form "NAME key [count [value_option]]".
 void sampling_command(struct call *call, const struct sampling_source *source);
+// The same, with a context for the source's `open`.
+void sampling_command_with(struct call *call, const struct sampling_source *source, void *context);

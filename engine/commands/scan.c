@@ -170,7 +170,25 @@ static void scan_collection(struct call *call, enum value_type type, scan_step_f
     }
 }
 
+struct field_scan {
+    struct scan *scan;
+    const struct hash *hash;
+};
+
+static void visit_field_if_alive(void *context, struct slice field, struct slice value) {
+    const struct field_scan *fields = context;
+    if (engine_has_expired(fields->scan->call->engine, hash_expiry(fields->hash, field))) {
+        fields->scan->seen++;
+    } else {
+        visit_element(fields->scan, field, value);
+    }
+}
+
 static uint64_t step_hash(const void *hash, struct scan *scan) {
+    if (engine_has_expired(scan->call->engine, hash_earliest_expiry(hash))) {
+        return hash_scan(hash, scan->cursor, visit_field_if_alive,
+                         &(struct field_scan){scan, hash});
+    }
     return hash_scan(hash, scan->cursor, visit_element, scan);
 }
 

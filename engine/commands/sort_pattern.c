@@ -1,5 +1,6 @@
 #include "engine/commands/sort_pattern.h"
 
+#include "engine/engine.h"
 #include "engine/types/hash.h"
 
 struct sort_pattern sort_pattern_parse(struct slice text) {
@@ -35,7 +36,9 @@ bool sort_pattern_find(const struct sort_pattern *pattern, struct database *data
         return false;
     }
     if (wants_field) {
-        return hash_get(entry_object(entry), pattern->field, &lookup->digits, value);
+        const struct hash *hash = entry_object(entry);
+        return !engine_has_expired(database->engine, hash_expiry(hash, pattern->field)) &&
+               hash_get(hash, pattern->field, &lookup->digits, value);
     }
     *value = entry_string(entry, &lookup->digits);
     return true;

@@ -4,6 +4,7 @@
 #include "engine/base/memory.h"
 #include "engine/base/text.h"
 #include "engine/engine.h"
+#include "engine/types/hash.h"
 
 enum {
     // How many entries ahead adoption asks for the bucket, to overlap the cache misses.
@@ -50,8 +51,14 @@ static void account_for(struct backing *backing, int64_t expiry) {
     backing->unloaded.expiring -= expiry != NO_EXPIRY && backing->unloaded.expiring > 0;
 }
 
+static void account_for_entry(struct backing *backing, const struct entry *entry) {
+    account_for(backing, entry_expiry(entry));
+    backing->unloaded.with_field_expiry -=
+        backing->unloaded.with_field_expiry > 0 && entry_has_field_expiries(entry);
+}
+
 static void install(struct database *database, struct entry *entry, uint64_t hash) {
-    account_for(&database->contents.backing, entry_expiry(entry));
+    account_for_entry(&database->contents.backing, entry);
     entry_set_pristine(entry, true);
     usage_start(database->engine, entry);
     contents_insert(&database->contents, entry, hash);
@@ -122,7 +129,9 @@ void backing_set_count(struct database *database, struct key_counts counts) {
     if (contents->backing.origin != NO_ORIGIN) {
         contents->backing.unloaded = (struct key_counts){
             counts.keys - size_min(counts.keys, dict_count(&contents->keys)),
-            counts.expiring - size_min(counts.expiring, dict_count(&contents->expiring))};
+            counts.expiring - size_min(counts.expiring, dict_count(&contents->expiring)),
+            counts.with_field_expiry -
+                size_min(counts.with_field_expiry, dict_count(&contents->with_field_expiry))};
     }
 }
 
@@ -167,7 +176,7 @@ static bool adopt(struct database *database, struct loaded_entry loaded) {
     struct slice key = entry_key(entry);
     if (contents_find(&database->contents, key, hash) != NULL || is_buried(backing, key, hash)) {
         if (remove_name(&backing->unchecked, key, hash)) {
-            account_for(backing, entry_expiry(entry));
+            account_for_entry(backing, entry);
         }
         return false;
     }

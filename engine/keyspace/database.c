@@ -3,6 +3,7 @@
 #include "engine/base/memory.h"
 #include "engine/engine.h"
 #include "engine/keyspace/watch.h"
+#include "engine/types/hash.h"
 
 void database_init(struct database *database, struct engine *engine, int number) {
     *database = (struct database){.engine = engine, .number = number};
@@ -39,7 +40,7 @@ static void report_change(struct database *database, const struct slice *key) {
     }
 }
 
-// Every change to the number of keys, or of keys with an expiry, comes through here.
+// Every change to one of the key counts comes through here.
 static void recount(struct database *database) {
     struct engine *engine = database->engine;
     if (!database->is_recounted && !engine->replaying) {
@@ -123,7 +124,11 @@ void database_put(struct database *database, struct entry *entry) {
         entry_set_usage(entry, entry_usage(old));
         usage_record(database->engine, entry);
         recount_if_expiry_differs(database, old, entry_expiry(entry));
+        size_t indexed = dict_count(&database->contents.with_field_expiry);
         contents_replace(&database->contents, old, entry, hash);
+        if (dict_count(&database->contents.with_field_expiry) != indexed) {
+            recount(database);
+        }
         dispose(database, old);
         return;
     }
@@ -162,10 +167,16 @@ struct entry *database_set_expiry(struct database *database, struct entry *entry
     struct slice key = entry_key(entry);
     uint64_t hash = hash_of(database, key);
     recount_if_expiry_differs(database, entry, expiry);
-    // The old entry goes away in the rebuild, so both dicts are searched before it.
+    // The old entry goes away in the rebuild, so the dicts are searched before it.
     void **slot = dict_find_slot(&contents->keys, key, hash);
     dict_remove(&contents->expiring, key, hash);
+    void **field_slot = entry_has_field_expiries(entry)
+                            ? dict_find_slot(&contents->with_field_expiry, key, hash)
+                            : NULL;
     *slot = entry = entry_rebuild(entry, key, expiry);
+    if (field_slot != NULL) {
+        *field_slot = entry;
+    }
     if (expiry != NO_EXPIRY) {
         dict_insert(&contents->expiring, entry, hash);
     }
@@ -184,6 +195,12 @@ struct entry *database_make_editable(struct database *database, struct entry *en
     contents_replace(&database->contents, entry, editable, hash_of(database, key));
     entry_free(entry);
     return editable;
+}
+
+void database_index_fields(struct database *database, struct entry *entry) {
+    if (contents_index_fields(&database->contents, entry, hash_of(database, entry_key(entry)))) {
+        recount(database);
+    }
 }
 
 void database_changed_unwatched(struct database *database, struct slice key,

@@ -45,6 +45,10 @@ struct entry *database_take(struct database *database, struct entry *entry);
 struct entry *database_set_expiry(struct database *database, struct entry *entry, int64_t expiry);
 struct entry *database_make_editable(struct database *database, struct entry *entry);
 
+// Call it when a hash may have got its first field with an expiry, or lost its last one. Active
+// expiry and the counts depend on it.
+void database_index_fields(struct database *database, struct entry *entry);
+
 // Announces a change: to WATCH, to the log's readers, and as the keyspace event `event` unless that
 // is NULL. `key` must not point into an entry that the change freed.
 void database_changed(struct database *database, struct slice key, enum event_class event_class,

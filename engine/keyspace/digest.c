@@ -66,10 +66,13 @@ static void chain_number(struct hasher *hasher, uint8_t *digest, uint32_t number
 }
 
 static void toggle_pair(struct hasher *hasher, uint8_t *digest, struct slice first,
-                        struct slice second) {
+                        struct slice second, bool expires) {
     uint8_t pair[DIGEST_SIZE] = {0};
     chain(hasher, pair, first);
     chain(hasher, pair, second);
+    if (expires) {
+        toggle(hasher, pair, SLICE("!!hexpire!!"));
+    }
     toggle(hasher, digest, slice_of(pair, sizeof pair));
 }
 
@@ -98,14 +101,14 @@ static void add_zset(struct hasher *hasher, uint8_t *digest, const struct entry 
     struct zset_iterator iterator = zset_iterate(entry_object(entry));
     for (struct zset_item item; zset_next(&iterator, &item);) {
         struct digits digits;
-        toggle_pair(hasher, digest, item.member, number_format_double(item.score, &digits));
+        toggle_pair(hasher, digest, item.member, number_format_double(item.score, &digits), false);
     }
 }
 
 static void add_hash(struct hasher *hasher, uint8_t *digest, const struct entry *entry) {
     struct hash_iterator iterator = hash_iterate(entry_object(entry));
     for (struct hash_item item; hash_next(&iterator, &item);) {
-        toggle_pair(hasher, digest, item.field, item.value);
+        toggle_pair(hasher, digest, item.field, item.value, item.expiry != NO_EXPIRY);
     }
 }
 

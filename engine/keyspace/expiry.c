@@ -2,6 +2,7 @@
 
 #include "engine/base/memory.h"
 #include "engine/engine.h"
+#include "engine/keyspace/field_expiry.h"
 
 enum {
     KEYS_PER_STEP = 64,
@@ -75,11 +76,16 @@ static bool expire_some(struct database *database) {
 bool expiry_step(struct engine *engine) {
     while (engine->next_database_to_age < engine->settings.database_count) {
         struct database *database = &engine->databases[engine->next_database_to_age];
-        if (dict_count(&database->contents.expiring) > 0) {
-            engine->next_database_to_age += !expire_some(database);
+        struct key_counts counts = contents_count_in_memory(&database->contents);
+        if (counts.expiring == 0) {
+            database->contents.average_ttl = 0;
+        }
+        if (counts.expiring > 0 || counts.with_field_expiry > 0) {
+            bool is_behind = counts.expiring > 0 && expire_some(database);
+            is_behind |= counts.with_field_expiry > 0 && field_expiry_step(database);
+            engine->next_database_to_age += !is_behind;
             return true;
         }
-        database->contents.average_ttl = 0;
         engine->next_database_to_age++;
     }
     engine->next_database_to_age = 0;

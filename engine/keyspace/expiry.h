@@ -1,4 +1,4 @@
-// Active expiry: finds expired keys that no command asks for.
+// Active expiry: finds expired keys, and fields of hashes, that no command asks for.
 #pragma once
 
 #include <stdbool.h>

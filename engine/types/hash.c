@@ -5,12 +5,41 @@
 #include "engine/base/memory.h"
 #include "engine/encodings/listpack.h"
 #include "engine/types/element_table.h"
+#include "engine/types/hash_timers.h"
+#include "engine/types/hash_triples.h"
 
-// Exactly one of the two is not NULL.
-struct hash {
-    struct listpack *pack;
-    struct dict *table; // of struct pair
+enum encoding {
+    ENCODING_PAIRS,
+    ENCODING_TRIPLES,
+    ENCODING_TABLE,
+    ENCODING_TIMED_TABLE,
 };
+
+// It starts with the table, so that whatever works on a table works on it too.
+struct timed_table {
+    struct dict table;
+    struct hash_timers timers;
+};
+
+struct hash {
+    union {
+        struct listpack *pack;
+        struct dict *table; // of struct pair
+        struct timed_table *timed;
+    };
+    enum encoding encoding;
+};
+
+static_assert(sizeof(struct hash) <= 16, "expiries must not make every hash larger");
+
+static bool is_table(const struct hash *hash) {
+    return hash->encoding >= ENCODING_TABLE;
+}
+
+// The listpack elements of one field.
+static size_t stride_of(const struct hash *hash) {
+    return hash->encoding == ENCODING_TRIPLES ? TRIPLE_SIZE : 2;
+}
 
 struct pair {
     uint32_t field_length;
@@ -42,9 +71,25 @@ static struct pair *pair_write(struct pair *pair, struct slice field, struct sli
     return pair;
 }
 
-static void table_read(const struct pair *pair, struct hash_item *item) {
+static void table_read(const struct hash *hash, const struct pair *pair, struct hash_item *item) {
     item->field = pair_field(pair);
     item->value = pair_value(pair);
+    item->expiry = hash_expiry(hash, item->field);
+}
+
+static void add_timers(struct hash *hash) {
+    hash->timed = memory_resize(hash->table, sizeof *hash->timed);
+    hash->encoding = ENCODING_TIMED_TABLE;
+    hash_timers_init(&hash->timed->timers, &hash->table->seed);
+}
+
+static void table_set_expiry(struct hash *hash, struct slice field, int64_t expiry) {
+    if (hash->encoding == ENCODING_TABLE && expiry != NO_EXPIRY) {
+        add_timers(hash);
+    }
+    if (hash->encoding == ENCODING_TIMED_TABLE) {
+        hash_timers_set(&hash->timed->timers, field, expiry);
+    }
 }
 
 static bool table_put(struct dict *table, struct slice field, struct slice value) {
@@ -58,8 +103,8 @@ static bool table_put(struct dict *table, struct slice field, struct slice value
     return true;
 }
 
-static size_t pack_find(const struct listpack *pack, struct slice field) {
-    return listpack_find(pack, listpack_first(pack), field, 2);
+static size_t pack_find(const struct hash *hash, struct slice field) {
+    return listpack_find(hash->pack, listpack_first(hash->pack), field, stride_of(hash));
 }
 
 // Reads the field at `position` and its value. Returns the position of the next field.
@@ -70,8 +115,23 @@ static size_t pack_read(const struct listpack *pack, size_t position, struct has
     return listpack_next(pack, position);
 }
 
-static bool pack_put(struct listpack **pack, struct slice field, struct slice value) {
-    size_t position = pack_find(*pack, field);
+// As pack_read, for pairs or triples.
+static size_t packed_read(const struct hash *hash, size_t position, struct hash_item *item) {
+    size_t next = pack_read(hash->pack, position, item);
+    if (hash->encoding == ENCODING_PAIRS) {
+        item->expiry = NO_EXPIRY;
+        return next;
+    }
+    item->expiry = hash_triples_expiry(hash->pack, position);
+    return listpack_next(hash->pack, next);
+}
+
+static bool pack_put(struct hash *hash, struct slice field, struct slice value) {
+    struct listpack **pack = &hash->pack;
+    if (hash->encoding == ENCODING_TRIPLES) {
+        return hash_triples_put(pack, field, value);
+    }
+    size_t position = pack_find(hash, field);
     if (position != LISTPACK_END) {
         listpack_replace(pack, listpack_next(*pack, position), value);
         return false;
@@ -80,9 +140,9 @@ static bool pack_put(struct listpack **pack, struct slice field, struct slice va
     return true;
 }
 
-static struct hash *hash_new(struct listpack *pack, struct dict *table) {
+static struct hash *hash_new(struct listpack *pack, enum encoding encoding) {
     struct hash *hash = memory_allocate(sizeof *hash);
-    *hash = (struct hash){.pack = pack, .table = table};
+    *hash = (struct hash){.pack = pack, .encoding = encoding};
     return hash;
 }
 
@@ -96,18 +156,20 @@ static bool item_fits_listpack(struct slice field, struct slice value,
 }
 
 static void convert_to_table(struct hash *hash, const struct encoding_rules *rules) {
-    struct dict *table = element_table_create(pair_field, &rules->seed);
-    dict_reserve(table, hash_count(hash));
+    struct hash converted = {.table = element_table_create(pair_field, &rules->seed),
+                             .encoding = ENCODING_TABLE};
+    dict_reserve(converted.table, hash_count(hash));
     struct hash_iterator iterator = hash_iterate(hash);
     for (struct hash_item item; hash_next(&iterator, &item);) {
-        table_put(table, item.field, item.value);
+        table_put(converted.table, item.field, item.value);
+        table_set_expiry(&converted, item.field, item.expiry);
     }
     listpack_free(hash->pack);
-    *hash = (struct hash){.table = table};
+    *hash = converted;
 }
 
 struct hash *hash_create(void) {
-    return hash_new(listpack_new(), NULL);
+    return hash_new(listpack_new(), ENCODING_PAIRS);
 }
 
 static struct slice item_field(const void *item) {
@@ -154,7 +216,7 @@ struct hash *hash_from_listpack(struct slice bytes, const struct encoding_rules 
     if (!check_items(pack, rules, &items_fit, error)) {
         return NULL;
     }
-    struct hash *hash = hash_new(listpack_copy(pack), NULL);
+    struct hash *hash = hash_new(listpack_copy(pack), ENCODING_PAIRS);
     if (!items_fit || !count_fits_listpack(elements / 2, rules)) {
         convert_to_table(hash, rules);
     }
@@ -162,7 +224,10 @@ struct hash *hash_from_listpack(struct slice bytes, const struct encoding_rules 
 }
 
 void hash_destroy(struct hash *hash) {
-    if (hash->table != NULL) {
+    if (hash->encoding == ENCODING_TIMED_TABLE) {
+        hash_timers_release(&hash->timed->timers);
+    }
+    if (is_table(hash)) {
         element_table_destroy(hash->table);
     } else {
         listpack_free(hash->pack);
@@ -171,28 +236,32 @@ void hash_destroy(struct hash *hash) {
 }
 
 void hash_reserve(struct hash *hash, size_t count, const struct encoding_rules *rules) {
-    if (hash->table == NULL && !count_fits_listpack(count, rules)) {
+    if (!is_table(hash) && !count_fits_listpack(count, rules)) {
         convert_to_table(hash, rules);
     }
-    if (hash->table != NULL) {
+    if (is_table(hash)) {
         element_table_reserve(hash->table, count);
     }
 }
 
 size_t hash_count(const struct hash *hash) {
-    return hash->table != NULL ? dict_count(hash->table) : listpack_count(hash->pack) / 2;
+    if (is_table(hash)) {
+        return dict_count(hash->table);
+    }
+    size_t elements = listpack_count(hash->pack);
+    return hash->encoding == ENCODING_PAIRS ? elements / 2 : elements / TRIPLE_SIZE;
 }
 
 bool hash_get(const struct hash *hash, struct slice field, struct digits *digits,
               struct slice *value) {
-    if (hash->table != NULL) {
+    if (is_table(hash)) {
         const struct pair *pair = dict_find(hash->table, field);
         if (pair != NULL) {
             *value = pair_value(pair);
         }
         return pair != NULL;
     }
-    size_t position = pack_find(hash->pack, field);
+    size_t position = pack_find(hash, field);
     if (position != LISTPACK_END) {
         *value = listpack_get(hash->pack, listpack_next(hash->pack, position), digits);
     }
@@ -201,14 +270,16 @@ bool hash_get(const struct hash *hash, struct slice field, struct digits *digits
 
 bool hash_put(struct hash *hash, struct slice field, struct slice value,
               const struct encoding_rules *rules) {
-    if (hash->table == NULL && !(item_fits_listpack(field, value, rules) &&
-                                 listpack_has_room(hash->pack, 2, field.length + value.length))) {
+    if (!is_table(hash) &&
+        !(item_fits_listpack(field, value, rules) &&
+          listpack_has_room(hash->pack, TRIPLE_SIZE, field.length + value.length + 1))) {
         convert_to_table(hash, rules);
     }
-    if (hash->table != NULL) {
+    if (is_table(hash)) {
+        table_set_expiry(hash, field, NO_EXPIRY);
         return table_put(hash->table, field, value);
     }
-    bool added = pack_put(&hash->pack, field, value);
+    bool added = pack_put(hash, field, value);
     if (!count_fits_listpack(hash_count(hash), rules)) {
         convert_to_table(hash, rules);
     }
@@ -216,47 +287,105 @@ bool hash_put(struct hash *hash, struct slice field, struct slice value,
 }
 
 bool hash_remove(struct hash *hash, struct slice field) {
-    if (hash->table != NULL) {
+    if (is_table(hash)) {
         struct pair *removed = dict_remove(hash->table, field, dict_hash(hash->table, field));
         bool found = removed != NULL;
         memory_free(removed);
+        table_set_expiry(hash, field, NO_EXPIRY);
         return found;
     }
-    size_t position = pack_find(hash->pack, field);
+    size_t position = pack_find(hash, field);
     if (position != LISTPACK_END) {
-        listpack_delete(&hash->pack, position, 2);
+        listpack_delete(&hash->pack, position, stride_of(hash));
     }
     return position != LISTPACK_END;
 }
 
+int64_t hash_expiry(const struct hash *hash, struct slice field) {
+    if (hash->encoding == ENCODING_TRIPLES) {
+        return hash_triples_expiry(hash->pack, pack_find(hash, field));
+    }
+    return hash->encoding == ENCODING_TIMED_TABLE ? hash_timers_get(&hash->timed->timers, field)
+                                                  : NO_EXPIRY;
+}
+
+void hash_set_expiry(struct hash *hash, struct slice field, int64_t expiry,
+                     const struct encoding_rules *rules) {
+    if (expiry != NO_EXPIRY) {
+        expiry = expiry < 1 ? 1 : expiry > HASH_LATEST_EXPIRY ? HASH_LATEST_EXPIRY : expiry;
+    }
+    size_t count = hash_count(hash);
+    if (!is_table(hash) && !listpack_has_room(hash->pack, count, count * sizeof expiry)) {
+        convert_to_table(hash, rules);
+    }
+    if (is_table(hash)) {
+        table_set_expiry(hash, field, expiry);
+        return;
+    }
+    if (hash->encoding == ENCODING_PAIRS) {
+        hash->pack = hash_triples_from_pairs(hash->pack);
+        hash->encoding = ENCODING_TRIPLES;
+    }
+    hash_triples_set_expiry(&hash->pack, pack_find(hash, field), expiry);
+}
+
+int64_t hash_earliest_expiry(const struct hash *hash) {
+    if (hash->encoding == ENCODING_TRIPLES) {
+        return hash_triples_expiry(hash->pack, listpack_first(hash->pack));
+    }
+    struct slice field;
+    return hash->encoding == ENCODING_TIMED_TABLE
+               ? hash_timers_earliest(&hash->timed->timers, &field)
+               : NO_EXPIRY;
+}
+
+struct slice hash_earliest_field(const struct hash *hash, struct digits *digits) {
+    assert(hash_has_expiries(hash));
+    if (hash->encoding == ENCODING_TRIPLES) {
+        return listpack_get(hash->pack, listpack_first(hash->pack), digits);
+    }
+    struct slice field = {0};
+    hash_timers_earliest(&hash->timed->timers, &field);
+    return field;
+}
+
+size_t hash_count_expiring_before(const struct hash *hash, int64_t time) {
+    if (hash->encoding == ENCODING_TRIPLES) {
+        return hash_triples_count_before(hash->pack, time);
+    }
+    return hash->encoding == ENCODING_TIMED_TABLE
+               ? hash_timers_count_before(&hash->timed->timers, time)
+               : 0;
+}
+
 void hash_random(const struct hash *hash, struct random *random, struct hash_item *item) {
-    if (hash->table != NULL) {
-        table_read(dict_random(hash->table, random), item);
+    if (is_table(hash)) {
+        table_read(hash, dict_random(hash->table, random), item);
     } else {
         size_t index = random_below(random, hash_count(hash));
-        pack_read(hash->pack, listpack_seek(hash->pack, 2 * index), item);
+        packed_read(hash, listpack_seek(hash->pack, stride_of(hash) * index), item);
     }
 }
 
 struct hash_iterator hash_iterate(const struct hash *hash) {
-    if (hash->table != NULL) {
+    if (is_table(hash)) {
         return (struct hash_iterator){.hash = hash, .table = dict_iterate(hash->table)};
     }
     return (struct hash_iterator){.hash = hash, .position = listpack_first(hash->pack)};
 }
 
 bool hash_next(struct hash_iterator *iterator, struct hash_item *item) {
-    if (iterator->hash->table != NULL) {
+    if (is_table(iterator->hash)) {
         const struct pair *pair = dict_next(&iterator->table);
         if (pair != NULL) {
-            table_read(pair, item);
+            table_read(iterator->hash, pair, item);
         }
         return pair != NULL;
     }
     if (iterator->position == LISTPACK_END) {
         return false;
     }
-    iterator->position = pack_read(iterator->hash->pack, iterator->position, item);
+    iterator->position = packed_read(iterator->hash, iterator->position, item);
     return true;
 }
 
@@ -267,7 +396,7 @@ static void scan_pair(void *context, void *pair) {
 
 uint64_t hash_scan(const struct hash *hash, uint64_t cursor, element_visit_function *visit,
                    void *context) {
-    if (hash->table != NULL) {
+    if (is_table(hash)) {
         return dict_scan(hash->table, cursor, scan_pair, &(struct element_scan){visit, context});
     }
     struct hash_iterator iterator = hash_iterate(hash);
@@ -277,12 +406,19 @@ uint64_t hash_scan(const struct hash *hash, uint64_t cursor, element_visit_funct
     return 0;
 }
 
-bool hash_as_listpack(const struct hash *hash, struct slice *bytes) {
-    if (hash->table != NULL) {
-        return false;
+static bool as_pack(const struct hash *hash, enum encoding encoding, struct slice *bytes) {
+    if (hash->encoding == encoding) {
+        *bytes = listpack_bytes(hash->pack);
     }
-    *bytes = listpack_bytes(hash->pack);
-    return true;
+    return hash->encoding == encoding;
+}
+
+bool hash_as_listpack(const struct hash *hash, struct slice *bytes) {
+    return as_pack(hash, ENCODING_PAIRS, bytes);
+}
+
+bool hash_as_triples(const struct hash *hash, struct slice *bytes) {
+    return as_pack(hash, ENCODING_TRIPLES, bytes);
 }
 
 static void destroy(void *object) {
@@ -295,29 +431,44 @@ static void *copy_pair(const void *pair) {
 
 static void *copy(const void *object) {
     const struct hash *hash = object;
-    return hash->table != NULL ? hash_new(NULL, element_table_copy(hash->table, copy_pair))
-                               : hash_new(listpack_copy(hash->pack), NULL);
+    if (!is_table(hash)) {
+        return hash_new(listpack_copy(hash->pack), hash->encoding);
+    }
+    struct hash *copied = hash_new(NULL, ENCODING_TABLE);
+    copied->table = element_table_copy(hash->table, copy_pair);
+    if (hash_has_expiries(hash)) {
+        add_timers(copied);
+        hash_timers_copy(&hash->timed->timers, &copied->timed->timers);
+    }
+    return copied;
 }
 
 static const char *encoding_name(const void *object) {
     const struct hash *hash = object;
-    return hash->table != NULL ? "hashtable" : "listpack";
+    if (is_table(hash)) {
+        return "hashtable";
+    }
+    return hash->encoding == ENCODING_TRIPLES ? "listpackex" : "listpack";
 }
 
 static size_t allocation_count(const void *object) {
     const struct hash *hash = object;
-    return hash->table != NULL ? dict_count(hash->table) : 1;
+    return is_table(hash) ? dict_count(hash->table) : 1;
 }
 
 static size_t memory(const void *object, size_t samples) {
     const struct hash *hash = object;
-    return memory_size_of(hash) + (hash->table != NULL ? element_table_memory(hash->table, samples)
-                                                       : memory_size_of(hash->pack));
+    size_t timers = hash->encoding == ENCODING_TIMED_TABLE
+                        ? hash_timers_memory(&hash->timed->timers, samples)
+                        : 0;
+    return memory_size_of(hash) + timers +
+           (is_table(hash) ? element_table_memory(hash->table, samples)
+                           : memory_size_of(hash->pack));
 }
 
 static bool prefetch(const void *object, size_t count, const struct prefetch_hint *hints) {
     const struct hash *hash = object;
-    return element_table_prefetch(hash->table, count, hints);
+    return element_table_prefetch(is_table(hash) ? hash->table : NULL, count, hints);
 }
 
 const struct value_class hash_class = {

@@ -80,6 +80,7 @@ void info_stats(const struct info_sources *sources, struct buffer *text) {
     const struct counters *counters = &sources->statistics->counters;
     describe_network(text, sources->statistics);
     info_count(text, "expired_keys", engine->expired_keys);
+    info_count(text, "expired_subkeys", engine->expired_fields);
     info_count(text, "expired_time_cap_reached_count", counters->expiry_slices_cut);
     info_count(text, "expire_cycle_cpu_milliseconds", counters->expiry_microseconds / 1000);
     info_real(text, "expired_stale_perc", engine->stale_percent);

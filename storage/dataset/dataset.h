@@ -60,6 +60,8 @@ const struct dataset_facts *dataset_facts(const struct dataset *dataset);
 // RDB's checksum comes last, so what was visited is sound only if the scan succeeds.
 bool dataset_scan(struct dataset *dataset, const struct dataset_visitor *visitor,
                   struct error *error);
+// False if no hash field can have an expiry. It reads no keys, and so takes no pipe.
+bool dataset_may_have_field_expiries(const struct dataset *dataset, bool *may, struct error *error);
 // Visits one key, if it exists. In a snapshot that takes one lookup.
 bool dataset_find(struct dataset *dataset, uint64_t database, struct slice key,
                   const struct dataset_visitor *visitor, struct error *error);

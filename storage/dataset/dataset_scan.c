@@ -233,6 +233,23 @@ bool dataset_scan(struct dataset *dataset, const struct dataset_visitor *visitor
     return finish(&scan, scan_all(&scan, error), error);
 }
 
+bool dataset_may_have_field_expiries(const struct dataset *dataset, bool *may,
+                                     struct error *error) {
+    *may = (dataset->engine != NULL && engine_has_field_expiries(dataset->engine)) ||
+           (dataset->start.view != NULL &&
+            snapshot_meta_has_field_expiries(snapshot_view_meta(dataset->start.view)));
+    if (*may || dataset->rdb_floor == NULL) {
+        return true;
+    }
+    struct rdb_reader *reader = source_read_rdb(dataset->rdb_floor, error);
+    if (reader == NULL) {
+        return false;
+    }
+    *may = rdb_reader_version(reader) >= RDB_FIELD_EXPIRY_VERSION;
+    rdb_reader_close(reader);
+    return true;
+}
+
 bool dataset_find(struct dataset *dataset, uint64_t database, struct slice key,
                   const struct dataset_visitor *visitor, struct error *error) {
     struct scan scan = {

@@ -26,9 +26,9 @@ static _Noreturn void run_child(forked_function *run, void *context, int descrip
     (void)close_range(STDERR_FILENO + 1, (unsigned)report - 1, 0);
     (void)close_range((unsigned)report + 1, UINT_MAX, 0);
     struct error error = {0};
-    uint64_t filter_count = 0;
-    if (run(context, STDIN_FILENO, &filter_count, &error)) {
-        _exit(write(report, &filter_count, sizeof filter_count) == sizeof filter_count ? 0 : 2);
+    struct export_needs needs = {0};
+    if (run(context, STDIN_FILENO, &needs, &error)) {
+        _exit(write(report, &needs, sizeof needs) == sizeof needs ? 0 : 2);
     }
     _exit(write(report, &error, sizeof error) == sizeof error ? 1 : 2);
 }
@@ -56,10 +56,11 @@ struct dump {
     const char *path;
 };
 
-static bool write_dump(void *context, int descriptor, uint64_t *filter_count, struct error *error) {
+static bool write_dump(void *context, int descriptor, struct export_needs *needs,
+                       struct error *error) {
     (void)descriptor;
     const struct dump *dump = context;
-    return export_engine(dump->engine, dump->path, filter_count, error);
+    return export_engine(dump->engine, dump->path, needs, error);
 }
 
 bool forked_save_start(struct forked_save *save, const struct engine *engine, const char *path,
@@ -85,8 +86,7 @@ bool forked_save_wait(struct forked_save *save, const struct worker *worker, str
         error_set(error, ERROR_SYSTEM, "the saving process ended with status %d", status);
     }
     if (ok && status == 0 &&
-        read(save->report, &save->filter_count, sizeof save->filter_count) !=
-            sizeof save->filter_count) {
+        read(save->report, &save->needs, sizeof save->needs) != sizeof save->needs) {
         ok = error_set(error, ERROR_SYSTEM, "the saving process ended without a report");
     }
     (void)close(save->report);

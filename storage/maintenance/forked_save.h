@@ -5,12 +5,13 @@
 #include <sys/types.h>
 
 #include "engine/engine.h"
+#include "storage/snapshot/export.h"
 #include "storage/system/worker.h"
 
 struct forked_save {
     pid_t child;
-    int report;            // the pipe on which it sends its error, or its count of filters
-    uint64_t filter_count; // known once it has succeeded; see export.h
+    int report;                // the pipe on which it sends its error, or its needs
+    struct export_needs needs; // known once it has succeeded
 };
 
 // Call it on the engine's thread, between commands. It writes the staged file of the dump at
@@ -19,7 +20,7 @@ bool forked_save_start(struct forked_save *save, const struct engine *engine, co
                        struct error *error);
 // The same for other work. Of the parent's files the child has only `descriptor`, which `run` gets
 // under another number.
-typedef bool forked_function(void *context, int descriptor, uint64_t *filter_count,
+typedef bool forked_function(void *context, int descriptor, struct export_needs *needs,
                              struct error *error);
 bool forked_run_start(struct forked_save *save, forked_function *run, void *context, int descriptor,
                       struct error *error);

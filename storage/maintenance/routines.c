@@ -18,7 +18,7 @@ bool routine_checkpoint(void *context, struct error *error) {
     return true;
 }
 
-static bool publish_dump(const struct assignment *assignment, uint64_t filter_count,
+static bool publish_dump(const struct assignment *assignment, struct export_needs needs,
                          struct error *error) {
     const struct job_setup *setup = &assignment->setup;
     const char *path = assignment->dump_path.text;
@@ -26,24 +26,27 @@ static bool publish_dump(const struct assignment *assignment, uint64_t filter_co
         return false;
     }
     logger_printf(&setup->logger, LEVEL_NOTICE, "Saved to %s", path);
-    if (filter_count > 0) {
+    if (needs.has_field_expiries) {
+        logger_printf(&setup->logger, LEVEL_WARNING, "%s " RDB_12_WARNING, path);
+    }
+    if (needs.filter_count > 0) {
         logger_printf(&setup->logger, LEVEL_WARNING,
                       "%s holds Bloom filters (%" PRIu64 "): Redis can load it only with the "
                       "RedisBloom module",
-                      path, filter_count);
+                      path, needs.filter_count);
     }
     return true;
 }
 
 // With no path, it writes a base of the log.
 static bool export_snapshot(const struct assignment *assignment, const char *path,
-                            uint64_t *filter_count, struct error *error) {
+                            struct export_needs *needs, struct error *error) {
     thread_lower_priority();
     struct snapshot_view *view = snapshot_view_open(assignment->snapshot);
     const struct snapshot_meta *meta = snapshot_view_meta(view);
     struct path base = wal_base_path(assignment->setup.folder->wal.text, meta->moment.lsn);
     path = path != NULL ? path : base.text;
-    bool ok = export_view(view, path, assignment->setup.worker, NULL, filter_count, error);
+    bool ok = export_view(view, path, assignment->setup.worker, NULL, needs, error);
     if (ok) {
         logger_printf(&assignment->setup.logger, LEVEL_NOTICE,
                       "Wrote %s with %" PRIu64 " keys, as of LSN %" PRIu64, path,
@@ -55,16 +58,16 @@ static bool export_snapshot(const struct assignment *assignment, const char *pat
 
 bool routine_rewrite(void *context, struct error *error) {
     const struct assignment *assignment = context;
-    return export_snapshot(assignment, NULL, &(uint64_t){0}, error) &&
+    return export_snapshot(assignment, NULL, &(struct export_needs){0}, error) &&
            wal_apply_retention(assignment->setup.folder->wal.text, assignment->retention, error);
 }
 
 bool routine_save(void *context, struct error *error) {
     const struct assignment *assignment = context;
-    uint64_t filter_count = 0;
+    struct export_needs needs = {0};
     struct path staged = dump_file_staged_path(assignment->dump_path.text);
-    return export_snapshot(assignment, staged.text, &filter_count, error) &&
-           publish_dump(assignment, filter_count, error);
+    return export_snapshot(assignment, staged.text, &needs, error) &&
+           publish_dump(assignment, needs, error);
 }
 
 bool routine_forked_save(void *context, struct error *error) {
@@ -76,7 +79,7 @@ bool routine_forked_save(void *context, struct error *error) {
         (void)path_remove(temporary.text, &ignored); // a child that was killed leaves it behind
         return false;
     }
-    return publish_dump(assignment, assignment->forked_save.filter_count, error);
+    return publish_dump(assignment, assignment->forked_save.needs, error);
 }
 
 bool routine_repair(void *context, struct error *error) {

@@ -228,10 +228,10 @@ static bool write_log(const struct surgery *surgery, struct snapshot *snapshot,
     uint64_t last = old->count > 0 ? old->files[old->count - 1].sequence : 0;
     struct wal_file name = {
         moment.lsn + 1, (last > moment.position.sequence ? last : moment.position.sequence) + 1};
-    uint64_t filters = 0;
+    struct export_needs needs;
     bool ok =
         directory_create(directory, error) &&
-        export_view(view, wal_base_path(directory, moment.lsn).text, NULL, NULL, &filters, error) &&
+        export_view(view, wal_base_path(directory, moment.lsn).text, NULL, NULL, &needs, error) &&
         new_store_add_segment(directory, &surgery->folder.id, name, error);
     snapshot_view_close(view);
     return ok;

@@ -45,6 +45,13 @@ static void append_expiry(struct buffer *output, int64_t expiry) {
     }
 }
 
+static const char *release_of(unsigned version) {
+    if (version == RDB_FIELD_EXPIRY_VERSION) {
+        return "7.4.0";
+    }
+    return version == RDB_WRITTEN_VERSION ? "7.0.15" : "5.0.0";
+}
+
 struct rdb_writer *rdb_writer_create(rdb_sink_function *write, void *context) {
     return rdb_writer_create_version(RDB_WRITTEN_VERSION, write, context);
 }
@@ -54,8 +61,7 @@ struct rdb_writer *rdb_writer_create_version(unsigned version, rdb_sink_function
     struct rdb_writer *writer = memory_allocate(sizeof *writer);
     *writer = (struct rdb_writer){.write = write, .context = context};
     buffer_printf(&writer->pending, "REDIS%04u", version);
-    append_aux(&writer->pending, "redis-ver",
-               version == RDB_WRITTEN_VERSION ? SLICE("7.0.15") : SLICE("5.0.0"));
+    append_aux(&writer->pending, "redis-ver", slice_of_text(release_of(version)));
     append_aux(&writer->pending, "redis-bits", sizeof(void *) == 8 ? SLICE("64") : SLICE("32"));
     return writer;
 }

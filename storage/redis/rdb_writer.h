@@ -8,6 +8,10 @@
 #include "engine/ports.h"
 #include "engine/types/entry.h"
 
+// Ends a sentence that starts with the name of the file.
+#define RDB_12_WARNING                                                                             \
+    "is RDB 12, because hash fields have expiries: Redis 7.0 cannot load it, and 7.4 can"
+
 struct rdb_writer;
 
 // Takes all of `bytes`, or fails.
@@ -15,7 +19,8 @@ typedef bool rdb_sink_function(void *context, struct slice bytes, struct error *
 
 // Starts the file with its header and the aux fields redis-ver and redis-bits.
 struct rdb_writer *rdb_writer_create(rdb_sink_function *write, void *context);
-// For version 9 the caller sees to it that there are no functions, and only that version's types.
+// For version 9, 10 or 12. The caller sees to it that there are only that version's types, and in
+// version 9 no functions.
 struct rdb_writer *rdb_writer_create_version(unsigned version, rdb_sink_function *write,
                                              void *context);
 void rdb_writer_destroy(struct rdb_writer *writer);

@@ -210,7 +210,7 @@ static bool plan_database(struct commit *commit, const struct database *database
     const struct contents *contents = &database->contents;
     const struct snapshot_meta *before = snapshot_view_meta(commit->staging->keys.view);
     struct snapshot_database *planned = &commit->meta.databases[database->number];
-    struct key_counts in_memory = {dict_count(&contents->keys), dict_count(&contents->expiring)};
+    struct key_counts in_memory = contents_count_in_memory(contents);
     if (contents->backing.origin == NO_ORIGIN || (logged != NULL && logged->keys == 0)) {
         *planned = snapshot_meta_new_database(&commit->meta);
         planned->counts = in_memory;
@@ -222,7 +222,8 @@ static bool plan_database(struct commit *commit, const struct database *database
         return true;
     }
     planned->counts = *logged;
-    if (logged->keys < in_memory.keys || logged->expiring > logged->keys) {
+    if (logged->keys < in_memory.keys || logged->expiring > logged->keys ||
+        logged->with_field_expiry > logged->keys) {
         snapshot_condemn(commit->staging->snapshot); // a rebuild counts for itself
         return error_set(error, ERROR_DAMAGED, "the log's count of database %d cannot be right",
                          database->number);

@@ -18,7 +18,7 @@ struct export {
     uint64_t offset;
     uint64_t written_back;
     struct rdb_writer *writer;
-    uint64_t filter_count;
+    struct export_needs needs;
 };
 
 static bool write_bytes(void *context, struct slice bytes, struct error *error) {
@@ -51,9 +51,24 @@ static bool write_position(struct export *export, const struct replication_posit
             write_number(export, AUX_REPLICATION_OFFSET, (uint64_t)position->offset, error));
 }
 
+static struct export_needs needs_of_view(const struct snapshot_view *view) {
+    return (struct export_needs){.has_field_expiries =
+                                     snapshot_meta_has_field_expiries(snapshot_view_meta(view))};
+}
+
+static struct export_needs needs_of_engine(const struct engine *engine) {
+    return (struct export_needs){.has_field_expiries = engine_has_field_expiries(engine)};
+}
+
+static void create_writer(struct export *export, struct export_sink sink) {
+    unsigned version =
+        export->needs.has_field_expiries ? RDB_FIELD_EXPIRY_VERSION : RDB_WRITTEN_VERSION;
+    export->writer = rdb_writer_create_version(version, sink.write, sink.context);
+}
+
 static bool begin(struct export *export, const char *path, struct error *error) {
     struct path temporary = path_temporary(path);
-    export->writer = rdb_writer_create(write_bytes, export);
+    create_writer(export, (struct export_sink){write_bytes, export});
     return file_open(&export->file, temporary.text, FILE_REPLACE, error) &&
            write_number(export, "ctime", (uint64_t)clock_unix_milliseconds() / 1000, error);
 }
@@ -81,7 +96,7 @@ static bool write_libraries(struct export *export, const struct libraries *libra
 
 static bool write_item(void *context, const struct snapshot_item *item, struct error *error) {
     struct export *export = context;
-    export->filter_count += item->type == RDB_TYPE_MODULE; // the only module type in a store
+    export->needs.filter_count += item->type == RDB_TYPE_MODULE; // the only module type in a store
     key_progress_step(export->progress);
     return worker_may_go_on(export->worker, error) &&
            rdb_writer_record(export->writer, item->key, item->expiry, item->type, item->payload,
@@ -110,18 +125,18 @@ static bool write_view(struct export *export, struct snapshot_view *view, struct
 }
 
 bool export_view(struct snapshot_view *view, const char *path, const struct worker *worker,
-                 struct key_progress *progress, uint64_t *filter_count, struct error *error) {
-    struct export export = {.worker = worker, .progress = progress};
+                 struct key_progress *progress, struct export_needs *needs, struct error *error) {
+    struct export export = {.worker = worker, .progress = progress, .needs = needs_of_view(view)};
     snapshot_view_begin_last_pass(view);
     bool ok = begin(&export, path, error) && write_view(&export, view, error);
-    *filter_count = export.filter_count;
+    *needs = export.needs;
     return end(&export, ok, path, error);
 }
 
 bool export_view_to(struct snapshot_view *view, struct export_sink sink,
                     const struct worker *worker, struct error *error) {
-    struct export export = {.worker = worker,
-                            .writer = rdb_writer_create(sink.write, sink.context)};
+    struct export export = {.worker = worker, .needs = needs_of_view(view)};
+    create_writer(&export, sink);
     bool ok = write_view(&export, view, error) && rdb_writer_finish(export.writer, error);
     rdb_writer_destroy(export.writer);
     return ok;
@@ -130,12 +145,12 @@ bool export_view_to(struct snapshot_view *view, struct export_sink sink,
 static bool write_database(struct export *export, const struct database *database,
                            struct error *error) {
     const struct contents *contents = &database->contents;
-    struct key_counts counts = {dict_count(&contents->keys), dict_count(&contents->expiring)};
+    struct key_counts counts = contents_count_in_memory(contents);
     struct dict_iterator iterator = dict_iterate(&contents->keys);
     bool ok =
         counts.keys == 0 || rdb_writer_database(export->writer, database->number, counts, error);
     for (const struct entry *entry; ok && (entry = dict_next(&iterator)) != NULL;) {
-        export->filter_count += entry_type(entry) == VALUE_BLOOM;
+        export->needs.filter_count += entry_type(entry) == VALUE_BLOOM;
         ok = rdb_writer_entry(export->writer, entry, error);
     }
     return ok;
@@ -149,18 +164,18 @@ static bool write_engine(struct export *export, const struct engine *engine, str
     return ok;
 }
 
-bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
+bool export_engine(const struct engine *engine, const char *path, struct export_needs *needs,
                    struct error *error) {
-    struct export export = {0};
+    struct export export = {.needs = needs_of_engine(engine)};
     bool ok = begin(&export, path, error) && write_engine(&export, engine, error);
-    *filter_count = export.filter_count;
+    *needs = export.needs;
     return end(&export, ok, path, error);
 }
 
 bool export_engine_as_base(const struct engine *engine, const struct store_id *id,
                            const struct snapshot_moment *moment, const char *path,
                            struct error *error) {
-    struct export export = {0};
+    struct export export = {.needs = needs_of_engine(engine)};
     bool ok = begin(&export, path, error) && write_stamp(&export, id, moment, error) &&
               write_engine(&export, engine, error);
     return end(&export, ok, path, error);
@@ -168,7 +183,8 @@ bool export_engine_as_base(const struct engine *engine, const struct store_id *i
 
 bool export_engine_to(const struct engine *engine, const struct replication_position *position,
                       struct export_sink sink, struct error *error) {
-    struct export export = {.writer = rdb_writer_create(sink.write, sink.context)};
+    struct export export = {.needs = needs_of_engine(engine)};
+    create_writer(&export, sink);
     bool ok = write_position(&export, position, error) && write_engine(&export, engine, error) &&
               rdb_writer_finish(export.writer, error);
     rdb_writer_destroy(export.writer);

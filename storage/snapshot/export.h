@@ -1,5 +1,6 @@
-// Writes all data as an RDB 10 file: a base of the log, or a dump. The file appears under its name
-// only when it is whole and synced.
+// Writes all data as an RDB file: a base of the log, or a dump. It is RDB 10, unless a hash field
+// has an expiry, which takes RDB 12. The file appears under its name only when it is whole and
+// synced.
 #pragma once
 
 #include "engine/engine.h"
@@ -7,14 +8,18 @@
 #include "storage/snapshot/view.h"
 #include "storage/system/progress.h"
 
-// Both tell how many Bloom filters the file holds, as plain Redis cannot load one that has any.
+// What keeps a plain Redis 7.0 from loading a file.
+struct export_needs {
+    uint64_t filter_count; // of Bloom filters
+    bool has_field_expiries;
+};
 
 // Verifies every record and the counts on the way. Gives up if `worker` is cancelled. It is the
 // view's last pass.
 bool export_view(struct snapshot_view *view, const char *path, const struct worker *worker,
-                 struct key_progress *progress, uint64_t *filter_count, struct error *error);
+                 struct key_progress *progress, struct export_needs *needs, struct error *error);
 // For an engine that has all its keys in memory, and does not change meanwhile.
-bool export_engine(const struct engine *engine, const char *path, uint64_t *filter_count,
+bool export_engine(const struct engine *engine, const char *path, struct export_needs *needs,
                    struct error *error);
 // The same, as the base of that store and moment.
 bool export_engine_as_base(const struct engine *engine, const struct store_id *id,

@@ -83,6 +83,7 @@ static void encode_meta(const struct snapshot_meta *meta, struct buffer *bytes) 
         const struct snapshot_database *database = &meta->databases[number];
         field_append(bytes, 8, database->table);
         append_pair(bytes, database->counts.keys, database->counts.expiring);
+        field_append(bytes, 8, database->counts.with_field_expiry);
     }
     field_append(bytes, 4, meta->libraries.count);
     for (size_t index = 0; index < meta->libraries.count; index++) {
@@ -154,8 +155,10 @@ static bool decode_databases(struct fields *fields, struct snapshot_meta *meta) 
         database->table = field_take(fields, 8);
         database->counts.keys = field_take(fields, 8);
         database->counts.expiring = field_take(fields, 8);
+        database->counts.with_field_expiry = field_take(fields, 8);
         if (database->table >= meta->next_table || database->counts.keys > LARGEST_FILE ||
             database->counts.expiring > database->counts.keys ||
+            database->counts.with_field_expiry > database->counts.keys ||
             snapshot_meta_uses_tables(meta, database->table, database->table)) {
             return false;
         }

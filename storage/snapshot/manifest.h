@@ -4,7 +4,8 @@
 //   "HOLDFSNP" | CRC32C of the rest (4) | format version (4) | store id (16) | seed (16) |
 //   LSN (8) | time (8) | log sequence (8) | log offset (8) |
 //   whether a replication position follows (1) | that position | next table (8) |
-//   databases (4), each: table (8) | keys (8) | keys with an expiry (8)
+//   databases (4), each: table (8) | keys (8) | keys with an expiry (8) |
+//       hashes with a field that has an expiry (8)
 //   libraries (4), each: length (4) | source
 //   runs (4), oldest first, each: files (4), each:
 //       facts | lowest place (16) | highest place (16) | blobs (4), each: facts | place (16)

@@ -38,6 +38,15 @@ uint64_t snapshot_meta_key_count(const struct snapshot_meta *meta) {
     return total;
 }
 
+bool snapshot_meta_has_field_expiries(const struct snapshot_meta *meta) {
+    for (size_t number = 0; number < meta->database_count; number++) {
+        if (meta->databases[number].counts.with_field_expiry > 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool snapshot_meta_uses_tables(const struct snapshot_meta *meta, uint64_t first, uint64_t last) {
     for (size_t number = 0; number < meta->database_count; number++) {
         if (meta->databases[number].table >= first && meta->databases[number].table <= last) {

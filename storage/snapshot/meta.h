@@ -38,5 +38,6 @@ struct snapshot_database snapshot_meta_new_database(struct snapshot_meta *meta);
 // Adds empty databases until there are `count`.
 void snapshot_meta_extend(struct snapshot_meta *meta, size_t count);
 uint64_t snapshot_meta_key_count(const struct snapshot_meta *meta);
+bool snapshot_meta_has_field_expiries(const struct snapshot_meta *meta);
 // Whether any database has a table from `first` to `last`.
 bool snapshot_meta_uses_tables(const struct snapshot_meta *meta, uint64_t first, uint64_t last);

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
+#include "engine/codec/rdb_format.h"
 #include "storage/snapshot/view_private.h"
 
 enum {
@@ -45,6 +46,8 @@ static bool visit_stored(struct pass *pass, const struct record *record, struct 
     }
     pass->counts.keys++;
     pass->counts.expiring += record->expiry != NO_EXPIRY;
+    // Exact only in a draft: elsewhere a patch may have changed the type.
+    pass->counts.with_field_expiry += rdb_version_for(record->type) == RDB_FIELD_EXPIRY_VERSION;
     pass->bytes += TYPICAL_HEAD_SIZE + record->key.length + item.size +
                    (record->expiry != NO_EXPIRY ? sizeof record->expiry : 0);
     bool is_patched =
@@ -137,11 +140,31 @@ static bool pass_database(struct pass *pass, struct error *error) {
     return pass_patched(pass, 0, UINT64_MAX, error);
 }
 
+static bool check_field_expiries(const struct pass *pass, bool is_complete, struct error *error) {
+    uint64_t found = pass->counts.with_field_expiry;
+    uint64_t expected =
+        pass->view->manifest.meta.databases[pass->database].counts.with_field_expiry;
+    if (is_complete ? found == expected : found <= expected) {
+        return true;
+    }
+    error_set(error, ERROR_DAMAGED,
+              "%s: database %d does not have the %" PRIu64 " hashes with field expiries that it "
+              "should have",
+              shelf_directory(pass->view->snapshot->shelf), pass->database, expected);
+    return snapshot_blame(pass->view->snapshot, error);
+}
+
+// An export has chosen its RDB version by the count, so a hash too many must not reach it.
+static bool visit_whole(struct pass *outer, const struct snapshot_item *item, struct error *error) {
+    outer->counts.with_field_expiry += rdb_version_for(item->type) == RDB_FIELD_EXPIRY_VERSION;
+    return check_field_expiries(outer, false, error) && outer->visit(outer->context, item, error);
+}
+
 static bool visit_folded(void *context, const struct snapshot_item *item, struct error *error) {
-    const struct pass *outer = context;
+    struct pass *outer = context;
     struct snapshot_view *view = outer->view;
     if (item->has_payload) {
-        return outer->visit(outer->context, item, error);
+        return visit_whole(outer, item, error);
     }
     struct snapshot_item folded = *item;
     struct place place = {table_of(outer), reverse_bits(item->hash)};
@@ -153,7 +176,7 @@ static bool visit_folded(void *context, const struct snapshot_item *item, struct
     folded.has_payload = true;
     folded.type = record.type;
     folded.payload = record.payload;
-    bool ok = record.kind == RECORD_TOMBSTONE || outer->visit(outer->context, &folded, error);
+    bool ok = record.kind == RECORD_TOMBSTONE || visit_whole(outer, &folded, error);
     chain_reader_shrink(&view->chain);
     return ok;
 }
@@ -164,7 +187,7 @@ bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit
     struct pass outer = {.view = view, .database = database, .visit = visit, .context = context};
     struct pass pass = {
         .view = view, .database = database, .visit = visit_folded, .context = &outer};
-    return pass_database(&pass, error);
+    return pass_database(&pass, error) && check_field_expiries(&outer, true, error);
 }
 
 bool snapshot_view_survey(struct snapshot_view *view, snapshot_visit_function *visit, void *context,

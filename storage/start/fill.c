@@ -1,6 +1,7 @@
 #include "storage/start/fill.h"
 
 #include "engine/base/memory.h"
+#include "engine/types/hash.h"
 #include "storage/snapshot/merge.h"
 #include "storage/snapshot/update.h"
 #include "storage/snapshot/view.h"
@@ -127,6 +128,7 @@ bool fill_add(struct fill *fill, int database, struct entry *entry, struct error
     struct record record = record_of_entry(place, entry_key(entry), entry, &fill->payload);
     target->counts.keys++;
     target->counts.expiring += record.expiry != NO_EXPIRY;
+    target->counts.with_field_expiry += entry_has_field_expiries(entry);
     bool ok = add_record(fill, database, &record, error);
     buffer_reset(&fill->payload, KEPT_PAYLOAD_SIZE);
     entry_free(entry);

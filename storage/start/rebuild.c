@@ -18,10 +18,11 @@ static bool create_log(const struct job_setup *setup, struct snapshot *snapshot,
     struct path base = wal_base_path(directory.text, lsn);
     struct snapshot_view *view = snapshot_view_open(snapshot);
     struct key_progress progress = {&setup->logger, "Writing the log's base", progress_start(), 0};
-    bool ok = directory_create(directory.text, error) &&
-              export_view(view, base.text, setup->worker, &progress, &(uint64_t){0}, error) &&
-              appender_create_log(directory.text, &setup->folder->id, lsn, error) &&
-              path_rename(directory.text, setup->folder->wal.text, error);
+    bool ok =
+        directory_create(directory.text, error) &&
+        export_view(view, base.text, setup->worker, &progress, &(struct export_needs){0}, error) &&
+        appender_create_log(directory.text, &setup->folder->id, lsn, error) &&
+        path_rename(directory.text, setup->folder->wal.text, error);
     snapshot_view_close(view);
     if (!ok) {
         (void)path_remove(directory.text,

@@ -79,10 +79,10 @@ static bool send_view(void *context, struct error *error) {
     return ok;
 }
 
-static bool send_from_child(void *context, int descriptor, uint64_t *filter_count,
+static bool send_from_child(void *context, int descriptor, struct export_needs *needs,
                             struct error *error) {
     struct outgoing_copy *copy = context;
-    *filter_count = 0;
+    *needs = (struct export_needs){0};
     copy->pipe.writing = descriptor;
     return send_all(copy, error);
 }
@@ -111,9 +111,17 @@ static bool launch_child(struct outgoing_copy *copy, struct error *error) {
     return copy->worker.started;
 }
 
+static void warn_of_version(const struct outgoing_copy *copy, bool has_field_expiries) {
+    if (has_field_expiries) {
+        logger_printf(&copy->maintenance->logger, LEVEL_WARNING,
+                      "The copy for the replica " RDB_12_WARNING);
+    }
+}
+
 static bool launch_view(struct outgoing_copy *copy, struct error *error) {
     copy->view = snapshot_view_open(copy->maintenance->snapshot);
     copy->position = snapshot_view_meta(copy->view)->moment.replication;
+    warn_of_version(copy, snapshot_meta_has_field_expiries(snapshot_view_meta(copy->view)));
     return (copy->position.known ||
             error_set(error, ERROR_INVALID, "the snapshot has no replication position")) &&
            launch(copy, send_view, error);
@@ -166,6 +174,7 @@ struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance, bool 
               (!with_mark || entropy_fill_hex(copy->mark, COPY_MARK_LENGTH, error));
     if (ok && maintenance->journal == NULL) {
         copy->position = *position;
+        warn_of_version(copy, engine_has_field_expiries(maintenance->engine));
         ok = launch_child(copy, error);
     } else if (ok) {
         copy->checkpoint_ticket = maintenance_request(maintenance, STORE_CHECKPOINT);

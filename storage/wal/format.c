@@ -161,10 +161,12 @@ void unit_count_encode(int database, struct key_counts counts, char *bytes) {
     field_put(&bytes, 2, (uint64_t)database);
     field_put(&bytes, 5, counts.keys);
     field_put(&bytes, 5, counts.expiring);
+    field_put(&bytes, 5, counts.with_field_expiry);
 }
 
 int unit_count_decode(const char *bytes, struct key_counts *counts) {
-    *counts = (struct key_counts){load_little(bytes + 2, 5), load_little(bytes + 7, 5)};
+    *counts = (struct key_counts){load_little(bytes + 2, 5), load_little(bytes + 7, 5),
+                                  load_little(bytes + 12, 5)};
     return (int)load_little(bytes, 2);
 }
 

@@ -13,7 +13,8 @@
 //   notes   = for some commands: where it ends among the commands (6) | 1 if the note replaces it,
 //             0 if it follows it (1) | length (6) | commands; then the length of all that (6)
 //   counts  = for each database whose counts the unit has changed:
-//             database (2) | keys (5) | keys with an expiry (5); then how many those are (2)
+//             database (2) | keys (5) | keys with an expiry (5) |
+//             hashes with a field that has an expiry (5); then how many those are (2)
 //
 // Rules:
 //  1. A frame's header CRC also covers the segment's header and the frame's own offset, so a frame
@@ -40,7 +41,7 @@ enum {
     FRAME_MARK_OFFSET = 4,
     FRAME_MAX_PAYLOAD = 256 * 1024,
     UNIT_HEADER_SIZE = 16,
-    UNIT_COUNT_SIZE = 12,
+    UNIT_COUNT_SIZE = 17,
     FIRST_VERSION_WITH_COUNTS = 2,
 };
 

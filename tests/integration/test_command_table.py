@@ -13,11 +13,14 @@ from harness.wire import as_dict
 from workload.draw import Draw
 
 ABSENT = {"restore-asking"}
-ADDED = {"checkpoint"}
+FIELD_EXPIRY = {"hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime",
+                "hpexpiretime", "hpersist", "hgetdel", "hgetex", "hsetex"}
+ADDED = {"checkpoint"} | FIELD_EXPIRY
 # Redis has one row for all of DEBUG, and Holdfast one for all of CLUSTER.
 FOLDED = ("debug|", "cluster|")
 
-REPLAYED_ELSEWHERE = {"migrate": "test_migrate.py", "bf.": "test_bloom.py"}
+REPLAYED_ELSEWHERE = {"migrate": "test_migrate.py", "bf.": "test_bloom.py",
+                      **dict.fromkeys(FIELD_EXPIRY, "test_field_expiry.py")}
 
 
 def table_of(client):
@@ -46,7 +49,7 @@ def test_arity_flags_keys_and_categories_are_those_of_redis(pair):
     assert not different
     pair.check("COMMAND", "INFO", "GET", "nonsense", "client|id", view=lambda rows: [
         isinstance(row, list) and essentials(row) for row in rows])
-    for words in [("PATTERN", "H*"), ("ACLCAT", "geo"), ("MODULE", "x"), ("x", "y")]:
+    for words in [("PATTERN", "HM*"), ("ACLCAT", "geo"), ("MODULE", "x"), ("x", "y")]:
         pair.check("COMMAND", "LIST", "FILTERBY", *words, view=unordered)
 
 

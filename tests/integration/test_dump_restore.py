@@ -66,7 +66,6 @@ def test_a_newer_payload_reaches_a_replica_that_is_redis_7(make_server):
 
 def test_a_refused_payload_leaves_the_old_value(client):
     client("SET", "key", "old")
-    expiring_field = b"\x16\x01\x01f\x01v" + (10**13).to_bytes(8, "little")
     for dumped, error in [
         (STRING[:-1] + b"?", "ERR DUMP payload version or checksum are wrong"),
         (payload(b""), BAD_FORMAT),
@@ -75,8 +74,7 @@ def test_a_refused_payload_leaves_the_old_value(client):
         (payload(b"\x02\x00"), BAD_FORMAT),
         (payload(b"\x02\x02\x01a\x01a"), BAD_FORMAT),
         (payload(b"\x03\x01\x01a\xfd"), BAD_FORMAT),
-        (payload(expiring_field, 80),
-         BAD_FORMAT + ': hash field expiry is not supported, and the field "f" has one'),
+        (payload(b"\x16\x01\x01f\x01v\x01", 80), BAD_FORMAT),
     ]:
         assert client("RESTORE", "key", 0, dumped, "REPLACE") == Error(error)
     assert client("RESTORE", "key", 2**63 - 1, STRING, "REPLACE") == Error(

@@ -14,9 +14,6 @@ from harness.servers import Holdfast, Redis, StartFailed
 
 # The first key that Holdfast cannot hold, and the cause.
 UNSUPPORTED = {
-    "rdb/hash_as_listpack_with_hfe": ("listpack-hfe", "hash field expiry"),
-    "rdb/hash_with_hfe": ("hash-hfe", "hash field expiry"),
-    "rdb/valkey_hash2_with_hfe": ("hash2-hfe", "hash field expiry"),
     "rdb-modules/redis_40_with_module": ("foo", "ReJSON-RL"),
 }
 
@@ -25,7 +22,8 @@ def dumps_that_load():
     root = os.environ.get("HOLDFAST_CORPUS")
     names = sorted(f"rdb/{path.stem}" for path in Path(root).glob("rdb/*.rdb")) if root else []
     names += ["rdb-modules/redis_50_with_streams"] if root else []
-    return [name for name in names if name not in UNSUPPORTED]
+    # Those with field expiries are in test_field_expiry_files.py.
+    return [name for name in names if name not in UNSUPPORTED and "hfe" not in name]
 
 
 def server_with(make_server, kind, dump):

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 from pathlib import Path
 
 import pytest
@@ -67,7 +66,7 @@ def test_a_dump_is_read_with_the_right_content(make_server, dump):
 @pytest.mark.parametrize("form", ["rdb", "aof"])
 def test_the_dumps_convert_without_a_difference(corpus, tmp_path, form):
     for dump in DUMPS:
-        if "hfe" not in dump.stem and "aux" not in dump.stem:
+        if "aux" not in dump.stem:
             tool.output("convert", dump, tmp_path / "out", "--format", form, "--force")
             if (tmp_path / "out").stat().st_size > 0 and (form, dump.stem) != (
                     "aof", "redis_40_with_module"):
@@ -83,7 +82,7 @@ def test_a_module_s_value_and_aux_data_are_shown(corpus):
 
 
 @pytest.mark.parametrize("name, verb, named", [
-    ("rdb/hash_with_hfe", ["convert"], 'key "hash-hfe".*field expiry'),
+    ("rdb/hash_with_hfe", ["convert", "--rdb-version", 10], 'key "hash-hfe".*field expiry'),
     ("rdb/function", ["convert", "--rdb-version", 9], "RDB 9.*library.*mylib"),
     ("rdb-modules/redis_60_with_module_aux", ["convert"], "test__rdb"),
     ("rdb-modules/redis_40_with_module", ["restore", "--dir"], 'key "foo".*ReJSON-RL'),
@@ -99,12 +98,13 @@ def test_what_the_target_cannot_hold_stops_the_work_or_is_reported(corpus, tmp_p
     assert tool.report("check", tmp_path / "out")["sound"]
 
 
-def test_a_value_that_is_left_out_does_not_come_back_stale(corpus, tmp_path):
-    aof = shutil.copyfile(corpus / "rdb/hash_with_hfe.rdb", tmp_path / "aof")
-    aof.write_bytes(aof.read_bytes() + tool.commands(("SET", "other", 1)))
-    assert tool.names(aof) == [b"hash-hfe", b"other"]
-    aof.write_bytes(aof.read_bytes() + tool.commands(("HDEL", "hash-hfe", "F1")))
-    assert "field expiry" in tool.complaint("dump", aof)
+def test_a_value_that_is_left_out_does_not_come_back_stale(tmp_path):
+    aof = tmp_path / "aof"
+    module_value = b"\x07" + tool.string(b"foo") + b"\x81" + bytes(range(1, 9)) + b"\x00"
+    aof.write_bytes(tool.rdb(module_value) + tool.commands(("SET", "other", 1)))
+    assert tool.names(aof) == [b"foo", b"other"]
+    aof.write_bytes(aof.read_bytes() + tool.commands(("PERSIST", "foo")))
+    assert "module type" in tool.complaint("dump", aof)
     assert tool.names(aof, "--skip-unsupported") == [b"other"]
 
 

@@ -8,7 +8,7 @@
 static inline struct manifest manifest_sample(struct shelf *shelf) {
     struct manifest manifest = {.meta.moment = {.lsn = 7, .replication = {.known = true}}};
     snapshot_meta_extend(&manifest.meta, 2);
-    manifest.meta.databases[0].counts = (struct key_counts){5, 2};
+    manifest.meta.databases[0].counts = (struct key_counts){5, 2, 1};
     libraries_add(&manifest.meta.libraries, SLICE("#!lua name=a\n"));
     for (uint64_t id = 0; id < 4; id++) {
         struct run_file_facts facts = {

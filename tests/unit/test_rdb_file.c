@@ -146,8 +146,10 @@ static void a_pipe_is_read_like_a_file(void **state) {
 static void empty_and_unsupported_values_can_be_passed_over(void **state) {
     struct encoding_rules rules = encoding_rules_default();
     struct error error;
-    struct rdb_reader *reader = open_bytes(
-        SLICE("VALKEY080\2\5empty\0\26\3hfe\1\1f\1v" TIME_1000 "\0\1k\1v" NO_CHECKSUM), &error);
+    struct rdb_reader *reader =
+        open_bytes(SLICE("VALKEY080\2\5empty\0\7\3mod\201\1\2\3\4\5\6\7\10\0"
+                         "\0\1k\1v" NO_CHECKSUM),
+                   &error);
     assert_int_equal(rdb_reader_flavour(reader), RDB_FLAVOUR_VALKEY);
     struct entry *entry = NULL;
     next(reader, RDB_ITEM_KEY);
@@ -155,7 +157,7 @@ static void empty_and_unsupported_values_can_be_passed_over(void **state) {
     assert_null(entry);
     next(reader, RDB_ITEM_KEY);
     assert_false(rdb_reader_entry(reader, &rules, &entry, &error));
-    assert_error(&error, ERROR_UNSUPPORTED, "offset 17 to 35: database 0, key \"hfe\": hash field");
+    assert_error(&error, ERROR_UNSUPPORTED, "offset 17 to 32: database 0, key \"mod\": values of");
     assert_slice_equal(next(reader, RDB_ITEM_KEY).key, SLICE("k"));
     next(reader, RDB_ITEM_END);
     rdb_reader_close(reader);
@@ -249,7 +251,7 @@ static void what_is_written_reads_back(void **state) {
     struct rdb_writer *writer = rdb_writer_create(collect, &file);
     assert_true(rdb_writer_aux(writer, "ctime", SLICE("1700000000"), &error));
     assert_true(rdb_writer_function(writer, SLICE("code"), &error));
-    assert_true(rdb_writer_database(writer, 100, (struct key_counts){count, 1}, &error));
+    assert_true(rdb_writer_database(writer, 100, (struct key_counts){count, 1, 0}, &error));
     for (int number = 0; number < count; number++) {
         struct entry *entry = numbered_entry(number);
         write_entry(writer, entry, number % 2 == 0);

@@ -4,6 +4,7 @@
 #include "engine/codec/rdb_output.h"
 #include "engine/codec/rdb_value.h"
 #include "engine/codec/rdb_version_9.h"
+#include "engine/types/hash.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -11,9 +12,11 @@ enum {
 };
 
 unsigned portable_version(const struct invocation *invocation) {
-    return strcmp(invocation_text(invocation, OPTION_RDB_VERSION, ""), "9") == 0
-               ? 9
-               : RDB_WRITTEN_VERSION;
+    const char *text = invocation_text(invocation, OPTION_RDB_VERSION, "");
+    if (strcmp(text, "9") == 0) {
+        return 9;
+    }
+    return strcmp(text, "10") == 0 ? RDB_WRITTEN_VERSION : RDB_FIELD_EXPIRY_VERSION;
 }
 
 static bool copy_module_id(void *context, const struct rdb_outline *outline, struct error *error) {
@@ -56,9 +59,17 @@ bool portable_value_make(struct portable_value *value, const struct key_record *
     if (!value->has_rules || !key_record_entry(record, &value->rules, &entry, error)) {
         return false;
     }
+    if (entry != NULL && value->version < RDB_FIELD_EXPIRY_VERSION &&
+        entry_has_field_expiries(entry)) {
+        entry_free(entry);
+        error_set(error, ERROR_UNSUPPORTED,
+                  "RDB %u cannot hold a hash with a field expiry, which takes --rdb-version 12",
+                  value->version);
+        return key_record_blame(record, error);
+    }
     value->is_empty = entry == NULL;
     if (entry != NULL) {
-        value->type = value->version == RDB_WRITTEN_VERSION
+        value->type = value->version >= RDB_WRITTEN_VERSION
                           ? rdb_value_encode_compressed(entry, &value->payload)
                           : rdb_value_encode_version_9(entry, &value->payload);
         value->has_groups = entry_type(entry) == VALUE_STREAM &&
@@ -66,6 +77,10 @@ bool portable_value_make(struct portable_value *value, const struct key_record *
     }
     entry_free(entry);
     return true;
+}
+
+unsigned portable_value_least_version(const struct portable_value *value) {
+    return value->version < RDB_WRITTEN_VERSION ? value->version : rdb_version_for(value->type);
 }
 
 void portable_value_release(struct portable_value *value) {

@@ -1,5 +1,5 @@
-// A value of any source, encoded anew for RDB 9 or 10. It is built on the way, which checks it and
-// takes its memory; a module's value is only copied.
+// A value of any source, encoded anew for RDB 9, 10 or 12. It is built on the way, which checks it
+// and takes its memory; a module's value is only copied.
 #pragma once
 
 #include "engine/base/buffer.h"
@@ -8,8 +8,8 @@
 
 // Set the first field, and zero the rest. It can be used again and again.
 struct portable_value {
-    unsigned version;
-    bool is_empty; // an empty collection, which is no key
+    unsigned version; // the newest that may be used
+    bool is_empty;    // an empty collection, which is no key
     uint8_t type;
     struct buffer payload;
     struct rdb_module module; // of RDB_TYPE_MODULE
@@ -18,10 +18,12 @@ struct portable_value {
     struct encoding_rules rules;
 };
 
-// What --rdb-version asks for.
+// What --rdb-version asks for, or else the newest.
 unsigned portable_version(const struct invocation *invocation);
 
 // ERROR_UNSUPPORTED is for a value that the version cannot hold.
 bool portable_value_make(struct portable_value *value, const struct key_record *record,
                          struct error *error);
+// The oldest version that the value that has been made can be labelled with.
+unsigned portable_value_least_version(const struct portable_value *value);
 void portable_value_release(struct portable_value *value);

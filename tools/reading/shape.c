@@ -12,6 +12,10 @@ enum {
     MAX_EMBSTR_LENGTH = 44,
     TEXT_HEADER = 4,
     PAIR_HEADER = 8,
+    TIMER_HEADER = 24,
+    TIMER_SLOT = 12, // in the heap, at its average load
+    PACKED_NO_EXPIRY = 2,
+    PACKED_EXPIRY = 10,
     COLLECTION_HEADER = 16,
     INTSET_HEADER = 8,
     TABLE_HEADER = 96,
@@ -36,6 +40,7 @@ struct tally {
     struct encoding_rules rules;
     uint64_t packed_bytes; // in a listpack; of a list, in its last node
     uint64_t loose_bytes;  // with an allocation for each element or node
+    uint64_t expiring_fields;
     bool all_integers;
     uint64_t integer_width;
 };
@@ -147,6 +152,16 @@ static void add_to_zset(struct tally *tally, const struct rdb_element *element) 
         allocation(SKIPLIST_NODE + SKIPLIST_LINK + element->member.length) + SKIPLIST_LINK / 3;
 }
 
+static void add_to_hash(struct tally *tally, const struct rdb_element *element) {
+    struct slice field = element->member;
+    tally->packed_bytes += listpack_encoded_size(field) + listpack_encoded_size(element->value);
+    tally->loose_bytes += allocation(PAIR_HEADER + field.length + element->value.length);
+    if (element->expiry != NO_EXPIRY) {
+        tally->expiring_fields++;
+        tally->loose_bytes += allocation(TIMER_HEADER + field.length) + TIMER_SLOT;
+    }
+}
+
 static bool add_element(void *context, const struct rdb_element *element, struct error *error) {
     (void)error;
     struct tally *tally = context;
@@ -164,9 +179,7 @@ static bool add_element(void *context, const struct rdb_element *element, struct
     } else if (shape->content == RDB_CONTENT_ZSET) {
         add_to_zset(tally, element);
     } else {
-        tally->packed_bytes +=
-            listpack_encoded_size(member) + listpack_encoded_size(element->value);
-        tally->loose_bytes += allocation(PAIR_HEADER + member.length + element->value.length);
+        add_to_hash(tally, element);
     }
     return true;
 }
@@ -216,6 +229,19 @@ static uint64_t encode_as(struct shape *shape, const char *encoding, uint64_t si
     return size;
 }
 
+static uint64_t settle_expiring_hash(const struct tally *tally, uint64_t table) {
+    struct shape *shape = tally->shape;
+    if (!fits(shape, tally->rules.hash_max_listpack_entries,
+              tally->rules.hash_max_listpack_value)) {
+        return encode_as(shape, "hashtable", table + table_size(tally->expiring_fields));
+    }
+    uint64_t expiries = tally->expiring_fields * PACKED_EXPIRY +
+                        (shape->elements - tally->expiring_fields) * PACKED_NO_EXPIRY;
+    return encode_as(shape, "listpackex",
+                     COLLECTION_HEADER +
+                         allocation(LISTPACK_EMPTY_SIZE + tally->packed_bytes + expiries));
+}
+
 // Picks the encoding, and returns the bytes outside the key's entry.
 static uint64_t settle_collection(struct tally *tally) {
     struct shape *shape = tally->shape;
@@ -236,6 +262,9 @@ static uint64_t settle_collection(struct tally *tally) {
                    ? encode_as(shape, "listpack", packed)
                    : encode_as(shape, "skiplist", SKIPLIST_HEADER - TABLE_HEADER + table);
     case RDB_CONTENT_HASH:
+        if (tally->expiring_fields > 0) {
+            return settle_expiring_hash(tally, table);
+        }
         return fits(shape, rules->hash_max_listpack_entries, rules->hash_max_listpack_value)
                    ? encode_as(shape, "listpack", packed)
                    : encode_as(shape, "hashtable", table);

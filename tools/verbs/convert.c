@@ -23,6 +23,7 @@ struct conversion {
     struct printer printer;
     uint64_t database; // of the writer's last key
     uint64_t keys;
+    bool has_field_expiries;
     uint64_t module_values;
     struct rdb_module module; // of one of them
 };
@@ -74,6 +75,7 @@ static bool convert_key(void *context, const struct key_record *record, struct e
     if (value->is_empty) {
         return true;
     }
+    conversion->has_field_expiries |= rdb_version_for(value->type) == RDB_FIELD_EXPIRY_VERSION;
     if (value->type == RDB_TYPE_MODULE) {
         conversion->module_values++;
         conversion->module = value->module;
@@ -90,7 +92,7 @@ static bool convert_library(void *context, struct slice source, struct error *er
         print_library_command(&conversion->printer, source);
         return true;
     }
-    if (conversion->value.version == RDB_WRITTEN_VERSION) {
+    if (conversion->value.version >= RDB_WRITTEN_VERSION) {
         return rdb_writer_function(conversion->writer, source, error);
     }
     const char *end = memchr(source.data, '\n', source.length);
@@ -118,23 +120,62 @@ static bool choose_format(const struct invocation *invocation, int *format, stru
            invocation_forbid(invocation, OPTION(RDB_VERSION), "an AOF", error);
 }
 
+static bool note_field_expiry(void *found, const struct rdb_element *element, struct error *error) {
+    (void)error;
+    *(bool *)found |= element->expiry != NO_EXPIRY;
+    return true;
+}
+
+static bool look_for_field_expiry(void *found, const struct key_record *record,
+                                  struct error *error) {
+    struct rdb_visitor visitor = {.context = found, .element = note_field_expiry};
+    return *(bool *)found || key_record_content(record) != RDB_CONTENT_HASH ||
+           record->type < RDB_TYPE_HASH_EXPIRING_DRAFT || key_record_visit(record, &visitor, error);
+}
+
+// The version comes first in the file, so a source that may have field expiries is read twice. A
+// pipe cannot be, and gets the version that was asked for.
+static bool choose_version(struct conversion *conversion, struct error *error) {
+    const struct reading *reading = &conversion->reading;
+    if (invocation_has(reading->invocation, OPTION_RDB_VERSION)) {
+        return true;
+    }
+    bool may = false;
+    bool found = false;
+    struct dataset_visitor visitor = {.context = &found, .key = look_for_field_expiry};
+    bool ok = reading->source.is_pipe ||
+              (dataset_may_have_field_expiries(reading->dataset, &may, error) &&
+               (!may || dataset_scan(reading->dataset, &visitor, error)));
+    conversion->value.version = found ? RDB_FIELD_EXPIRY_VERSION : RDB_WRITTEN_VERSION;
+    return ok;
+}
+
 static bool write_all(struct conversion *conversion, int format, struct error *error) {
     struct dataset_visitor visitor = {conversion, convert_key, convert_library, meet_module_aux,
                                       NULL};
     if (output_is_terminal(&conversion->output)) {
         return error_set(error, ERROR_INVALID, "the output is binary, and not for a terminal");
     }
+    if (!reading_replay(&conversion->reading, error) ||
+        (format == FORMAT_RDB && !choose_version(conversion, error))) {
+        return false;
+    }
     if (format == FORMAT_RDB) {
         conversion->writer =
             rdb_writer_create_version(conversion->value.version, write_bytes, &conversion->output);
     }
-    return reading_replay(&conversion->reading, error) &&
-           dataset_scan(conversion->reading.dataset, &visitor, error) &&
+    return dataset_scan(conversion->reading.dataset, &visitor, error) &&
            (conversion->writer == NULL || rdb_writer_finish(conversion->writer, error)) &&
            output_finish(&conversion->output, error);
 }
 
 static bool report(const struct conversion *conversion, struct error *error) {
+    if (conversion->has_field_expiries && conversion->writer != NULL) {
+        console_say("the output " RDB_12_WARNING);
+    } else if (conversion->has_field_expiries) {
+        console_say(
+            "the output has HPEXPIREAT for hash fields: Redis 7.0 cannot load it, and 7.4 can");
+    }
     if (conversion->module_values > 0) {
         console_say("the output holds %" PRIu64 " module value%s, such as of the type %s; a Redis "
                     "without the module cannot load it",

@@ -43,7 +43,9 @@ static bool fail_refused(const struct transfer *transfer, const char *what, stru
     if (slice_starts_with(reply, SLICE("-NOAUTH"))) {
         error_append(error, "Set HOLDFAST_PASSWORD, or give --password");
     } else if (slice_starts_with(reply, SLICE("-ERR DUMP payload version"))) {
-        error_append(error, "Redis 5 and 6 need --rdb-version 9");
+        error_append(
+            error,
+            "Redis 5 and 6 need --rdb-version 9, and a hash with a field expiry needs Redis 7.4");
     }
     return false;
 }
@@ -119,7 +121,7 @@ static bool send_key(void *context, const struct key_record *record, struct erro
     buffer_reset(envelope, BATCH_BYTES);
     buffer_append_byte(envelope, value->type);
     buffer_append(envelope, buffer_slice(&value->payload));
-    rdb_envelope_seal_version(envelope, value->version);
+    rdb_envelope_seal_version(envelope, portable_value_least_version(value));
     struct digits digits;
     struct slice expiry =
         number_format_integer(record->expiry == NO_EXPIRY ? 0 : record->expiry, &digits);

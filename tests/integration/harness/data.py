@@ -4,6 +4,8 @@ from .bloom import read_chunks
 from .client import Aggregate, Client, items_of
 from .streams import read_stream
 
+EXPIRING_HASH_TYPES = (24, 25)
+
 
 def unordered(reply):
     """For a reply whose elements come in hash order."""
@@ -22,11 +24,24 @@ def unordered_pairs(reply):
     return Aggregate(reply.kind, pairs) if isinstance(reply, Aggregate) else pairs
 
 
+def read_hash(client, key):
+    """(field, value) for each field, with its expiry as a third element if it has one."""
+    pairs = unordered_pairs(client("HGETALL", key))
+    # Asked through DUMP, as Redis 7.0 would count a command that it does not know as an error.
+    dumped = client("DUMP", key)
+    if not pairs or not isinstance(dumped, bytes) or dumped[0] not in EXPIRING_HASH_TYPES:
+        return pairs
+    names = [field for field, _ in items_of(pairs)]
+    expiries = client("HPEXPIRETIME", key, "FIELDS", len(names), *names)
+    return [pair if expiry < 0 else (*pair, expiry)
+            for pair, expiry in zip(items_of(pairs), expiries)]
+
+
 READERS = {
     "string": lambda client, key: client("GET", key),
     "list": lambda client, key: client("LRANGE", key, 0, -1),
     "set": lambda client, key: unordered(client("SMEMBERS", key)),
-    "hash": lambda client, key: unordered_pairs(client("HGETALL", key)),
+    "hash": read_hash,
     "zset": lambda client, key: client("ZRANGE", key, 0, -1, "WITHSCORES"),
     "stream": read_stream,
     "MBbloom--": read_chunks,
