@@ -188,6 +188,13 @@ static struct place take_place(struct fields *fields) {
     return (struct place){table, field_take(fields, 8)};
 }
 
+// Of a blob that is listed twice.
+static bool facts_agree(const struct run_file_facts *left, const struct run_file_facts *right) {
+    return left->size == right->size && left->trailer_offset == right->trailer_offset &&
+           left->checksum == right->checksum && left->records == right->records &&
+           left->raw_bytes == right->raw_bytes;
+}
+
 // The caller holds the result, which is NULL if the facts cannot be true.
 static struct run_file *take_file(struct fields *fields, struct shelf *shelf, bool is_blob) {
     struct run_file_facts facts = {.id = field_take(fields, 8)};
@@ -203,6 +210,10 @@ static struct run_file *take_file(struct fields *fields, struct shelf *shelf, bo
     }
     struct run_file *file = is_blob ? shelf_obtain(shelf, &facts) : shelf_add(shelf, &facts);
     run_file_note_listed(file, 1);
+    if (!facts_agree(&file->facts, &facts)) {
+        run_file_release(file);
+        return NULL;
+    }
     return file;
 }
 

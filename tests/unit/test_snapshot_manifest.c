@@ -19,6 +19,7 @@ enum flaw {
     NO_TRAILER,
     BACKWARD_EXTENT,
     OVERLAPPING_EXTENTS,
+    ONE_ID_WITH_TWO_SETS_OF_FACTS,
     EMPTY_RUN,
     FLAW_COUNT,
 };
@@ -70,6 +71,9 @@ static void spoil(struct manifest *manifest, enum flaw flaw) {
         break;
     case OVERLAPPING_EXTENTS:
         extents[1].low = extents[0].high;
+        break;
+    case ONE_ID_WITH_TWO_SETS_OF_FACTS:
+        manifest->runs[1].extents[0].file->blobs[0].file->facts.id = 0;
         break;
     default:
         manifest_add_run(manifest, (struct run){0});
