@@ -35,7 +35,7 @@ def assert_comes_back(server, digest):
 
 @pytest.mark.parametrize("kilobytes", [16, 64])
 def test_runs_are_written_with_large_pages_and_read_with_any(make_server, tmp_path, kilobytes):
-    library = build_library(Path(__file__).parent / "harness" / "large_pages.c", tmp_path)
+    library = build_library(Path(__file__).parents[1] / "harness" / "large_pages.c", tmp_path)
     large = {**preload(library), "HOLDFAST_PAGE_SIZE": str(kilobytes * 1024)}
     server = make_server(environment=large, enable_debug_command="yes", **NO_BACKGROUND_JOBS)
     digest = write_and_checkpoint(server.start(), seed=1)

@@ -15,7 +15,7 @@ WRITES = [("SET", f"key:{number}", number) for number in range(1000)]
 
 @pytest.fixture(scope="module")
 def hasty_clock(tmp_path_factory):
-    source = Path(__file__).parent / "harness" / "hasty_clock.c"
+    source = Path(__file__).parents[1] / "harness" / "hasty_clock.c"
     return preload(build_library(source, tmp_path_factory.mktemp("library")))
 
 

@@ -39,7 +39,7 @@ def mount(tmp_path):
 
 @pytest.fixture(scope="module")
 def sudden_death(tmp_path_factory):
-    source = Path(__file__).parent / "harness" / "sudden_death.c"
+    source = Path(__file__).parents[1] / "harness" / "sudden_death.c"
     return preload(build_library(source, tmp_path_factory.mktemp("library")))
 
 

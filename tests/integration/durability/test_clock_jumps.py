@@ -24,7 +24,7 @@ class Clock:
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
-    return build_library(Path(__file__).parent / "harness" / "clock_jumps.c",
+    return build_library(Path(__file__).parents[1] / "harness" / "clock_jumps.c",
                          tmp_path_factory.mktemp("library"))
 
 

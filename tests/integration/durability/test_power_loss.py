@@ -17,7 +17,7 @@ SEED = int(os.environ.get("HOLDFAST_SEED", 1))
 
 @pytest.fixture(scope="session")
 def recorder(tmp_path_factory):
-    return build_library(Path(__file__).parent / "power" / "recorder.c",
+    return build_library(Path(__file__).parents[1] / "power" / "recorder.c",
                          tmp_path_factory.mktemp("library"))
 
 
