@@ -2,6 +2,7 @@
 #include "engine/codec/rdb_builder.h"
 
 #include "engine/codec/rdb_bloom.h"
+#include "engine/codec/rdb_foreign.h"
 #include "engine/codec/rdb_stream_builder.h"
 #include "engine/types/hash.h"
 #include "engine/types/list.h"
@@ -11,6 +12,7 @@
 struct builder {
     const struct encoding_rules *rules;
     const struct recipe *recipe;
+    uint8_t type;
     size_t expected;
     void *object; // NULL until there is an element, so an empty collection never exists
     bool refused; // the rest of the value is parsed, and dropped
@@ -140,6 +142,11 @@ static bool begin(void *context, const struct rdb_outline *outline, struct error
     case RDB_CONTENT_MODULE:
         begin_module(builder, &outline->module, error);
         break;
+    case RDB_CONTENT_ARRAY:
+    case RDB_CONTENT_OTHER:
+        builder->refused = true;
+        rdb_foreign_refuse(builder->type, error);
+        break;
     }
     return true;
 }
@@ -183,7 +190,7 @@ static bool finish(struct builder *builder, struct error *error) {
 static enum rdb_outcome build_object(struct rdb_parser *parser, uint8_t type, struct slice key,
                                      int64_t expiry, const struct encoding_rules *rules,
                                      struct entry **entry) {
-    struct builder builder = {.rules = rules};
+    struct builder builder = {.rules = rules, .type = type};
     struct rdb_visitor visitor = {.context = &builder,
                                   .begin = begin,
                                   .element = add,

@@ -28,8 +28,10 @@ bool rdb_envelope_open(struct slice payload, struct rdb_envelope *envelope) {
     // A payload has no magic, so only Valkey's own range of numbers tells it apart.
     envelope->flavour =
         envelope->version >= RDB_VALKEY_VERSION ? RDB_FLAVOUR_VALKEY : RDB_FLAVOUR_REDIS;
-    return load_little(payload.data + covered.length, RDB_CHECKSUM_WIDTH) ==
-           checksum_crc64(0, covered);
+    uint64_t stored = load_little(payload.data + covered.length, RDB_CHECKSUM_WIDTH);
+    bool may_lack_checksum =
+        envelope->flavour == RDB_FLAVOUR_REDIS && envelope->version > RDB_NEWEST_REDIS_VERSION;
+    return (stored == 0 && may_lack_checksum) || stored == checksum_crc64(0, covered);
 }
 
 void rdb_envelope_dump(const struct entry *entry, struct buffer *payload) {

@@ -17,7 +17,7 @@ struct rdb_envelope {
 void rdb_envelope_seal(struct buffer *bytes);
 void rdb_envelope_seal_version(struct buffer *bytes, unsigned version);
 // Fails if the payload is too short or its checksum is wrong. Any version passes: whether the body
-// can be read depends on the types in it.
+// can be read depends on the types in it. From Redis 8.6 on, a checksum of 0 stands for none.
 bool rdb_envelope_open(struct slice payload, struct rdb_envelope *envelope);
 // Fills an empty buffer with what DUMP gives for the entry.
 void rdb_envelope_dump(const struct entry *entry, struct buffer *payload);

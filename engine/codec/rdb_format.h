@@ -21,6 +21,7 @@ enum {
     RDB_FIRST_CHECKSUM_VERSION = 5,
     RDB_NEWEST_REDIS_VERSION = 12, // the newest whose types are all known
     RDB_VALKEY_VERSION = 80,
+    RDB_KEYDB_VERSION = 9,
     RDB_CHECKSUM_WIDTH = 8,
 };
 
@@ -66,7 +67,14 @@ enum rdb_type {
     RDB_TYPE_HASH_LISTPACK_EXPIRING_DRAFT = 23,
     RDB_TYPE_HASH_EXPIRING = 24,
     RDB_TYPE_HASH_LISTPACK_EXPIRING = 25,
+    RDB_TYPE_STREAM_4 = 26,
+    RDB_TYPE_STREAM_5 = 27,
+    RDB_TYPE_ARRAY = 28,
+    RDB_TYPE_HASH_TEMPLATE_LISTPACK = 30, // see rdb_template.h
+    RDB_TYPE_HASH_TEMPLATE = 32,
+    RDB_TYPE_KEYDB_JOB = 64,
     RDB_TYPE_VALKEY_HASH_EXPIRING = 22,
+    RDB_TYPE_VALKEY_PATH_HASH = 23,
 };
 
 // What a node of RDB_TYPE_LIST_QUICKLIST_2 holds.
@@ -77,7 +85,11 @@ enum rdb_node {
 
 // In a file, these stand where a type could.
 enum rdb_opcode {
-    RDB_OPCODE_LOWEST = 240, // no type is this high
+    RDB_OPCODE_ENTERPRISE_HINT = 107, // one length, from Redis Enterprise
+    RDB_OPCODE_LOWEST = 240,          // of the others; no type is this high
+    RDB_OPCODE_HASH_TEMPLATE = 242,
+    RDB_OPCODE_KEY_METADATA = 243,
+    RDB_OPCODE_VALKEY_SLOT_IMPORT = 243,
     RDB_OPCODE_SLOT_INFO = 244,
     RDB_OPCODE_FUNCTION = 245,
     RDB_OPCODE_FUNCTION_DRAFT = 246,

@@ -6,9 +6,10 @@
 #include <math.h>
 
 #include "engine/base/memory.h"
+#include "engine/codec/rdb_foreign.h"
 #include "engine/codec/rdb_module.h"
 #include "engine/codec/rdb_packed.h"
-#include "engine/codec/rdb_stream.h"
+#include "engine/codec/rdb_template.h"
 
 // In place of the length of a score's text.
 enum {
@@ -188,7 +189,19 @@ static bool parse_expiring_packed(struct rdb_parser *parser, const struct form *
 
 static bool parse_stream(struct rdb_parser *parser, const struct form *form) {
     return begin(parser, form, 0) &&
-           rdb_stream_parse(parser->input, form->revision, parser->visitor, &parser->value);
+           rdb_stream_parse(parser->input, form->revision, parser->visitor, &parser->value,
+                            &parser->extras);
+}
+
+static bool parse_templated(struct rdb_parser *parser, const struct form *form) {
+    return begin(parser, form, 0) &&
+           rdb_templates_parse_hash(parser->templates, parser->input, parser->type, parser->visitor,
+                                    &parser->value);
+}
+
+static bool parse_foreign(struct rdb_parser *parser, const struct form *form) {
+    return begin(parser, form, 0) &&
+           rdb_foreign_parse(parser->input, parser->type, parser->visitor, &parser->value);
 }
 
 static bool parse_module(struct rdb_parser *parser, const struct form *form) {
@@ -244,6 +257,13 @@ static const struct form forms[] = {
     [RDB_TYPE_STREAM] = {RDB_CONTENT_STREAM, parse_stream, .revision = 1},
     [RDB_TYPE_STREAM_2] = {RDB_CONTENT_STREAM, parse_stream, .revision = 2},
     [RDB_TYPE_STREAM_3] = {RDB_CONTENT_STREAM, parse_stream, .revision = 3},
+    [RDB_TYPE_STREAM_4] = {RDB_CONTENT_STREAM, parse_stream, .revision = 4},
+    [RDB_TYPE_STREAM_5] = {RDB_CONTENT_STREAM, parse_stream, .revision = 5},
+
+    [RDB_TYPE_HASH_TEMPLATE_LISTPACK] = {RDB_CONTENT_HASH, .parse = parse_templated},
+    [RDB_TYPE_HASH_TEMPLATE] = {RDB_CONTENT_HASH, .parse = parse_templated},
+    [RDB_TYPE_ARRAY] = {RDB_CONTENT_ARRAY, .parse = parse_foreign},
+    [RDB_TYPE_KEYDB_JOB] = {RDB_CONTENT_OTHER, .parse = parse_foreign},
 
     [RDB_TYPE_MODULE_DRAFT] = {RDB_CONTENT_MODULE, .parse = refuse_module_draft},
     [RDB_TYPE_MODULE] = {RDB_CONTENT_MODULE, .parse = parse_module},
@@ -251,8 +271,12 @@ static const struct form forms[] = {
 
 static const struct form valkey_expiring_hash =
     SEQUENCE(HASH, parse_elements, read_field_and_expiry);
+static const struct form valkey_path_hash = {RDB_CONTENT_OTHER, .parse = parse_foreign};
 
 static const struct form *form_of(enum rdb_flavour flavour, uint8_t type) {
+    if (flavour == RDB_FLAVOUR_VALKEY && type == RDB_TYPE_VALKEY_PATH_HASH) {
+        return &valkey_path_hash;
+    }
     if (flavour == RDB_FLAVOUR_VALKEY && type >= RDB_TYPE_VALKEY_HASH_EXPIRING) {
         return type == RDB_TYPE_VALKEY_HASH_EXPIRING ? &valkey_expiring_hash : NULL;
     }
@@ -273,6 +297,7 @@ bool rdb_parse_value(struct rdb_parser *parser, uint8_t type, const struct rdb_v
     if (form == NULL) {
         return error_set(parser->input->error, ERROR_UNSUPPORTED, "RDB type %u is unknown", type);
     }
+    parser->type = type;
     parser->visitor = visitor;
     parser->expiry_base = 0;
     return form->parse(parser, form);

@@ -9,6 +9,7 @@ struct walk {
     unsigned revision;
     const struct rdb_visitor *visitor;
     struct rdb_string *scratch;
+    struct rdb_stream_extras *extras;
     struct stream_summary summary;
     struct stream_id last_entry_id;
     // The previous of each kind in its run, which must ascend.
@@ -25,14 +26,24 @@ static bool emit(const struct walk *walk, const struct rdb_stream_piece *piece) 
            visitor->stream_piece(visitor->context, piece, walk->input->error);
 }
 
-// Reads the count that ends a piece, hands the piece on, and parses that many parts.
-static bool emit_with_parts(struct walk *walk, struct rdb_stream_piece *piece,
-                            part_function *parse) {
-    bool succeeded = rdb_read_length(walk->input, &piece->count) && emit(walk, piece);
-    for (uint64_t index = 0; succeeded && index < piece->count; index++) {
+static bool parse_parts(struct walk *walk, uint64_t count, part_function *parse) {
+    bool succeeded = true;
+    for (uint64_t index = 0; succeeded && index < count; index++) {
         succeeded = parse(walk, index == 0);
     }
     return succeeded;
+}
+
+static bool parse_counted_parts(struct walk *walk, part_function *parse) {
+    uint64_t count = 0;
+    return rdb_read_length(walk->input, &count) && parse_parts(walk, count, parse);
+}
+
+// Reads the count that ends a piece, hands the piece on, and parses that many parts.
+static bool emit_with_parts(struct walk *walk, struct rdb_stream_piece *piece,
+                            part_function *parse) {
+    return rdb_read_length(walk->input, &piece->count) && emit(walk, piece) &&
+           parse_parts(walk, piece->count, parse);
 }
 
 static bool fail_at(const struct walk *walk, const char *what, struct stream_id id,
@@ -173,6 +184,14 @@ static bool parse_consumer(struct walk *walk, bool is_first) {
            emit_with_parts(walk, &piece, parse_owned);
 }
 
+// These are in the order of their release, not of their ids.
+static bool parse_released(struct walk *walk, bool is_first) {
+    (void)is_first;
+    struct rdb_stream_piece piece = {.kind = RDB_STREAM_RELEASED};
+    walk->extras->has_released_entries = true;
+    return read_pending_id(walk, true, &piece.id) && emit(walk, &piece);
+}
+
 static bool parse_group(struct walk *walk, bool is_first) {
     struct rdb_stream_piece piece = {.kind = RDB_STREAM_GROUP};
     struct rdb_stream_piece consumers = {.kind = RDB_STREAM_CONSUMERS};
@@ -183,17 +202,40 @@ static bool parse_group(struct walk *walk, bool is_first) {
     piece.number = stream_count_up_to(&walk->summary, piece.id);
     return (walk->revision < 2 || read_counter(walk, STREAM_COUNT_UNKNOWN, &piece.number)) &&
            emit_with_parts(walk, &piece, parse_pending) &&
-           emit_with_parts(walk, &consumers, parse_consumer);
+           emit_with_parts(walk, &consumers, parse_consumer) &&
+           (walk->revision < 5 || parse_counted_parts(walk, parse_released));
+}
+
+// ---- De-duplication ----
+
+static bool skip_message(struct walk *walk, bool is_first) {
+    (void)is_first;
+    walk->extras->has_deduplication = true;
+    return rdb_read_string(walk->input, walk->scratch) && rdb_skip_lengths(walk->input, 2);
+}
+
+static bool skip_producer(struct walk *walk, bool is_first) {
+    (void)is_first;
+    return rdb_read_string(walk->input, walk->scratch) && parse_counted_parts(walk, skip_message);
+}
+
+static bool skip_deduplication(struct walk *walk) {
+    return rdb_skip_lengths(walk->input, 2) && parse_counted_parts(walk, skip_producer) &&
+           rdb_skip_lengths(walk->input, 2);
 }
 
 bool rdb_stream_parse(struct rdb_input *input, unsigned revision, const struct rdb_visitor *visitor,
-                      struct rdb_string *scratch) {
-    struct walk walk = {
-        .input = input, .revision = revision, .visitor = visitor, .scratch = scratch};
+                      struct rdb_string *scratch, struct rdb_stream_extras *extras) {
+    struct walk walk = {.input = input,
+                        .revision = revision,
+                        .visitor = visitor,
+                        .scratch = scratch,
+                        .extras = extras};
     struct rdb_stream_piece piece = {.kind = RDB_STREAM_NODES};
     bool succeeded = emit_with_parts(&walk, &piece, parse_node) && read_summary(&walk);
     piece = (struct rdb_stream_piece){.kind = RDB_STREAM_SUMMARY, .summary = walk.summary};
-    succeeded = succeeded && emit_with_parts(&walk, &piece, parse_group);
+    succeeded = succeeded && emit_with_parts(&walk, &piece, parse_group) &&
+                (revision < 4 || skip_deduplication(&walk));
     buffer_release(&walk.group_name);
     buffer_release(&walk.consumer_name);
     return succeeded;

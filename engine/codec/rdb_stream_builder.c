@@ -46,6 +46,15 @@ static bool add_owned(struct rdb_stream_builder *builder, struct stream_id id,
     return true;
 }
 
+static bool add_released(struct rdb_stream_builder *builder, struct stream_id id,
+                         struct error *error) {
+    builder->consumer = stream_roster_find(&builder->group->consumers, SLICE(""));
+    if (builder->consumer == NULL) {
+        builder->consumer = stream_group_add_consumer(builder->group, SLICE(""), 0);
+    }
+    return add_owned(builder, id, error);
+}
+
 bool rdb_stream_builder_add(struct rdb_stream_builder *builder,
                             const struct rdb_stream_piece *piece, struct error *error) {
     switch (piece->kind) {
@@ -65,6 +74,8 @@ bool rdb_stream_builder_add(struct rdb_stream_builder *builder,
         break;
     case RDB_STREAM_OWNED:
         return add_owned(builder, piece->id, error);
+    case RDB_STREAM_RELEASED:
+        return add_released(builder, piece->id, error);
     case RDB_STREAM_NODES:
     case RDB_STREAM_CONSUMERS:
         break;

@@ -1,5 +1,5 @@
-// A stream in an RDB is a sequence of small pieces. With L a length, S a string, and [2] or [3] the
-// revision that added a field (types 15, 19 and 21 are revisions 1, 2 and 3):
+// A stream in an RDB is a sequence of small pieces. With L a length, S a string, and [2] to [5] the
+// revision that added a field (types 15, 19, 21, 26 and 27 are revisions 1 to 5):
 //
 //   NODES          L count, and that many:
 //     NODE           S base (16 bytes), S listpack
@@ -10,6 +10,11 @@
 //     CONSUMERS      L count, and that many:
 //       CONSUMER       S name, seen time (8), [3] active time (8), L count, and that many:
 //         OWNED          id (16)
+//     [5] L count, and that many:
+//       RELEASED       id (16)
+//   [4] L window, L limit, L count, and that many producers:
+//         S name, L count, and that many: S message, L L id
+//       L added, L duplicates
 #pragma once
 
 #include "engine/types/stream.h"
@@ -23,6 +28,9 @@ enum rdb_stream_kind {
     RDB_STREAM_CONSUMERS,
     RDB_STREAM_CONSUMER,
     RDB_STREAM_OWNED,
+    // A pending entry without an owner. The engine has none such, so it goes to a consumer whose
+    // name is empty.
+    RDB_STREAM_RELEASED,
 };
 
 // What an older revision lacks is filled in as Redis does. A consumer's active time is dropped.

@@ -37,6 +37,7 @@ void rdb_stream_write_piece(const struct rdb_stream_writer *writer,
         rdb_append_length(output, (uint64_t)piece->number);
         return;
     case RDB_STREAM_OWNED:
+    case RDB_STREAM_RELEASED:
         append_raw_id(output, piece->id);
         return;
     case RDB_STREAM_SUMMARY:

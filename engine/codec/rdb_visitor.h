@@ -14,6 +14,9 @@ enum rdb_content {
     RDB_CONTENT_HASH,
     RDB_CONTENT_STREAM, // it comes as pieces, not as elements
     RDB_CONTENT_MODULE,
+    // The engine cannot hold these two.
+    RDB_CONTENT_ARRAY, // an element's member is its index
+    RDB_CONTENT_OTHER, // a type of one fork, as the list of its strings and numbers
 };
 
 struct rdb_module {

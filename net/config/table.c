@@ -32,7 +32,8 @@ static const struct setting rows[] = {
                 "files in `dir`."},
     {"import-skip-unsupported", FIELD(switch, store.import_skip_unsupported),
      .flags = SETTING_FIXED,
-     .summary = "Whether an import leaves out and logs what Holdfast cannot hold, or stops."},
+     .summary = "Whether an import or a full sync leaves out and logs what Holdfast cannot hold, "
+                "or stops."},
     {"databases", FIELD(integer, engine.database_count), RANGE(1, STORE_MAX_DATABASES),
      .flags = SETTING_FIXED, .summary = "The number of databases."},
     {"snapshot-load", FIELD(choice, eager_load), CHOICES("lazy", "eager"), .flags = SETTING_FIXED,

@@ -30,8 +30,10 @@ struct dataset_visitor {
     void *context;
     bool (*key)(void *context, const struct key_record *record, struct error *error);
     bool (*library)(void *context, struct slice source, struct error *error);
-    // A module's own data, which has been skipped. `error` says so, as ERROR_UNSUPPORTED.
-    bool (*module_aux)(void *context, struct slice module, struct error *error);
+    // A module's aux data, or its metadata of a key, which has been skipped. `error` says so, as
+    // ERROR_UNSUPPORTED.
+    bool (*module_data)(void *context, struct error *error);
+    // Also gets what belongs to modules, by the names "module-aux" and "key-metadata".
     void (*aux)(void *context, struct slice name, struct slice value);
 };
 
@@ -45,6 +47,7 @@ struct dataset_facts {
     unsigned rdb_version;   // 0 without an RDB
     enum rdb_flavour flavour;
     bool has_checksum;
+    bool has_remarks; // see rdb_remarks.h; the logger has been told
 };
 
 struct dataset;

@@ -64,19 +64,33 @@ static struct key_record record_of(const struct scan *scan, uint64_t database, s
 
 // ---- An RDB floor ----
 
+static bool offer_module_data(const struct scan *scan, const struct rdb_item *item,
+                              struct error *error) {
+    const struct dataset_visitor *visitor = scan->visitor;
+    bool is_key = item->kind == RDB_ITEM_KEY;
+    if (visitor->aux != NULL) {
+        visitor->aux(visitor->context, is_key ? SLICE("key-metadata") : SLICE("module-aux"),
+                     item->key);
+    }
+    if (!item->has_module_data || visitor->module_data == NULL) {
+        return true;
+    }
+    error_set(error, ERROR_UNSUPPORTED,
+              "%s, offset %" PRIu64 ": it holds %s %s, and modules are not supported",
+              scan->dataset->rdb_floor->parts[0].file.path, item->offset,
+              is_key ? "a module's metadata for the key" : "data of the module",
+              slice_quote(item->key).text);
+    return visitor->module_data(visitor->context, error);
+}
+
 static bool offer_other_item(const struct scan *scan, const struct rdb_item *item,
                              struct error *error) {
     const struct dataset_visitor *visitor = scan->visitor;
     if (item->kind == RDB_ITEM_AUX && visitor->aux != NULL) {
         visitor->aux(visitor->context, item->key, item->value);
     }
-    if (item->kind == RDB_ITEM_MODULE_AUX && visitor->module_aux != NULL) {
-        error_set(error, ERROR_UNSUPPORTED,
-                  "%s, offset %" PRIu64 ": it holds data of the module %s, and Holdfast has no "
-                  "modules",
-                  scan->dataset->rdb_floor->parts[0].file.path, item->offset,
-                  slice_quote(item->key).text);
-        return visitor->module_aux(visitor->context, item->key, error);
+    if (item->kind == RDB_ITEM_MODULE_AUX) {
+        return offer_module_data(scan, item, error);
     }
     // An engine has the libraries as the commands have left them.
     return item->kind != RDB_ITEM_FUNCTION || scan->dataset->engine != NULL ||
@@ -97,6 +111,16 @@ static bool check_nothing_follows(const struct source *floor, struct rdb_reader 
                      floor->path.text);
 }
 
+// A second scan does not repeat the remarks.
+static void note_end(struct dataset *dataset, const struct rdb_reader *reader) {
+    struct dataset_facts *facts = &dataset->facts;
+    facts->has_checksum = rdb_reader_has_checksum(reader);
+    facts->has_remarks =
+        facts->has_remarks ||
+        rdb_remarks_report(rdb_reader_remarks(reader), dataset->rdb_floor->parts[0].file.path,
+                           &dataset->options.logger);
+}
+
 static bool scan_items(struct scan *scan, struct rdb_reader *reader,
                        struct rdb_reader *second_reader, struct error *error) {
     const struct source *floor = scan->dataset->rdb_floor;
@@ -106,19 +130,26 @@ static bool scan_items(struct scan *scan, struct rdb_reader *reader,
         .reader = reader,
         .second_reader = second_reader,
     };
+    if (second_reader != NULL) {
+        rdb_reader_share_templates(second_reader, reader);
+    }
     scan->dataset->facts.rdb_version = rdb_reader_version(reader);
     scan->dataset->facts.flavour = record.flavour;
     for (struct rdb_item item; rdb_reader_next(reader, &item, error);) {
         if (item.kind == RDB_ITEM_END) {
-            scan->dataset->facts.has_checksum = rdb_reader_has_checksum(reader);
+            note_end(scan->dataset, reader);
             return check_nothing_follows(floor, reader, error);
+        }
+        if (item.kind == RDB_ITEM_KEY && item.has_module_data &&
+            !offer_module_data(scan, &item, error)) {
+            return false;
         }
         record.database = item.database;
         record.key = item.key;
         record.expiry = item.expiry;
         record.type = item.type;
         record.offset = item.offset;
-        dataset_report(scan->dataset, "Reading", item.offset, floor->parts[0].size);
+        dataset_report(scan->dataset, "Reading", rdb_reader_offset(reader), floor->parts[0].size);
         if (!(item.kind == RDB_ITEM_KEY ? offer_from_floor(scan, &record, error)
                                         : offer_other_item(scan, &item, error))) {
             return false;

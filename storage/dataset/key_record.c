@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <inttypes.h>
 
+#include "engine/codec/rdb_foreign.h"
 #include "engine/codec/rdb_parser.h"
 #include "engine/codec/rdb_value.h"
 
@@ -13,7 +14,8 @@ enum rdb_content key_record_content(const struct key_record *record) {
 bool key_record_is_collection(const struct key_record *record) {
     enum rdb_content content = key_record_content(record);
     return content == RDB_CONTENT_LIST || content == RDB_CONTENT_SET ||
-           content == RDB_CONTENT_ZSET || content == RDB_CONTENT_HASH;
+           content == RDB_CONTENT_ZSET || content == RDB_CONTENT_HASH ||
+           rdb_content_is_foreign(content);
 }
 
 struct key_record key_record_with_value(const struct key_record *record, uint8_t type,

@@ -25,7 +25,7 @@ static inline bool key_record_has_expired(const struct key_record *record, int64
 }
 
 enum rdb_content key_record_content(const struct key_record *record);
-// Whether it is a list, set, sorted set or hash. Only these are no key when they are empty.
+// Whether it is no key when it is empty: all but a string, a stream and a module's value.
 bool key_record_is_collection(const struct key_record *record);
 // The same key with another value, which is of one of Redis's types.
 struct key_record key_record_with_value(const struct key_record *record, uint8_t type,

@@ -1,6 +1,8 @@
 #include "storage/redis/rdb_header.h"
 
 #include "engine/base/memory.h"
+#include "engine/codec/rdb_parser.h"
+#include "storage/redis/rdb_compression.h"
 
 enum {
     HEADER_SIZE = 9
@@ -28,7 +30,8 @@ static const struct {
 
 bool rdb_header_looks_like(struct slice start) {
     return slice_starts_with(start, slice_of_text(magics[RDB_FLAVOUR_REDIS])) ||
-           slice_starts_with(start, slice_of_text(magics[RDB_FLAVOUR_VALKEY]));
+           slice_starts_with(start, slice_of_text(magics[RDB_FLAVOUR_VALKEY])) ||
+           rdb_compression_looks_like(start);
 }
 
 const char *rdb_header_lookalike(struct slice start) {
@@ -76,4 +79,16 @@ bool rdb_header_read(struct rdb_input *input, struct rdb_header *header) {
 bool rdb_header_is_known(const struct rdb_header *header) {
     return header->version <=
            (header->flavour == RDB_FLAVOUR_VALKEY ? RDB_VALKEY_VERSION : RDB_NEWEST_REDIS_VERSION);
+}
+
+bool rdb_header_has_newer_records(const struct rdb_header *header) {
+    return header->flavour == RDB_FLAVOUR_REDIS && header->version > RDB_NEWEST_REDIS_VERSION;
+}
+
+bool rdb_header_allows_type(const struct rdb_header *header, uint8_t type) {
+    if (type == RDB_TYPE_KEYDB_JOB) {
+        return header->flavour == RDB_FLAVOUR_REDIS && header->version == RDB_KEYDB_VERSION;
+    }
+    return rdb_type_is_known(header->flavour, type) &&
+           (type < RDB_TYPE_STREAM_4 || rdb_header_has_newer_records(header));
 }

@@ -15,5 +15,9 @@ const char *rdb_header_lookalike(struct slice start);
 
 // Where there is no such header, the error says what the input looks like instead.
 bool rdb_header_read(struct rdb_input *input, struct rdb_header *header);
-// Whether every type and opcode of this version is known, so that any other must be damage.
+// Whether every type and opcode of this version is known, so that any other is damage or a fork's.
 bool rdb_header_is_known(const struct rdb_header *header);
+// Whether the file may have the types and opcodes that Redis has added since 8.6.
+bool rdb_header_has_newer_records(const struct rdb_header *header);
+// Whether the type can be read, and can be in such a file.
+bool rdb_header_allows_type(const struct rdb_header *header, uint8_t type);

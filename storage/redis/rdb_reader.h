@@ -1,6 +1,7 @@
-// Reads an RDB file from front to back: Redis's versions 1 to 12, Valkey's 80, and newer ones as
-// long as they hold only known types. The file may be a pipe. The reader holds no more than a small
-// window and the longest string in memory, and passes over idle times and frequencies.
+// Reads an RDB file from front to back: any version of Redis's or Valkey's, as long as it holds
+// only known types. The file may be a pipe, and may be compressed (rdb_compression.h); then the
+// offsets in items and errors count the plain bytes. The reader holds a small window, the longest
+// string and the hash templates in memory, and passes over idle times and frequencies.
 //
 // The checksum comes last: until RDB_ITEM_END, whatever was read may still turn out damaged.
 //
@@ -11,6 +12,7 @@
 #include "engine/base/error.h"
 #include "engine/codec/rdb_format.h"
 #include "engine/types/entry.h"
+#include "storage/redis/rdb_remarks.h"
 #include "storage/system/file.h"
 
 struct rdb_reader;
@@ -33,6 +35,8 @@ struct rdb_item {
     struct slice value;
     int64_t expiry; // NO_EXPIRY, or not negative
     uint8_t type;   // an enum rdb_type of the file's flavour
+    // Something of a module's has been skipped: a key's metadata, or aux data that is not empty.
+    bool has_module_data;
 };
 
 // Reads the header. Returns NULL for a file that is no RDB, and says what it is instead.
@@ -59,13 +63,16 @@ bool rdb_reader_visit(struct rdb_reader *reader, const struct rdb_visitor *visit
 // Makes the key that a reader has found at `offset` the next item. Not for a pipe, and the checksum
 // cannot be verified afterwards.
 void rdb_reader_seek(struct rdb_reader *reader, uint64_t offset, uint64_t database);
+// Lets `reader` seek to the keys that `finder` finds, and for as long as that is open.
+void rdb_reader_share_templates(struct rdb_reader *reader, const struct rdb_reader *finder);
 // After RDB_ITEM_END: up to `count` of the bytes that follow the RDB.
 bool rdb_reader_peek(struct rdb_reader *reader, size_t count, struct slice *bytes,
                      struct error *error);
 
-// How many bytes have been read. After RDB_ITEM_END, that is the length of the RDB.
+// How many bytes of the file have been read. After RDB_ITEM_END, that is the length of the RDB.
 uint64_t rdb_reader_offset(const struct rdb_reader *reader);
-// After RDB_ITEM_END.
+// These two after RDB_ITEM_END.
+const struct rdb_remarks *rdb_reader_remarks(const struct rdb_reader *reader);
 bool rdb_reader_has_checksum(const struct rdb_reader *reader);
 unsigned rdb_reader_version(const struct rdb_reader *reader);
 enum rdb_flavour rdb_reader_flavour(const struct rdb_reader *reader);

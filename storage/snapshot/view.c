@@ -68,9 +68,8 @@ enum value_type view_value_type(uint8_t rdb_type) {
         [RDB_CONTENT_MODULE] = VALUE_BLOOM,
     };
     // Decoding will refuse a type that is unknown.
-    return rdb_type_is_known(RDB_FLAVOUR_REDIS, rdb_type)
-               ? types[rdb_type_content(RDB_FLAVOUR_REDIS, rdb_type)]
-               : VALUE_STRING;
+    enum rdb_content content = rdb_type_content(RDB_FLAVOUR_REDIS, rdb_type);
+    return content < sizeof types / sizeof *types ? types[content] : VALUE_STRING;
 }
 
 static const struct patch *find_patch(const struct snapshot_view *view, int database,

@@ -116,7 +116,7 @@ struct signature import_replaceable_dump(const struct import *import, struct sig
     const struct load *load = &import->load;
     bool is_replaceable =
         import->source.kind == SOURCE_RDB && load->facts.has_checksum &&
-        load->counts.unsupported == 0 &&
+        load->counts.unsupported == 0 && !load->facts.has_remarks &&
         signature_matches(source, signature_of_file(&import->source.parts[0].file));
     return is_replaceable ? source : (struct signature){0};
 }

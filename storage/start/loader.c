@@ -93,16 +93,17 @@ static bool load_library(void *context, struct slice source, struct error *error
     return true;
 }
 
-static bool meet_module_aux(void *context, struct slice module, struct error *error) {
-    (void)module;
+static bool meet_module_data(void *context, struct error *error) {
     const struct loader *loader = context;
     return omissions_accept(loader->load->options.omissions, error);
 }
 
 static bool run(struct loader *loader, struct error *error) {
     struct load *load = loader->load;
-    struct dataset_visitor visitor = {
-        .context = loader, .key = load_key, .library = load_library, .module_aux = meet_module_aux};
+    struct dataset_visitor visitor = {.context = loader,
+                                      .key = load_key,
+                                      .library = load_library,
+                                      .module_data = meet_module_data};
     struct dataset_options options = load->options;
     if (options.context == NULL) { // otherwise the caller follows the work itself
         options.context = loader;

@@ -53,10 +53,13 @@ static bool fill_engine(struct incoming_copy *copy, struct load *load, struct er
 // Keys that have expired are kept: their DELs are in the stream.
 static bool load_dump(struct incoming_copy *copy, const char *path, struct error *error) {
     struct source source = {0};
-    struct omissions none = {0};
+    struct omissions omissions = {copy->maintenance->settings->import_skip_unsupported,
+                                  "import-skip-unsupported yes", copy->setup.logger, 0};
     struct load load = {
         .source = &source,
-        .options = {.limit = NO_MOMENT_LIMIT, .omissions = &none, .logger = copy->setup.logger},
+        .options = {.limit = NO_MOMENT_LIMIT,
+                    .omissions = &omissions,
+                    .logger = copy->setup.logger},
         .replication = copy->position,
         .worker = &copy->worker,
     };

@@ -117,7 +117,33 @@ static void add_file(const void *sink, uint8_t type, struct slice payload) {
     buffer_release(&bytes);
 }
 
+#define STREAM_START "\1k\0\0\1\0\0\0\0\0\1"
+#define ID_1_0 "\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0\0"
+#define EIGHT_BYTES "\1\0\0\0\0\0\0\0"
+#define DEDUPLICATION "\1\1\1\1p\1\1m\1\0\1\0"
+
+static void seed_newer_layouts(const struct seed_sink *sink) {
+    // Streams: with de-duplication state, and with a pending entry that has no owner.
+    seed_add(sink, SLICE("REDIS0013\32" STREAM_START "\0" DEDUPLICATION "\377checksum"));
+    seed_add(sink, SLICE("REDIS0014\33" STREAM_START "\1\1g\1\0\1\1" ID_1_0 EIGHT_BYTES
+                         "\1\0\1" ID_1_0 DEDUPLICATION "\377checksum"));
+    seed_add(sink, SLICE("REDIS0014\34\1k\3\1\5\0\0\1v\1\1" EIGHT_BYTES "\2\2" EIGHT_BYTES
+                         "\377checksum"));
+    // A template, and a hash of each type that uses it.
+    seed_add(sink, SLICE("REDIS0015\362\7\1\1f\40\1k\7\1v\36\1l\13\13\0\0\0\2\0\7\1\5\1\377"
+                         "\377checksum"));
+    // A module's aux record, Redis Enterprise's hint, and a key with metadata.
+    seed_add(sink, SLICE("REDIS0013\367\1\2\1\2\0\0\153\5\363\1four\2\1\0\0\1k\1v\377checksum"));
+    seed_add(sink, SLICE("VALKEY081\363\3job\1\1\2\27\1k\1\1p\1\1f\1v\377checksum"));
+    seed_add(sink, SLICE("REDIS0009\100\1k\1s" EIGHT_BYTES EIGHT_BYTES "\1\1a\0"
+                         "\372\23keydb-subexpire-key\1m\377checksum"));
+    // An LZ4 frame of one block that is stored as it is.
+    seed_add(sink, SLICE("vCS\1\1\0\1\4\42\115\30\140\100\202\17\0\0\200REDIS0003\0\1k\1v\377"
+                         "\0\0\0\0"));
+}
+
 static void seed(const struct seed_sink *sink) {
+    seed_newer_layouts(sink);
     values_visit(add_file, sink);
     // An aux field, a library, the sizes of a database and of a slot, and a key with all prefixes.
     seed_add(sink, SLICE("REDIS0012\372\1a\1b\365\3lua\376\1\373\1\1\364\1\1\1"

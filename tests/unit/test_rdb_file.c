@@ -181,9 +181,9 @@ static void a_file_that_is_no_rdb_is_called_what_it_is(void **state) {
 static void a_newer_version_loads_until_something_is_unknown(void **state) {
     struct error error;
     assert_true(read_through(SLICE("REDIS0099\0\1k\1v" NO_CHECKSUM), true, &error));
-    assert_unreadable(SLICE("REDIS0013\32\1k\1v" NO_CHECKSUM), ERROR_UNSUPPORTED,
-                      "key \"k\": type 26 of RDB version 13");
-    assert_unreadable(SLICE("REDIS0013\363\1" NO_CHECKSUM), ERROR_UNSUPPORTED, "opcode 243");
+    assert_unreadable(SLICE("REDIS0013\41\1k\1v" NO_CHECKSUM), ERROR_UNSUPPORTED,
+                      "key \"k\": type 33 of RDB version 13");
+    assert_unreadable(SLICE("REDIS0013\361\1" NO_CHECKSUM), ERROR_UNSUPPORTED, "opcode 241");
     assert_unreadable(SLICE("REDIS0010\32\1k\1v" NO_CHECKSUM), ERROR_DAMAGED, "has no type 26");
 }
 

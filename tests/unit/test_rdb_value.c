@@ -143,8 +143,8 @@ static void an_unknown_type_is_named(void **state) {
     struct error error;
     assert_null(decode(8, SLICE("\1a"), &error));
     assert_error(&error, ERROR_UNSUPPORTED, "type 8 is unknown");
-    assert_null(decode(26, SLICE("\1a"), &error));
-    assert_error(&error, ERROR_UNSUPPORTED, "type 26 is unknown");
+    assert_null(decode(33, SLICE("\1a"), &error));
+    assert_error(&error, ERROR_UNSUPPORTED, "type 33 is unknown");
 }
 
 static void a_payload_must_be_used_up_exactly(void **state) {

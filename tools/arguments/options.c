@@ -21,7 +21,7 @@ enum form {
 };
 
 // In the order of enum rdb_content, and of enum expiry_choice.
-#define TYPE_CHOICES "string|list|set|zset|hash|stream|module"
+#define TYPE_CHOICES "string|list|set|zset|hash|stream|module|array|other"
 #define EXPIRY_CHOICES "none|any|expired|unexpired"
 
 static const struct {

@@ -14,6 +14,7 @@ enum format {
 
 struct listing {
     struct output output;
+    struct omissions *omissions;
     struct printer printer;
     int format;
     uint64_t count;
@@ -51,7 +52,7 @@ static bool print_key(void *context, const struct key_record *record, struct err
     uint64_t start = output_position(&listing->output);
     if (!functions[listing->format](&listing->printer, record, error)) {
         output_take_back(&listing->output, start);
-        return false;
+        return omissions_accept(listing->omissions, error);
     }
     listing->count +=
         !key_record_is_collection(record) || output_position(&listing->output) > start;
@@ -68,6 +69,7 @@ static bool print_all(struct listing *listing, struct reading *reading, const ch
                       struct error *error) {
     const struct invocation *invocation = reading->invocation;
     struct dataset_visitor visitor = {.context = listing, .key = print_key};
+    listing->omissions = &reading->omissions;
     if (listing->format == FORMAT_CSV) {
         buffer_append(&listing->output.bytes, SLICE(CSV_HEADER));
     }

@@ -70,8 +70,11 @@ static bool print_element(void *context, const struct rdb_element *element, stru
     struct row row = blank_row();
     row.value = element->member;
     row.expiry = element->expiry;
-    if (table->content == RDB_CONTENT_LIST) {
+    if (table->content == RDB_CONTENT_LIST || table->content == RDB_CONTENT_OTHER) {
         row.item = number_format_unsigned(table->rows, &digits);
+    } else if (table->content == RDB_CONTENT_ARRAY) {
+        row.item = element->member;
+        row.value = element->value;
     } else if (table->content == RDB_CONTENT_HASH || table->content == RDB_CONTENT_ZSET) {
         row.field = element->member;
         row.value_is_number = table->content == RDB_CONTENT_ZSET;

@@ -54,7 +54,8 @@ static bool print_element(void *context, const struct rdb_element *element, stru
         }
         json_open(json, "value", '[');
     }
-    if (line->content == RDB_CONTENT_LIST || line->content == RDB_CONTENT_SET) {
+    if (line->content == RDB_CONTENT_LIST || line->content == RDB_CONTENT_SET ||
+        line->content == RDB_CONTENT_OTHER) {
         json_bytes(json, NULL, element->member);
         return output_flush_if_full(line->output, error);
     }
@@ -161,6 +162,7 @@ static bool print_stream_piece(void *context, const struct rdb_stream_piece *pie
         json_open(json, "entries", '[');
         break;
     case RDB_STREAM_NODE:
+    case RDB_STREAM_RELEASED: // it is pending, and no consumer lists it
         break;
     case RDB_STREAM_SUMMARY:
         print_summary(json, &piece->summary);

@@ -3,6 +3,7 @@
 
 #include "engine/base/memory.h"
 #include "engine/codec/rdb_envelope.h"
+#include "engine/codec/rdb_foreign.h"
 #include "engine/codec/resp.h"
 #include "tools/output/json.h"
 #include "tools/output/printer.h"
@@ -177,8 +178,11 @@ static bool add_stream_piece(void *context, const struct rdb_stream_piece *piece
         buffer_append(&maker->consumer, piece->bytes);
         EMIT(maker->printer, SLICE("XGROUP"), SLICE("CREATECONSUMER"), maker->key,
              buffer_slice(&maker->group), piece->bytes);
-    } else if (piece->kind == RDB_STREAM_OWNED && !claim(maker, piece->id, error)) {
-        return false;
+    } else if (piece->kind == RDB_STREAM_OWNED || piece->kind == RDB_STREAM_RELEASED) {
+        maker->consumer.length = piece->kind == RDB_STREAM_OWNED ? maker->consumer.length : 0;
+        if (!claim(maker, piece->id, error)) {
+            return false;
+        }
     }
     return output_flush_if_full(maker->printer->output, error);
 }
@@ -229,6 +233,10 @@ bool print_commands(struct printer *printer, const struct key_record *record, st
     };
     if (maker.content == RDB_CONTENT_MODULE) {
         return print_module_value(printer, record, error);
+    }
+    if (rdb_content_is_foreign(maker.content)) {
+        return key_record_visit(record, &(struct rdb_visitor){0}, error) &&
+               (rdb_foreign_refuse(record->type, error) || key_record_blame(record, error));
     }
     // A collection starts with its first element: an empty one must not delete the target's key.
     maker.has_started = !key_record_is_collection(record);

@@ -44,9 +44,9 @@ static bool end_part(struct sum *sum) {
 static bool begin(void *context, const struct rdb_outline *outline, struct error *error) {
     (void)error;
     struct sum *sum = context;
-    sum->is_ordered = outline->content == RDB_CONTENT_LIST ||
-                      outline->content == RDB_CONTENT_STREAM ||
-                      outline->content == RDB_CONTENT_MODULE;
+    sum->is_ordered =
+        outline->content == RDB_CONTENT_LIST || outline->content == RDB_CONTENT_STREAM ||
+        outline->content == RDB_CONTENT_MODULE || outline->content == RDB_CONTENT_OTHER;
     if (outline->content != RDB_CONTENT_MODULE) {
         return true;
     }

@@ -3,6 +3,7 @@
 #include "tools/reading/shape.h"
 
 #include "engine/base/memory.h"
+#include "engine/codec/rdb_foreign.h"
 #include "engine/encodings/listpack.h"
 
 enum {
@@ -46,8 +47,8 @@ struct tally {
 };
 
 const char *content_name(enum rdb_content content) {
-    static const char *const names[CONTENT_COUNT] = {"string", "list",   "set",   "zset",
-                                                     "hash",   "stream", "module"};
+    static const char *const names[CONTENT_COUNT] = {"string", "list",   "set",   "zset", "hash",
+                                                     "stream", "module", "array", "other"};
     return names[content];
 }
 
@@ -60,6 +61,9 @@ static const char *string_encoding(struct slice string) {
 }
 
 const char *stored_encoding(const struct key_record *record, struct slice string) {
+    if (rdb_content_is_foreign(key_record_content(record))) {
+        return "raw";
+    }
     switch (record->type) {
     case RDB_TYPE_STRING:
         return string_encoding(string);
@@ -82,6 +86,7 @@ const char *stored_encoding(const struct key_record *record, struct slice string
     case RDB_TYPE_HASH_LISTPACK:
     case RDB_TYPE_ZSET_LISTPACK:
     case RDB_TYPE_SET_LISTPACK:
+    case RDB_TYPE_HASH_TEMPLATE_LISTPACK:
         return "listpack";
     case RDB_TYPE_HASH_LISTPACK_EXPIRING_DRAFT:
     case RDB_TYPE_HASH_LISTPACK_EXPIRING:
@@ -89,6 +94,8 @@ const char *stored_encoding(const struct key_record *record, struct slice string
     case RDB_TYPE_STREAM:
     case RDB_TYPE_STREAM_2:
     case RDB_TYPE_STREAM_3:
+    case RDB_TYPE_STREAM_4:
+    case RDB_TYPE_STREAM_5:
         return "stream";
     case RDB_TYPE_MODULE_DRAFT:
     case RDB_TYPE_MODULE:

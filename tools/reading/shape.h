@@ -5,7 +5,7 @@
 #include "storage/dataset/key_record.h"
 
 enum {
-    CONTENT_COUNT = RDB_CONTENT_MODULE + 1
+    CONTENT_COUNT = RDB_CONTENT_OTHER + 1
 };
 
 struct shape {

@@ -102,8 +102,7 @@ static bool convert_library(void *context, struct slice source, struct error *er
     return omissions_accept(&conversion->reading.omissions, error);
 }
 
-static bool meet_module_aux(void *context, struct slice module, struct error *error) {
-    (void)module;
+static bool meet_module_data(void *context, struct error *error) {
     return omissions_accept(&((struct conversion *)context)->reading.omissions, error);
 }
 
@@ -151,7 +150,7 @@ static bool choose_version(struct conversion *conversion, struct error *error) {
 }
 
 static bool write_all(struct conversion *conversion, int format, struct error *error) {
-    struct dataset_visitor visitor = {conversion, convert_key, convert_library, meet_module_aux,
+    struct dataset_visitor visitor = {conversion, convert_key, convert_library, meet_module_data,
                                       NULL};
     if (output_is_terminal(&conversion->output)) {
         return error_set(error, ERROR_INVALID, "the output is binary, and not for a terminal");

@@ -107,12 +107,6 @@ static void note_aux(void *context, struct slice name, struct slice value) {
     json_close(&info->aux, ']');
 }
 
-static bool note_module_aux(void *context, struct slice module, struct error *error) {
-    (void)error;
-    note_aux(context, SLICE("module-aux"), module);
-    return true;
-}
-
 static bool find_store_range(struct info *info, struct error *error) {
     const struct source *source = &info->reading.source;
     struct store_id id;
@@ -126,7 +120,7 @@ static bool find_store_range(struct info *info, struct error *error) {
 
 static bool survey_keys(struct info *info, struct error *error) {
     struct reading *reading = &info->reading;
-    struct dataset_visitor visitor = {info, count_key, count_library, note_module_aux, note_aux};
+    struct dataset_visitor visitor = {info, count_key, count_library, NULL, note_aux};
     if (!reading_replay(reading, error) || !dataset_scan(reading->dataset, &visitor, error)) {
         return false;
     }

@@ -132,7 +132,8 @@ def test_info_counts_by_database_and_type(varied):
     info = tool.report("info", dump)
     assert (info["format"], info["rdb_version"], info["function_libraries"]) == ("rdb", 10, 1)
     assert (info["keys"], info["expiring"], info["expired"]) == (len(content), 2, 0)
-    assert info["types"] == dict(string=9, list=3, set=2, zset=2, hash=2, stream=1, module=0)
+    assert info["types"] == dict(string=9, list=3, set=2, zset=2, hash=2, stream=1, module=0,
+                                 array=0, other=0)
     assert [(each["db"], each["keys"]) for each in info["databases"]] == [(0, 18), (9, 1)]
     assert b"Format:      RDB 10\n" in tool.output("info", dump)
 
