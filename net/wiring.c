@@ -140,6 +140,7 @@ struct replication_host wiring_replication_host(struct server *server) {
     return (struct replication_host){
         .settings = server->settings,
         .tls = &server->tls,
+        .primary = &server->configuration.settings.replication.primary,
         .events = &server->events,
         .logger = server->logger,
         .store = server->store,

@@ -15,6 +15,7 @@
 #include "storage/maintenance/status.h"
 #include "storage/redis/replication_position.h"
 #include "storage/start/settings.h"
+#include "storage/sync/outgoing.h"
 
 struct session;
 struct store;
@@ -95,7 +96,8 @@ void store_record_position(struct store *store);
 
 // Starts a copy of the data, of the tracked position or a later one; see sync/outgoing.h. Call it
 // between units, and destroy the copy before the store. Returns NULL on failure.
-struct outgoing_copy *store_send_copy(struct store *store, bool with_mark, struct error *error);
+struct outgoing_copy *store_send_copy(struct store *store, enum copy_content content,
+                                      bool with_mark, struct error *error);
 
 // To replace all data with a primary's RDB: begin, write the bytes to the descriptor, which does
 // not block, end the input, and after each store_poll try to install. Until that succeeds the old

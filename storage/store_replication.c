@@ -23,9 +23,11 @@ void store_record_position(struct store *store) {
     }
 }
 
-struct outgoing_copy *store_send_copy(struct store *store, bool with_mark, struct error *error) {
+struct outgoing_copy *store_send_copy(struct store *store, enum copy_content content,
+                                      bool with_mark, struct error *error) {
     store_record_position(store);
-    return outgoing_copy_start(&store->maintenance, with_mark, store->journal.replication, error);
+    return outgoing_copy_start(&store->maintenance, content, with_mark, store->journal.replication,
+                               error);
 }
 
 bool store_can_receive_copy(const struct store *store) {

@@ -18,6 +18,8 @@ static void replicaof_command(struct call *call) {
     struct error error;
     if (client_of(call)->role != ROLE_CLIENT) {
         call_fail(call, "ERR Command is not valid on a replication link.");
+    } else if (services->conditions->is_failing_over) {
+        call_fail(call, "ERR REPLICAOF not allowed while failing over.");
     } else if (!primary_address_parse(&address, call->arguments[1], call->arguments[2], &error)) {
         call_reply_outcome(call, false, &error);
     } else if (address.host[0] != '\0' && primary_address_equal(&address, current)) {
@@ -35,6 +37,11 @@ static bool may_sync(struct call *call) {
         link_is_listed(&client->in_monitors)) {
         return call_fail(call, "ERR This connection cannot become a replica");
     }
+    return !services_of(call)->conditions->is_failing_over ||
+           call_fail(call, "NOMASTERLINK Can't SYNC while failing over");
+}
+
+static bool has_stream(struct call *call) {
     return !services_of(call)->conditions->is_replica ||
            replication_of(call)->upstream.phase == UPSTREAM_FOLLOWING ||
            call_fail(call, "NOMASTERLINK Can't SYNC while not connected with my master");
@@ -48,21 +55,35 @@ static void begin_full_sync(struct call *call, struct replica *replica) {
 }
 
 static void sync_command(struct call *call) {
-    if (may_sync(call)) {
+    if (may_sync(call) && has_stream(call)) {
         replica_of(client_of(call))->knows_offsets = false;
         begin_full_sync(call, replica_of(client_of(call)));
     }
+}
+
+// The last step of the primary's FAILOVER.
+static bool take_over(struct call *call) {
+    struct replication *replication = replication_of(call);
+    struct replication_id id;
+    if (!services_of(call)->conditions->is_replica) {
+        return call_fail(call, ERROR_TEXT_PRIMARY_ALREADY);
+    }
+    if (!replication_id_parse(call->arguments[1], &id) ||
+        !replication_id_equal(&id, &replication->feed.position.id)) {
+        return call_fail(call, "ERR PSYNC FAILOVER replid must match my replid.");
+    }
+    *replication->host.primary = (struct primary_address){0};
+    replication_take_role(replication);
+    return true;
 }
 
 static void psync_command(struct call *call) {
     struct replication *replication = replication_of(call);
     struct replication_id id;
     int64_t offset = 0;
-    if (call->count > 3) {
-        call_fail(call, "ERR PSYNC FAILOVER is not supported");
-        return;
-    }
-    if (!may_sync(call) || !call_parse_integer(call, call->arguments[2], NULL, &offset)) {
+    bool takes_over = call->count > 3 && slice_is(call->arguments[3], "failover");
+    if (!may_sync(call) || !call_parse_integer(call, call->arguments[2], NULL, &offset) ||
+        (takes_over && !take_over(call)) || !has_stream(call)) {
         return;
     }
     struct replica *replica = replica_of(client_of(call));
@@ -86,9 +107,21 @@ static void take_acknowledgement(struct call *call, struct slice value) {
     }
     client->replica->acknowledged_offset = offset;
     if (replication_of(call)->replicas.waiting_clients > 0 ||
-        services_of(call)->conditions->stopping || client->replica->phase != REPLICA_ONLINE) {
+        services_of(call)->conditions->stopping || services_of(call)->conditions->is_failing_over ||
+        client->replica->phase != REPLICA_ONLINE) {
         events_wake(services_of(call)->events);
     }
+}
+
+// Functions are all that a filter can let through.
+static bool take_filter(struct call *call, struct replica *replica, struct slice filter) {
+    if (filter.length > 0 && !slice_is(filter, "functions")) {
+        reply_error(call->reply, "ERR Unrecognized rdb-filter-only option: %.*s",
+                    SLICE_FORMAT(filter, 128));
+        return false;
+    }
+    replica->content = filter.length > 0 ? COPY_OF_FUNCTIONS : COPY_OF_NOTHING;
+    return true;
 }
 
 static bool take_option(struct call *call, struct slice name, struct slice value) {
@@ -112,7 +145,7 @@ static bool take_option(struct call *call, struct slice name, struct slice value
         return ok;
     }
     if (slice_is(name, "rdb-filter-only")) {
-        return call_fail(call, "ERR REPLCONF rdb-filter-only is not supported; use FUNCTION DUMP");
+        return take_filter(call, replica, value);
     }
     reply_error(call->reply, "ERR Unrecognized REPLCONF option: %.*s", SLICE_FORMAT(name, 128));
     return false;
@@ -187,11 +220,6 @@ static void reply_role_of_primary(struct call *call) {
 static void role_command(struct call *call) {
     (services_of(call)->conditions->is_replica ? reply_role_of_replica
                                                : reply_role_of_primary)(call);
-}
-
-static void failover_command(struct call *call) {
-    call_fail(call, "ERR FAILOVER is not supported. Use SENTINEL FAILOVER, or CLIENT PAUSE WRITE "
-                    "and REPLICAOF");
 }
 
 struct awaited {
@@ -278,7 +306,7 @@ static const struct command_row rows[] = {
         .handler = psync_command,
         .arity = -3,
         .flags = SYNCS,
-        .syntax = "replication-id offset",
+        .syntax = "replication-id offset [FAILOVER]",
         .summary = "Asks for the replication stream from an offset, or else for a full sync.",
     },
     {
@@ -312,13 +340,6 @@ static const struct command_row rows[] = {
         .categories = CATEGORY_CONNECTION,
         .syntax = "numreplicas timeout",
         .summary = "Waits until that many replicas have acknowledged all earlier writes.",
-    },
-    {
-        .name = "failover",
-        .handler = failover_command,
-        .arity = -1,
-        .flags = CHANGES_ROLE,
-        .summary = "Is not supported.",
     },
 };
 

@@ -103,6 +103,6 @@ void info_replication(const struct info_sources *sources, struct buffer *text) {
         describe_upstream(&replication->upstream, text);
     }
     describe_replicas(&replication->replicas, text);
-    info_text(text, "master_failover_state", "no-failover");
+    info_text(text, "master_failover_state", failover_phase_name(&replication->failover));
     describe_feed(&replication->feed, text);
 }

@@ -60,8 +60,9 @@ static void ask(struct handshake *handshake) {
     struct digits digits;
     struct slice arguments[] = {
         SLICE("PSYNC"), position->known ? slice_of_text(id.text) : SLICE("?"),
-        number_format_integer(position->known ? position->offset + 1 : -1, &digits)};
-    resp_append_command(&handshake->output, 3, arguments);
+        number_format_integer(position->known ? position->offset + 1 : -1, &digits),
+        SLICE("FAILOVER")};
+    resp_append_command(&handshake->output, handshake->hands_over ? 4 : 3, arguments);
     handshake->step = HANDSHAKE_ASKING;
 }
 
@@ -101,6 +102,8 @@ static enum handshake_result take_sync_reply(struct handshake *handshake, struct
                                              struct error *error) {
     struct replication_position *position = &handshake->position;
     struct slice rest = line;
+    handshake->is_refused = line.data[0] == '-';
+    handshake->is_primary_already = slice_equal(line, SLICE("-" ERROR_TEXT_PRIMARY_ALREADY));
     if (take_prefix(&rest, SLICE("+FULLRESYNC "))) {
         handshake->step = HANDSHAKE_AWAITING_COPY;
         return parse_full_sync(rest, position) ? HANDSHAKE_NEEDS_INPUT

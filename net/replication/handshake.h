@@ -6,6 +6,8 @@
 #include "net/config/settings.h"
 #include "storage/sync/outgoing.h"
 
+#define ERROR_TEXT_PRIMARY_ALREADY "ERR PSYNC FAILOVER can't be sent to a master."
+
 enum handshake_step {
     HANDSHAKE_AUTHENTICATING,
     HANDSHAKE_INTRODUCING,
@@ -20,6 +22,10 @@ struct handshake {
     struct buffer input;  // the caller appends; what is left at the end is the stream's
     struct buffer output; // the caller sends and empties it
     size_t awaited_replies;
+    bool hands_over; // the caller sets it, to ask the other side to become the primary
+    // PSYNC has got an error; and one that says that there is nothing to take over.
+    bool is_refused;
+    bool is_primary_already;
     // What to ask for; after the reply, what the primary has granted.
     struct replication_position position;
     int64_t copy_length; // -1 if a mark ends the copy

@@ -7,6 +7,7 @@
 struct replication_host {
     const struct settings *settings;
     const struct tls *tls;
+    struct primary_address *primary; // the setting `replicaof`, which a failover changes
     struct events *events;
     struct logger logger;
     struct store *store;

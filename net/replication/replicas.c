@@ -96,7 +96,8 @@ bool replicas_begin_full_sync(struct replicas *replicas, struct replica *replica
                               struct error *error) {
     const struct replication_host *host = replicas->host;
     feed_ensure_open(replicas->feed);
-    replica->copy = store_send_copy(host->store, replica->takes_mark, error);
+    replica->wants_only_rdb |= replica->content != COPY_OF_EVERYTHING; // no stream fits the rest
+    replica->copy = store_send_copy(host->store, replica->content, replica->takes_mark, error);
     if (replica->copy == NULL) {
         return false;
     }
@@ -147,7 +148,8 @@ static bool has_timed_out(const struct replica *replica, int64_t timeout) {
 static void ping(struct replicas *replicas, int64_t now) {
     const struct replication_host *host = replicas->host;
     if (now - replicas->ping_time >= host->settings->replication.ping_period * 1000 &&
-        !host->conditions->is_replica && !host->conditions->stopping) {
+        !host->conditions->is_replica && !host->conditions->stopping &&
+        !host->conditions->is_failing_over) {
         replicas->ping_time = now;
         feed_add_control(replicas->feed, 1, &SLICE("PING"));
     }
@@ -177,6 +179,11 @@ void replicas_poll(struct replicas *replicas) {
 
 bool replica_is_online(const struct replica *replica) {
     return replica->phase == REPLICA_ONLINE && replica->client->state == CLIENT_OPEN;
+}
+
+bool replica_has_all(const struct replica *replica, const struct feed *feed, int64_t offset) {
+    return replica->next_offset == feed->position.offset && output_unsent(replica->client) == 0 &&
+           (!replica->knows_offsets || replica->acknowledged_offset >= offset);
 }
 
 int64_t replica_lag(const struct replica *replica) {

@@ -4,6 +4,7 @@
 
 #include "net/connection/client.h"
 #include "net/replication/feed.h"
+#include "storage/sync/outgoing.h"
 
 enum replica_phase {
     REPLICA_INTRODUCING, // an ordinary client that has sent REPLCONF
@@ -25,6 +26,7 @@ struct replica {
     bool takes_new_id;   // capa psync2
     bool wants_only_rdb; // as redis-cli --rdb does
     bool knows_offsets;  // it has sent PSYNC, and not SYNC
+    enum copy_content content;
 
     struct outgoing_copy *copy;
     ev_io copy_reader;
@@ -68,6 +70,8 @@ bool replicas_send(struct replicas *replicas);
 void replicas_poll(struct replicas *replicas);
 
 bool replica_is_online(const struct replica *replica);
+// Whether it has been sent the whole stream, and has acknowledged `offset` if it can.
+bool replica_has_all(const struct replica *replica, const struct feed *feed, int64_t offset);
 // The acknowledged offset, as INFO and ROLE give it.
 static inline int64_t replica_shown_offset(const struct replica *replica) {
     return replica->acknowledged_offset > 0 ? replica->acknowledged_offset : 0;

@@ -107,6 +107,7 @@ static void record_position(struct replication *replication) {
 void replication_poll(struct replication *replication) {
     const struct replication_host *host = &replication->host;
     if (!host->conditions->stopping) {
+        failover_poll(replication);
         upstream_poll(&replication->upstream);
     }
     if (replication->port.has_feed) {
@@ -130,10 +131,7 @@ bool replication_send(struct replication *replication) {
 static bool has_lagging_replica(const struct replication *replication, int64_t offset) {
     LINK_EACH(link, &replication->replicas.list) {
         const struct replica *replica = REPLICA_AT(link);
-        bool has_all = replica->next_offset == replication->feed.position.offset &&
-                       output_unsent(replica->client) == 0 &&
-                       (!replica->knows_offsets || replica->acknowledged_offset >= offset);
-        if (replica_is_online(replica) && !has_all) {
+        if (replica_is_online(replica) && !replica_has_all(replica, &replication->feed, offset)) {
             return true;
         }
     }

@@ -1,6 +1,7 @@
 // What the files of replication share.
 #pragma once
 
+#include "net/replication/failover.h"
 #include "net/replication/replication.h"
 #include "net/replication/upstream.h"
 
@@ -10,6 +11,7 @@ struct replication {
     struct feed feed;
     struct replicas replicas;
     struct upstream upstream;
+    struct failover failover;
     int64_t record_time; // when the position was last recorded, in steady milliseconds
 };
 

@@ -51,7 +51,30 @@ static void report(const struct upstream *upstream, enum log_level level, const 
                   upstream->address.host, upstream->address.port, event);
 }
 
+static bool awaits_handover(const struct upstream *upstream) {
+    return upstream->handover == HANDOVER_WANTED || upstream->handover == HANDOVER_UNANSWERED;
+}
+
+static void conclude_handover(struct upstream *upstream, enum handover outcome) {
+    if (awaits_handover(upstream)) {
+        upstream->handover = outcome;
+        events_wake(upstream->host->events);
+    }
+}
+
+static void note_broken_handover(struct upstream *upstream) {
+    const struct handshake *handshake = &upstream->handshake;
+    bool has_asked = upstream->phase == UPSTREAM_GREETING && handshake->step == HANDSHAKE_ASKING;
+    if (upstream->handover == HANDOVER_WANTED) {
+        conclude_handover(upstream, has_asked && !handshake->is_refused ? HANDOVER_UNANSWERED
+                                                                        : HANDOVER_FAILED);
+    } else if (has_asked && handshake->is_primary_already) {
+        conclude_handover(upstream, HANDOVER_DONE);
+    }
+}
+
 void upstream_fail(struct upstream *upstream, const struct error *error) {
+    note_broken_handover(upstream);
     int64_t rest = upstream->phase == UPSTREAM_FOLLOWING ? 0 : REST_AFTER_FAILURE;
     if (strcmp(error->message, upstream->last_failure.message) != 0) {
         report(upstream, LEVEL_WARNING, error->message);
@@ -152,7 +175,11 @@ static bool send_requests(struct upstream *upstream, struct error *error) {
 }
 
 static bool greet(struct upstream *upstream, struct error *error) {
-    switch (handshake_advance(&upstream->handshake, error)) {
+    enum handshake_result result = handshake_advance(&upstream->handshake, error);
+    if (result == HANDSHAKE_RESUMED || upstream->handshake.step > HANDSHAKE_ASKING) {
+        conclude_handover(upstream, HANDOVER_DONE);
+    }
+    switch (result) {
     case HANDSHAKE_NEEDS_INPUT:
         return send_requests(upstream, error);
     case HANDSHAKE_RESUMED:
@@ -207,6 +234,7 @@ static void on_dialed(void *context, struct transport transport, struct error *e
     ev_io_start(host->events->loop, &upstream->socket);
     enter(upstream, UPSTREAM_GREETING);
     handshake_begin(&upstream->handshake, host->settings, &upstream->feed->position);
+    upstream->handshake.hands_over = awaits_handover(upstream);
     if (!send_requests(upstream, error)) {
         upstream_fail(upstream, error);
     }

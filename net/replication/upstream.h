@@ -16,6 +16,15 @@ enum upstream_phase {
     UPSTREAM_FOLLOWING,
 };
 
+// How far the primary has come in taking over from this server. See failover.h.
+enum handover {
+    HANDOVER_NONE,
+    HANDOVER_WANTED,
+    HANDOVER_UNANSWERED, // it has been asked on a link that broke
+    HANDOVER_DONE,
+    HANDOVER_FAILED,
+};
+
 // Times are in steady milliseconds. It must not move.
 struct upstream {
     const struct replication_host *host;
@@ -28,6 +37,7 @@ struct upstream {
     int64_t spoken_time;
     int64_t down_time; // -1 if the link has never been up
     struct error last_failure;
+    enum handover handover;
 
     struct dialer dialer;
     // From greeting to loading.

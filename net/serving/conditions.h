@@ -21,6 +21,7 @@ struct conditions {
     struct engine *engine;
     enum readiness readiness;
     struct pause pause;
+    bool is_failing_over; // which holds writes like a pause, and outlasts CLIENT UNPAUSE
     bool is_replica;
     bool stopping;
 };
@@ -33,13 +34,13 @@ static inline bool conditions_is_serving(const struct conditions *conditions) {
     return conditions->readiness == READINESS_SERVING;
 }
 
-// Whether CLIENT PAUSE holds writes back.
+// Whether CLIENT PAUSE or FAILOVER holds writes back.
 static inline bool conditions_is_paused(const struct conditions *conditions) {
-    return conditions->pause.until != 0;
+    return conditions->pause.until != 0 || conditions->is_failing_over;
 }
 
 static inline bool conditions_pause_has_lapsed(const struct conditions *conditions) {
-    return conditions_is_paused(conditions) &&
+    return conditions->pause.until != 0 &&
            conditions->events->now / 1000 >= conditions->pause.until;
 }
 

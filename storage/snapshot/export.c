@@ -142,6 +142,14 @@ bool export_view_to(struct snapshot_view *view, struct export_sink sink,
     return ok;
 }
 
+bool export_libraries_to(const struct libraries *libraries, struct export_sink sink,
+                         struct error *error) {
+    struct export export = {.writer = rdb_writer_create(sink.write, sink.context)};
+    bool ok = write_libraries(&export, libraries, error) && rdb_writer_finish(export.writer, error);
+    rdb_writer_destroy(export.writer);
+    return ok;
+}
+
 static bool write_database(struct export *export, const struct database *database,
                            struct error *error) {
     const struct contents *contents = &database->contents;

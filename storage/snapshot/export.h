@@ -35,3 +35,6 @@ bool export_view_to(struct snapshot_view *view, struct export_sink sink,
                     const struct worker *worker, struct error *error);
 bool export_engine_to(const struct engine *engine, const struct replication_position *position,
                       struct export_sink sink, struct error *error);
+// An RDB without keys.
+bool export_libraries_to(const struct libraries *libraries, struct export_sink sink,
+                         struct error *error);

@@ -23,6 +23,7 @@ struct outgoing_copy {
     struct worker worker;
 
     // The worker's own while it runs, but for the pipe's reading end.
+    enum copy_content content;
     struct pipe pipe;
     struct replication_position position;
     char mark[COPY_MARK_LENGTH + 1]; // empty for a copy that starts with its length
@@ -42,6 +43,14 @@ static bool send_bytes(void *context, struct slice bytes, struct error *error) {
 }
 
 static bool export_to(struct outgoing_copy *copy, struct export_sink sink, struct error *error) {
+    if (copy->content == COPY_OF_NOTHING) {
+        return export_libraries_to(&(struct libraries){0}, sink, error);
+    }
+    if (copy->content == COPY_OF_FUNCTIONS) {
+        return export_libraries_to(copy->view != NULL ? &snapshot_view_meta(copy->view)->libraries
+                                                      : &copy->maintenance->engine->libraries,
+                                   sink, error);
+    }
     return copy->view != NULL
                ? export_view_to(copy->view, sink, &copy->worker, error)
                : export_engine_to(copy->maintenance->engine, &copy->position, sink, error);
@@ -157,7 +166,8 @@ static void stop_all(struct maintenance *maintenance) {
     }
 }
 
-struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance, bool with_mark,
+struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance,
+                                          enum copy_content content, bool with_mark,
                                           const struct replication_position *position,
                                           struct error *error) {
     if (count_copies(maintenance) == MAX_COPIES) {
@@ -167,6 +177,7 @@ struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance, bool 
     }
     struct outgoing_copy *copy = memory_allocate_zeroed(1, sizeof *copy);
     copy->maintenance = maintenance;
+    copy->content = content;
     copy->next = maintenance->copies;
     maintenance->copies = copy;
     maintenance->stop_copies = stop_all;

@@ -16,11 +16,18 @@ enum {
     COPY_MARK_LENGTH = 40
 };
 
+enum copy_content {
+    COPY_OF_EVERYTHING,
+    COPY_OF_FUNCTIONS,
+    COPY_OF_NOTHING,
+};
+
 struct maintenance;
 struct outgoing_copy;
 
 // For store_send_copy. `position` is that of the engine's data.
-struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance, bool with_mark,
+struct outgoing_copy *outgoing_copy_start(struct maintenance *maintenance,
+                                          enum copy_content content, bool with_mark,
                                           const struct replication_position *position,
                                           struct error *error);
 // Ends the copy, however far it has got.

@@ -5,6 +5,8 @@ import subprocess
 
 import pytest
 
+from harness import tool
+from harness.arrival import MEMORY_ONLY
 from harness.client import OK, QUEUED, Error
 from harness.data import assert_same_data, read_all
 from harness.replication import ManualReplica, assert_copies, catch_up, follow, info, sync_counts
@@ -244,7 +246,6 @@ def test_bad_requests_get_errors_as_in_redis(pair):
             ("WAIT", 0, -1), ("WAIT", -1, 0), ("ROLE",), ("CLIENT", "KILL", "TYPE", "master"),
             ("MULTI",), ("SYNC",), ("PSYNC", "?", -1), ("EXEC",)]:
         pair.check(*command)
-    assert "not supported" in pair.subject("FAILOVER").text
     assert "not a host name" in pair.subject("REPLICAOF", "a\r\nrole:master", 1).text
     assert "not a host name" in pair.subject("REPLCONF", "ip-address", "a,port=1").text
 
@@ -255,3 +256,18 @@ def test_a_replica_may_not_touch_the_data(server):
     replica.send("SET", "a", 1)
     wait_until(lambda: info(server)["connected_slaves"] == 0)
     assert server.connect()("DBSIZE") == 0
+
+
+@pytest.mark.parametrize("mode", [{}, MEMORY_ONLY], ids=["durable", "memory-only"])
+def test_redis_cli_fetches_the_functions_alone(make_server, tmp_path, mode):
+    server = make_server(**mode).start()
+    tool.feed(server, [("FUNCTION", "LOAD", tool.LIBRARY), ("SET", "a", 1)])
+    subprocess.run(["redis-cli", "-p", str(server.port), "--functions-rdb", tmp_path / "dump.rdb"],
+                   check=True, capture_output=True)
+    redis = make_server(Redis, directory=tmp_path / "redis")
+    (tmp_path / "dump.rdb").rename(redis.directory / "dump.rdb")
+    assert redis.start().connect().pipeline([("FCALL", "seven", 0), ("DBSIZE",)]) == [7, 0]
+    with ManualReplica(server.address) as link:
+        assert "Unrecognized" in link("REPLCONF", "rdb-filter-only", "keys").text
+        assert link("REPLCONF", "rdb-filter-only", "") == OK
+        assert link.full_sync()[2] == tool.rdb()
