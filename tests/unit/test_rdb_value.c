@@ -135,8 +135,9 @@ static void every_form_becomes_an_entry_or_is_refused_as_unsupported(void **stat
 static void the_flavour_decides_what_a_type_means(void **state) {
     struct slice payload = SLICE("\2\1a\1x\377\377\377\377\377\377\377\377\1b\1y" TIME_1000);
     assert_transcript(transcribe(RDB_FLAVOUR_VALKEY, 22, payload), "a=x b=y@1000");
-    assert_true(rdb_type_is_known(RDB_FLAVOUR_REDIS, 23));
-    assert_false(rdb_type_is_known(RDB_FLAVOUR_VALKEY, 23));
+    assert_int_equal(rdb_type_content(RDB_FLAVOUR_REDIS, 23), RDB_CONTENT_HASH);
+    assert_int_equal(rdb_type_content(RDB_FLAVOUR_VALKEY, 23), RDB_CONTENT_OTHER);
+    assert_false(rdb_type_is_known(RDB_FLAVOUR_VALKEY, 24));
 }
 
 static void an_unknown_type_is_named(void **state) {

@@ -270,4 +270,5 @@ def test_redis_cli_fetches_the_functions_alone(make_server, tmp_path, mode):
     with ManualReplica(server.address) as link:
         assert "Unrecognized" in link("REPLCONF", "rdb-filter-only", "keys").text
         assert link("REPLCONF", "rdb-filter-only", "") == OK
-        assert link.full_sync()[2] == tool.rdb()
+        contents = tool.report("info", "-", stdin=link.full_sync()[2])
+        assert (contents["keys"], contents["function_libraries"]) == (0, 0)

@@ -233,11 +233,12 @@ def test_a_nan_score_is_refused(value):
     assert json.loads(result.stdout)["key"] == "before"
 
 
-@pytest.mark.parametrize("version, status", [(10, 1), (99, 2)])
-def test_an_unknown_type_stops_the_reading(version, status):
+@pytest.mark.parametrize("version, is_whole, status",
+                         [(10, False, 1), (10, True, 2), (99, True, 2)])
+def test_an_unknown_type_stops_the_reading(version, is_whole, status):
     dump = rdb(b"\x63" + string(b"odd") + string(b"?"), b"\0" + string(b"after") + string(b"1"),
                version=version)
-    result = tool.run("dump", "-", "--skip-unsupported", stdin=dump)
+    result = tool.run("dump", "-", "--skip-unsupported", stdin=dump if is_whole else dump[:-1])
     assert (result.returncode, result.stdout) == (status, b"")
     assert b'key "odd"' in result.stderr and b"type 99" in result.stderr
 
