@@ -95,6 +95,8 @@ static bool adopt_hash(struct builder *builder, enum rdb_packing packing, struct
     struct error unused;
     if (packing == RDB_PACKING_LISTPACK) {
         builder->object = hash_from_listpack(bytes, builder->rules, &unused);
+    } else if (packing == RDB_PACKING_TRIPLES) {
+        builder->object = hash_from_triples(bytes, builder->rules);
     }
     return builder->object != NULL;
 }

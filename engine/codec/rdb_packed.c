@@ -67,9 +67,9 @@ bool rdb_unpack_listpack(struct slice bytes, enum rdb_tuple tuple,
     if (!listpack_validate(bytes, &count, error) || !check_count(count, tuple, error)) {
         return false;
     }
-    bool offered = count > 0 && tuple != RDB_TUPLE_EXPIRING;
-    if ((offered && rdb_visit_adopt(visitor, RDB_PACKING_LISTPACK, bytes)) ||
-        can_skip(tuple, visitor)) {
+    enum rdb_packing packing =
+        tuple == RDB_TUPLE_EXPIRING ? RDB_PACKING_TRIPLES : RDB_PACKING_LISTPACK;
+    if ((count > 0 && rdb_visit_adopt(visitor, packing, bytes)) || can_skip(tuple, visitor)) {
         return true;
     }
     const struct listpack *pack = listpack_view(bytes);

@@ -42,6 +42,7 @@ struct rdb_element {
 enum rdb_packing {
     RDB_PACKING_LISTPACK, // with one listpack element for each member, value and score
     RDB_PACKING_INTSET,
+    RDB_PACKING_TRIPLES, // a listpack of fields, values and expiries, which have not been checked
 };
 
 enum rdb_module_tag {

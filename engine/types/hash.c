@@ -178,18 +178,18 @@ static struct slice item_field(const void *item) {
 
 // Checks in linear time that the fields of a listpack differ, and finds out whether all its items
 // are short enough to stay in it.
-static bool check_items(const struct listpack *pack, const struct encoding_rules *rules, bool *fit,
+static bool check_items(const struct hash *hash, const struct encoding_rules *rules, bool *fit,
                         struct error *error) {
-    size_t count = listpack_count(pack) / 2;
+    size_t count = hash_count(hash);
     struct hash_item *items = memory_resize_array(NULL, count, sizeof *items);
     struct dict seen;
     dict_init(&seen, item_field, &rules->seed);
     dict_reserve(&seen, count);
     bool distinct = true;
     *fit = true;
-    size_t position = listpack_first(pack);
+    size_t position = listpack_first(hash->pack);
     for (struct hash_item *item = items; distinct && item < items + count; item++) {
-        position = pack_read(pack, position, item);
+        position = packed_read(hash, position, item);
         *fit = *fit && item_fits_listpack(item->field, item->value, rules);
         uint64_t code = dict_hash(&seen, item->field);
         if (dict_find_slot(&seen, item->field, code) == NULL) {
@@ -204,23 +204,37 @@ static bool check_items(const struct listpack *pack, const struct encoding_rules
     return distinct;
 }
 
-struct hash *hash_from_listpack(struct slice bytes, const struct encoding_rules *rules,
-                                struct error *error) {
-    const struct listpack *pack = listpack_view(bytes);
-    size_t elements = listpack_count(pack);
-    if (elements % 2 != 0) {
-        error_set(error, ERROR_DAMAGED, "the last field of a hash has no value");
-        return NULL;
-    }
+static struct hash *adopt_pack(const struct listpack *pack, enum encoding encoding,
+                               const struct encoding_rules *rules, struct error *error) {
+    struct hash *hash = hash_new(listpack_copy(pack), encoding);
     bool items_fit = false;
-    if (!check_items(pack, rules, &items_fit, error)) {
+    if (!check_items(hash, rules, &items_fit, error)) {
+        hash_destroy(hash);
         return NULL;
     }
-    struct hash *hash = hash_new(listpack_copy(pack), ENCODING_PAIRS);
-    if (!items_fit || !count_fits_listpack(elements / 2, rules)) {
+    if (!items_fit || !count_fits_listpack(hash_count(hash), rules)) {
         convert_to_table(hash, rules);
     }
     return hash;
+}
+
+struct hash *hash_from_listpack(struct slice bytes, const struct encoding_rules *rules,
+                                struct error *error) {
+    const struct listpack *pack = listpack_view(bytes);
+    if (listpack_count(pack) % 2 != 0) {
+        error_set(error, ERROR_DAMAGED, "the last field of a hash has no value");
+        return NULL;
+    }
+    return adopt_pack(pack, ENCODING_PAIRS, rules, error);
+}
+
+struct hash *hash_from_triples(struct slice bytes, const struct encoding_rules *rules) {
+    const struct listpack *pack = listpack_view(bytes);
+    struct error unused;
+    return listpack_count(pack) % TRIPLE_SIZE == 0 &&
+                   hash_triples_are_sound(pack, HASH_LATEST_EXPIRY)
+               ? adopt_pack(pack, ENCODING_TRIPLES, rules, &unused)
+               : NULL;
 }
 
 void hash_destroy(struct hash *hash) {

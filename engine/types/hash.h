@@ -39,6 +39,8 @@ struct hash *hash_create(void);
 // Returns NULL, with ERROR_DAMAGED, if a field has no value or occurs twice.
 struct hash *hash_from_listpack(struct slice bytes, const struct encoding_rules *rules,
                                 struct error *error);
+// The same for a listpack of triples. Returns NULL unless they are just as a hash would hold them.
+struct hash *hash_from_triples(struct slice bytes, const struct encoding_rules *rules);
 void hash_destroy(struct hash *hash);
 // Prepares for `count` fields in all. Only a hint, so the count need not be trusted.
 void hash_reserve(struct hash *hash, size_t count, const struct encoding_rules *rules);

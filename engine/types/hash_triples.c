@@ -24,6 +24,21 @@ struct listpack *hash_triples_from_pairs(struct listpack *pairs) {
     return pack;
 }
 
+bool hash_triples_are_sound(const struct listpack *pack, int64_t latest) {
+    int64_t previous = 0;
+    for (size_t position = listpack_first(pack); position != LISTPACK_END;
+         position = listpack_next(pack, position)) {
+        int64_t expiry = 0;
+        position = expiry_position(pack, position);
+        if (!listpack_get_integer(pack, position, &expiry) || expiry > latest ||
+            (expiry != 0 && expiry < previous)) {
+            return false;
+        }
+        previous = expiry != 0 ? expiry : INT64_MAX;
+    }
+    return true;
+}
+
 int64_t hash_triples_expiry(const struct listpack *pack, size_t position) {
     int64_t expiry = 0;
     bool found = position != LISTPACK_END &&

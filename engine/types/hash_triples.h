@@ -12,6 +12,9 @@ enum {
 // From alternating fields and values, which it frees.
 struct listpack *hash_triples_from_pairs(struct listpack *pairs);
 
+// Whether a listpack of whole triples has expiries from 0 to `latest`, and is in order.
+bool hash_triples_are_sound(const struct listpack *pack, int64_t latest);
+
 // A triple is named by the position of its field. NO_EXPIRY also stands for LISTPACK_END's.
 int64_t hash_triples_expiry(const struct listpack *pack, size_t position);
 // Moves the triple to its new place in the order.

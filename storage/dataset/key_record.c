@@ -68,10 +68,9 @@ static bool note_element(void *is_empty, const struct rdb_element *element, stru
 }
 
 static bool note_packed_elements(void *is_empty, enum rdb_packing packing, struct slice bytes) {
-    (void)packing;
     (void)bytes;
     *(bool *)is_empty = false;
-    return true;
+    return packing != RDB_PACKING_TRIPLES;
 }
 
 bool key_record_verify(const struct key_record *record, bool *is_empty, struct error *error) {

@@ -54,6 +54,26 @@ def test_restore_takes_each_of_the_five_types(client):
         assert client("DUMP", "h") == payload(b"\x19" + time + pack, 12)
 
 
+def triples_payload(*triples):
+    """Of type 25, from short strings."""
+    items = b"".join(bytes([0x80 + len(text)]) + text + bytes([len(text) + 1])
+                     for triple in triples for text in triple)
+    header = (len(items) + 7).to_bytes(4, "little") + (3 * len(triples)).to_bytes(2, "little")
+    return payload(b"\x19" + bytes(8) + tool.string(header + items + b"\xff"), 12)
+
+
+def test_triples_out_of_order_are_sorted_and_unsound_ones_are_refused(client):
+    far = b"%d" % FAR
+    for first, second in ([(b"a", b"x", b"0"), (b"b", b"x", b"5")],
+                          [(b"a", b"x", far), (b"b", b"x", b"5")],
+                          [(b"b", b"x", b"-7"), (b"a", b"x", far)]):
+        assert client("RESTORE", "h", 0, triples_payload(first, second), "REPLACE") == OK
+        assert client.pipeline([("HLEN", "h"), ("HKEYS", "h")]) == [1, [b"a"]]
+    for second in (b"a", b"y", far), (b"b", b"y", b"soon"):
+        refusal = client("RESTORE", "bad", 0, triples_payload((b"a", b"x", far), second))
+        assert refusal.text == "ERR Bad data format"
+
+
 def test_a_payload_is_for_redis_7_0_again_once_no_field_has_an_expiry(client, redis_server):
     redis = redis_server.connect()
     for key, fields in HASHES.items():
