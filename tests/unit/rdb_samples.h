@@ -7,6 +7,7 @@
 #include "engine/base/memory.h"
 #include "engine/base/random.h"
 #include "engine/codec/rdb_parser.h"
+#include "engine/types/hash.h"
 #include "tests/unit/unit.h"
 
 // Bytes are written in octal, since a hexadecimal escape would swallow a letter after it.
@@ -73,13 +74,13 @@ static const struct sample samples[] = {
     {RDB_TYPE_HASH_ZIPLIST, BYTES(ZIPLIST_A_1), "a=1", "listpack"},
     {RDB_TYPE_HASH_LISTPACK, BYTES(LISTPACK_A_1), "a=1", "listpack"},
 
-    {RDB_TYPE_HASH_EXPIRING_DRAFT, BYTES("\2" "\0\1a\1x" "\103\350\1b\1y"), "a=x b=y@1000", NULL},
-    {RDB_TYPE_HASH_EXPIRING, BYTES(TIME_1000 "\2" "\1\1a\1x" "\3\1b\1y"), "a=x@1000 b=y@1002", NULL},
+    {RDB_TYPE_HASH_EXPIRING_DRAFT, BYTES("\2" "\0\1a\1x" "\103\350\1b\1y"), "a=x b=y@1000", "listpackex"},
+    {RDB_TYPE_HASH_EXPIRING, BYTES(TIME_1000 "\2" "\1\1a\1x" "\3\1b\1y"), "a=x@1000 b=y@1002", "listpackex"},
     {RDB_TYPE_HASH_EXPIRING, BYTES(TIME_1000 "\1" "\0\1a\1x"), "a=x", "listpack"},
-    {RDB_TYPE_HASH_LISTPACK_EXPIRING_DRAFT, BYTES(LISTPACK_EXPIRING), "a=1@1000", NULL},
-    {RDB_TYPE_HASH_LISTPACK_EXPIRING, BYTES(TIME_1000 LISTPACK_EXPIRING), "a=1@1000", NULL},
+    {RDB_TYPE_HASH_LISTPACK_EXPIRING_DRAFT, BYTES(LISTPACK_EXPIRING), "a=1@1000", "listpackex"},
+    {RDB_TYPE_HASH_LISTPACK_EXPIRING, BYTES(TIME_1000 LISTPACK_EXPIRING), "a=1@1000", "listpackex"},
     {RDB_TYPE_HASH_LISTPACK_EXPIRING,
-     BYTES(TIME_1000 "\16" "\16\0\0\0" "\3\0" "\201a\2" "\1\1" "\0\1" "\377"), "a=1", "listpack"},
+     BYTES(TIME_1000 "\16" "\16\0\0\0" "\3\0" "\201a\2" "\1\1" "\0\1" "\377"), "a=1", "listpackex"},
 
     {RDB_TYPE_STREAM,
      BYTES(STREAM_NODE "\1\1\0" "\1" "\1g\1\0" STREAM_PENDING "\1" "\1c" TIME_1000 "\1" STREAM_ID),
@@ -135,7 +136,9 @@ static inline bool note_element(void *context, const struct rdb_element *element
         buffer_append(text, element->value);
     }
     if (element->expiry != NO_EXPIRY) {
-        buffer_printf(text, "@%" PRId64, element->expiry);
+        // As a hash keeps it.
+        size_t kept = size_min(size_max((size_t)element->expiry, 1), HASH_LATEST_EXPIRY);
+        buffer_printf(text, "@%zu", kept);
     }
     return true;
 }

@@ -75,7 +75,7 @@ static void assert_round_trip(const struct entry *entry, uint8_t type, struct sl
         struct buffer bytes = {0};
         uint8_t written =
             compress ? rdb_value_encode_compressed(entry, &bytes) : rdb_value_encode(entry, &bytes);
-        assert_true(written <= RDB_TYPE_STREAM_2);
+        assert_int_equal(written > RDB_TYPE_STREAM_2, entry_has_field_expiries(entry));
         assert_int_equal(digest(written, buffer_slice(&bytes)), digest(type, payload));
         struct error error;
         struct entry *again = decode(written, buffer_slice(&bytes), &error);
