@@ -4,12 +4,12 @@
 
 #include "engine/base/memory.h"
 
-enum {
-    FIRST_CAPACITY = 1024
-};
+// A slot has a key's offset, and above that the top bits of its hash. No key lies at offset 0, so
+// that marks a free slot.
+#define OFFSET_BITS 48
+#define OFFSET_MASK ((UINT64_C(1) << OFFSET_BITS) - 1)
 
-// No key lies at offset 0, so that marks a free slot.
-struct slot {
+struct sighting {
     uint64_t hash;
     uint64_t offset;
 };
@@ -19,9 +19,8 @@ struct rdb_keys {
     struct engine *engine;
     struct omissions *omissions;
     struct rdb_reader *reader;
-    struct slot *slots; // with linear probing
+    uint64_t *slots; // with linear probing
     size_t capacity;
-    size_t count;
     bool failed;
     struct error failure;
 };
@@ -30,35 +29,28 @@ static uint64_t hash_key(const struct rdb_keys *keys, struct slice key) {
     return siphash(&keys->engine->settings.rules.seed, key);
 }
 
-// One name has another hash in each database, so comparing the names is enough.
+// One name has other top bits in each database, so comparing the names is enough.
 static uint64_t slot_hash(const struct rdb_keys *keys, uint64_t database, struct slice key) {
-    return hash_key(keys, key) + database * UINT64_C(0x9e3779b97f4a7c15);
+    return hash_key(keys, key) + (database << OFFSET_BITS);
 }
 
-static void place(struct slot *slots, size_t capacity, struct slot slot) {
-    size_t index = slot.hash & (capacity - 1);
-    while (slots[index].offset != 0) {
-        index = (index + 1) & (capacity - 1);
-    }
-    slots[index] = slot;
-}
-
-static void insert(struct rdb_keys *keys, struct slot slot) {
-    if (++keys->count > keys->capacity / 4 * 3) {
-        struct slot *larger = memory_allocate_zeroed(2 * keys->capacity, sizeof *larger);
-        for (size_t index = 0; index < keys->capacity; index++) {
-            if (keys->slots[index].offset != 0) {
-                place(larger, 2 * keys->capacity, keys->slots[index]);
-            }
+// Only the table stays while commands fill the engine, so it is no larger than it must be.
+static void build_table(struct rdb_keys *keys, const struct buffer *list) {
+    const struct sighting *sightings = (const void *)list->data;
+    size_t count = list->length / sizeof *sightings;
+    keys->capacity = count + count / 3 + 1;
+    keys->slots = memory_allocate_zeroed(keys->capacity, sizeof *keys->slots);
+    for (size_t number = 0; number < count; number++) {
+        size_t index = sightings[number].hash % keys->capacity;
+        while (keys->slots[index] != 0) {
+            index = (index + 1) % keys->capacity;
         }
-        memory_free(keys->slots);
-        keys->slots = larger;
-        keys->capacity *= 2;
+        keys->slots[index] = (sightings[number].hash & ~OFFSET_MASK) | sightings[number].offset;
     }
-    place(keys->slots, keys->capacity, slot);
 }
 
-static bool build_index(struct rdb_keys *keys, struct key_counts *counts, struct error *error) {
+static bool list_keys(struct rdb_keys *keys, struct buffer *list, struct key_counts *counts,
+                      struct error *error) {
     int64_t limit = keys->engine->settings.database_count;
     for (struct rdb_item item; rdb_reader_next(keys->reader, &item, error);) {
         if (item.kind == RDB_ITEM_END) {
@@ -72,7 +64,8 @@ static bool build_index(struct rdb_keys *keys, struct key_counts *counts, struct
                 "%s: key %s is in database %" PRIu64 ", and only %" PRId64 " are possible",
                 keys->source->path.text, slice_quote(item.key).text, item.database, limit);
         } else if (item.kind == RDB_ITEM_KEY) {
-            insert(keys, (struct slot){slot_hash(keys, item.database, item.key), item.offset});
+            struct sighting sighting = {slot_hash(keys, item.database, item.key), item.offset};
+            buffer_append(list, slice_of(&sighting, sizeof sighting));
             counts[item.database].keys++;
             counts[item.database].expiring += item.expiry != NO_EXPIRY;
         }
@@ -80,14 +73,23 @@ static bool build_index(struct rdb_keys *keys, struct key_counts *counts, struct
     return false;
 }
 
+static bool build_index(struct rdb_keys *keys, struct key_counts *counts, struct error *error) {
+    struct buffer list = {0};
+    bool ok = list_keys(keys, &list, counts, error);
+    if (ok) {
+        build_table(keys, &list);
+    }
+    buffer_release(&list);
+    return ok;
+}
+
 // Leaves the reader before the value.
 static bool find(struct rdb_keys *keys, int origin, struct slice key, struct rdb_item *item) {
     uint64_t hash = slot_hash(keys, (uint64_t)origin, key);
-    size_t mask = keys->capacity - 1;
-    for (size_t index = hash & mask; !keys->failed && keys->slots[index].offset != 0;
-         index = (index + 1) & mask) {
-        if (keys->slots[index].hash == hash) {
-            rdb_reader_seek(keys->reader, keys->slots[index].offset, (uint64_t)origin);
+    for (size_t index = hash % keys->capacity; !keys->failed && keys->slots[index] != 0;
+         index = (index + 1) % keys->capacity) {
+        if (keys->slots[index] >> OFFSET_BITS == hash >> OFFSET_BITS) {
+            rdb_reader_seek(keys->reader, keys->slots[index] & OFFSET_MASK, (uint64_t)origin);
             keys->failed = !rdb_reader_next(keys->reader, item, &keys->failure);
             if (!keys->failed && item->kind == RDB_ITEM_KEY && slice_equal(item->key, key)) {
                 return true;
@@ -152,8 +154,6 @@ struct rdb_keys *rdb_keys_attach(const struct source *source, struct engine *eng
         .engine = engine,
         .omissions = omissions,
         .reader = source_read_rdb(source, error),
-        .slots = memory_allocate_zeroed(FIRST_CAPACITY, sizeof(struct slot)),
-        .capacity = FIRST_CAPACITY,
     };
     struct key_counts *counts =
         memory_allocate_zeroed((size_t)engine->settings.database_count, sizeof *counts);

@@ -132,7 +132,11 @@ class Trial:
         with open(commands, "wb") as file:
             subprocess.run([TOOL_PROGRAM, "dump", dump, "--format", "resp"], stdout=file,
                            check=True)
-        for title, source in ("an RDB", dump), ("an AOF", commands):
+        both = self.bench.folder / "both.aof"
+        with open(both, "wb") as file:
+            subprocess.run(["cat", dump, commands], stdout=file, check=True)
+        for title, source in (("an RDB", dump), ("an AOF", commands),
+                              ("an AOF that rewrites each key of its base", both)):
             self.import_from(title, source)
             self.restore(title, source)
         self.restore("a store", store)

@@ -11,17 +11,17 @@ from harness.client import OK
 from harness.disk import (NO_BACKGROUND_JOBS, build_library, checkpoint, preload, rewrite,
                           snapshot_file)
 from harness.namespaces import entering, mounted, wrap
-from harness.servers import SERVER_PROGRAM, TOOL_PROGRAM
+from harness.servers import SERVER_PROGRAM, TOOL_PROGRAM, is_sanitized
 
 MB = 1 << 20
 
 
-def write_and_checkpoint(server, seed, size=2000):
+def write_and_checkpoint(server, seed):
     """Names and values of many lengths, in several runs."""
     draw, client = random.Random(seed), server.connect()
     for _ in range(3):
         words = [draw.randbytes(draw.randrange(1, limit))
-                 for _ in range(500) for limit in (600, size)]
+                 for _ in range(500) for limit in (600, 2000)]
         assert client("MSET", *words) == OK
         checkpoint(client)
     rewrite(client)
@@ -48,6 +48,25 @@ def test_runs_are_written_with_large_pages_and_read_with_any(make_server, tmp_pa
         server.environment = environment
         assert_comes_back(server, digest)
         digest = write_and_checkpoint(server, seed)
+
+
+@pytest.mark.skipif(is_sanitized(), reason="the sanitizer reserves terabytes of addresses")
+def test_the_snapshot_leaves_a_limited_address_space_to_the_data(make_server, tmp_path):
+    limit, draw = 512 * MB, random.Random(1)
+    server = make_server(appendfsync="no")
+    server.program = wrap(SERVER_PROGRAM, tmp_path, "prlimit", f"--as={limit}")
+    values = {number: draw.randbytes(60_000) for number in range(2000)}
+    client = tool.feed(server.start(), (("SET", *item) for item in values.items())).connect()
+    checkpoint(client)
+    rewrite(client)
+    assert client.info("persistence")["process_memory_limit"] == limit
+    assert "failed" not in server.log()
+    server.kill()
+    client = server.start().connect()
+    assert all(client("GET", name) == value for name, value in values.items())
+    assert "Rebuilding" not in server.log()
+    checker = wrap(TOOL_PROGRAM, tmp_path, "prlimit", f"--as={limit}")
+    subprocess.run([checker, "check", server.directory], check=True, capture_output=True)
 
 
 def test_check_works_beside_a_server_with_the_same_process_id(make_server, tmp_path, monkeypatch):
