@@ -9,12 +9,12 @@ import os
 import random
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from harness.client import OK, QUEUED
-from harness.replication import follow
+from harness.client import OK, QUEUED, Client
 from harness.servers import TOOL_PROGRAM, Holdfast, wait_until
 
 from . import Figure, scenario
@@ -35,9 +35,17 @@ def anonymous_bytes(process):
     return 0
 
 
+def await_info(server, condition):
+    """The tests' own waiting gives up too soon for this much data, and takes a core."""
+    def is_met():
+        assert server.is_running(), server.log()
+        with suppress(ConnectionError), Client(server.address, PATIENCE) as client:
+            return condition(client.info("persistence", "replication"))
+    wait_until(is_met, PATIENCE, 0.1)
+
+
 def await_rest(server):
-    client = server.connect()
-    wait_until(lambda: not any(map(client.info("persistence").get, BACKGROUND_WORK)), PATIENCE)
+    await_info(server, lambda info: not any(map(info.get, ("loading", *BACKGROUND_WORK))))
 
 
 class Trial:
@@ -54,10 +62,14 @@ class Trial:
 
     @contextmanager
     def watch(self, title, server):
-        with Peak(lambda: anonymous_bytes(server.process), 0.002) as peak:
+        with Peak(lambda: anonymous_bytes(server.process), 0.005) as peak:
             yield
             await_rest(server)
+        self.note_peak(title, peak)
+
+    def note_peak(self, title, peak):
         self.peaks[title] = peak.value
+        print(f"{title}: {peak.value / MB:.0f} MB in all", file=sys.stderr, flush=True)
 
     def note_rest(self, title, server):
         deadline = time.monotonic() + SECONDS_TO_GIVE_BACK
@@ -77,10 +89,11 @@ class Trial:
             bench.snapshot()
         info = bench.connect().info("memory")
         self.data = info["used_memory"] - info["mem_not_counted_for_evict"]
+        print(f"data: {self.data / MB:.0f} MB", file=sys.stderr, flush=True)
         self.note_rest("load", bench.server)
         bench.crash()
         with self.watch("restart", bench.server):
-            bench.server.start()
+            bench.server.launch()
         with self.watch("rewrite", bench.server):
             bench.rewrite()
 
@@ -89,7 +102,8 @@ class Trial:
         for turn in "first", "second":
             with self.watch(f"{turn} full sync, primary", primary):
                 with self.watch(f"{turn} full sync, replica", replica):
-                    follow(replica, primary)
+                    assert replica.connect()("REPLICAOF", *primary.address) == OK
+                    await_info(replica, lambda info: info["master_link_status"] == "up")
             # A history of its own keeps it from resuming.
             assert replica.connect()("REPLICAOF", "NO", "ONE") == OK
         assert primary.connect().info("stats")["sync_full"] == 2
@@ -100,7 +114,7 @@ class Trial:
     def import_from(self, title, path):
         server = self.make_server(path.name + "-imported")
         with self.watch(f"import of {title}", server):
-            server.start(import_from=path)
+            server.launch(import_from=path)
         self.note_rest(f"import of {title}", server)
         server.kill()
 
@@ -108,9 +122,9 @@ class Trial:
         target = self.bench.folder / "restored"
         with subprocess.Popen([TOOL_PROGRAM, "restore", source, "--dir", target],
                               stdout=subprocess.DEVNULL) as tool:
-            with Peak(lambda: anonymous_bytes(tool), 0.002) as peak:
+            with Peak(lambda: anonymous_bytes(tool), 0.005) as peak:
                 assert tool.wait() == 0
-        self.peaks[f"restore --dir from {title}"] = peak.value
+        self.note_peak(f"restore --dir from {title}", peak)
         shutil.rmtree(target)
 
     def migrate(self, programs, dump):
@@ -118,7 +132,7 @@ class Trial:
         subprocess.run([programs / "holdfast", "restore", dump, "--dir", server.directory],
                        check=True, stdout=subprocess.DEVNULL)
         with self.watch("migration", server):
-            server.start()
+            server.launch()
         assert "Migrating" in server.log()
         server.kill()
 
@@ -132,11 +146,12 @@ class Trial:
         with open(commands, "wb") as file:
             subprocess.run([TOOL_PROGRAM, "dump", dump, "--format", "resp"], stdout=file,
                            check=True)
+        # The worst case for an AOF: its commands rewrite each key of its base.
         both = self.bench.folder / "both.aof"
         with open(both, "wb") as file:
             subprocess.run(["cat", dump, commands], stdout=file, check=True)
-        for title, source in (("an RDB", dump), ("an AOF", commands),
-                              ("an AOF that rewrites each key of its base", both)):
+        commands.unlink()
+        for title, source in ("an RDB", dump), ("an AOF", both):
             self.import_from(title, source)
             self.restore(title, source)
         self.restore("a store", store)
