@@ -11,6 +11,7 @@
 #include "engine/codec/rdb_format.h"
 
 enum {
+    KEPT_WINDOW_SIZE = 1024 * 1024,
     REFILL_SIZE = 128 * 1024,
     // LZF's longest back-reference takes 3 bytes and stands for 264.
     LZF_MAX_EXPANSION = 88,
@@ -53,6 +54,19 @@ static bool gather(struct rdb_input *input, size_t count) {
     } while (succeeded && arrived > 0 && window->length < count);
     input->unread = buffer_slice(window);
     return succeeded;
+}
+
+void rdb_input_shrink(struct rdb_input *input) {
+    if (input->window.length - input->unread.length < KEPT_WINDOW_SIZE || input->refill == NULL) {
+        return;
+    }
+    struct buffer smaller = {0};
+    input->checksum = rdb_input_checksum(input);
+    buffer_reserve(&smaller, REFILL_SIZE);
+    buffer_append(&smaller, input->unread);
+    buffer_release(&input->window);
+    input->window = smaller;
+    input->unread = buffer_slice(&input->window);
 }
 
 bool rdb_input_jump(struct rdb_input *input, uint64_t offset) {

@@ -45,6 +45,8 @@ static inline struct rdb_input rdb_input_of(struct slice bytes, struct error *er
 struct rdb_input rdb_input_from(rdb_refill_function *refill, void *context, uint64_t size,
                                 struct error *error);
 void rdb_input_release(struct rdb_input *input);
+// Gives back the room that a long string has just taken. What was read before is no longer valid.
+void rdb_input_shrink(struct rdb_input *input);
 
 static inline uint64_t rdb_input_offset(const struct rdb_input *input) {
     return input->delivered - input->unread.length;

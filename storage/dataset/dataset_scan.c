@@ -205,6 +205,7 @@ static bool offer_entry(struct scan *scan, uint64_t database, const struct entry
     struct key_record record =
         record_of(scan, database, entry_key(entry), entry_expiry(entry), type);
     record.payload = buffer_slice(&scan->payload);
+    record.entry = entry;
     return offer(scan, &record, error);
 }
 

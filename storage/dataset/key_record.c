@@ -23,6 +23,7 @@ struct key_record key_record_with_value(const struct key_record *record, uint8_t
     struct key_record copy = *record;
     copy.flavour = RDB_FLAVOUR_REDIS;
     copy.type = type;
+    copy.entry = NULL;
     copy.reader = NULL;
     copy.payload = payload;
     return copy;

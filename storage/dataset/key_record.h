@@ -11,6 +11,7 @@ struct key_record {
     int64_t expiry;
     enum rdb_flavour flavour;
     uint8_t type;
+    const struct entry *entry; // from which `payload` has just been encoded, or NULL
 
     // For the functions below only.
     const char *path;

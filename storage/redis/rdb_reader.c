@@ -464,6 +464,7 @@ bool rdb_reader_entry(struct rdb_reader *reader, const struct encoding_rules *ru
     const struct rdb_item *item = &reader->item;
     enum rdb_outcome outcome =
         rdb_build_entry(&reader->parser, item->type, item->key, item->expiry, rules, entry);
+    rdb_input_shrink(&reader->input);
     if (outcome == RDB_REFUSED) {
         return report(reader, error);
     }

@@ -122,14 +122,19 @@ static bool add_record(struct fill *fill, int database, const struct record *rec
     return true;
 }
 
-bool fill_add(struct fill *fill, int database, struct entry *entry, struct error *error) {
+bool fill_add_record(struct fill *fill, int database, struct record record, struct error *error) {
     struct snapshot_database *target = &fill->meta.databases[database];
-    struct place place = {target->table, rank_of(&fill->meta.seed, entry_key(entry))};
-    struct record record = record_of_entry(place, entry_key(entry), entry, &fill->payload);
+    record.place = (struct place){target->table, rank_of(&fill->meta.seed, record.key)};
     target->counts.keys++;
     target->counts.expiring += record.expiry != NO_EXPIRY;
-    target->counts.with_field_expiry += entry_has_field_expiries(entry);
-    bool ok = add_record(fill, database, &record, error);
+    return add_record(fill, database, &record, error);
+}
+
+bool fill_add(struct fill *fill, int database, struct entry *entry, struct error *error) {
+    struct record record =
+        record_of_entry((struct place){0}, entry_key(entry), entry, &fill->payload);
+    fill->meta.databases[database].counts.with_field_expiry += entry_has_field_expiries(entry);
+    bool ok = fill_add_record(fill, database, record, error);
     buffer_reset(&fill->payload, KEPT_PAYLOAD_SIZE);
     entry_free(entry);
     return ok;

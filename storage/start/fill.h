@@ -4,6 +4,7 @@
 
 #include "storage/replay/job_setup.h"
 #include "storage/snapshot/meta.h"
+#include "storage/snapshot/record.h"
 #include "storage/snapshot/snapshot.h"
 
 struct fill;
@@ -14,5 +15,7 @@ void fill_end(struct fill *fill);
 
 // Takes over the entry. A key that has come twice fails this call or a later one.
 bool fill_add(struct fill *fill, int database, struct entry *entry, struct error *error);
+// The same for an encoded value in which no field expires. The record's place is left out.
+bool fill_add_record(struct fill *fill, int database, struct record record, struct error *error);
 void fill_add_library(struct fill *fill, struct slice source);
 bool fill_finish(struct fill *fill, const struct snapshot_moment *moment, struct error *error);

@@ -2,9 +2,14 @@
 
 #include <inttypes.h>
 
+#include "engine/types/hash.h"
 #include "storage/start/fill.h"
 #include "storage/system/clock.h"
 #include "storage/system/progress.h"
+
+enum {
+    LARGE_PAYLOAD_SIZE = 1024 * 1024
+};
 
 struct loader {
     struct load *load;
@@ -57,6 +62,20 @@ static bool keep(struct loader *loader, const struct key_record *record, struct 
     return true;
 }
 
+// Decoding it, to encode it again under the store's own settings, would take two more copies.
+static bool keep_encoded(struct loader *loader, const struct key_record *record,
+                         struct error *error) {
+    struct record encoded = {.kind = RECORD_VALUE,
+                             .key = record->key,
+                             .expiry = record->expiry,
+                             .type = record->type,
+                             .payload = record->payload};
+    loader->load->counts.loaded++;
+    return (fill_add_record(loader->fill, (int)record->database, encoded, error) ||
+            blame_source(loader, error)) &&
+           worker_may_go_on(loader->worker, error);
+}
+
 static bool load_key(void *context, const struct key_record *record, struct error *error) {
     struct loader *loader = context;
     struct load *load = loader->load;
@@ -70,6 +89,10 @@ static bool load_key(void *context, const struct key_record *record, struct erro
                   "it is in database %" PRIu64 ", and the setting databases allows only %" PRId64,
                   record->database, settings->database_count);
         return key_record_blame(record, error);
+    }
+    if (loader->fill != NULL && record->entry != NULL && !entry_has_field_expiries(record->entry) &&
+        record->payload.length >= LARGE_PAYLOAD_SIZE) {
+        return keep_encoded(loader, record, error);
     }
     struct entry *entry = NULL;
     if (!key_record_entry(record, &settings->rules, &entry, error)) {

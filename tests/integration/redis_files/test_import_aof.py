@@ -1,5 +1,6 @@
 """The first start beside Redis's append-only files, and with import-from."""
 
+import random
 import re
 import shutil
 
@@ -114,3 +115,16 @@ def test_a_live_store_is_imported_once(server, make_server):
 def test_an_empty_aof_of_any_name_is_an_empty_store(make_server):
     server = server_with(make_server, {"my.log": b""}, appendfilename="my.log")
     assert server.start().connect()("DBSIZE") == 0
+
+
+def test_large_values_come_whole_from_the_base_and_from_the_commands(make_server):
+    draw, redis = random.Random(1), make_server(Redis, appendonly="yes").start()
+
+    def write(prefix):
+        tool.feed(redis, [("SET", prefix + "string", draw.randbytes(3 << 20), "EX", 9999),
+                          ("SADD", prefix + "set", *(draw.randbytes(9000) for _ in range(200)))])
+    write("base:")
+    tool.rewrite_aof(redis)
+    write("command:")
+    server = make_server(import_from=redis.directory).start()
+    assert tool.served(server) == tool.served(redis)

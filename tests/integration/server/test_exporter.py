@@ -61,7 +61,8 @@ def test_the_exporter_gets_without_error_every_metric_that_redis_gives(server, m
 
 def test_every_field_to_alert_on_is_in_info_and_reaches_prometheus(server, client, tmp_path):
     cells = re.findall(r"^\| (`[^|]*)\|", page("monitoring.md"), re.MULTILINE)
-    fields = set(re.findall(r"`(\w+)`", "".join(cells)))
+    # Some fields are shown only while the data is loading.
+    fields = set(re.findall(r"`(?!loading)(\w+)`", "".join(cells)))
     assert "wal_tail_bytes" in fields
     assert fields - set(client.info("everything")) == set()
 
