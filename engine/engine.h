@@ -58,6 +58,8 @@ struct engine {
     bool replaying;
     enum expiry_mode expiry_mode;
     bool log_is_full;           // no DEL could be logged, so EXPIRY_DELETES acts as EXPIRY_HIDES
+    bool spares_usage;          // the running command does not count as a use of its keys
+    bool scripts_are_trusted;   // they may run most COMMAND_NOSCRIPT commands, for tests
     bool unit_open;             // effects await their commit
     int running_requests;       // more than one only inside a script's pulse
     int next_database_to_age;   // where expiry_step goes on
@@ -92,6 +94,14 @@ static inline void engine_set_expiry_mode(struct engine *engine, enum expiry_mod
 // Between units too. No command may write while it is set.
 static inline void engine_set_log_is_full(struct engine *engine, bool is_full) {
     engine->log_is_full = is_full;
+}
+
+static inline void engine_set_spares_usage(struct engine *engine, bool spares) {
+    engine->spares_usage = spares;
+}
+
+static inline void engine_set_scripts_are_trusted(struct engine *engine, bool are_trusted) {
+    engine->scripts_are_trusted = are_trusted;
 }
 
 static inline bool engine_deletes_expired(const struct engine *engine) {

@@ -100,8 +100,9 @@ struct engine_listener {
     void (*finished)(void *context, const struct call *call);
     void (*key_event)(void *context, int database, struct slice key, enum event_class event_class,
                       const char *event);
-    // After a key has changed, or with NULL after all keys of the database may have.
-    void (*key_changed)(void *context, int database, const struct slice *key);
+    // After a key has changed, or with NULL after all keys of the database may have. An expiry or
+    // an eviction is not asked for.
+    void (*key_changed)(void *context, int database, const struct slice *key, bool is_asked);
     // Makes the call's client wait, and later calls session_resume. False if it cannot wait.
     bool (*wait)(void *context, const struct call *call, const struct wait_request *request);
     // Takes over something large, to call `destroy` on it on any thread.
@@ -119,6 +120,8 @@ struct engine_listener {
     // About every 100 microseconds of a script. Other sessions may run COMMAND_ALLOW_BUSY commands
     // from inside it; `admit` refuses the rest.
     void (*script_pulse)(void *context, const struct call *call);
+    // An error that a script has got for a command, and has not made its own reply. It is in RESP.
+    void (*script_error)(void *context, struct slice reply);
     // `level` is 0 (debug) to 3 (warning).
     void (*script_log)(void *context, int level, struct slice line);
 };

@@ -107,6 +107,10 @@ static bool would_queue(const struct session *session, const struct command *com
 
 static void enqueue(struct call *call) {
     struct transaction *transaction = &call->session->transaction;
+    reply_status(call->reply, "QUEUED");
+    if (transaction->rejected || call->session->watcher.disturbed) {
+        return; // it will never run
+    }
     if (transaction->count == transaction->capacity) {
         transaction->capacity = size_max(4, transaction->capacity * 2);
         transaction->commands = memory_resize_array(transaction->commands, transaction->capacity,
@@ -117,7 +121,6 @@ static void enqueue(struct call *call) {
         (struct queued_command){call->command, call->count, arguments};
     transaction->flags |= call->command->row->flags;
     transaction->bytes += memory_size_of(arguments) + sizeof *transaction->commands;
-    reply_status(call->reply, "QUEUED");
 }
 
 static void handle(struct call *call) {

@@ -49,6 +49,7 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) 
     if (server->stop_signal != 0) {
         obey_signal(server);
     }
+    server_log_set_role(server->log, server->conditions.is_replica);
     bool is_serving = conditions_is_serving(&server->conditions);
     if (is_serving &&
         (server->events.must_poll || conditions_pause_has_lapsed(&server->conditions)) &&

@@ -1,14 +1,22 @@
 #include "net/wiring.h"
 
+#include "net/serving/tracking.h"
+
 static void forget_client(void *context, struct client *client) {
     struct server *server = context;
     topics_forget(client);
+    tracking_forget(client);
     replication_forget(server->replication, client);
 }
 
 static size_t owed_bytes(void *context, const struct client *replica) {
     const struct server *server = context;
     return replication_owed_bytes(server->replication, replica);
+}
+
+static void note_late_reply(void *context, const struct client *client, struct slice reply) {
+    const struct server *server = context;
+    statistics_note_late_reply(server->statistics, client->command, reply);
 }
 
 static bool shut_down(void *server, int options, struct error *error) {
@@ -21,7 +29,7 @@ void wiring_connect_clients(struct server *server) {
         .settings = &server->settings->clients,
         .logger = server->logger,
         .traffic = &server->statistics->counters.traffic,
-        .hooks = {server, forget_client, owed_bytes},
+        .hooks = {server, forget_client, owed_bytes, note_late_reply},
         .services = &server->services,
     };
     clients_init(&server->clients);

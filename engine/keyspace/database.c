@@ -33,10 +33,10 @@ void database_announce(struct database *database, struct slice key, enum event_c
     }
 }
 
-static void report_change(struct database *database, const struct slice *key) {
+static void report_change(struct database *database, const struct slice *key, bool is_asked) {
     const struct engine_listener *listener = &database->engine->listener;
     if (listener->key_changed != NULL) {
-        listener->key_changed(listener->context, database->number, key);
+        listener->key_changed(listener->context, database->number, key, is_asked);
     }
 }
 
@@ -203,6 +203,11 @@ void database_index_fields(struct database *database, struct entry *entry) {
     }
 }
 
+static bool is_asked_for(enum event_class event_class, const char *event) {
+    return (event_class & (EVENT_EXPIRED | EVENT_EVICTED)) == 0 &&
+           (event_class != EVENT_HASH || event == NULL || strcmp(event, "hexpired") != 0);
+}
+
 void database_changed_unwatched(struct database *database, struct slice key,
                                 enum event_class event_class, const char *event) {
     struct engine *engine = database->engine;
@@ -215,7 +220,7 @@ void database_changed_unwatched(struct database *database, struct slice key,
             entry_set_pristine(entry, false);
         }
     }
-    report_change(database, &key);
+    report_change(database, &key, is_asked_for(event_class, event));
     if (event != NULL) {
         database_announce(database, key, event_class, event);
     }
@@ -260,7 +265,7 @@ static void drop_contents(struct database *database) {
     struct engine *engine = database->engine;
     struct contents *old = memory_duplicate(&database->contents, sizeof *old);
     contents_init(&database->contents, &engine->settings.rules.seed);
-    report_change(database, NULL);
+    report_change(database, NULL, true);
     // Even one key may be a large collection.
     engine_dispose(engine, destroy_contents, old, dict_count(&old->keys) > 0 ? SIZE_MAX : 0);
 }
@@ -296,8 +301,8 @@ void database_swap(struct database *first, struct database *second) {
     recount(second);
     first->engine->statistics.changes++;
     engine_note_write(first->engine, WHOLE_KEYSPACE);
-    report_change(first, NULL);
-    report_change(second, NULL);
+    report_change(first, NULL, true);
+    report_change(second, NULL, true);
 }
 
 struct key_counts database_count(struct database *database) {

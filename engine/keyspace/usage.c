@@ -50,6 +50,9 @@ void usage_start(const struct engine *engine, struct entry *entry) {
 }
 
 void usage_record(struct engine *engine, struct entry *entry) {
+    if (engine->spares_usage) {
+        return;
+    }
     if (!engine->settings.usage.by_frequency) {
         entry_set_usage(entry, second_clock(engine));
         return;

@@ -33,6 +33,15 @@ static struct reply *empty_reply(struct run *run) {
     return &run->session.reply;
 }
 
+// Even a trusted script cannot run what needs its connection, waits, or would pull Lua from under
+// it.
+static bool is_open_to_scripts(const struct engine *engine, const struct command_row *row) {
+    const uint32_t flags = COMMAND_PUBSUB | COMMAND_NO_AUTH | COMMAND_NO_MULTI | COMMAND_BLOCKING;
+    return (row->flags & COMMAND_NOSCRIPT) == 0 ||
+           (engine->scripts_are_trusted && (row->flags & flags) == 0 &&
+            (row->categories & (CATEGORY_SCRIPTING | CATEGORY_TRANSACTION)) == 0);
+}
+
 static const char *object_to_command(const struct run *run, const struct command *command) {
     if (command == NULL) {
         return "ERR Unknown Redis command called from script";
@@ -41,7 +50,7 @@ static const char *object_to_command(const struct run *run, const struct command
         return "ERR Wrong number of args calling Redis command from script";
     }
     uint32_t flags = command->row->flags;
-    if ((flags & COMMAND_NOSCRIPT) != 0) {
+    if (!is_open_to_scripts(run->call->engine, command->row)) {
         return "ERR This Redis command is not allowed from script";
     }
     if (run->read_only && (flags & (COMMAND_WRITE | COMMAND_MAY_WRITE | COMMAND_FORWARDED)) != 0) {
@@ -52,7 +61,7 @@ static const char *object_to_command(const struct run *run, const struct command
     return lacks_memory ? ERROR_TEXT_OUT_OF_MEMORY : NULL;
 }
 
-struct slice run_command(struct run *run) {
+static struct slice try_command(struct run *run) {
     const struct argument_list *arguments = &run->arguments;
     struct reply *reply = empty_reply(run);
     struct command *command =
@@ -75,6 +84,34 @@ struct slice run_command(struct run *run) {
     }
     // Such as CLIENT REPLY, which writes none.
     return reply->bytes.length > 0 ? buffer_slice(&reply->bytes) : SLICE("$-1\r\n");
+}
+
+static void report_error(struct run *run) {
+    const struct engine_listener *listener = &run->call->engine->listener;
+    if (run->error.length > 0 && listener->script_error != NULL) {
+        listener->script_error(listener->context, buffer_slice(&run->error));
+    }
+    buffer_release(&run->error);
+}
+
+struct slice run_command(struct run *run) {
+    struct slice reply = try_command(run);
+    if (reply.data[0] == '-') {
+        report_error(run);
+        buffer_append(&run->error, reply);
+    }
+    return reply;
+}
+
+// An error that the script has passed on is the same error, and must not be counted twice.
+static void settle_error(struct run *run) {
+    const struct call *call = run->call;
+    struct slice reply = slice_skip(buffer_slice(&call->reply->bytes), call->reply_start);
+    if (run->error.length > 0 &&
+        slice_starts_with(reply, slice_of(run->error.data, run->error.length - strlen("\r\n")))) {
+        buffer_release(&run->error);
+    }
+    report_error(run);
 }
 
 static void push_list(lua_State *lua, const struct slice *items, size_t count) {
@@ -181,6 +218,7 @@ static void execute(struct run *run) {
         lua_pushboolean(sandbox->lua, false);
         set_argument_globals(sandbox->lua);
     }
+    settle_error(run);
     argument_list_release(&run->arguments);
     session_release(&run->session);
 }

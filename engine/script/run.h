@@ -31,6 +31,7 @@ struct run {
     size_t key_count;
     struct session session;
     struct argument_list arguments; // of the command that the script is calling
+    struct buffer error;            // the last that a command gave, until the listener hears of it
     bool read_only;
     bool out_of_memory; // when it started
     bool has_written;

@@ -3,6 +3,7 @@
 #include "engine/base/memory.h"
 #include "engine/script/cache.h"
 #include "engine/script/catalog.h"
+#include "engine/script/shebang.h"
 #include "engine/script/state.h"
 
 struct scripting *scripting_of(struct engine *engine) {
@@ -27,6 +28,29 @@ struct scripting_usage scripting_usage(struct engine *engine) {
         usage.functions = dict_count(&catalog->functions);
     }
     return usage;
+}
+
+// 0 if the command runs no script, or would not find it.
+static uint32_t find_flags(struct engine *engine, const char *command, struct slice argument) {
+    if (strcmp(command, "eval") == 0) {
+        struct shebang shebang;
+        struct error error;
+        return shebang_parse_script(argument, &shebang, &error) ? shebang.flags : 0;
+    }
+    if (strcmp(command, "evalsha") == 0) {
+        const struct script *script = cache_find(engine, argument);
+        return script != NULL ? script->flags : 0;
+    }
+    const struct function *function = strcmp(command, "fcall") == 0
+                                          ? function_find(&catalog_of(engine)->functions, argument)
+                                          : NULL;
+    return function != NULL ? function->script.flags : 0;
+}
+
+bool scripting_declares_no_writes(struct engine *engine, const struct command *command,
+                                  size_t count, const struct slice *arguments) {
+    return count > 1 &&
+           (find_flags(engine, command->row->name, arguments[1]) & SCRIPT_NO_WRITES) != 0;
 }
 
 void scripting_destroy(struct scripting *scripting) {

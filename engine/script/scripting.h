@@ -5,6 +5,9 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "engine/base/slice.h"
+
+struct command;
 struct engine;
 struct scripting;
 
@@ -19,6 +22,11 @@ struct scripting_usage {
 
 // Compiles the function libraries if that has not happened yet, to count their functions.
 struct scripting_usage scripting_usage(struct engine *engine);
+
+// Whether a request is an EVAL, EVALSHA or FCALL of a script that is flagged no-writes. No script
+// may be running.
+bool scripting_declares_no_writes(struct engine *engine, const struct command *command,
+                                  size_t count, const struct slice *arguments);
 
 // For a command that takes long: lets other clients be answered if a script has called it. False
 // once that script has been killed.

@@ -153,7 +153,7 @@ static void add_default_user(const struct acl *acl, struct users *users) {
     struct rule_context context = context_of(acl);
     struct user *user = user_create(DEFAULT_NAME, &context);
     user->is_enabled = true;
-    user_set_password(user, slice_of_text(acl->settings->password));
+    user_set_password(user, password_slice(&acl->settings->password));
     selector_apply(&user->selectors[0], context.commands, SLICE("allkeys"));
     selector_apply(&user->selectors[0], context.commands, SLICE("allchannels"));
     selector_apply(&user->selectors[0], context.commands, SLICE("allcommands"));

@@ -11,20 +11,38 @@ enum {
     MAX_NAME_LENGTH = 1024
 };
 
-bool client_rename(struct call *call, struct slice name) {
-    struct client *client = client_of(call);
-    for (size_t index = 0; index < name.length; index++) {
-        if (name.data[index] < '!' || name.data[index] > '~') {
-            return call_fail(
-                call, "ERR Client names cannot contain spaces, newlines or special characters.");
+// `subject` is what an error calls it. An empty value removes it.
+static bool set_label(struct call *call, struct slice subject, struct slice value,
+                      struct text **label) {
+    for (size_t index = 0; index < value.length; index++) {
+        if (value.data[index] < '!' || value.data[index] > '~') {
+            reply_error(call->reply,
+                        "ERR %.*s cannot contain spaces, newlines or special characters.",
+                        SLICE_FORMAT_WHOLE(subject));
+            return false;
         }
     }
-    if (name.length > MAX_NAME_LENGTH) {
-        return call_fail(call, "ERR Client names cannot be longer than 1024 bytes.");
+    if (value.length > MAX_NAME_LENGTH) {
+        reply_error(call->reply, "ERR %.*s cannot be longer than %d bytes.",
+                    SLICE_FORMAT_WHOLE(subject), MAX_NAME_LENGTH);
+        return false;
     }
-    memory_free(client->name);
-    client->name = name.length > 0 ? text_new(name) : NULL;
+    memory_free(*label);
+    *label = value.length > 0 ? text_new(value) : NULL;
     return true;
+}
+
+bool client_rename(struct call *call, struct slice name) {
+    return set_label(call, SLICE("Client names"), name, &client_of(call)->name);
+}
+
+void client_keep_push(struct call *call, size_t mark) {
+    struct client *client = client_of(call);
+    if (client->reply_mode != REPLY_ON && client->role == ROLE_CLIENT &&
+        call->session == &client->session) {
+        output_add_message(client, slice_skip(buffer_slice(&call->reply->bytes), mark));
+        call->reply->bytes.length = mark;
+    }
 }
 
 bool client_parse_type(struct call *call, struct slice name, enum client_class *client_class) {
@@ -44,6 +62,23 @@ static void setname_command(struct call *call) {
     if (client_rename(call, call->arguments[2])) {
         reply_ok(call->reply);
     }
+}
+
+static void setinfo_command(struct call *call) {
+    struct client *client = client_of(call);
+    struct slice option = call->arguments[2];
+    bool is_name = slice_is(option, "lib-name");
+    if (!is_name && !slice_is(option, "lib-ver")) {
+        reply_error(call->reply, "ERR Unrecognized option '%.*s'", SLICE_FORMAT_WHOLE(option));
+    } else if (set_label(call, option, call->arguments[3],
+                         is_name ? &client->library_name : &client->library_version)) {
+        reply_ok(call->reply);
+    }
+}
+
+// A capability permits the server something, and obliges it to nothing.
+static void capa_command(struct call *call) {
+    reply_ok(call->reply);
 }
 
 static void getname_command(struct call *call) {
@@ -115,19 +150,27 @@ static void reply_command(struct call *call) {
     } else if (!slice_is(mode, "skip")) {
         call_fail(call, ERROR_TEXT_SYNTAX);
         return;
-    } else if (client->reply_mode == REPLY_ON) {
+    } else if (client->reply_mode != REPLY_OFF) {
         client->reply_mode = REPLY_SKIP_NEXT;
     }
     reply_ok(call->reply); // which the two silent modes drop
 }
 
-static void no_evict_command(struct call *call) {
+static void set_switch(struct call *call, bool *flag) {
     if (slice_is(call->arguments[2], "on") || slice_is(call->arguments[2], "off")) {
-        client_of(call)->no_evict = slice_is(call->arguments[2], "on");
+        *flag = slice_is(call->arguments[2], "on");
         reply_ok(call->reply);
     } else {
         call_fail(call, ERROR_TEXT_SYNTAX);
     }
+}
+
+static void no_evict_command(struct call *call) {
+    set_switch(call, &client_of(call)->no_evict);
+}
+
+static void no_touch_command(struct call *call) {
+    set_switch(call, &client_of(call)->no_touch);
 }
 
 static const struct command_row rows[] = {
@@ -194,7 +237,34 @@ static const struct command_row rows[] = {
         .flags = ADMIN_COMMAND,
         .categories = CATEGORY_CONNECTION,
         .syntax = "<ON | OFF>",
-        .summary = "Sets the flag e. No client is ever evicted.",
+        .summary = "Exempts this connection from maxmemory-clients.",
+    },
+    {
+        .name = "client|no-touch",
+        .handler = no_touch_command,
+        .arity = 3,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "<ON | OFF>",
+        .summary = "Keeps this connection's commands, except TOUCH, from counting as uses of keys.",
+    },
+    {
+        .name = "client|setinfo",
+        .handler = setinfo_command,
+        .arity = 4,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "<LIB-NAME name | LIB-VER version>",
+        .summary = "Names the client library of this connection, for CLIENT LIST.",
+    },
+    {
+        .name = "client|capa",
+        .handler = capa_command,
+        .arity = -3,
+        .flags = ANY_STATE_COMMAND,
+        .categories = CATEGORY_CONNECTION,
+        .syntax = "capability [capability ...]",
+        .summary = "Says what this client could handle. Holdfast makes use of no capability.",
     },
     {
         .name = "client|help",

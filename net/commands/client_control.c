@@ -7,6 +7,7 @@
 // A NULL or a 0 matches any client.
 struct kill_filter {
     int64_t id;
+    int64_t least_age; // in seconds
     const struct slice *remote;
     const struct slice *local;
     const struct user *user;
@@ -20,6 +21,11 @@ static bool parse_filter(struct call *call, struct slice name, const struct slic
     if (slice_is(name, "id")) {
         return call_parse_range(call, *value, 1, INT64_MAX,
                                 "ERR client-id should be greater than 0", &filter->id);
+    }
+    if (slice_is(name, "maxage")) {
+        return call_parse_bounded(call, *value, 1, INT64_MAX,
+                                  "ERR maxage is not an integer or out of range",
+                                  "ERR maxage should be greater than 0", &filter->least_age);
     }
     if (slice_is(name, "type")) {
         filter->has_class = true;
@@ -46,7 +52,8 @@ static bool parse_filter(struct call *call, struct slice name, const struct slic
 
 static bool matches(const struct kill_filter *filter, const struct client *client) {
     const struct endpoints *endpoints = &client->endpoints;
-    return client->state != CLIENT_CLOSED &&
+    int64_t age = (client->clients->events->now - client->creation_time) / 1000000;
+    return client->state != CLIENT_CLOSED && (filter->least_age == 0 || age >= filter->least_age) &&
            (filter->id == 0 || (uint64_t)filter->id == client->id) &&
            (filter->remote == NULL ||
             slice_equal(*filter->remote, slice_of_text(endpoints->remote))) &&
@@ -151,7 +158,7 @@ static const struct command_row rows[] = {
         .flags = ADMIN_COMMAND,
         .categories = CATEGORY_CONNECTION,
         .syntax = "<address | [ID id] [TYPE type] [USER username] [ADDR address] [LADDR address] "
-                  "[SKIPME <YES | NO>]>",
+                  "[MAXAGE seconds] [SKIPME <YES | NO>]>",
         .summary = "Closes connections.",
     },
     {

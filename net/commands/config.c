@@ -85,14 +85,14 @@ static bool change_settings(struct call *call, struct settings *settings) {
             return fail_setting(call, call->arguments[index], error.message);
         }
         settings->tls.revision += slice_starts_with(slice_of_text(setting->name), SLICE("tls-"));
-        sets_password |= setting_field(setting, settings) == settings->security.password;
+        sets_password |= setting_field(setting, settings) == &settings->security.password;
     }
     if (!configure_change(services_of(call), settings, &error)) {
         return fail_setting(call, call->arguments[2], error.message);
     }
     if (sets_password) {
         acl_set_default_password(services_of(call)->acl,
-                                 slice_of_text(settings->security.password));
+                                 password_slice(&settings->security.password));
     }
     return true;
 }

@@ -4,6 +4,10 @@
 
 #include "net/process/process.h"
 
+enum {
+    LEAST_BACKLOG_SIZE = 16 * 1024 // as in Redis, for CONFIG SET and not for the start
+};
+
 // Those that have not been given in `before`, which may be NULL.
 static void report_inert_settings(const struct logger *logger, const struct settings *settings,
                                   const struct settings *before) {
@@ -101,7 +105,12 @@ bool configure_change(const struct services *services, const struct settings *se
     report_inert_settings(&services->logger, settings, current);
     bool changes_durability = settings->append_only != current->append_only ||
                               settings->sync_policy != current->sync_policy;
+    bool raises_backlog = settings->replication.backlog_size < LEAST_BACKLOG_SIZE &&
+                          settings->replication.backlog_size != current->replication.backlog_size;
     *current = *settings;
+    if (raises_backlog) {
+        current->replication.backlog_size = LEAST_BACKLOG_SIZE;
+    }
     current->save_was_emptied = memory_only;
     if (changes_durability) {
         report_durability(&services->logger, current);

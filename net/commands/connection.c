@@ -4,6 +4,7 @@
 #include "net/commands/families.h"
 #include "net/commands/services.h"
 #include "net/connection/topics.h"
+#include "net/serving/tracking.h"
 #include "storage/system/clock.h"
 
 static void ping_command(struct call *call) {
@@ -92,7 +93,7 @@ static void reply_greeting(struct call *call) {
     reply_text(reply, "server");
     reply_text(reply, "redis");
     reply_text(reply, "version");
-    reply_text(reply, COMPATIBLE_REDIS_VERSION);
+    reply_text(reply, services_of(call)->settings->clients.reported_version);
     reply_text(reply, "proto");
     reply_integer(reply, reply->protocol);
     reply_text(reply, "id");
@@ -132,7 +133,11 @@ static void reset_command(struct call *call) {
     topics_forget(client);
     client_log_in_as_default(client);
     client_rename(call, SLICE(""));
-    client->reply_mode = REPLY_ON;
+    tracking_stop(client);
+    client->no_touch = false;
+    if (client->reply_mode != REPLY_SKIP_THIS) {
+        client->reply_mode = REPLY_ON;
+    }
     reply_status(call->reply, "RESET");
 }
 

@@ -5,32 +5,13 @@
 #include "engine/codec/rdb_value.h"
 #include "engine/keyspace/digest.h"
 #include "engine/types/list.h"
+#include "net/commands/client.h"
+#include "net/commands/debug_reload.h"
 #include "net/commands/families.h"
 #include "net/commands/services.h"
 #include "net/config/types.h"
 #include "net/serving/background.h"
-#include "net/serving/maxmemory.h"
 #include "storage/system/clock.h"
-
-static void reload(struct call *call, bool from_log) {
-    struct error error;
-    if (call->count > 2) {
-        call_fail(call, "ERR the options of DEBUG RELOAD are not supported");
-    } else if (call->parent != NULL) {
-        call_fail(call, "ERR Command not allowed inside a transaction");
-    } else {
-        call_reply_outcome(call, store_reload(services_of(call)->store, from_log, &error), &error);
-        maxmemory_note_load(services_of(call)->maxmemory);
-    }
-}
-
-static void reload_command(struct call *call) {
-    reload(call, false);
-}
-
-static void loadaof_command(struct call *call) {
-    reload(call, true);
-}
 
 static void reply_digest(struct reply *reply, const uint8_t digest[DIGEST_SIZE]) {
     char text[2 * DIGEST_SIZE + 1] = "";
@@ -146,6 +127,24 @@ static void set_active_expire_command(struct call *call) {
     }
 }
 
+static void set_disable_deny_scripts_command(struct call *call) {
+    int64_t is_disabled = 0;
+    if (call_parse_integer(call, call->arguments[2], NULL, &is_disabled)) {
+        engine_set_scripts_are_trusted(call->engine, is_disabled != 0);
+        reply_ok(call->reply);
+    }
+}
+
+static void replicate_command(struct call *call) {
+    const struct services *services = services_of(call);
+    if (services->conditions->is_replica) {
+        call_fail(call, "ERR a replica passes on only the stream of its primary");
+        return;
+    }
+    replication_inject(services->replication, call->count - 2, call->arguments + 2);
+    reply_ok(call->reply);
+}
+
 static void packed_threshold_command(struct call *call) {
     const struct services *services = services_of(call);
     int64_t size = 0;
@@ -179,8 +178,7 @@ static const struct {
      "|1\r\n$14\r\nkey-popularity\r\n*2\r\n$7\r\nkey:123\r\n:90\r\n"
      "$39\r\nSome real reply following the attribute\r\n",
      "$39\r\nSome real reply following the attribute\r\n"},
-    {"push",
-     ">2\r\n$16\r\nserver-cpu-usage\r\n:42\r\n$40\r\nSome real reply following the push reply\r\n",
+    {"push", "$40\r\nSome real reply following the push reply\r\n",
      "-ERR RESP2 is not supported by this command\r\n"},
     {"verbatim", "=29\r\ntxt:This is a verbatim\nstring\r\n",
      "$25\r\nThis is a verbatim\nstring\r\n"},
@@ -189,6 +187,11 @@ static const struct {
 };
 
 static void protocol_command(struct call *call) {
+    if (slice_is(call->arguments[2], "push") && call->reply->protocol == 3) {
+        size_t mark = reply_mark(call->reply);
+        reply_raw(call->reply, SLICE(">2\r\n$16\r\nserver-cpu-usage\r\n:42\r\n"));
+        client_keep_push(call, mark);
+    }
     for (size_t index = 0; index < COUNT_OF(protocol_samples); index++) {
         if (slice_is(call->arguments[2], protocol_samples[index].name)) {
             const char *resp2 = call->reply->protocol == 2 ? protocol_samples[index].resp2 : NULL;
@@ -215,17 +218,19 @@ static const struct command_row rows[] = {
     },
     {
         .name = "debug|reload",
-        .handler = reload_command,
+        .handler = debug_reload_command,
         .arity = -2,
         .flags = DEBUG | COMMAND_WHOLE_KEYSPACE,
-        .summary = "Checkpoints, drops the keys in memory, and loads them from the snapshot.",
+        .syntax = "[MERGE] [NOFLUSH] [NOSAVE]",
+        .summary = "Checkpoints, drops the keys in memory, and loads them from the snapshot. With "
+                   "NOSAVE it replaces the data with that of `dbfilename`.",
     },
     {
         .name = "debug|loadaof",
-        .handler = loadaof_command,
+        .handler = debug_loadaof_command,
         .arity = 2,
         .flags = DEBUG | COMMAND_WHOLE_KEYSPACE,
-        .summary = "The same, from a snapshot that is first rebuilt from the log.",
+        .summary = "Like a plain RELOAD, from a snapshot that is first rebuilt from the log.",
     },
     {
         .name = "debug|digest",
@@ -273,6 +278,22 @@ static const struct command_row rows[] = {
         .flags = DEBUG,
         .syntax = "<0 | 1>",
         .summary = "Turns the search for expired keys off or on.",
+    },
+    {
+        .name = "debug|set-disable-deny-scripts",
+        .handler = set_disable_deny_scripts_command,
+        .arity = 3,
+        .flags = DEBUG,
+        .syntax = "<0 | 1>",
+        .summary = "With 1, lets scripts run commands such as DEBUG, CONFIG and CLIENT.",
+    },
+    {
+        .name = "debug|replicate",
+        .handler = replicate_command,
+        .arity = -3,
+        .flags = DEBUG,
+        .syntax = "command [argument [argument ...]]",
+        .summary = "Sends a command to the replicas, without running or logging it here.",
     },
     {
         .name = "debug|quicklist-packed-threshold",

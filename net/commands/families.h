@@ -11,6 +11,7 @@ enum {
 extern const struct command_family connection_family;
 extern const struct command_family client_family;
 extern const struct command_family client_control_family;
+extern const struct command_family client_tracking_family;
 extern const struct command_family subscribe_family;
 extern const struct command_family persistence_family;
 extern const struct command_family config_family;

@@ -1,6 +1,6 @@
 // The pub/sub commands.
-#include "engine/base/glob.h"
 #include "engine/base/memory.h"
+#include "net/commands/client.h"
 #include "net/commands/families.h"
 #include "net/commands/services.h"
 #include "net/serving/pubsub.h"
@@ -8,6 +8,7 @@
 // `name` may be NULL. Shard channels are counted apart from the other two kinds.
 static void confirm(struct call *call, enum topic_kind kind, const struct slice *name) {
     const struct client *client = client_of(call);
+    size_t mark = reply_mark(call->reply);
     reply_push(call->reply, 3);
     reply_text(call->reply, call->command->row->name);
     if (name != NULL) {
@@ -19,6 +20,7 @@ static void confirm(struct call *call, enum topic_kind kind, const struct slice 
                                  ? topics_subscription_count(client, kind)
                                  : topics_subscription_count(client, TOPIC_CHANNEL) +
                                        topics_subscription_count(client, TOPIC_PATTERN));
+    client_keep_push(call, mark);
 }
 
 static enum topic_kind kind_of(const struct call *call) {
@@ -92,7 +94,7 @@ struct listing {
 
 static void list_topic(void *context, struct slice name) {
     struct listing *listing = context;
-    if (listing->call->count == 2 || glob_match(listing->call->arguments[2], name)) {
+    if (listing->call->count == 2 || pubsub_matches(listing->call->arguments[2], name)) {
         reply_bulk(listing->call->reply, name);
         listing->count++;
     }

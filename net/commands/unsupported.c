@@ -7,22 +7,6 @@ static void cluster_command(struct call *call) {
     call_fail(call, "ERR This instance has cluster support disabled");
 }
 
-static void refuse_tracking(struct call *call) {
-    call_fail(call, "ERR client tracking is not supported by Holdfast");
-}
-
-static void tracking_command(struct call *call) {
-    if (slice_is(call->arguments[2], "off")) {
-        reply_ok(call->reply);
-    } else {
-        refuse_tracking(call);
-    }
-}
-
-static void getredir_command(struct call *call) {
-    reply_integer(call->reply, -1); // tracking is off
-}
-
 static void module_command(struct call *call) {
     call_fail(call, "ERR modules are not supported by Holdfast");
 }
@@ -62,40 +46,6 @@ static const struct command_row rows[] = {
         .flags = COMMAND_LOADING | COMMAND_STALE | COMMAND_FAST,
         .categories = CATEGORY_CONNECTION,
         .summary = "There is no cluster mode.",
-    },
-    {
-        .name = "client|tracking",
-        .handler = tracking_command,
-        .arity = -3,
-        .flags = ANY_STATE_COMMAND,
-        .categories = CATEGORY_CONNECTION,
-        .syntax = "<ON | OFF>",
-        .summary = "There is no client tracking.",
-    },
-    {
-        .name = "client|trackinginfo",
-        .handler = refuse_tracking,
-        .arity = 2,
-        .flags = ANY_STATE_COMMAND,
-        .categories = CATEGORY_CONNECTION,
-        .summary = "There is no client tracking.",
-    },
-    {
-        .name = "client|caching",
-        .handler = refuse_tracking,
-        .arity = 3,
-        .flags = ANY_STATE_COMMAND,
-        .categories = CATEGORY_CONNECTION,
-        .syntax = "<YES | NO>",
-        .summary = "There is no client tracking.",
-    },
-    {
-        .name = "client|getredir",
-        .handler = getredir_command,
-        .arity = 2,
-        .flags = ANY_STATE_COMMAND,
-        .categories = CATEGORY_CONNECTION,
-        .summary = "There is no client tracking.",
     },
     {
         .name = "module",

@@ -11,6 +11,8 @@ void settings_init(struct settings *settings) {
                     .keepalive = 300,
                     .handshake_timeout = 10000,
                     .input_limit = MEGABYTES(1024),
+                    .most_tracked_keys = 1000000,
+                    .reported_version = COMPATIBLE_REDIS_VERSION,
                     .output_limits = {[CLASS_REPLICA] = {MEGABYTES(256), MEGABYTES(64), 60},
                                       [CLASS_PUBSUB] = {MEGABYTES(32), MEGABYTES(8), 60}}},
         .security = {.protected_mode = true, .acl_log_length = 128},

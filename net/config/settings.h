@@ -12,7 +12,11 @@ enum {
     CIPHER_LIST_SIZE = 4096,
     MAX_INERT_SETTINGS = 160,
     INERT_TEXT_SIZE = 256,
+    VERSION_TEXT_SIZE = 16,
 };
+
+// The version of Redis whose behaviour clients can expect.
+#define COMPATIBLE_REDIS_VERSION "7.0.15"
 
 enum client_class {
     CLASS_NORMAL,
@@ -40,6 +44,16 @@ enum notification_channel {
     NOTIFY_KEYSPACE = 1 << 16,
     NOTIFY_KEYEVENT = 1 << 17,
 };
+
+// Any bytes; none for no password.
+struct password {
+    size_t length;
+    char bytes[SETTING_TEXT_SIZE];
+};
+
+static inline struct slice password_slice(const struct password *password) {
+    return slice_of(password->bytes, password->length);
+}
 
 struct network_settings {
     char bind[SETTING_TEXT_SIZE];
@@ -90,11 +104,13 @@ struct client_settings {
     int64_t handshake_timeout; // milliseconds
     int64_t input_limit;
     struct output_limit output_limits[CLASS_COUNT];
+    int64_t most_tracked_keys;
+    char reported_version[VERSION_TEXT_SIZE];
 };
 
 struct security_settings {
     bool protected_mode;
-    char password[SETTING_TEXT_SIZE];
+    struct password password;
     char acl_file[PATH_MAX];
     int64_t acl_log_length;
     int new_users_get_all_channels;
@@ -106,6 +122,7 @@ struct memory_settings {
     int64_t limit;
     int policy; // an enum eviction_policy
     int64_t samples;
+    int64_t client_limit; // bytes; or if negative, a percentage of `limit`
 };
 
 struct monitoring_settings {
@@ -127,7 +144,7 @@ struct primary_address {
 struct replication_settings {
     struct primary_address primary;
     char user[SETTING_TEXT_SIZE];
-    char password[SETTING_TEXT_SIZE];
+    struct password password;
     bool read_only;
     bool sends_new_names; // those of rename-command
     bool serves_stale_data;

@@ -98,6 +98,11 @@ static const struct setting rows[] = {
     {"client-output-buffer-limit", FIELD(output_limits, clients.output_limits),
      .summary = "For each class: close a client whose unsent output passes the first size, or "
                 "stays over the second for the seconds."},
+    {"tracking-table-max-keys", FIELD(integer, clients.most_tracked_keys), RANGE(0, INT64_MAX),
+     .summary = "The most keys that client tracking remembers; 0 for no limit."},
+    {"reported-redis-version", FIELD(version, clients.reported_version),
+     .summary = "The version that INFO and HELLO give, for applications that check it. It adds no "
+                "command."},
     // TLS
     {"tls-port", FIELD(integer, network.tls_port), RANGE(0, 65535),
      .summary = "The port for [TLS](tls.md); 0 for none."},
@@ -144,7 +149,7 @@ static const struct setting rows[] = {
     // Replication
     {"replicaof", "slaveof", FIELD(primary, replication.primary), .flags = SETTING_FIXED,
      .summary = "The host and port of the primary to follow. REPLICAOF changes it."},
-    {"masterauth", FIELD(text, replication.password), .flags = SETTING_SECRET,
+    {"masterauth", FIELD(password, replication.password), .flags = SETTING_SECRET,
      .summary = "The password with which a replica logs in to its primary."},
     {"masteruser", FIELD(text, replication.user), .flags = SETTING_SECRET,
      .summary = "The user for that; empty for the default user."},
@@ -185,7 +190,7 @@ static const struct setting rows[] = {
     // Security
     {"protected-mode", FIELD(switch, security.protected_mode),
      .summary = "While the default user has no password, refuse clients of other machines."},
-    {"requirepass", FIELD(text, security.password), .flags = SETTING_SECRET,
+    {"requirepass", FIELD(password, security.password), .flags = SETTING_SECRET,
      .summary = "The password of the default user."},
     {"aclfile", FIELD(text, security.acl_file), .flags = SETTING_FIXED,
      .summary = "The file of users, for the start, ACL LOAD and ACL SAVE."},
@@ -207,6 +212,9 @@ static const struct setting rows[] = {
      .summary = "Which keys are deleted at that limit."},
     {"maxmemory-samples", FIELD(integer, memory.samples), RANGE(1, 64),
      .summary = "How many keys one eviction looks at."},
+    {"maxmemory-clients", FIELD(share, memory.client_limit), RANGE(0, INT64_MAX),
+     .summary = "Close the largest clients when all together use more than this size, or this "
+                "percentage of `maxmemory`; 0 for no limit."},
     {"lfu-log-factor", FIELD(integer, engine.usage.log_factor), RANGE(0, INT32_MAX),
      .summary = "How much harder each step of the LFU counter gets."},
     {"lfu-decay-time", FIELD(integer, engine.usage.decay_minutes), RANGE(0, INT32_MAX),

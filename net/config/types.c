@@ -78,6 +78,30 @@ static bool parse_size(const struct setting *setting, struct settings *settings,
 
 const struct setting_type size_type = {parse_size, format_integer, false};
 
+static bool parse_share(const struct setting *setting, struct settings *settings, size_t count,
+                        const struct slice *words, struct error *error) {
+    struct slice word = words[0];
+    uint64_t percent = 0;
+    if (word.length == 0 || word.data[word.length - 1] != '%' ||
+        !number_parse_unsigned(slice_of(word.data, word.length - 1), &percent)) {
+        return parse_size(setting, settings, count, words, error) ||
+               error_set(error, ERROR_INVALID, "argument must be a memory or percent value");
+    }
+    if (percent > 100) {
+        return error_set(error, ERROR_INVALID, "percentage argument must be less or equal to 100");
+    }
+    *(int64_t *)setting_field(setting, settings) = -(int64_t)percent;
+    return true;
+}
+
+static void format_share(const struct setting *setting, const struct settings *settings,
+                         struct buffer *text) {
+    int64_t share = *(int64_t *)setting_field(setting, settings);
+    buffer_printf(text, "%" PRId64 "%s", share < 0 ? -share : share, share < 0 ? "%" : "");
+}
+
+const struct setting_type share_type = {parse_share, format_share, false};
+
 static bool parse_octal(const struct setting *setting, struct settings *settings, size_t count,
                         const struct slice *words, struct error *error) {
     (void)count;
@@ -213,6 +237,50 @@ static bool parse_file_name(const struct setting *setting, struct settings *sett
 }
 
 const struct setting_type file_name_type = {parse_file_name, format_text, false};
+
+static bool is_version(struct slice text) {
+    size_t dots = 0;
+    size_t digits = 0;
+    for (size_t index = 0; index < text.length; index++) {
+        char byte = text.data[index];
+        if (byte == '.' && digits > 0) {
+            dots++;
+            digits = 0;
+        } else if (byte < '0' || byte > '9' || ++digits > 3) {
+            return false;
+        }
+    }
+    return dots == 2 && digits > 0;
+}
+
+static bool parse_version(const struct setting *setting, struct settings *settings, size_t count,
+                          const struct slice *words, struct error *error) {
+    return is_version(words[0])
+               ? parse_text(setting, settings, count, words, error)
+               : error_set(error, ERROR_INVALID, "argument must be a version such as 7.2.0");
+}
+
+const struct setting_type version_type = {parse_version, format_text, false};
+
+static bool parse_password(const struct setting *setting, struct settings *settings, size_t count,
+                           const struct slice *words, struct error *error) {
+    (void)count;
+    struct password *password = setting_field(setting, settings);
+    if (words[0].length > sizeof password->bytes) {
+        return error_set(error, ERROR_INVALID, "argument is longer than %zu bytes",
+                         sizeof password->bytes);
+    }
+    *password = (struct password){.length = words[0].length};
+    memcpy(password->bytes, words[0].data, words[0].length);
+    return true;
+}
+
+static void format_password(const struct setting *setting, const struct settings *settings,
+                            struct buffer *text) {
+    buffer_append(text, password_slice(setting_field(setting, settings)));
+}
+
+const struct setting_type password_type = {parse_password, format_password, false};
 
 static bool parse_percentiles(const struct setting *setting, struct settings *settings,
                               size_t count, const struct slice *words, struct error *error) {

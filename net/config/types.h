@@ -6,11 +6,14 @@
 extern const struct setting_type switch_type;           // bool
 extern const struct setting_type integer_type;          // int64_t
 extern const struct setting_type size_type;             // int64_t, with units such as kb
+extern const struct setting_type share_type;            // int64_t: a size, or -10 for 10%
 extern const struct setting_type octal_type;            // int64_t
 extern const struct setting_type choice_type;           // int
 extern const struct setting_type shutdown_options_type; // int, of enum shutdown_option
 extern const struct setting_type text_type;             // char[]
 extern const struct setting_type file_name_type;        // char[], without a folder
+extern const struct setting_type version_type;          // char[], such as 7.2.0
+extern const struct setting_type password_type;         // struct password
 extern const struct setting_type word_list_type;        // char[]
 extern const struct setting_type percentiles_type;      // char[]
 extern const struct setting_type save_type;             // struct store_settings

@@ -140,6 +140,8 @@ static void client_free(struct client *client) {
     request_release(&client->request);
     buffer_release(&client->input);
     memory_free(client->name);
+    memory_free(client->library_name);
+    memory_free(client->library_version);
     memory_free(client);
 }
 
@@ -216,6 +218,10 @@ void client_begin_wait(struct client *client, const struct wait_type *type, void
 }
 
 void client_end_wait(struct client *client) {
+    const struct client_hooks *hooks = &client->clients->hooks;
+    hooks->note_late_reply(
+        hooks->context, client,
+        slice_skip(buffer_slice(&client->session.reply.bytes), client->output.sealed));
     if (client->wait.mutes_reply) {
         output_discard_reply(client);
     }

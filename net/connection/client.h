@@ -7,6 +7,7 @@
 #include "net/connection/output.h"
 #include "net/connection/request.h"
 #include "net/connection/socket.h"
+#include "net/connection/tracker.h"
 #include "net/connection/traffic.h"
 #include "net/connection/transport.h"
 #include "net/process/events.h"
@@ -32,6 +33,7 @@ enum reply_mode {
     REPLY_ON,
     REPLY_OFF,
     REPLY_SKIP_NEXT,
+    REPLY_SKIP_THIS, // while that next request runs
 };
 
 enum client_state {
@@ -61,6 +63,8 @@ struct clients {
         void (*forget)(void *context, struct client *client);
         // What client-output-buffer-limit counts for a replica.
         size_t (*owed_bytes)(void *context, const struct client *replica);
+        // For the reply that ends a wait.
+        void (*note_late_reply)(void *context, const struct client *client, struct slice reply);
     } hooks;
     void *services; // for the handlers of the server's commands
 
@@ -85,7 +89,8 @@ struct clients {
     struct link sendable;
     struct link held; // their next bytes wait for the log
     struct link monitors;
-    size_t waiting_writers; // for room in the log or in memory
+    size_t waiting_writers;    // for room in the log or in memory
+    struct tracking *tracking; // NULL while no client tracks
 };
 
 struct client {
@@ -116,9 +121,14 @@ struct client {
     bool authenticated;
     struct subscriptions *subscriptions; // NULL if it has none
     struct replica *replica;             // NULL unless it is one, or has begun to say so
-    struct text *name;
+    struct tracker *tracker;             // NULL unless it has turned tracking on
+    struct text *name;                   // NULL if it has none, like the next two
+    struct text *library_name;
+    struct text *library_version;
     bool no_evict;
-    int64_t creation_time; // Unix microseconds, like the next
+    bool no_touch;
+    bool was_redirected_to; // by CLIENT TRACKING
+    int64_t creation_time;  // Unix microseconds, like the next
     int64_t activity_time;
     struct endpoints endpoints;
 
@@ -138,6 +148,11 @@ static inline bool client_needs_authentication(const struct client *client) {
 // Whether it waits in a blocking command, such as BLPOP or WAIT, and not for the server's own work.
 static inline bool client_is_blocked(const struct client *client) {
     return client->wait.type != NULL && client->wait.type->time_out != NULL;
+}
+
+// Who gets its tracking messages: 0 for itself, and -1 if it does not track.
+static inline int64_t client_redirect_id(const struct client *client) {
+    return client->tracker != NULL ? (int64_t)client->tracker->options.redirect_id : -1;
 }
 
 void clients_init(struct clients *clients);

@@ -6,6 +6,7 @@
 #include "net/connection/topics.h"
 
 static void append_flags(struct buffer *text, const struct client *client) {
+    const struct tracker *tracker = client->tracker;
     const struct {
         bool is_set;
         char letter;
@@ -16,10 +17,14 @@ static void append_flags(struct buffer *text, const struct client *client) {
         {client->subscriptions != NULL, 'P'},
         {client->session.transaction.open, 'x'},
         {client->wait.type != NULL, 'b'},
+        {tracker != NULL, 't'},
+        {tracker != NULL && tracker->redirect_is_broken, 'R'},
+        {tracker != NULL && tracker->options.broadcasts, 'B'},
         {client->session.watcher.disturbed, 'd'},
         {client->state == CLIENT_FINISHING, 'c'},
         {client->endpoints.is_unix, 'U'},
         {client->no_evict, 'e'},
+        {client->no_touch, 'T'},
     };
     size_t start = text->length;
     for (size_t index = 0; index < COUNT_OF(flags); index++) {
@@ -44,6 +49,20 @@ static void append_memory(struct buffer *text, const struct client *client) {
                   client->session.reply.bytes.length, unsent, unsent, client_memory(client));
 }
 
+static void append_label(struct buffer *text, struct slice field, const struct text *label) {
+    buffer_append(text, field);
+    buffer_append(text, label != NULL ? text_slice(label) : SLICE(""));
+}
+
+// Redis 7.0 has no such fields, so only those who can expect them get them.
+static void append_library(struct buffer *text, const struct client *client) {
+    if (client->library_name != NULL || client->library_version != NULL ||
+        strverscmp(client->clients->settings->reported_version, "7.2") >= 0) {
+        append_label(text, SLICE(" lib-name="), client->library_name);
+        append_label(text, SLICE(" lib-ver="), client->library_version);
+    }
+}
+
 void client_line_append(struct buffer *text, const struct client *client, const char *user_name) {
     const struct session *session = &client->session;
     int64_t now = client->clients->events->now;
@@ -60,9 +79,10 @@ void client_line_append(struct buffer *text, const struct client *client, const 
                   topics_subscription_count(client, TOPIC_SHARD),
                   session->transaction.open ? (int64_t)session->transaction.count : -1);
     append_memory(text, client);
-    buffer_printf(text, " events=%s%s cmd=%s user=%s redir=-1 resp=%d",
+    buffer_printf(text, " events=%s%s cmd=%s user=%s redir=%" PRId64 " resp=%d",
                   ev_is_active(&client->reader) ? "r" : "",
                   ev_is_active(&client->output.writer) ? "w" : "",
                   client->command != NULL ? client->command->row->name : "NULL", user_name,
-                  session->reply.protocol);
+                  client_redirect_id(client), session->reply.protocol);
+    append_library(text, client);
 }

@@ -12,6 +12,7 @@ struct traffic {
     uint64_t output_bytes;
     uint64_t input_limit_drops;
     uint64_t output_limit_drops;
+    uint64_t evictions; // by maxmemory-clients
     uint64_t output_expansions;
     uint64_t output_shrinks;
 };

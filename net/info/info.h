@@ -6,9 +6,6 @@
 #include "net/replication/replication.h"
 #include "net/serving/maxmemory.h"
 
-// The version of Redis whose behaviour clients can expect.
-#define COMPATIBLE_REDIS_VERSION "7.0.15"
-
 enum {
     RUN_ID_LENGTH = 40
 };

@@ -14,10 +14,10 @@ enum {
     SECONDS_PER_DAY = 24 * 60 * 60
 };
 
-static void describe_build(struct buffer *text) {
+static void describe_build(struct buffer *text, const char *redis_version) {
     struct utsname system = {0};
     (void)uname(&system); // it fails only for a bad pointer
-    info_text(text, "redis_version", COMPATIBLE_REDIS_VERSION);
+    info_text(text, "redis_version", redis_version);
     info_text(text, "holdfast_version", HOLDFAST_VERSION);
     info_text(text, "redis_git_sha1", "00000000");
     info_zeros(text, (const char *[]){"redis_git_dirty", "redis_build_id", NULL});
@@ -35,7 +35,7 @@ void info_server(const struct info_sources *sources, struct buffer *text) {
     bool is_supervised =
         sources->settings->process.supervision != SUPERVISED_NO && getenv("NOTIFY_SOCKET") != NULL;
     struct path executable = {""};
-    describe_build(text);
+    describe_build(text, sources->settings->clients.reported_version);
     info_number(text, "process_id", getpid());
     info_text(text, "process_supervised", is_supervised ? "systemd" : "no");
     info_text(text, "run_id", sources->run_id);

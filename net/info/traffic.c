@@ -4,6 +4,7 @@
 
 #include "engine/base/memory.h"
 #include "net/info/sections.h"
+#include "net/serving/tracking.h"
 
 void info_clients(const struct info_sources *sources, struct buffer *text) {
     size_t largest_input = 0;
@@ -25,7 +26,8 @@ void info_clients(const struct info_sources *sources, struct buffer *text) {
     info_count(text, "client_recent_max_output_buffer", largest_output);
     info_count(text, "blocked_clients", blocked);
     info_count(text, "clients_in_timeout_table", timed);
-    info_zeros(text, (const char *[]){"cluster_connections", "tracking_clients", NULL});
+    info_count(text, "tracking_clients", tracking_counts(sources->clients->tracking).clients);
+    info_zeros(text, (const char *[]){"cluster_connections", NULL});
 }
 
 static void describe_network(struct buffer *text, const struct statistics *statistics) {
@@ -54,6 +56,7 @@ static void describe_memory_work(struct buffer *text, const struct info_sources 
     uint64_t time_over = (uint64_t)maxmemory_time_over(sources->maxmemory);
     struct store_status status = info_store_status(sources);
     info_count(text, "evicted_keys", sources->engine->statistics.evicted_keys);
+    info_count(text, "evicted_clients", sources->statistics->counters.traffic.evictions);
     info_count(text, "total_eviction_exceeded_time",
                (sources->statistics->counters.over_limit_microseconds + time_over) / 1000);
     info_count(text, "current_eviction_exceeded_time", time_over / 1000);
@@ -75,6 +78,13 @@ static void describe_replication(struct buffer *text, const struct statistics *s
     info_count(text, "sync_full_forced", counters->forced_full_syncs);
 }
 
+static void describe_tracking(struct buffer *text, const struct tracking *tracking) {
+    struct tracking_counts counts = tracking_counts(tracking);
+    info_count(text, "tracking_total_keys", counts.keys);
+    info_count(text, "tracking_total_items", counts.items);
+    info_count(text, "tracking_total_prefixes", counts.prefixes);
+}
+
 void info_stats(const struct info_sources *sources, struct buffer *text) {
     const struct engine_statistics *engine = &sources->engine->statistics;
     const struct counters *counters = &sources->statistics->counters;
@@ -92,13 +102,13 @@ void info_stats(const struct info_sources *sources, struct buffer *text) {
     info_count(text, "pubsub_patterns", topics_count(sources->topics, TOPIC_PATTERN));
     info_count(text, "pubsubshard_channels", topics_count(sources->topics, TOPIC_SHARD));
     describe_replication(text, sources->statistics);
-    info_zeros(text, (const char *[]){
-                         "evicted_clients", "migrate_cached_sockets", "slave_expires_tracked_keys",
-                         "active_defrag_hits", "active_defrag_misses", "active_defrag_key_hits",
-                         "active_defrag_key_misses", "total_active_defrag_time",
-                         "current_active_defrag_time", "tracking_total_keys",
-                         "tracking_total_items", "tracking_total_prefixes",
-                         "io_threaded_reads_processed", "io_threaded_writes_processed", NULL});
+    describe_tracking(text, sources->clients->tracking);
+    info_zeros(text, (const char *[]){"migrate_cached_sockets", "slave_expires_tracked_keys",
+                                      "active_defrag_hits", "active_defrag_misses",
+                                      "active_defrag_key_hits", "active_defrag_key_misses",
+                                      "total_active_defrag_time", "current_active_defrag_time",
+                                      "io_threaded_reads_processed", "io_threaded_writes_processed",
+                                      NULL});
 }
 
 void info_commandstats(const struct info_sources *sources, struct buffer *text) {

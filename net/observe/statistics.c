@@ -33,21 +33,21 @@ void statistics_reset(struct statistics *statistics, struct engine *engine) {
     }
 }
 
-static bool is_error(const struct reply *reply, size_t start) {
-    return start < reply->bytes.length && reply->bytes.data[start] == '-';
+static bool is_error(struct slice reply) {
+    return reply.length > 0 && reply.data[0] == '-';
 }
 
 void statistics_note_call(struct statistics *statistics, const struct call *call,
                           int64_t microseconds) {
     struct command_statistics *command = &statistics->commands[call->command->index];
+    struct slice reply = slice_skip(buffer_slice(&call->reply->bytes), call->reply_start);
     command->microseconds += (uint64_t)microseconds;
-    command->failed_calls += is_error(call->reply, call->reply_start);
     if (call->ready_key != NULL) {
-        statistics_note_reply(statistics, call->reply, call->reply_start);
-        return; // it was counted when it began to wait
+        return; // it was counted when it began to wait, and its reply is a late one
     }
+    command->failed_calls += is_error(reply);
     if (call->parent != NULL && call->parent->session == call->session) {
-        statistics_note_reply(statistics, call->reply, call->reply_start);
+        statistics_note_reply(statistics, reply);
     }
     statistics->counters.commands++;
     command->calls++;
@@ -59,12 +59,20 @@ void statistics_note_call(struct statistics *statistics, const struct call *call
     }
 }
 
-void statistics_note_reply(struct statistics *statistics, const struct reply *reply, size_t start) {
-    if (!is_error(reply, start)) {
+void statistics_note_late_reply(struct statistics *statistics, const struct command *command,
+                                struct slice reply) {
+    if (command != NULL && is_error(reply)) {
+        statistics->commands[command->index].failed_calls++;
+        statistics_note_reply(statistics, reply);
+    }
+}
+
+void statistics_note_reply(struct statistics *statistics, struct slice reply) {
+    if (!is_error(reply)) {
         return;
     }
     struct error_count found = {0};
-    struct slice text = slice_skip(buffer_slice(&reply->bytes), start + 1);
+    struct slice text = slice_skip(reply, 1);
     for (size_t length = 0; length < size_min(text.length, sizeof found.code - 1) &&
                             isgraph((unsigned char)text.data[length]);
          length++) {

@@ -57,8 +57,11 @@ void statistics_reset(struct statistics *statistics, struct engine *engine);
 
 void statistics_note_call(struct statistics *statistics, const struct call *call,
                           int64_t microseconds);
-// Counts the reply that starts at this offset, if it is an error.
-void statistics_note_reply(struct statistics *statistics, const struct reply *reply, size_t start);
+// Counts the reply if it is an error.
+void statistics_note_reply(struct statistics *statistics, struct slice reply);
+// The same for a command that has waited, and was counted as a call before. It may be NULL.
+void statistics_note_late_reply(struct statistics *statistics, const struct command *command,
+                                struct slice reply);
 
 // Call it on each tick.
 void statistics_sample(struct statistics *statistics);

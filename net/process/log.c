@@ -14,6 +14,7 @@
 struct server_log {
     struct process_settings settings;
     atomic_int level;
+    atomic_bool is_replica;
 };
 
 // A file is opened for each line, so that it can be rotated without a signal.
@@ -29,7 +30,7 @@ static void close_destination(const struct server_log *log, int descriptor) {
     }
 }
 
-static void format_line(struct buffer *line, enum log_level level, const char *message) {
+static void format_line(struct buffer *line, char role, enum log_level level, const char *message) {
     int64_t now = clock_unix_milliseconds();
     time_t seconds = now / 1000;
     struct tm local;
@@ -37,8 +38,8 @@ static void format_line(struct buffer *line, enum log_level level, const char *m
     if (localtime_r(&seconds, &local) != NULL) {
         (void)strftime(date, sizeof date, "%d %b %Y %H:%M:%S", &local);
     }
-    buffer_printf(line, "%d:M %s.%03d %c %s\n", getpid(), date, (int)(now % 1000), ".-*#"[level],
-                  message);
+    buffer_printf(line, "%d:%c %s.%03d %c %s\n", getpid(), role, date, (int)(now % 1000),
+                  ".-*#"[level], message);
 }
 
 // There is nowhere to report that a message was lost.
@@ -54,7 +55,7 @@ static void write_line(void *context, enum log_level level, const char *message)
     int descriptor = open_destination(log);
     if (descriptor >= 0) {
         struct buffer line = {0};
-        format_line(&line, level, message);
+        format_line(&line, log->is_replica ? 'S' : 'M', level, message);
         (void)TEMP_FAILURE_RETRY(write(descriptor, line.data, line.length));
         buffer_release(&line);
         close_destination(log, descriptor);
@@ -65,7 +66,7 @@ struct server_log *server_log_open(const struct process_settings *settings, stru
     static const int facilities[] = {LOG_USER,   LOG_LOCAL0, LOG_LOCAL1, LOG_LOCAL2, LOG_LOCAL3,
                                      LOG_LOCAL4, LOG_LOCAL5, LOG_LOCAL6, LOG_LOCAL7};
     struct server_log *log = memory_allocate(sizeof *log);
-    *log = (struct server_log){*settings, settings->log_level};
+    *log = (struct server_log){*settings, settings->log_level, false};
     int descriptor = open_destination(log);
     if (descriptor < 0) {
         error_system(error, errno, "cannot open the logfile %s", settings->log_file);
@@ -91,4 +92,8 @@ struct logger server_log_logger(struct server_log *log) {
 
 void server_log_set_level(struct server_log *log, enum log_level level) {
     log->level = (int)level;
+}
+
+void server_log_set_role(struct server_log *log, bool is_replica) {
+    atomic_store_explicit(&log->is_replica, is_replica, memory_order_relaxed);
 }

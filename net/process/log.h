@@ -12,3 +12,4 @@ void server_log_close(struct server_log *log);
 
 struct logger server_log_logger(struct server_log *log);
 void server_log_set_level(struct server_log *log, enum log_level level);
+void server_log_set_role(struct server_log *log, bool is_replica);

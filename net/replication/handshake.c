@@ -17,7 +17,7 @@ static void introduce(struct handshake *handshake, struct slice name, struct sli
 static void authenticate(struct handshake *handshake, const struct replication_settings *settings) {
     struct slice arguments[3] = {SLICE("AUTH"), slice_of_text(settings->user)};
     size_t count = settings->user[0] != '\0' ? 3 : 2;
-    arguments[count - 1] = slice_of_text(settings->password);
+    arguments[count - 1] = password_slice(&settings->password);
     resp_append_command(&handshake->output, count, arguments);
     handshake->step = HANDSHAKE_AUTHENTICATING;
 }
@@ -36,7 +36,7 @@ void handshake_begin(struct handshake *handshake, const struct settings *setting
     const struct replication_settings *replication = &settings->replication;
     struct digits digits;
     *handshake = (struct handshake){.step = HANDSHAKE_INTRODUCING, .position = *position};
-    if (replication->password[0] != '\0') {
+    if (replication->password.length > 0) {
         authenticate(handshake, replication);
     }
     introduce(handshake, SLICE("listening-port"),

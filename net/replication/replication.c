@@ -127,6 +127,14 @@ bool replication_send(struct replication *replication) {
     return has_more;
 }
 
+void replication_inject(struct replication *replication, size_t count,
+                        const struct slice *arguments) {
+    if (replication->port.has_feed) {
+        feed_add_control(&replication->feed, count, arguments);
+        replication->feed.selected_database = -1; // it may have been a SELECT
+    }
+}
+
 // Closing a socket may discard what is still on its way, so only an acknowledgement is proof.
 static bool has_lagging_replica(const struct replication *replication, int64_t offset) {
     LINK_EACH(link, &replication->replicas.list) {

@@ -27,6 +27,10 @@ bool replication_send(struct replication *replication);
 // the position.
 void replication_finish(struct replication *replication, int64_t timeout);
 
+// On a primary: adds a command to the stream, if there is one, for DEBUG REPLICATE.
+void replication_inject(struct replication *replication, size_t count,
+                        const struct slice *arguments);
+
 // For a client that is being freed.
 void replication_forget(struct replication *replication, struct client *client);
 

@@ -3,6 +3,8 @@
 #include <stdio.h>
 
 #include "engine/base/memory.h"
+#include "engine/script/scripting.h"
+#include "net/serving/tracking.h"
 
 enum {
     LOGS_EFFECTS = COMMAND_WRITE | COMMAND_MAY_WRITE
@@ -14,8 +16,9 @@ enum {
 // What probes send, and what clients and their libraries send before that.
 static bool runs_while_loading(const struct command *command) {
     static const char *const names[] = {
-        "ping",   "info",    "shutdown",   "auth",      "hello",          "quit",
-        "select", "command", "config|get", "client|id", "client|getname", "client|setname"};
+        "ping",           "info",           "shutdown",       "auth",       "hello",
+        "quit",           "select",         "command",        "config|get", "client|id",
+        "client|getname", "client|setname", "client|setinfo", "client|capa"};
     for (size_t index = 0; index < COUNT_OF(names); index++) {
         if (strcmp(names[index], command->row->name) == 0 ||
             (command->parent != NULL && strcmp(names[index], command->parent->row->name) == 0)) {
@@ -36,12 +39,52 @@ static enum admission_time prepare_while_loading(const struct admission *admissi
                : ADMISSION_LATER;
 }
 
+static uint32_t declared_flags(struct engine *engine, const struct command *command, size_t count,
+                               const struct slice *arguments) {
+    return scripting_declares_no_writes(engine, command, count, arguments)
+               ? command->row->flags & ~(uint32_t)COMMAND_MAY_WRITE
+               : command->row->flags;
+}
+
+// As session_flags_to_run. During a pause it is worth finding out which scripts cannot write.
+static uint32_t flags_to_run(const struct admission *admission, const struct client *client,
+                             const struct command *command) {
+    const struct session *session = &client->session;
+    uint32_t flags = session_flags_to_run(session, command);
+    if ((flags & COMMAND_MAY_WRITE) == 0 || !conditions_is_paused(admission->conditions) ||
+        client->clients->busy != NULL || client_is_blocked(client)) {
+        return flags;
+    }
+    const struct argument_list *arguments = &client->request.arguments.list;
+    flags = declared_flags(session->engine, command, arguments->count, arguments->items);
+    for (size_t index = 0; index < session->transaction.count; index++) {
+        const struct queued_command *queued = &session->transaction.commands[index];
+        flags |= declared_flags(session->engine, queued->command, queued->count, queued->arguments);
+    }
+    return flags;
+}
+
 // Once its time is up, everything waits for the poll that lets the held requests go first.
 static bool is_held_by_pause(const struct admission *admission, uint32_t flags) {
     return conditions_is_paused(admission->conditions) &&
            (admission->conditions->pause.everything ||
             conditions_pause_has_lapsed(admission->conditions) ||
             (flags & (LOGS_EFFECTS | COMMAND_FORWARDED)) != 0);
+}
+
+static bool is_barred_by_subscriptions(const struct client *client, uint32_t flags) {
+    return client->subscriptions != NULL && client->session.reply.protocol == 2 &&
+           (flags & COMMAND_WHILE_SUBSCRIBED) == 0;
+}
+
+// Such a request need not wait for a pause to end. One that the server's role refuses does, as a
+// failover may yet be called off.
+static bool will_be_refused(const struct client *client, const struct command *command) {
+    const struct argument_list *arguments = &client->request.arguments.list;
+    return command == NULL || !command_accepts_count(command, arguments->count) ||
+           is_barred_by_subscriptions(client, command->row->flags) ||
+           user_check(client->user, command, arguments->count, arguments->items).denial !=
+               DENIED_NOTHING;
 }
 
 static bool has_its_keys(const struct admission *admission, const struct client *client,
@@ -65,7 +108,6 @@ enum admission_time admission_prepare(const struct admission *admission, struct 
     if (!conditions_is_serving(admission->conditions)) {
         return prepare_while_loading(admission, client, command);
     }
-    uint32_t flags = session_flags_to_run(&client->session, command);
     bool may_refuse =
         admission->conditions->is_replica || admission->settings->replication.min_replicas > 0;
     client->write_refusal =
@@ -74,7 +116,12 @@ enum admission_time admission_prepare(const struct admission *admission, struct 
     if (client->clients->busy != NULL || client_needs_authentication(client)) {
         return ADMISSION_NOW;
     }
-    if (is_held_by_pause(admission, flags) || !has_its_keys(admission, client, command)) {
+    uint32_t flags = flags_to_run(admission, client, command);
+    if (is_held_by_pause(admission, flags)) {
+        return will_be_refused(client, command) ? ADMISSION_NOW : ADMISSION_LATER;
+    }
+    if (!has_its_keys(admission, client, command) ||
+        (client->tracker != NULL && tracking_holds_back(client))) {
         return ADMISSION_LATER;
     }
     bool writes = (flags & LOGS_EFFECTS) != 0 && client->write_refusal == NULL;
@@ -109,7 +156,7 @@ enum expiry_mode admission_expiry_mode(const struct admission *admission, const 
     if (client->role == ROLE_PRIMARY) {
         return EXPIRY_FOLLOWS;
     }
-    bool may_write = (session_flags_to_run(call->session, call->command) & LOGS_EFFECTS) != 0 &&
+    bool may_write = (flags_to_run(admission, client, call->command) & LOGS_EFFECTS) != 0 &&
                      client->write_refusal == NULL;
     return may_write ? EXPIRY_DELETES : EXPIRY_HIDES;
 }
@@ -156,8 +203,7 @@ static const char *find_state_objection(struct admission *admission, const struc
     if (client->is_out_of_memory && needs_memory(call, flags)) {
         return ERROR_TEXT_OUT_OF_MEMORY;
     }
-    if (client->subscriptions != NULL && call->reply->protocol == 2 &&
-        (flags & COMMAND_WHILE_SUBSCRIBED) == 0) {
+    if (is_barred_by_subscriptions(client, flags)) {
         (void)snprintf(admission->objection, sizeof admission->objection,
                        "ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / "
                        "QUIT / RESET are allowed in this context",

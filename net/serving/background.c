@@ -1,6 +1,8 @@
 #include "net/serving/background.h"
 
 #include "engine/keyspace/expiry.h"
+#include "net/serving/client_eviction.h"
+#include "net/serving/tracking.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -51,6 +53,10 @@ static void work(struct background *background) {
     if (expire_keys(background) || run_slice(background->engine, engine_rehash_step)) {
         hurry(background);
     }
+    struct tracking *tracking = background->clients->tracking;
+    if (tracking != NULL && background->expires_keys && tracking_expire_step(tracking)) {
+        hurry(background);
+    }
     blocking_end_background_work(background->blocking);
     maxmemory_enforce(background->maxmemory);
 }
@@ -73,6 +79,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events) {
     if (is_full_second || background->settings->memory.limit > 0) {
         maxmemory_measure(background->maxmemory);
     }
+    client_eviction_enforce(background->clients, &background->settings->memory);
     work(background);
     statistics_sample(background->statistics);
     if (is_full_second) {

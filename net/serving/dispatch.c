@@ -1,6 +1,7 @@
 #include "net/serving/dispatch.h"
 
 #include "net/connection/input.h"
+#include "net/serving/tracking.h"
 #include "net/serving/unit.h"
 
 enum {
@@ -26,13 +27,29 @@ static bool looks_like_http(struct slice name) {
     return slice_is(name, "post") || slice_is(name, "host:");
 }
 
+static struct slice reply_since(const struct client *client, size_t start) {
+    return slice_skip(buffer_slice(&client->session.reply.bytes), start);
+}
+
+static void apply_reply_mode(struct client *client, size_t reply_start) {
+    client->wait.mutes_reply = client->reply_mode != REPLY_ON;
+    if (client->wait.mutes_reply) {
+        client->session.reply.bytes.length = reply_start;
+    }
+    if (client->reply_mode == REPLY_SKIP_THIS) {
+        client->reply_mode = REPLY_ON;
+    }
+}
+
 static void execute(struct dispatch *dispatch, struct client *client, struct command *command) {
     const struct replication_port *replication = dispatch->replication;
     const struct argument_list *arguments = &client->request.arguments.list;
     size_t reply_start = client->session.reply.bytes.length;
-    bool is_skipped = client->reply_mode == REPLY_SKIP_NEXT;
-    if (is_skipped) {
-        client->reply_mode = REPLY_ON;
+    if (client->reply_mode == REPLY_SKIP_NEXT) {
+        client->reply_mode = REPLY_SKIP_THIS;
+    }
+    if (client->tracker != NULL) {
+        tracking_begin_request(client);
     }
     client->command = command;
     dispatch->clients->running = client;
@@ -42,16 +59,12 @@ static void execute(struct dispatch *dispatch, struct client *client, struct com
     }
     dispatch->clients->running = dispatch->clients->busy;
 
-    statistics_note_reply(dispatch->statistics, &client->session.reply, reply_start);
+    struct slice reply = reply_since(client, reply_start);
+    statistics_note_reply(dispatch->statistics, reply);
     if (client->role == ROLE_PRIMARY) {
-        replication->note_reply(
-            replication->context, client,
-            slice_skip(buffer_slice(&client->session.reply.bytes), reply_start));
+        replication->note_reply(replication->context, client, reply);
     }
-    client->wait.mutes_reply = is_skipped || client->reply_mode != REPLY_ON;
-    if (client->wait.mutes_reply) {
-        client->session.reply.bytes.length = reply_start;
-    }
+    apply_reply_mode(client, reply_start);
     unit_end(client);
     blocking_serve(dispatch->blocking);
     if (replication->role_is_outdated && dispatch->clients->busy == NULL) {
@@ -126,7 +139,7 @@ static bool parse_request(struct dispatch *dispatch, struct client *client) {
     } else if (result == REQUEST_MALFORMED) {
         size_t reply_start = client->session.reply.bytes.length;
         reply_error(&client->session.reply, "ERR Protocol error: %s", client->request.complaint);
-        statistics_note_reply(dispatch->statistics, &client->session.reply, reply_start);
+        statistics_note_reply(dispatch->statistics, reply_since(client, reply_start));
         output_seal(client, 0);
     }
     if (result == REQUEST_MALFORMED ||

@@ -1,6 +1,7 @@
 #include "net/serving/engine_listener.h"
 
 #include "net/observe/monitor.h"
+#include "net/serving/tracking.h"
 #include "storage/system/clock.h"
 
 static const char *admit(void *context, const struct call *call) {
@@ -14,11 +15,16 @@ static bool is_script(const struct call *call) {
     return (row->flags & COMMAND_SKIP_MONITOR) != 0 && (row->categories & CATEGORY_SCRIPTING) != 0;
 }
 
+static bool spares_usage(const struct call *call) {
+    return client_of(call)->no_touch && strcmp(call->command->row->name, "touch") != 0;
+}
+
 // The end of one command is the start of the next, which saves a reading of the clock.
 static void started(void *context, struct call *call) {
     const struct audience *audience = context;
     call->started_at = call->parent == NULL ? audience->events->now : clock_unix_microseconds();
     client_of(call)->secret_arguments = 0;
+    engine_set_spares_usage(call->engine, spares_usage(call));
     if (call->parent == NULL && audience->clients->busy == NULL) {
         engine_set_time(call->engine, audience->events->now / 1000);
         engine_set_expiry_mode(call->engine, admission_expiry_mode(audience->admission, call));
@@ -42,6 +48,9 @@ static void finished(void *context, const struct call *call) {
         (flags & (COMMAND_SKIP_MONITOR | COMMAND_ADMIN)) == 0) {
         monitor_feed(call, audience->settings->network.socket_path);
     }
+    if (client_of(call)->tracker != NULL) {
+        tracking_note_call(call);
+    }
     if (audience->replication->has_feed) {
         audience->replication->note_call(audience->replication->context, call);
     }
@@ -56,9 +65,12 @@ static void key_event(void *context, int database, struct slice key, enum event_
     }
 }
 
-static void key_changed(void *context, int database, const struct slice *key) {
+static void key_changed(void *context, int database, const struct slice *key, bool is_asked) {
     const struct audience *audience = context;
     blocking_note_change(audience->blocking, database, key);
+    if (audience->clients->tracking != NULL) {
+        tracking_note_change(audience->clients->tracking, key, is_asked);
+    }
 }
 
 static bool wait_for_keys(void *context, const struct call *call,
@@ -110,6 +122,11 @@ static void script_pulse(void *context, const struct call *call) {
     ev_run(audience->events->loop, EVRUN_NOWAIT);
 }
 
+static void script_error(void *context, struct slice reply) {
+    const struct audience *audience = context;
+    statistics_note_reply(audience->statistics, reply);
+}
+
 static void script_log(void *context, int level, struct slice line) {
     const struct audience *audience = context;
     logger_printf(&audience->clients->logger, (enum log_level)level, "%.*s",
@@ -131,6 +148,7 @@ void engine_listener_install(struct engine *engine, struct audience *audience) {
         .permits = permits,
         .may_read_all_keys = may_read_all_keys,
         .script_pulse = script_pulse,
+        .script_error = script_error,
         .script_log = script_log,
     };
 }

@@ -25,6 +25,10 @@ static size_t deliver(struct pubsub *pubsub, const struct topic *topic, size_t c
     return topic->count;
 }
 
+bool pubsub_matches(struct slice pattern, struct slice channel) {
+    return channel.length > 0 ? glob_match(pattern, channel) : pattern.length == 0;
+}
+
 size_t pubsub_publish(struct pubsub *pubsub, enum topic_kind kind, struct slice channel,
                       struct slice message) {
     const struct topic *topic = dict_find(&pubsub->topics.by_kind[kind], channel);
@@ -33,7 +37,7 @@ size_t pubsub_publish(struct pubsub *pubsub, enum topic_kind kind, struct slice 
         topic != NULL ? deliver(pubsub, topic, 3, (struct slice[]){word, channel, message}) : 0;
     struct dict_iterator iterator = dict_iterate(&pubsub->topics.by_kind[TOPIC_PATTERN]);
     while (kind == TOPIC_CHANNEL && (topic = dict_next(&iterator)) != NULL) {
-        if (glob_match(topic_name(topic), channel)) {
+        if (pubsub_matches(topic_name(topic), channel)) {
             deliveries +=
                 deliver(pubsub, topic, 4,
                         (struct slice[]){SLICE("pmessage"), topic_name(topic), channel, message});

@@ -13,6 +13,8 @@ struct pubsub {
 // No client may be subscribed.
 void pubsub_release(struct pubsub *pubsub);
 
+// As in Redis, no star matches the empty name.
+bool pubsub_matches(struct slice pattern, struct slice channel);
 // `kind` is not TOPIC_PATTERN. Returns the number of deliveries.
 size_t pubsub_publish(struct pubsub *pubsub, enum topic_kind kind, struct slice channel,
                       struct slice message);

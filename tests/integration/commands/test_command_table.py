@@ -15,7 +15,7 @@ from workload.draw import Draw
 ABSENT = {"restore-asking"}
 FIELD_EXPIRY = {"hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime",
                 "hpexpiretime", "hpersist", "hgetdel", "hgetex", "hsetex"}
-ADDED = {"checkpoint"} | FIELD_EXPIRY
+ADDED = {"checkpoint", "client|capa", "client|no-touch", "client|setinfo"} | FIELD_EXPIRY
 # Redis has one row for all of DEBUG, and Holdfast one for all of CLUSTER.
 FOLDED = ("debug|", "cluster|")
 

@@ -7,7 +7,7 @@ import pytest
 
 from harness.client import OK, Error, Status
 from harness.data import unordered
-from harness.servers import Redis
+from harness.servers import Redis, wait_until
 from harness.wire import as_dict, is_error, read_to_end, setting, wait_for_blocked
 
 RULES = """on off nopass resetpass >pw <pw allkeys resetkeys ~a* ~b %R~r* %W~w* %RW~x %R~w* &news.*
@@ -197,3 +197,22 @@ def test_debug_and_protected_settings_need_their_switches(make_server, switch, l
         assert isinstance(client("CONFIG", "SET", "enable-debug-command", "yes"), Error)
         assert isinstance(client("CONFIG", "SET", "dir", "."), Error)
         assert client("PING") == Status("PONG")
+
+
+def test_a_password_may_hold_any_bytes(make_server, tmp_path):
+    password = bytes(range(256))
+    (tmp_path / "holdfast.conf").touch()
+    primary = make_server(config_file=tmp_path / "holdfast.conf").start()
+    client = primary.connect()
+    assert client("CONFIG", "SET", "requirepass", password, "masterauth", password) == OK
+    assert client("AUTH", password) == client("CONFIG", "REWRITE") == OK
+    assert client("ACL", "SETUSER", "bob", "on", b">" + password) == OK
+    assert client("AUTH", "bob", password) == OK
+    primary.stop()
+    client = primary.start().connect()
+    assert is_error(client("AUTH", b"\0"), "WRONGPASS") and client("AUTH", password) == OK
+    assert client("CONFIG", "GET", "masterauth") == [b"masterauth", password]
+    replica = make_server().start().connect()
+    assert replica("CONFIG", "SET", "masterauth", password) == OK
+    assert replica("REPLICAOF", *primary.address) == OK
+    wait_until(lambda: replica.info("replication")["master_link_status"] == "up")

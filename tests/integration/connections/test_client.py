@@ -2,9 +2,10 @@
 
 import time
 
-from harness.client import NULL_ARRAY, OK, Status, encode
+from harness.client import NULL_ARRAY, OK, Error, Status, encode
 from harness.servers import wait_until
-from harness.wire import as_text, client_lines, exchange, is_error, read_to_end, wait_for_blocked
+from harness.wire import (as_dict, as_text, client_lines, exchange, is_error, read_to_end,
+                          wait_for_blocked)
 
 STABLE_FIELDS = "name flags db sub psub ssub multi cmd user redir resp".split()
 
@@ -86,6 +87,45 @@ def test_reset_undoes_the_state_of_a_connection(make_pair):
         pair.check(*line.split())
 
 
+def test_setinfo_labels_a_connection(client):
+    assert "lib-name" not in client_lines(client)[0]
+    assert client("CLIENT", "SETINFO", "LIB-NAME", "demo") == OK
+    assert client("CLIENT", "SETINFO", "lib-ver", "1.0") == client("CLIENT", "CAPA", "x") == OK
+    assert client("CLIENT", "SETINFO", "COLOUR", "red") == Error("ERR Unrecognized option 'COLOUR'")
+    assert is_error(client("CLIENT", "SETINFO", "lib-ver", "a b"), "lib-ver cannot contain spaces")
+    assert is_error(client("CLIENT", "SETINFO", "lib-ver", "a" * 1025), "longer than 1024")
+    assert as_text(client("CLIENT", "INFO")).endswith(" resp=2 lib-name=demo lib-ver=1.0\n")
+
+
+def test_no_touch_leaves_the_usage_of_keys_alone(server, client):
+    assert client("CONFIG", "SET", "maxmemory-policy", "allkeys-lfu", "lfu-log-factor", 0,
+                  "lfu-decay-time", 0) == client("SET", "k", 1) == OK
+    assert client("CLIENT", "NO-TOUCH", "MAYBE") == Error("ERR syntax error")
+    assert client("CLIENT", "NO-TOUCH", "ON") == OK and client_lines(client)[0]["flags"] == "T"
+    client.pipeline([("GET", "k"), ("SET", "k", 2), ("EVAL", "redis.call('incr', 'k')", 0)])
+    assert client("OBJECT", "FREQ", "k") == 5
+    assert client("TOUCH", "k") == 1 and server.connect()("GET", "k") == b"3"
+    assert client.pipeline([("RESET",), ("GET", "k"), ("OBJECT", "FREQ", "k")])[-1] == 8
+
+
+def test_kill_by_age_spares_younger_clients(server, client):
+    old = server.connect()
+    assert client("CLIENT", "KILL", "MAXAGE", 100_000) == 0
+    assert is_error(client("CLIENT", "KILL", "MAXAGE", 0), "greater than 0")
+    wait_until(lambda: client("CLIENT", "KILL", "MAXAGE", 1) == 1, interval=0.05)
+    assert read_to_end(old) == b""
+
+
+def test_a_setting_chooses_the_reported_version(client):
+    assert as_dict(client("HELLO"))["version"] == b"7.0.15"
+    for wrong in ["", "7", "7.2", "7..2", "7.2.", "7.2.0.1", "7.2.x", "1000.0.0", "7.2.0\r\n"]:
+        assert is_error(client("CONFIG", "SET", "reported-redis-version", wrong), "such as 7.2.0")
+    assert client("CONFIG", "SET", "reported-redis-version", "10.0.1") == OK
+    assert as_dict(client("HELLO"))["version"] == b"10.0.1"
+    assert client.info("server")["redis_version"] == "10.0.1"
+    assert client_lines(client)[0]["lib-name"] == ""
+
+
 def test_time_is_the_clock_of_the_machine(client):
     before = time.time()
     seconds, microseconds = map(int, client("TIME"))
@@ -93,5 +133,18 @@ def test_time_is_the_clock_of_the_machine(client):
 
 
 def test_what_is_not_supported_says_so(client):
-    assert is_error(client("CLIENT", "TRACKING", "ON"), "not supported")
     assert is_error(client("MODULE", "LOAD", "x"), "not supported")
+
+
+def test_the_largest_clients_are_evicted_unless_they_are_exempt(make_pair):
+    pair = make_pair()
+    for value in ["10%", "101%", "x%", "-1", "1kb", "0"]:
+        pair.check("CONFIG", "SET", "maxmemory-clients", value)
+        pair.check("CONFIG", "GET", "maxmemory-clients")
+    large, small, exempt = (pair.holdfast.connect() for _ in range(3))
+    assert exempt("CLIENT", "NO-EVICT", "on") == OK
+    for each, size in (large, 3_000_000), (small, 1_000_000), (exempt, 5_000_000):
+        each.pipeline([("MULTI",), ("SET", "k", "x" * size)])
+    assert pair.subject("CONFIG", "SET", "maxmemory", "300mb", "maxmemory-clients", "1%") == OK
+    assert read_to_end(large) == b"" and small("DISCARD") == exempt("DISCARD") == OK
+    assert pair.subject.info("stats")["evicted_clients"] == 1

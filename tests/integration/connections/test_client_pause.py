@@ -42,3 +42,33 @@ def test_a_pause_of_everything_ends_by_itself(client):
     start = time.time()
     assert client.pipeline([("CLIENT", "PAUSE", 150), ("GET", "k")]) == [OK, None]
     assert time.time() - start >= 0.149
+
+
+def test_scripts_flagged_no_writes_run_during_a_pause_of_writes_and_expire_nothing(server, client):
+    script = "#!lua flags=no-writes\nreturn redis.call('exists', 'short')"
+    digest = client("SCRIPT", "LOAD", script)
+    assert client("FUNCTION", "LOAD", """#!lua name=library
+        redis.register_function('writer', function() return 1 end)
+        redis.register_function{function_name='reader', flags={'no-writes'},
+            callback=function() return redis.call('exists', 'short') end}""") == b"library"
+    client.pipeline([("MULTI",), ("SET", "short", 1, "PX", 1),
+                     ("CLIENT", "PAUSE", 600_000, "WRITE"), ("EXEC",)])
+    lsn = client.info("persistence")["wal_lsn"]
+    readers = [("EVAL", script, 0), ("EVALSHA", digest, 0), ("FCALL", "reader", 0)]
+    for writer in [("EVAL", "#!lua\nreturn 1", 0), ("FCALL", "writer", 0)]:
+        server.connect().send(*writer)
+    mixed = server.connect()
+    mixed.pipeline([("MULTI",), readers[0], ("FCALL", "writer", 0)])
+    mixed.send("EXEC")
+    wait_for_blocked(client, 3)
+    wait_until(lambda: client.pipeline(readers) == [0, 0, 0])
+    assert client.pipeline([("MULTI",), *readers, ("EXEC",)])[-1] == [0, 0, 0]
+    assert client.info("persistence")["wal_lsn"] == lsn
+    assert client("CLIENT", "UNPAUSE") == OK and mixed.read() == [0, 1]
+
+
+def test_a_request_that_is_refused_does_not_wait_for_a_pause(make_pair):
+    pair = make_pair()
+    for line in ["ACL SETUSER default -del", "CLIENT PAUSE 600000 WRITE", "SET k", "DEL k",
+                 "SUBSCRIBE c", "PUBLISH c m"]:
+        pair.check(*line.split())

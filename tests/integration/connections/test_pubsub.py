@@ -84,3 +84,10 @@ def test_a_closed_connection_leaves_no_subscription(server, client):
         assert client("PUBLISH", "a", "m") == 2
     wait_until(lambda: client("PUBLISH", "a", "m") == 0)
     assert client.pipeline([("PUBSUB", "NUMPAT"), ("PUBSUB", "SHARDCHANNELS")]) == [0, []]
+
+
+def test_only_the_empty_pattern_matches_the_empty_channel(pair):
+    for server in pair.holdfast, pair.redis:
+        server.connect().pipeline([("SUBSCRIBE", ""), ("PSUBSCRIBE", ""), ("PSUBSCRIBE", "*")])
+    assert pair.check("PUBLISH", "", "m") == 2
+    pair.check("PUBSUB", "CHANNELS", "*")

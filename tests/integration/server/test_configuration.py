@@ -235,3 +235,10 @@ def test_resetstat_zeroes_the_counters(client):
     info = client.info("stats", "commandstats", "errorstats")
     assert (info["keyspace_misses"], info["total_error_replies"]) == (0, 0)
     assert [name for name in info if "stat_" in name] == ["cmdstat_config|resetstat"]
+
+
+def test_config_set_raises_a_tiny_backlog_as_in_redis(make_pair):
+    pair = make_pair(repl_backlog_size=100)
+    for change in [("timeout", 5), ("repl-backlog-size", 200), ("repl-backlog-size", 20_000)]:
+        pair.check("CONFIG", "SET", *change)
+        pair.check("CONFIG", "GET", "repl-backlog-size")

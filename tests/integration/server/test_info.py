@@ -6,7 +6,7 @@ import pytest
 
 from harness.client import OK
 from harness.servers import Redis, wait_until
-from harness.wire import as_text
+from harness.wire import as_text, wait_for_blocked
 
 
 def fields_by_section(client, *sections):
@@ -33,6 +33,11 @@ def test_info_counts_as_redis_does(make_pair):
                  "SADD s a", "CLIENT GETNAME", "CLIENT nonsense", "BLPOP none 0.001"]:
         pair.check(*line.split())
     pair.check("EVAL", "return redis.call('get', 'x')", 0)
+    for script in ["redis.pcall('lpop', 's')", "redis.call('lpop', 's')", "redis.pcall('nonsense')",
+                   "return redis.pcall('lpop', 's')",
+                   "redis.pcall('get') redis.pcall('multi') redis.call('lpop', 's')",
+                   "pcall(redis.call, 'lpop', 's') return redis.error_reply('MINE x')"]:
+        pair.check("EVAL", script, 0)
 
     def counts(client):
         return {name: re.sub(r"(usec|usec_per_call|avg_ttl)=[\d.]+", "", str(value))
@@ -40,6 +45,20 @@ def test_info_counts_as_redis_does(make_pair):
                 if re.match(r"cmdstat|errorstat|db\d|keyspace_|total_(error|commands|conn)", name)}
 
     assert counts(pair.subject) == counts(pair.oracle)
+
+
+def test_errors_that_end_a_wait_are_counted_once(server, client):
+    waiter = server.connect()
+    number = waiter("CLIENT", "ID")
+    assert client("SET", "text", 1) == OK
+    for ending in [("CLIENT", "UNBLOCK", number, "ERROR"), ("RPUSH", "list", 1)]:
+        waiter.send("BRPOPLPUSH", "list", "text", 0)
+        wait_for_blocked(client)
+        assert client(*ending) == 1
+        waiter.read()
+    info = client.info("all")
+    assert info["errorstat_UNBLOCKED"] == info["errorstat_WRONGTYPE"] == "count=1"
+    assert re.match("calls=2,.*failed_calls=2", info["cmdstat_brpoplpush"])
 
 
 def test_info_follows_expiry_payloads_and_buffers(client):

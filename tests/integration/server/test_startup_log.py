@@ -83,3 +83,9 @@ def test_the_import_of_an_aof_shows_progress(make_server, hasty_clock):
     server = make_server()
     (server.directory / "appendonly.aof").write_bytes(b"".join(encode(*w) for w in WRITES))
     assert_progress(log_of_start(server, hasty_clock), r"Replaying \S*appendonly.aof, (\d+)% done")
+
+
+def test_a_line_has_the_role_of_the_server(make_server, server):
+    replica = make_server(replicaof=list(server.address)).start()
+    wait_until(lambda: f"{replica.process.pid}:S " in replica.log())
+    assert f"{server.process.pid}:M " in server.log() and ":S " not in server.log()
