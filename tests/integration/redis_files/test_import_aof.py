@@ -118,7 +118,9 @@ def test_an_empty_aof_of_any_name_is_an_empty_store(make_server):
 
 
 def test_large_values_come_whole_from_the_base_and_from_the_commands(make_server):
-    draw, redis = random.Random(1), make_server(Redis, appendonly="yes").start()
+    # Under everysec, Redis may reply before it has written to its AOF.
+    redis = make_server(Redis, appendonly="yes", appendfsync="always").start()
+    draw = random.Random(1)
 
     def write(prefix):
         tool.feed(redis, [("SET", prefix + "string", draw.randbytes(3 << 20), "EX", 9999),

@@ -8,8 +8,7 @@ import pytest
 
 from harness import tool
 from harness.client import OK
-from harness.disk import (NO_BACKGROUND_JOBS, build_library, checkpoint, preload, rewrite,
-                          snapshot_file)
+from harness.disk import NO_BACKGROUND_JOBS, build_library, checkpoint, preload, rewrite, run_files
 from harness.namespaces import entering, mounted, wrap
 from harness.servers import SERVER_PROGRAM, TOOL_PROGRAM, is_sanitized
 
@@ -39,11 +38,13 @@ def test_runs_are_written_with_large_pages_and_read_with_any(make_server, tmp_pa
     large = {**preload(library), "HOLDFAST_PAGE_SIZE": str(kilobytes * 1024)}
     server = make_server(environment=large, enable_debug_command="yes", **NO_BACKGROUND_JOBS)
     digest = write_and_checkpoint(server.start(), seed=1)
-    # LMDB's first two pages start alike, and it has none over 32 KB.
-    run, page = snapshot_file(server).read_bytes(), min(kilobytes, 32) * 1024
-    assert run.index(run[16:24], 24) == page + 16
     for seed, environment in enumerate([{}, large], 2):
         server.kill()
+        if environment != large:
+            # The large pages have been in use: LMDB's first two start alike, and have up to 32 KB.
+            runs = [path.read_bytes() for path in run_files(server)]
+            assert {run.index(run[16:24], 24) - 16 for run in runs if len(run) > 2 * 65536} == {
+                min(kilobytes, 32) * 1024}
         assert tool.report("check", server.directory, **environment)["damage"] == []
         server.environment = environment
         assert_comes_back(server, digest)
