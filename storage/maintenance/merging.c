@@ -8,6 +8,8 @@
 enum {
     MOST_RUNS = 96,        // at which writers wait for an upper merge
     WEIGHING_PERIOD = 100, // milliseconds
+    // Bytes a millisecond that writers may always add. A merge reads nothing while it folds a key.
+    LEAST_WRITE_RATE = 4 * 1024,
     // The tail will be a run too. A longer one waits for a slow checkpoint, and not for merges.
     MOST_COUNTED_TAIL = 64 * 1024 * 1024,
 };
@@ -98,7 +100,8 @@ static void measure_room(struct maintenance *maintenance) {
         maintenance->merge_room = -1;
     } else if (is_running(whole)) {
         maintenance->merge_room =
-            merge_plan_room(maintenance->snapshot, &whole->merge.plan, whole->merge.read_bytes);
+            merge_plan_room(maintenance->snapshot, &whole->merge.plan, whole->merge.read_bytes) +
+            (clock_steady_milliseconds() - whole->job.begin_time) * LEAST_WRITE_RATE;
     }
 }
 
