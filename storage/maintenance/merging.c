@@ -30,7 +30,7 @@ static void start(struct maintenance *maintenance, struct merge_job *job, struct
     struct error error;
     job->snapshot = maintenance->snapshot;
     job->merge =
-        (struct merge){plan, maintenance_batch_memory(maintenance), &job->job.worker, false, 0};
+        (struct merge){plan, maintenance_batch_memory(maintenance), .worker = &job->job.worker};
     job_request(&job->job);
     job_begin(&job->job);
     if (!worker_start(&job->job.worker, job->job.name, run_merge, job, &maintenance->waker,

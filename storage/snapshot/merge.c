@@ -90,6 +90,7 @@ static bool write_chain(struct step *step, const struct record *newest, struct e
 }
 
 static bool write_key(struct step *step, const struct record *newest, struct error *error) {
+    key_progress_step(step->merge->progress);
     if (!is_kept(step, newest)) {
         return true;
     }

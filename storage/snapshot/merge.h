@@ -3,6 +3,7 @@
 #pragma once
 
 #include "storage/snapshot/merge_plan.h"
+#include "storage/system/progress.h"
 #include "storage/system/worker.h"
 
 enum {
@@ -12,9 +13,10 @@ enum {
 // The owner sets all but `read_bytes`.
 struct merge {
     struct merge_plan plan;
-    uint64_t memory;             // that the job may borrow
-    const struct worker *worker; // may be NULL; its owner is woken as `read_bytes` grows
-    bool refuses_twins;          // see overlay.h
+    uint64_t memory;               // that the job may borrow
+    const struct worker *worker;   // may be NULL; its owner is woken as `read_bytes` grows
+    bool refuses_twins;            // see overlay.h
+    struct key_progress *progress; // may be NULL
     _Atomic uint64_t read_bytes;
 };
 

@@ -74,7 +74,10 @@ static bool write_list(struct fill *fill, size_t number, struct snapshot_update 
 }
 
 static bool merge(struct fill *fill, struct merge_plan plan, struct error *error) {
-    struct merge merge = {plan, fill->setup->memory_limit, fill->setup->worker, true, 0};
+    const struct job_setup *setup = fill->setup;
+    struct key_progress progress = {&setup->logger, "Writing the snapshot", progress_start(), 0};
+    struct merge merge = {plan, setup->memory_limit, setup->worker, .refuses_twins = true,
+                          .progress = &progress};
     return snapshot_merge(fill->snapshot, &merge, error);
 }
 
