@@ -56,6 +56,7 @@ find_dependency_of(isa-l isa-l/crc.h isal libisal-dev)
 find_dependency_of(lzf lzf.h lzf liblzf-dev liblzf)
 find_dependency_of(libcrypto openssl/sha.h crypto libssl-dev)
 find_dependency_of(libssl openssl/ssl.h ssl libssl-dev)
+find_dependency_of(xxhash xxhash.h xxhash libxxhash-dev)
 find_dependency_of(lua lua5.1/lua.h lua5.1 liblua5.1-0-dev)
 if(HOLDFAST_TESTS OR HOLDFAST_FUZZ)
   find_dependency_of(cmocka cmocka.h cmocka libcmocka-dev)
@@ -71,7 +72,7 @@ list(FILTER storage_sources EXCLUDE REGEX "/storage/embedded/[^/]*$")
 
 add_library(engine STATIC ${engine_sources})
 target_link_libraries(engine PUBLIC dependency::lz4 dependency::lzf dependency::isa-l
-                                    dependency::libcrypto dependency::lua m)
+                                    dependency::libcrypto dependency::lua dependency::xxhash m)
 
 add_library(storage STATIC ${storage_sources})
 target_link_libraries(storage PUBLIC engine dependency::lmdb Threads::Threads)

@@ -84,6 +84,9 @@ struct wait_request {
     enum value_type type; // the call is tried again when a key changes and is of this type
     bool wakes_if_gone;   // and also when it is missing or of another type
     int64_t deadline;     // Unix milliseconds, or 0 for none; the reply is then a null array
+    // Unless it is 0: when to try again on all keys, although none has changed. A call that waits
+    // on can bring that time forward.
+    int64_t retry_time;
     // The command to try again, if it differs from the call's, as when "$" has become an id.
     size_t count;
     const struct slice *arguments;

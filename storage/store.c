@@ -282,6 +282,17 @@ uint64_t store_released_lsn(const struct store *store) {
     return store->journal.dependencies.released_lsn;
 }
 
+uint64_t store_synced_lsn(const struct store *store) {
+    return store->journal.progress.durable.lsn;
+}
+
+void store_request_sync(struct store *store) {
+    if (store_synced_lsn(store) < store_newest_lsn(store)) {
+        journal_flush(&store->journal);
+        wal_writer_request_sync(store->journal.writer);
+    }
+}
+
 void store_flush(struct store *store) {
     journal_flush(&store->journal);
     if (store->restart.keys.failed) {

@@ -55,6 +55,10 @@ uint64_t store_newest_lsn(const struct store *store);
 // Units up to here are as safe as the sync policy promises. It moves only in store_poll, and in the
 // calls that wait for the log.
 uint64_t store_released_lsn(const struct store *store);
+// Units up to here are on the disk, whatever the policy. It moves like store_released_lsn.
+uint64_t store_synced_lsn(const struct store *store);
+// Has the committed units synced soon, whatever the policy.
+void store_request_sync(struct store *store);
 
 // Hands the committed units to the log's writer thread.
 void store_flush(struct store *store);

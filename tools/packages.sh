@@ -3,7 +3,7 @@
 # shellcheck disable=SC2034  # each script uses some of the lists
 
 BUILD_PACKAGES=(gcc libc6-dev make cmake liblmdb-dev liblz4-dev libev-dev libjemalloc-dev
-    libisal-dev liblzf-dev libssl-dev liblua5.1-0-dev)
+    libisal-dev liblzf-dev libssl-dev liblua5.1-0-dev libxxhash-dev)
 TEST_PACKAGES=(libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis python3-rq
     redis-server redis-tools locales pkgconf dpkg-dev file groff-base prometheus-redis-exporter
     nutcracker openssl)

@@ -3,7 +3,7 @@
 # Raise it only when a program built against the earlier header would break.
 set(HOLDFAST_ABI_VERSION 0)
 # What a user of the static library must link as well.
-set(HOLDFAST_PRIVATE_LIBRARIES lmdb lz4 lzf isal crypto lua5.1 m pthread)
+set(HOLDFAST_PRIVATE_LIBRARIES lmdb lz4 lzf isal crypto lua5.1 xxhash m pthread)
 
 file(GLOB embedded_sources CONFIGURE_DEPENDS storage/embedded/*.c)
 add_library(embedded OBJECT ${embedded_sources})

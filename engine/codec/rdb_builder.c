@@ -68,7 +68,9 @@ static bool add_to_zset(struct builder *builder, const struct rdb_element *eleme
         builder->object = zset_create();
         zset_reserve(builder->object, builder->expected, builder->rules);
     }
-    return zset_add(builder->object, element->member, element->score, builder->rules);
+    double score = element->score;
+    return zset_update(builder->object, element->member, &score, ZSET_IF_ABSENT | ZSET_KEEP_SIGN,
+                       builder->rules) == ZSET_ADDED;
 }
 
 static bool adopt_zset(struct builder *builder, enum rdb_packing packing, struct slice bytes) {

@@ -1,25 +1,14 @@
 // The commands that treat a string as an array of bits.
 #include "engine/encodings/bitmap.h"
 
-#include "engine/base/memory.h"
 #include "engine/commands/bitmap_access.h"
 #include "engine/commands/families.h"
-
-enum {
-    // BITOP finishes this much of its result at a time, so that it stays in the processor's cache.
-    COMBINE_BLOCK_SIZE = 16 * 1024
-};
 
 // A range as a client gives it: inclusive, and counted from the end if negative.
 struct index_range {
     int64_t start;
     int64_t stop;
     bool in_bits;
-};
-
-struct operand {
-    struct slice bytes;
-    struct digits digits;
 };
 
 static void setbit_command(struct call *call) {
@@ -77,7 +66,7 @@ static struct bit_range resolve(struct index_range range, struct slice bytes) {
 
 static void count_in_string(struct call *call, struct slice bytes) {
     struct index_range range = {.start = 0, .stop = -1};
-    if (call->count == 3 || call->count > 5) {
+    if (call->count > 5) {
         call_fail(call, ERROR_TEXT_SYNTAX);
         return;
     }
@@ -143,76 +132,6 @@ static void bitpos_command(struct call *call) {
     }
 }
 
-static bool parse_operation(struct call *call, enum bit_operation *operation) {
-    static const char *const names[] = {
-        [BITS_AND] = "and", [BITS_OR] = "or", [BITS_XOR] = "xor", [BITS_NOT] = "not"};
-    for (*operation = 0; *operation < COUNT_OF(names); ++*operation) {
-        if (slice_is(call->arguments[1], names[*operation])) {
-            return *operation != BITS_NOT || call->count == 4 ||
-                   call_fail(call, "ERR BITOP NOT must be called with a single source key.");
-        }
-    }
-    return call_fail(call, ERROR_TEXT_SYNTAX);
-}
-
-// `result` starts as zeros, which is also what a short operand is padded with.
-static void combine(char *result, const struct operand *operands, size_t count,
-                    enum bit_operation operation) {
-    size_t shortest = SIZE_MAX;
-    size_t longest = 0;
-    for (size_t index = 0; index < count; index++) {
-        shortest = size_min(shortest, operands[index].bytes.length);
-        longest = size_max(longest, operands[index].bytes.length);
-    }
-    size_t length = operation == BITS_AND ? shortest : longest;
-    enum bit_operation first_operation = operation == BITS_NOT ? BITS_NOT : BITS_OR;
-    enum instruction_set set = processor_instructions();
-    for (size_t start = 0; start < length; start += COMBINE_BLOCK_SIZE) {
-        size_t block_end = size_min(length, start + COMBINE_BLOCK_SIZE);
-        for (size_t index = 0; index < count; index++) {
-            struct slice bytes = operands[index].bytes;
-            size_t end = size_min(block_end, bytes.length);
-            if (start < end) {
-                bitmap_combine(result + start, slice_of(bytes.data + start, end - start),
-                               index == 0 ? first_operation : operation, set);
-            }
-        }
-    }
-}
-
-static void store_combination(struct call *call, struct operand *operands, size_t count,
-                              enum bit_operation operation) {
-    size_t length = 0;
-    for (size_t index = 0; index < count; index++) {
-        struct operand *operand = &operands[index];
-        if (!bitmap_open_to_read(call, call->arguments[3 + index], &operand->digits,
-                                 &operand->bytes)) {
-            return;
-        }
-        length = size_max(length, operand->bytes.length);
-    }
-    struct slice key = call->arguments[2];
-    if (length > 0) {
-        struct entry *result = entry_new_editable(key, SLICE(""), NO_EXPIRY);
-        combine(entry_resize_string(result, length), operands, count, operation);
-        database_put(call->database, result);
-        call_changed(call, key, EVENT_STRING, "set");
-    } else if (database_delete(call->database, key)) {
-        call_changed(call, key, EVENT_GENERIC, "del");
-    }
-    reply_count(call->reply, length);
-}
-
-static void bitop_command(struct call *call) {
-    enum bit_operation operation = BITS_AND;
-    if (parse_operation(call, &operation)) {
-        size_t count = call->count - 3;
-        struct operand *operands = memory_allocate_zeroed(count, sizeof *operands);
-        store_combination(call, operands, count, operation);
-        memory_free(operands);
-    }
-}
-
 static const struct command_row rows[] = {
     {
         .name = "setbit",
@@ -241,7 +160,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_READONLY,
         .categories = CATEGORY_BITMAP,
         .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "key [start stop [BYTE | BIT]]",
+        .syntax = "key [start [stop [BYTE | BIT]]]",
         .summary = "Counts the bits that are set in a string, or in a part of it.",
     },
     {
@@ -253,16 +172,6 @@ static const struct command_row rows[] = {
         .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
         .syntax = "key bit [start [stop [BYTE | BIT]]]",
         .summary = "Finds the first 0 or 1 bit in a string, or in a part of it.",
-    },
-    {
-        .name = "bitop",
-        .handler = bitop_command,
-        .arity = -4,
-        .flags = COMMAND_WRITE | COMMAND_DENYOOM,
-        .categories = CATEGORY_BITMAP,
-        .keys = {KEY_AT(2, KEY_OW | KEY_UPDATE), KEY_RANGE(3, -1, 1, KEY_RO | KEY_ACCESS)},
-        .syntax = "<AND | OR | XOR | NOT> destination key [key ...]",
-        .summary = "Combines strings bit by bit, and stores the result.",
     },
 };
 

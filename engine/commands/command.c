@@ -68,7 +68,7 @@ static bool find_run(const struct key_spec *spec, int64_t count, const struct sl
             keys >= count) {
             return false;
         }
-        *last = (*first)++ + keys;
+        *last = (*first)++ + keys * spec->step;
     } else if (spec->last >= 0) {
         *last = *first + spec->last;
     } else if (spec->limit > 1) {

@@ -44,6 +44,15 @@ static void script_exists_command(struct call *call) {
     }
 }
 
+static void script_show_command(struct call *call) {
+    const struct script *script = cache_find(call->engine, call->arguments[2]);
+    if (script != NULL) {
+        reply_bulk(call->reply, cache_source(script));
+    } else {
+        call_fail(call, ERROR_TEXT_NO_SCRIPT);
+    }
+}
+
 static void script_flush_command(struct call *call) {
     if (!call_check_flush_mode(call, 2, "ERR SCRIPT FLUSH only support SYNC|ASYNC option")) {
         return;
@@ -130,6 +139,15 @@ static const struct command_row rows[] = {
         .categories = CATEGORY_SCRIPTING,
         .syntax = "sha1 [sha1 ...]",
         .summary = "Tells which of the scripts are in the cache.",
+    },
+    {
+        .name = "script|show",
+        .handler = script_show_command,
+        .arity = 3,
+        .flags = COMMAND_NOSCRIPT,
+        .categories = CATEGORY_SCRIPTING,
+        .syntax = "sha1",
+        .summary = "Returns the source of a cached script.",
     },
     {
         .name = "script|flush",

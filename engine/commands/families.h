@@ -4,6 +4,7 @@
 #include "engine/commands/table.h"
 
 extern const struct command_family string_family;
+extern const struct command_family string_comparison_family;
 extern const struct command_family key_family;
 extern const struct command_family expire_family;
 extern const struct command_family database_family;
@@ -22,6 +23,7 @@ extern const struct command_family counter_family;
 extern const struct command_family lcs_family;
 extern const struct command_family object_family;
 extern const struct command_family bitmap_family;
+extern const struct command_family bitop_family;
 extern const struct command_family bitfield_family;
 extern const struct command_family hyperloglog_family;
 extern const struct command_family geo_family;
@@ -33,6 +35,7 @@ extern const struct command_family stream_family;
 extern const struct command_family stream_read_family;
 extern const struct command_family stream_group_family;
 extern const struct command_family stream_claim_family;
+extern const struct command_family stream_removal_family;
 extern const struct command_family stream_info_family;
 extern const struct command_family bloom_family;
 extern const struct command_family bloom_dump_family;

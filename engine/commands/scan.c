@@ -23,6 +23,7 @@ struct scan {
     const struct slice *pattern; // NULL for any, like the type
     const struct slice *type;
     bool with_values;
+    const char *names_only_option; // the word that turns `with_values` off, or NULL
     uint64_t seen;
     size_t replies;
     struct buffer expired; // pointers to entries, which cannot be deleted while the dict is walked
@@ -74,8 +75,13 @@ static bool parse_option(struct scan *scan, size_t index, bool takes_type) {
 
 static bool parse_options(struct scan *scan, size_t first, bool takes_type) {
     bool valid = true;
-    for (size_t index = first; valid && index < scan->call->count; index += 2) {
-        valid = parse_option(scan, index, takes_type);
+    for (size_t index = first; valid && index < scan->call->count; index++) {
+        if (scan->names_only_option != NULL &&
+            slice_is(scan->call->arguments[index], scan->names_only_option)) {
+            scan->with_values = false;
+        } else {
+            valid = parse_option(scan, index++, takes_type);
+        }
     }
     return valid;
 }
@@ -160,8 +166,12 @@ static void visit_element(void *context, struct slice element, struct slice valu
     }
 }
 
-static void scan_collection(struct call *call, enum value_type type, scan_step_function *step) {
-    struct scan scan = {.call = call, .wanted = DEFAULT_COUNT, .with_values = type != VALUE_SET};
+static void scan_collection(struct call *call, enum value_type type, scan_step_function *step,
+                            const char *names_only_option) {
+    struct scan scan = {.call = call,
+                        .wanted = DEFAULT_COUNT,
+                        .with_values = type != VALUE_SET,
+                        .names_only_option = names_only_option};
     struct entry *entry = NULL;
     if (parse_cursor(call, call->arguments[2], &scan.cursor) &&
         call_read(call, call->arguments[1], type, &entry) &&
@@ -201,15 +211,15 @@ static uint64_t step_zset(const void *zset, struct scan *scan) {
 }
 
 static void hscan_command(struct call *call) {
-    scan_collection(call, VALUE_HASH, step_hash);
+    scan_collection(call, VALUE_HASH, step_hash, "novalues");
 }
 
 static void sscan_command(struct call *call) {
-    scan_collection(call, VALUE_SET, step_set);
+    scan_collection(call, VALUE_SET, step_set, NULL);
 }
 
 static void zscan_command(struct call *call) {
-    scan_collection(call, VALUE_ZSET, step_zset);
+    scan_collection(call, VALUE_ZSET, step_zset, "noscores");
 }
 
 // Only from a script: any other KEYS waits for the end of warm-up.
@@ -344,7 +354,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_READONLY,
         .categories = CATEGORY_HASH,
         .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "key cursor [MATCH pattern] [COUNT count]",
+        .syntax = "key cursor [MATCH pattern] [COUNT count] [NOVALUES]",
         .summary = "Walks the fields and values of a hash, a few at a time.",
     },
     {
@@ -364,7 +374,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_READONLY,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "key cursor [MATCH pattern] [COUNT count]",
+        .syntax = "key cursor [MATCH pattern] [COUNT count] [NOSCORES]",
         .summary = "Walks the members and scores of a sorted set, a few at a time.",
     },
 };

@@ -4,7 +4,7 @@
 // entries, so it is logged as the exact length that it left.
 #include "engine/base/memory.h"
 #include "engine/commands/families.h"
-#include "engine/commands/stream_access.h"
+#include "engine/commands/stream_removal.h"
 
 // For a trim with "~" and no LIMIT.
 enum {
@@ -17,6 +17,7 @@ enum {
 
 struct options {
     struct stream_trim trim;
+    enum removal_mode mode;
     bool trims;
     bool has_limit;
     bool must_exist;
@@ -42,6 +43,14 @@ static bool parse_threshold(struct call *call, struct options *options) {
                      : stream_access_parse_id(call, threshold, &options->trim.min_id);
 }
 
+// IDMP and IDMPAUTO. Another server passes on only the entries that were no duplicates.
+static bool skip_producer(struct call *call, struct options *options, size_t words) {
+    options->next += words;
+    return call_is_foreign(call) ||
+           call_fail(call,
+                     "ERR IDMP and IDMPAUTO are not supported: XADD cannot detect duplicates");
+}
+
 // Stops at the first argument that is no option.
 static bool parse_options(struct call *call, bool adds, struct options *options) {
     *options = (struct options){.trim.max_length = INT64_MAX, .next = 2};
@@ -60,6 +69,14 @@ static bool parse_options(struct call *call, bool adds, struct options *options)
         } else if (adds && slice_is(word, "nomkstream")) {
             options->must_exist = true;
             options->next++;
+        } else if (options->mode == REMOVAL_UNSTATED &&
+                   removal_mode_named(word) != REMOVAL_UNSTATED) {
+            options->mode = removal_mode_named(word);
+            options->next++;
+        } else if (adds && has_value && slice_is(word, "idmpauto")) {
+            valid = skip_producer(call, options, 2);
+        } else if (adds && options->next + 2 < call->count && slice_is(word, "idmp")) {
+            valid = skip_producer(call, options, 3);
         } else {
             break;
         }
@@ -93,6 +110,10 @@ static bool settle_options(struct call *call, bool adds, struct options *options
         trim->limit = default_limit(call_rules(call));
     }
     return true;
+}
+
+static bool minds_groups(const struct options *options) {
+    return options->mode == REMOVAL_DELREF || options->mode == REMOVAL_ACKED;
 }
 
 // ---- XADD ----
@@ -193,10 +214,14 @@ static void xadd_command(struct call *call) {
     }
     stream = stream != NULL ? stream : stream_access_create(call, key);
     stream_append(stream, id, field_count, pairs, call_rules(call));
-    bool trimmed = options.trims && stream_trim(stream, &options.trim) > 0;
+    bool trimmed =
+        options.trims && !minds_groups(&options) && stream_trim(stream, &options.trim) > 0;
     struct stream_id_text text;
     struct slice id_text = stream_id_format(id, &text);
     log_addition(call, id_text, options.next, trimmed ? stream->summary.length : -1);
+    if (options.trims && minds_groups(&options)) {
+        trimmed = stream_removal_trim(call, stream, &options.trim, options.mode) > 0;
+    }
     call_changed(call, key, EVENT_STREAM, "xadd");
     if (trimmed) {
         call_changed(call, key, EVENT_STREAM, "xtrim");
@@ -215,11 +240,13 @@ static void xtrim_command(struct call *call) {
         !settle_options(call, false, &options) || !stream_access_find(call, key, &stream)) {
         return;
     }
-    int64_t removed = stream != NULL ? stream_trim(stream, &options.trim) : 0;
+    int64_t removed = 0;
+    if (stream != NULL && minds_groups(&options)) {
+        removed = stream_removal_trim(call, stream, &options.trim, options.mode);
+    } else if (stream != NULL && (removed = stream_trim(stream, &options.trim)) > 0) {
+        stream_log_length(call, stream);
+    }
     if (removed > 0) {
-        struct digits digits;
-        CALL_LOG(call, SLICE("XTRIM"), key, SLICE("MAXLEN"),
-                 number_format_integer(stream->summary.length, &digits));
         call_changed(call, key, EVENT_STREAM, "xtrim");
     }
     reply_integer(call->reply, removed);
@@ -353,9 +380,8 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE | COMMAND_DENYOOM | COMMAND_FAST,
         .categories = CATEGORY_STREAM,
         .keys = {KEY_AT(1, KEY_RW | KEY_UPDATE)},
-        .syntax =
-            "key [NOMKSTREAM] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field "
-            "value [field value ...]",
+        .syntax = "key [NOMKSTREAM] [KEEPREF | DELREF | ACKED] [<MAXLEN | MINID> [= | ~] threshold "
+                  "[LIMIT count]] <* | id> field value [field value ...]",
         .summary = "Appends an entry to a stream, and may trim it.",
     },
     {
@@ -365,7 +391,7 @@ static const struct command_row rows[] = {
         .flags = COMMAND_WRITE,
         .categories = CATEGORY_STREAM,
         .keys = {KEY_AT(1, KEY_RW | KEY_DELETE)},
-        .syntax = "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count]",
+        .syntax = "key <MAXLEN | MINID> [= | ~] threshold [LIMIT count] [KEEPREF | DELREF | ACKED]",
         .summary = "Removes the oldest entries of a stream.",
     },
     {

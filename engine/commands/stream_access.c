@@ -88,6 +88,12 @@ bool stream_access_parse_end(struct call *call, struct slice text, struct stream
             call_fail(call, "ERR invalid end ID for the interval"));
 }
 
+void stream_log_length(struct call *call, const struct stream *stream) {
+    struct digits digits;
+    CALL_LOG(call, SLICE("XTRIM"), call->arguments[1], SLICE("MAXLEN"),
+             number_format_integer(stream->summary.length, &digits));
+}
+
 void stream_reply_idle_time(struct call *call, int64_t time) {
     reply_integer(call->reply, time < call->engine->now ? call->engine->now - time : 0);
 }
@@ -98,7 +104,12 @@ void stream_reply_id(struct reply *reply, struct stream_id id) {
 }
 
 void stream_reply_entry(struct reply *reply, const struct stream_entry *entry) {
-    reply_array(reply, 2);
+    stream_reply_extended_entry(reply, entry, 0);
+}
+
+void stream_reply_extended_entry(struct reply *reply, const struct stream_entry *entry,
+                                 size_t extra) {
+    reply_array(reply, 2 + extra);
     stream_reply_id(reply, entry->id);
     reply_array(reply, 2 * entry->field_count);
     for (struct stream_fields fields = stream_entry_fields(entry); stream_fields_next(&fields);) {

@@ -28,10 +28,16 @@ bool stream_access_check_ids(struct call *call, size_t first);
 bool stream_access_parse_start(struct call *call, struct slice text, struct stream_id *id);
 bool stream_access_parse_end(struct call *call, struct slice text, struct stream_id *id);
 
+// Logs a trim of the stream at the call's first argument, as the length that it has left.
+void stream_log_length(struct call *call, const struct stream *stream);
+
 // The milliseconds from `time` until now, or 0 if the clock has been set back.
 void stream_reply_idle_time(struct call *call, int64_t time);
 void stream_reply_id(struct reply *reply, struct stream_id id);
 void stream_reply_entry(struct reply *reply, const struct stream_entry *entry);
+// The same with `extra` more elements, which the caller adds.
+void stream_reply_extended_entry(struct reply *reply, const struct stream_entry *entry,
+                                 size_t extra);
 
 struct stream_range {
     struct stream_id start;

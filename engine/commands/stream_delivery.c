@@ -83,6 +83,9 @@ void stream_delivery_assign(struct stream_delivery *delivery, struct stream_id i
     stream_pending_assign(pending, id, consumer);
     pending->delivery_time = time;
     pending->delivery_count = count;
+    if (time < delivery->group->earliest_delivery) {
+        delivery->group->earliest_delivery = time;
+    }
     add_to_batch(delivery, id, pending);
 }
 

@@ -1,35 +1,15 @@
-// XREAD and XREADGROUP.
+// XREAD and XREADGROUP: what they ask for, and how they wait.
 #include "engine/base/memory.h"
 #include "engine/commands/families.h"
-#include "engine/commands/stream_delivery.h"
+#include "engine/commands/stream_serve.h"
 
 enum {
     LIMIT_AFTER_WAITING = 1000, // where the command has no COUNT
 };
 
-struct request {
-    bool in_group;             // the command is XREADGROUP
-    const struct slice *names; // of the group and the consumer
-    bool skips_pending;        // NOACK
-    bool blocks;
-    int64_t deadline;
-    int64_t limit; // for each stream; 0 for none
-    size_t first_key;
-    size_t key_count; // as many ids follow the keys
-};
-
-// One of the streams to read.
-struct source {
-    struct slice key;
-    struct stream *stream;
-    struct stream_group *group;
-    // In a group, STREAM_ID_MAX stands for ">", and any other id asks for the consumer's history.
-    struct stream_id after;
-};
-
 // ---- Parsing ----
 
-static bool parse_block(struct call *call, struct slice timeout, struct request *request) {
+static bool parse_block(struct call *call, struct slice timeout, struct read_request *request) {
     if (call->parent != NULL && (call->parent->command->row->flags & COMMAND_RUNS_QUEUE) == 0) {
         reply_error(call->reply, "ERR %.*s command is not allowed with BLOCK option from scripts",
                     SLICE_FORMAT_WHOLE(call->arguments[0]));
@@ -39,7 +19,8 @@ static bool parse_block(struct call *call, struct slice timeout, struct request 
     return call_parse_timeout_milliseconds(call, timeout, &request->deadline);
 }
 
-static bool require_group(struct call *call, const struct request *request, const char *option) {
+static bool require_group(struct call *call, const struct read_request *request,
+                          const char *option) {
     if (!request->in_group) {
         reply_error(call->reply,
                     "ERR The %s option is only supported by XREADGROUP. You called XREAD instead.",
@@ -48,8 +29,16 @@ static bool require_group(struct call *call, const struct request *request, cons
     return request->in_group;
 }
 
+static bool parse_claim(struct call *call, struct slice text, struct read_request *request) {
+    request->claims = true;
+    return require_group(call, request, "CLAIM") &&
+           call_parse_bounded(call, text, 0, INT64_MAX,
+                              "ERR min-idle-time is not an integer or out of range",
+                              "ERR min-idle-time must be a positive integer", &request->min_idle);
+}
+
 // Moves `index` to the option's last argument.
-static bool parse_option(struct call *call, size_t *index, struct request *request) {
+static bool parse_option(struct call *call, size_t *index, struct read_request *request) {
     struct slice word = call->arguments[*index];
     size_t following = call->count - *index - 1;
     if (following >= 1 && slice_is(word, "block")) {
@@ -57,6 +46,17 @@ static bool parse_option(struct call *call, size_t *index, struct request *reque
     }
     if (following >= 1 && slice_is(word, "count")) {
         return call_parse_integer(call, call->arguments[++*index], NULL, &request->limit);
+    }
+    if (following >= 1 && slice_is(word, "maxcount")) {
+        return call_parse_bounded(call, call->arguments[++*index], 1, INT64_MAX, NULL,
+                                  "ERR MAXCOUNT must be a positive integer", &request->total_limit);
+    }
+    if (following >= 1 && slice_is(word, "maxsize")) {
+        return call_parse_bounded(call, call->arguments[++*index], 1, INT64_MAX, NULL,
+                                  "ERR MAXSIZE must be a positive integer", &request->size_limit);
+    }
+    if (following >= 1 && slice_is(word, "claim")) {
+        return parse_claim(call, call->arguments[++*index], request);
     }
     if (following >= 1 && slice_is(word, "streams")) {
         request->first_key = *index + 1;
@@ -78,11 +78,14 @@ static bool parse_option(struct call *call, size_t *index, struct request *reque
     return call_fail(call, ERROR_TEXT_SYNTAX);
 }
 
-static bool parse_request(struct call *call, struct request *request) {
+static bool parse_request(struct call *call, struct read_request *request) {
     for (size_t index = 1; index < call->count; index++) {
         if (!parse_option(call, &index, request)) {
             return false;
         }
+    }
+    if (request->total_limit > 0 && request->total_limit < request->limit) {
+        return call_fail(call, "ERR MAXCOUNT must be greater than or equal to COUNT");
     }
     if (request->limit <= 0) {
         request->limit = call->ready_key != NULL ? LIMIT_AFTER_WAITING : 0;
@@ -94,8 +97,19 @@ static bool parse_request(struct call *call, struct request *request) {
            call_fail(call, "ERR Missing GROUP option for XREADGROUP");
 }
 
-static bool parse_position(struct call *call, const struct request *request, size_t number,
-                           struct source *source) {
+// For "+". In an empty stream the next entry will be the last.
+static struct stream_id id_before_last_entry(const struct stream *stream) {
+    struct stream_entry last;
+    if (stream == NULL) {
+        return STREAM_ID_MIN;
+    }
+    return stream_at_or_before(stream, STREAM_ID_MAX, &last) && stream_id_decrement(&last.id)
+               ? last.id
+               : stream->summary.last_id;
+}
+
+static bool parse_position(struct call *call, const struct read_request *request, size_t number,
+                           struct read_source *source) {
     struct slice text = call->arguments[request->first_key + request->key_count + number];
     if (slice_is(text, "$")) {
         source->after = source->stream != NULL ? source->stream->summary.last_id : STREAM_ID_MIN;
@@ -104,6 +118,10 @@ static bool parse_position(struct call *call, const struct request *request, siz
                                "to read the history of this consumer by specifying a proper ID, or "
                                "use the > ID to get new messages. The $ ID would just return an "
                                "empty result set.");
+    }
+    if (slice_is(text, "+") && !request->in_group) {
+        source->after = id_before_last_entry(source->stream);
+        return true;
     }
     if (slice_is(text, ">")) {
         source->after = STREAM_ID_MAX;
@@ -114,9 +132,9 @@ static bool parse_position(struct call *call, const struct request *request, siz
     return stream_access_parse_id(call, text, &source->after);
 }
 
-static bool open_source(struct call *call, const struct request *request, size_t number,
-                        struct source *source) {
-    *source = (struct source){.key = call->arguments[request->first_key + number]};
+static bool open_source(struct call *call, const struct read_request *request, size_t number,
+                        struct read_source *source) {
+    *source = (struct read_source){.key = call->arguments[request->first_key + number]};
     if (!stream_access_read(call, source->key, &source->stream)) {
         return false;
     }
@@ -132,9 +150,9 @@ static bool open_source(struct call *call, const struct request *request, size_t
 }
 
 // For a call that has waited, and whose arguments are therefore valid.
-static bool open_ready_source(struct call *call, const struct request *request,
-                              struct source *source) {
-    *source = (struct source){.key = *call->ready_key};
+static bool open_ready_source(struct call *call, const struct read_request *request,
+                              struct read_source *source) {
+    *source = (struct read_source){.key = *call->ready_key};
     const struct entry *entry = database_find(call->database, source->key);
     if (entry != NULL && entry_type(entry) == VALUE_STREAM) {
         source->stream = entry_object(entry);
@@ -155,102 +173,30 @@ static bool open_ready_source(struct call *call, const struct request *request,
     return parse_position(call, request, number, source);
 }
 
-// ---- Serving ----
-
-static void deliver_news(struct call *call, const struct request *request,
-                         const struct source *source, struct stream_entry entry) {
-    struct stream_delivery delivery;
-    stream_delivery_begin(&delivery, call, source->key, source->group, request->names[1]);
-    stream_delivery_consumer(&delivery);
-    size_t mark = reply_mark(call->reply);
-    size_t count = 0;
-    do {
-        stream_reply_entry(call->reply, &entry);
-        stream_advance_group(source->stream, source->group, entry.id);
-        if (!request->skips_pending) {
-            stream_delivery_assign(&delivery, entry.id, call->engine->now, 1);
-        }
-    } while (++count != (size_t)request->limit && stream_next(source->stream, &entry));
-    reply_finish_array(call->reply, mark, count);
-    stream_delivery_end(&delivery);
-}
-
-static void deliver_history(struct call *call, const struct request *request,
-                            const struct source *source) {
-    struct stream_delivery delivery;
-    stream_delivery_begin(&delivery, call, source->key, source->group, request->names[1]);
-    const struct stream_index *owned = &stream_delivery_consumer(&delivery)->pending;
-    size_t mark = reply_mark(call->reply);
-    size_t count = 0;
-    for (const struct stream_item *item = stream_index_after(owned, source->after); item != NULL;) {
-        struct stream_id id = item->id;
-        const struct stream_pending *pending = item->value;
-        struct stream_entry entry;
-        if (stream_find(source->stream, id, &entry)) {
-            stream_reply_entry(call->reply, &entry);
-            stream_delivery_assign(&delivery, id, call->engine->now,
-                                   stream_count_up(pending->delivery_count));
-        } else {
-            reply_array(call->reply, 2);
-            stream_reply_id(call->reply, id);
-            reply_null_array(call->reply);
-        }
-        item = ++count != (size_t)request->limit ? stream_index_after(owned, id) : NULL;
-    }
-    reply_finish_array(call->reply, mark, count);
-    stream_delivery_end(&delivery);
-}
-
-// Returns whether the stream has a part in the reply.
-static bool serve(struct call *call, const struct request *request, const struct source *source) {
-    bool in_group = request->names != NULL && source->group != NULL;
-    bool wants_history = in_group && !stream_id_equal(source->after, STREAM_ID_MAX);
-    struct stream_id start = in_group ? source->group->last_id : source->after;
-    struct stream_entry first;
-    if (!wants_history && (source->stream == NULL || !stream_id_increment(&start) ||
-                           !stream_at_or_after(source->stream, start, &first))) {
-        return false;
-    }
-    if (call->reply->protocol == 2) {
-        reply_array(call->reply, 2);
-    }
-    reply_bulk(call->reply, source->key);
-    if (wants_history) {
-        deliver_history(call, request, source);
-    } else if (in_group) {
-        deliver_news(call, request, source, first);
-    } else {
-        struct stream_range range = {.start = start, .end = STREAM_ID_MAX, .limit = request->limit};
-        stream_reply_range(call->reply, source->stream, &range);
-    }
-    return true;
-}
-
-// Returns false, without a reply, if no stream has anything.
-static bool serve_all(struct call *call, const struct request *request,
-                      const struct source *sources, size_t count) {
-    size_t mark = reply_mark(call->reply);
-    size_t served = 0;
-    for (size_t number = 0; number < count; number++) {
-        served += serve(call, request, &sources[number]);
-    }
-    if (served > 0) {
-        (call->reply->protocol == 2 ? reply_finish_array : reply_finish_map)(call->reply, mark,
-                                                                             served);
-    }
-    return served > 0;
-}
-
 // ---- Waiting ----
 
-static void wait_or_give_up(struct call *call, const struct request *request,
-                            const struct slice *arguments) {
+// When the first pending entry may have become idle enough to be claimed, or 0 for never.
+static int64_t next_claim_time(const struct read_request *request,
+                               const struct read_source *sources, size_t count) {
+    int64_t earliest = INT64_MAX;
+    for (size_t number = 0; request->claims && number < count; number++) {
+        const struct stream_group *group = sources[number].group;
+        if (group != NULL && group->earliest_delivery < earliest) {
+            earliest = group->earliest_delivery;
+        }
+    }
+    return earliest < INT64_MAX - request->min_idle ? earliest + request->min_idle : 0;
+}
+
+static void wait_or_give_up(struct call *call, const struct read_request *request,
+                            const struct slice *arguments, int64_t retry_time) {
     struct wait_request wait = {
         .keys = &arguments[request->first_key],
         .key_count = request->key_count,
         .type = VALUE_STREAM,
         .wakes_if_gone = request->in_group,
         .deadline = request->deadline,
+        .retry_time = retry_time,
         .count = call->count,
         .arguments = arguments,
     };
@@ -259,43 +205,44 @@ static void wait_or_give_up(struct call *call, const struct request *request,
     }
 }
 
-// "$" must go on meaning the id that it means now.
-static void wait_from_here(struct call *call, const struct request *request,
-                           const struct source *sources) {
+// "$" and "+" must go on meaning the ids that they mean now.
+static void wait_from_here(struct call *call, const struct read_request *request,
+                           const struct read_source *sources) {
     struct slice *arguments = memory_duplicate(call->arguments, call->count * sizeof *arguments);
     struct stream_id_text *texts = memory_resize_array(NULL, request->key_count, sizeof *texts);
     struct slice *ids = &arguments[request->first_key + request->key_count];
     for (size_t number = 0; number < request->key_count; number++) {
-        if (slice_is(ids[number], "$")) {
+        if (slice_is(ids[number], "$") || slice_is(ids[number], "+")) {
             ids[number] = stream_id_format(sources[number].after, &texts[number]);
         }
     }
-    wait_or_give_up(call, request, arguments);
+    wait_or_give_up(call, request, arguments,
+                    next_claim_time(request, sources, request->key_count));
     memory_free(texts);
     memory_free(arguments);
 }
 
-static void read_ready_stream(struct call *call, const struct request *request) {
-    struct source source;
-    if (open_ready_source(call, request, &source) && !serve_all(call, request, &source, 1)) {
-        wait_or_give_up(call, request, call->arguments);
+static void read_ready_stream(struct call *call, const struct read_request *request) {
+    struct read_source source;
+    if (open_ready_source(call, request, &source) && !stream_serve(call, request, &source, 1)) {
+        wait_or_give_up(call, request, call->arguments, next_claim_time(request, &source, 1));
     }
 }
 
-static void read_all_streams(struct call *call, const struct request *request) {
-    struct source *sources = memory_allocate_zeroed(request->key_count, sizeof *sources);
+static void read_all_streams(struct call *call, const struct read_request *request) {
+    struct read_source *sources = memory_allocate_zeroed(request->key_count, sizeof *sources);
     bool valid = true;
     for (size_t number = 0; valid && number < request->key_count; number++) {
         valid = open_source(call, request, number, &sources[number]);
     }
-    if (valid && !serve_all(call, request, sources, request->key_count)) {
+    if (valid && !stream_serve(call, request, sources, request->key_count)) {
         wait_from_here(call, request, sources);
     }
     memory_free(sources);
 }
 
 static void read_streams(struct call *call, bool in_group) {
-    struct request request = {.in_group = in_group};
+    struct read_request request = {.in_group = in_group};
     if (parse_request(call, &request)) {
         (call->ready_key != NULL ? read_ready_stream : read_all_streams)(call, &request);
     }
@@ -340,7 +287,8 @@ static const struct command_row rows[] = {
         .categories = CATEGORY_STREAM,
         .keys = {KEYS_AFTER_STREAMS(1)},
         .find_keys = find_keys,
-        .syntax = "[COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]",
+        .syntax = "[COUNT count] [MAXCOUNT count] [MAXSIZE bytes] [BLOCK milliseconds] STREAMS key "
+                  "[key ...] id [id ...]",
         .summary = "Returns the entries after an id in each stream, or waits for one.",
     },
     {
@@ -351,8 +299,9 @@ static const struct command_row rows[] = {
         .categories = CATEGORY_STREAM,
         .keys = {KEYS_AFTER_STREAMS(4)},
         .find_keys = find_keys,
-        .syntax = "GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key "
-                  "[key ...] id [id ...]",
+        .syntax =
+            "GROUP group consumer [COUNT count] [MAXCOUNT count] [MAXSIZE bytes] "
+            "[BLOCK milliseconds] [CLAIM min-idle-time] [NOACK] STREAMS key [key ...] id [id ...]",
         .summary = "Gives a consumer its group's next entries, or its own pending ones again.",
     },
 };

@@ -3,68 +3,7 @@
 #include "engine/base/memory.h"
 #include "engine/commands/deadline.h"
 #include "engine/commands/families.h"
-
-enum option {
-    OPTION_NX = 1 << 0,
-    OPTION_XX = 1 << 1,
-    OPTION_GET = 1 << 2,
-    OPTION_KEEPTTL = 1 << 3,
-    OPTION_PERSIST = 1 << 4,
-    OPTION_EX = 1 << 5,
-    OPTION_PX = 1 << 6,
-    OPTION_EXAT = 1 << 7,
-    OPTION_PXAT = 1 << 8,
-    CONDITION_OPTIONS = OPTION_NX | OPTION_XX,
-    TIME_OPTIONS = OPTION_EX | OPTION_PX | OPTION_EXAT | OPTION_PXAT,
-    EXPIRY_OPTIONS = TIME_OPTIONS | OPTION_KEEPTTL | OPTION_PERSIST,
-};
-
-struct options {
-    unsigned given;
-    struct slice time; // with one of TIME_OPTIONS
-};
-
-static unsigned find_option(struct slice word) {
-    static const char *const words[] = {"nx", "xx", "get",  "keepttl", "persist",
-                                        "ex", "px", "exat", "pxat"};
-    for (unsigned bit = 0; bit < COUNT_OF(words); bit++) {
-        if (slice_is(word, words[bit])) {
-            return 1U << bit;
-        }
-    }
-    return 0;
-}
-
-static bool has_several(unsigned options) {
-    return (options & (options - 1)) != 0;
-}
-
-static bool parse_options(struct call *call, size_t first, unsigned allowed,
-                          struct options *options) {
-    *options = (struct options){0};
-    for (size_t index = first; index < call->count; index++) {
-        unsigned option = find_option(call->arguments[index]) & allowed;
-        bool takes_time = (option & TIME_OPTIONS) != 0;
-        options->given |= option;
-        if (option == 0 || (takes_time && index + 1 == call->count) ||
-            has_several(options->given & CONDITION_OPTIONS) ||
-            has_several(options->given & EXPIRY_OPTIONS)) {
-            return call_fail(call, ERROR_TEXT_SYNTAX);
-        }
-        if (takes_time) {
-            options->time = call->arguments[++index];
-        }
-    }
-    return true;
-}
-
-static bool parse_deadline(struct call *call, struct options options, int64_t *deadline) {
-    struct time_form form = {.in_seconds = (options.given & (OPTION_EX | OPTION_EXAT)) != 0,
-                             .relative = (options.given & (OPTION_EX | OPTION_PX)) != 0};
-    *deadline = NO_EXPIRY;
-    return (options.given & TIME_OPTIONS) == 0 ||
-           deadline_parse_positive(call, options.time, form, deadline);
-}
+#include "engine/commands/string_options.h"
 
 // Null for a missing key.
 static void reply_string(struct reply *reply, const struct entry *entry) {
@@ -92,62 +31,84 @@ static void put_and_log(struct call *call, struct slice key, struct slice value,
     }
 }
 
-static void set_with(struct call *call, struct slice value, struct options options) {
-    struct slice key = call->arguments[1];
-    bool returns_old = (options.given & OPTION_GET) != 0;
-    struct entry *old = NULL;
-    int64_t expiry = NO_EXPIRY;
-    if (!parse_deadline(call, options, &expiry) ||
-        (returns_old && !call_read(call, key, VALUE_STRING, &old))) {
-        return;
-    }
-    if (!returns_old && (options.given & (CONDITION_OPTIONS | OPTION_KEEPTTL)) != 0) {
-        old = database_find(call->database, key);
-    }
-    bool declined = (options.given & (old != NULL ? OPTION_NX : OPTION_XX)) != 0;
-    if (returns_old || declined) {
-        reply_string(call->reply, returns_old ? old : NULL);
-    } else {
-        reply_ok(call->reply);
-    }
-    if (declined) {
-        return;
-    }
-    if ((options.given & OPTION_KEEPTTL) != 0 && old != NULL) {
-        expiry = entry_expiry(old);
-    }
-    put_and_log(call, key, value, expiry);
-    if ((options.given & TIME_OPTIONS) != 0) {
+// `old` is what the key holds. It is looked at only for KEEPTTL.
+static void store(struct call *call, struct slice key, struct slice value, const struct entry *old,
+                  unsigned options, int64_t deadline) {
+    bool keeps_expiry = (options & OPTION_KEEPTTL) != 0 && old != NULL;
+    put_and_log(call, key, value, keeps_expiry ? entry_expiry(old) : deadline);
+    if ((options & TIME_OPTIONS) != 0) {
         database_announce(call->database, key, EVENT_GENERIC, "expire");
     }
 }
 
+static bool presence_suits(unsigned options, const struct entry *entry) {
+    return (options & (entry != NULL ? OPTION_NX : OPTION_XX)) == 0;
+}
+
+// Another server passes a SET on only if its comparison has held there.
+static bool check_condition(struct call *call, const struct string_options *options,
+                            const struct entry *old, bool *holds) {
+    *holds = presence_suits(options->given, old);
+    return (options->given & OPTION_COMPARISON) == 0 || call_is_foreign(call) ||
+           (call_check_type(call, old, VALUE_STRING) &&
+            comparison_evaluate(call, &options->comparison, old, holds));
+}
+
+static void set_with(struct call *call, struct slice value, const struct string_options *options) {
+    struct slice key = call->arguments[1];
+    bool returns_old = (options->given & OPTION_GET) != 0;
+    struct entry *old = NULL;
+    int64_t deadline = NO_EXPIRY;
+    if (!string_options_deadline(call, options, &deadline) ||
+        (returns_old && !call_read(call, key, VALUE_STRING, &old))) {
+        return;
+    }
+    if (!returns_old && (options->given & (CONDITION_OPTIONS | OPTION_KEEPTTL)) != 0) {
+        old = database_find(call->database, key);
+    }
+    bool holds = true;
+    if (!check_condition(call, options, old, &holds)) {
+        return;
+    }
+    if (returns_old || !holds) {
+        reply_string(call->reply, returns_old ? old : NULL);
+    } else {
+        reply_ok(call->reply);
+    }
+    if (holds) {
+        store(call, key, value, old, options->given, deadline);
+    }
+}
+
 static void set_command(struct call *call) {
-    struct options options;
-    if (parse_options(call, 3, ~(unsigned)OPTION_PERSIST, &options)) {
-        set_with(call, call->arguments[2], options);
+    struct string_options options;
+    if (string_options_parse(call, 3, ~(unsigned)OPTION_PERSIST, &options)) {
+        set_with(call, call->arguments[2], &options);
     }
 }
 
 static void find_set_keys(size_t count, const struct slice *arguments, key_visit_function *visit,
                           void *context) {
     bool reads = false;
+    struct comparison unused;
     for (size_t index = 3; index < count; index++) {
-        reads |= slice_is(arguments[index], "get");
+        reads |= slice_is(arguments[index], "get") || comparison_parse(arguments[index], &unused);
     }
     visit(context, 1, reads ? KEY_RW | KEY_ACCESS | KEY_UPDATE : KEY_OW | KEY_UPDATE);
 }
 
 static void setex_command(struct call *call) {
-    set_with(call, call->arguments[3], (struct options){OPTION_EX, call->arguments[2]});
+    set_with(call, call->arguments[3],
+             &(struct string_options){.given = OPTION_EX, .time = call->arguments[2]});
 }
 
 static void psetex_command(struct call *call) {
-    set_with(call, call->arguments[3], (struct options){OPTION_PX, call->arguments[2]});
+    set_with(call, call->arguments[3],
+             &(struct string_options){.given = OPTION_PX, .time = call->arguments[2]});
 }
 
 static void getset_command(struct call *call) {
-    set_with(call, call->arguments[2], (struct options){.given = OPTION_GET});
+    set_with(call, call->arguments[2], &(struct string_options){.given = OPTION_GET});
 }
 
 static void setnx_command(struct call *call) {
@@ -167,12 +128,12 @@ static void get_command(struct call *call) {
 
 static void getex_command(struct call *call) {
     struct slice key = call->arguments[1];
-    struct options options;
+    struct string_options options;
     struct entry *entry = NULL;
     int64_t deadline = NO_EXPIRY;
-    if (!parse_options(call, 2, TIME_OPTIONS | OPTION_PERSIST, &options) ||
+    if (!string_options_parse(call, 2, TIME_OPTIONS | OPTION_PERSIST, &options) ||
         !call_read(call, key, VALUE_STRING, &entry) ||
-        (entry != NULL && !parse_deadline(call, options, &deadline))) {
+        (entry != NULL && !string_options_deadline(call, &options, &deadline))) {
         return;
     }
     reply_string(call->reply, entry);
@@ -234,6 +195,41 @@ static void msetnx_command(struct call *call) {
         put_pairs(call);
     }
     reply_integer(call->reply, all_missing);
+}
+
+// `end` is the index after the last pair.
+static bool parse_pair_count(struct call *call, size_t *end) {
+    int64_t pairs = 0;
+    if (!call_parse_range(call, call->arguments[1], 1, INT32_MAX, "ERR invalid numkeys value",
+                          &pairs)) {
+        return false;
+    }
+    *end = 2 + 2 * (size_t)pairs;
+    return *end <= call->count || call_fail(call, "ERR wrong number of key-value pairs");
+}
+
+static void msetex_command(struct call *call) {
+    const unsigned allowed = OPTION_NX | OPTION_XX | OPTION_KEEPTTL | TIME_OPTIONS;
+    const struct slice *arguments = call->arguments;
+    struct string_options options;
+    size_t end = 0;
+    int64_t deadline = NO_EXPIRY;
+    if (!parse_pair_count(call, &end) || !string_options_parse(call, end, allowed, &options) ||
+        !string_options_deadline(call, &options, &deadline)) {
+        return;
+    }
+    bool holds = true;
+    for (size_t index = 2; holds && (options.given & CONDITION_OPTIONS) != 0 && index < end;
+         index += 2) {
+        holds = presence_suits(options.given, database_find(call->database, arguments[index]));
+    }
+    for (size_t index = 2; holds && index < end; index += 2) {
+        const struct entry *old = (options.given & OPTION_KEEPTTL) != 0
+                                      ? database_find(call->database, arguments[index])
+                                      : NULL;
+        store(call, arguments[index], arguments[index + 1], old, options.given, deadline);
+    }
+    reply_integer(call->reply, holds);
 }
 
 static size_t length_of(const struct entry *entry) {
@@ -336,8 +332,9 @@ static const struct command_row rows[] = {
         .categories = CATEGORY_STRING,
         .keys = {KEY_AT(1, KEY_RW | KEY_ACCESS | KEY_UPDATE | KEY_VARIABLE_FLAGS)},
         .find_keys = find_set_keys,
-        .syntax = "key value [NX | XX] [GET] [EX seconds | PX milliseconds | EXAT unix-seconds | "
-                  "PXAT unix-milliseconds | KEEPTTL]",
+        .syntax = "key value [NX | XX | IFEQ value | IFNE value | IFDEQ digest | IFDNE digest] "
+                  "[GET] [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT "
+                  "unix-milliseconds | KEEPTTL]",
         .summary = "Stores a string, in place of whatever the key held.",
     },
     {
@@ -430,6 +427,17 @@ static const struct command_row rows[] = {
         .keys = {KEY_RANGE(1, -1, 2, KEY_OW | KEY_INSERT)},
         .syntax = "key value [key value ...]",
         .summary = "Stores several strings if all their keys are missing.",
+    },
+    {
+        .name = "msetex",
+        .handler = msetex_command,
+        .arity = -4,
+        .flags = COMMAND_WRITE | COMMAND_DENYOOM,
+        .categories = CATEGORY_STRING,
+        .keys = {{.layout = KEYS_COUNTED, .flags = KEY_OW | KEY_UPDATE, .start = 1, .step = 2}},
+        .syntax = "numkeys key value [key value ...] [NX | XX] [EX seconds | PX milliseconds | "
+                  "EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]",
+        .summary = "Stores several strings with one expiry, all of them or none.",
     },
     {
         .name = "append",

@@ -195,15 +195,26 @@ static void zmscore_command(struct call *call) {
 }
 
 static void reply_rank(struct call *call, enum zset_direction direction) {
+    bool with_score = call->count == 4 && slice_is(call->arguments[3], "withscore");
     const struct zset *zset = NULL;
-    if (!call_read_zset(call, call->arguments[1], &zset)) {
+    if ((call->count > 4 && !call_fail_arity(call)) ||
+        (call->count == 4 && !with_score && !call_fail(call, ERROR_TEXT_SYNTAX)) ||
+        !call_read_zset(call, call->arguments[1], &zset)) {
         return;
     }
     size_t rank = 0;
-    if (zset != NULL && zset_rank(zset, call->arguments[2], &rank)) {
-        reply_count(call->reply, direction == ZSET_ASCENDING ? rank : zset_count(zset) - 1 - rank);
+    if (zset == NULL || !zset_rank(zset, call->arguments[2], &rank)) {
+        (with_score ? reply_null_array : reply_null)(call->reply);
+        return;
+    }
+    rank = direction == ZSET_ASCENDING ? rank : zset_count(zset) - 1 - rank;
+    double score = 0;
+    if (with_score && zset_score(zset, call->arguments[2], &score)) {
+        reply_array(call->reply, 2);
+        reply_count(call->reply, rank);
+        reply_double(call->reply, score);
     } else {
-        reply_null(call->reply);
+        reply_count(call->reply, rank);
     }
 }
 
@@ -363,21 +374,21 @@ static const struct command_row rows[] = {
     {
         .name = "zrank",
         .handler = zrank_command,
-        .arity = 3,
+        .arity = -3,
         .flags = COMMAND_READONLY | COMMAND_FAST,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "key member",
+        .syntax = "key member [WITHSCORE]",
         .summary = "Gives a member's rank, counted from the lowest score.",
     },
     {
         .name = "zrevrank",
         .handler = zrevrank_command,
-        .arity = 3,
+        .arity = -3,
         .flags = COMMAND_READONLY | COMMAND_FAST,
         .categories = CATEGORY_SORTEDSET,
         .keys = {KEY_AT(1, KEY_RO | KEY_ACCESS)},
-        .syntax = "key member",
+        .syntax = "key member [WITHSCORE]",
         .summary = "Gives a member's rank, counted from the highest score.",
     },
     {

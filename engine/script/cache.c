@@ -10,6 +10,8 @@
 struct cached_script {
     struct script script;
     struct script_digest digest;
+    size_t source_length;
+    char source[];
 };
 
 struct compilation {
@@ -76,13 +78,20 @@ const struct script *cache_load(struct call *call, struct slice source) {
         return NULL;
     }
 
-    struct cached_script *cached = memory_allocate(sizeof *cached);
+    struct cached_script *cached = memory_allocate(sizeof *cached + source.length);
+    cached->source_length = source.length;
+    memcpy(cached->source, source.data, source.length);
     cached->digest = digest;
     cached->script = (struct script){SCRIPT_KIND_EVAL, script_digest_slice(&cached->digest),
                                      shebang.flags, cache->sandbox, compilation.reference};
     dict_insert(&cache->scripts, cached, dict_hash(&cache->scripts, cached->script.name));
     cache->bytes += source.length;
     return &cached->script;
+}
+
+struct slice cache_source(const struct script *script) {
+    const struct cached_script *cached = (const struct cached_script *)script; // its first member
+    return slice_of(cached->source, cached->source_length);
 }
 
 void cache_flush(struct engine *engine) {

@@ -14,6 +14,8 @@ struct cache {
 const struct script *cache_find(struct engine *engine, struct slice digest);
 // Compiles the source unless it is there. Replies with an error if it returns NULL.
 const struct script *cache_load(struct call *call, struct slice source);
+// Of a script that one of these two has returned.
+struct slice cache_source(const struct script *script);
 
 void cache_flush(struct engine *engine);
 // Takes a cache or NULL, on any thread.

@@ -34,6 +34,9 @@ struct stream_group {
     int64_t entries_read;
     struct stream_index pending;
     struct stream_roster consumers;
+    // No pending entry that is still in the stream was delivered before this. It only spares
+    // searches, and is not stored: 0 is always right.
+    int64_t earliest_delivery;
 };
 
 // The group or consumer of this name, or NULL.

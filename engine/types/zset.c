@@ -168,11 +168,11 @@ size_t zset_count_below_member(const struct zset *zset, struct slice member, boo
 
 // Changes
 
-// Redis's listpack drops the sign of a zero and its skiplist keeps it. Here both drop it, as a
-// replay may meet the other encoding and must still give the same bits.
-static double storable(double score) {
+// Redis's listpack drops the sign of a zero and its skiplist keeps it. Here a command drops it in
+// both, as a replay may meet the other encoding and must still give the same bits.
+static double storable(double score, unsigned flags) {
     assert(!isnan(score));
-    return score == 0 ? 0 : score;
+    return score == 0 && (flags & ZSET_KEEP_SIGN) == 0 ? 0 : score;
 }
 
 static void insert(struct zset *zset, struct place place, struct slice member, double score,
@@ -205,7 +205,7 @@ enum zset_outcome zset_update(struct zset *zset, struct slice member, double *sc
         return ZSET_DECLINED;
     }
     if (!place.found) {
-        insert(zset, place, member, storable(*score), rules);
+        insert(zset, place, member, storable(*score, flags), rules);
         return ZSET_ADDED;
     }
     double current = score_at(zset, place);
@@ -222,7 +222,7 @@ enum zset_outcome zset_update(struct zset *zset, struct slice member, double *sc
     if (*score == current) {
         return ZSET_UNCHANGED;
     }
-    rescore(zset, place, member, storable(*score));
+    rescore(zset, place, member, storable(*score, flags));
     return ZSET_RESCORED;
 }
 

@@ -2,7 +2,8 @@
 // while it is within the rules, and from then on a skiplist with a dict; it never converts back.
 //
 // A member's rank is the number of members before it. Ranges of scores or of members are turned
-// into runs of ranks, and all else works on those. A score is never NaN, and -0 is stored as 0.
+// into runs of ranks, and all else works on those. A score is never NaN, and is -0 only if it was
+// loaded so.
 //
 // What a function hands out lives in the set or in the `zset_item` that came with the call, and is
 // valid until either changes. What is passed in must not point into a set that the call changes.
@@ -48,6 +49,7 @@ enum zset_update_flag {
     ZSET_IF_GREATER = 1 << 2,
     ZSET_IF_LESS = 1 << 3,
     ZSET_INCREMENT = 1 << 4,
+    ZSET_KEEP_SIGN = 1 << 5, // of a zero; for loading, and no option of ZADD
 };
 
 enum zset_outcome {

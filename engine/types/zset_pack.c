@@ -7,7 +7,7 @@
 #include "engine/encodings/dict.h"
 
 struct slice zset_pack_encode_score(double score, struct digits *digits) {
-    if (fabs(score) <= 0x1p62 && score == (double)(int64_t)score) {
+    if (score != 0 && fabs(score) <= 0x1p62 && score == (double)(int64_t)score) {
         return number_format_integer((int64_t)score, digits);
     }
     return number_format_double(score, digits);
@@ -20,9 +20,7 @@ static bool decode_score(const struct listpack *pack, size_t score_position, dou
         return true;
     }
     struct digits digits;
-    bool valid = number_parse_double(listpack_get(pack, score_position, &digits), score);
-    *score = *score == 0 ? 0 : *score; // older versions of Redis wrote "-0"
-    return valid;
+    return number_parse_double(listpack_get(pack, score_position, &digits), score);
 }
 
 static bool precedes(const struct zset_item *item, struct slice member, double score) {

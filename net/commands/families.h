@@ -26,6 +26,7 @@ extern const struct command_family latency_family;
 extern const struct command_family monitor_family;
 extern const struct command_family replication_family;
 extern const struct command_family failover_family;
+extern const struct command_family wait_family;
 extern const struct command_family unsupported_family;
 
 void server_families_register(struct command_table *table);

@@ -1,5 +1,4 @@
-// REPLICAOF, PSYNC, REPLCONF, ROLE and WAIT.
-#include "engine/base/memory.h"
+// REPLICAOF, PSYNC, REPLCONF and ROLE.
 #include "net/commands/families.h"
 #include "net/commands/services.h"
 #include "net/config/types.h"
@@ -98,14 +97,27 @@ static void psync_command(struct call *call) {
     begin_full_sync(call, replica);
 }
 
-static void take_acknowledgement(struct call *call, struct slice value) {
-    struct client *client = client_of(call);
+static bool advance_offset(int64_t *known, struct slice text) {
     int64_t offset = 0;
-    if (client->role != ROLE_REPLICA || !number_parse_integer(value, &offset) ||
-        offset <= client->replica->acknowledged_offset) {
+    bool advances = number_parse_integer(text, &offset) && offset > *known;
+    *known = advances ? offset : *known;
+    return advances;
+}
+
+// "ACK offset [FACK offset]", from `index` on. The second offset is on the replica's disk.
+static void take_acknowledgement(struct call *call, size_t index) {
+    struct client *client = client_of(call);
+    const struct slice *words = &call->arguments[index];
+    if (client->role != ROLE_REPLICA) {
         return;
     }
-    client->replica->acknowledged_offset = offset;
+    bool is_news = advance_offset(&client->replica->acknowledged_offset, words[1]);
+    if (index + 3 < call->count && slice_is(words[2], "fack")) {
+        is_news |= advance_offset(&client->replica->synced_offset, words[3]);
+    }
+    if (!is_news) {
+        return;
+    }
     if (replication_of(call)->replicas.waiting_clients > 0 ||
         services_of(call)->conditions->stopping || services_of(call)->conditions->is_failing_over ||
         client->replica->phase != REPLICA_ONLINE) {
@@ -166,7 +178,7 @@ static void replconf_command(struct call *call) {
             if (call->parent != NULL && role == ROLE_CLIENT) {
                 call_fail(call, "ERR Command not allowed inside a transaction");
             } else if (is_ack) {
-                take_acknowledgement(call, call->arguments[index + 1]);
+                take_acknowledgement(call, index);
             } else if (role == ROLE_PRIMARY) {
                 replication->upstream.demanded_offset = replication->feed.position.offset;
             }
@@ -222,63 +234,6 @@ static void role_command(struct call *call) {
                                                : reply_role_of_primary)(call);
 }
 
-struct awaited {
-    struct replicas *replicas;
-    int64_t offset;
-    int64_t count;
-};
-
-static size_t count_confirmations(const struct awaited *awaited) {
-    return replicas_count_acknowledged(awaited->replicas, awaited->offset);
-}
-
-static void reply_confirmations(struct client *client) {
-    reply_count(&client->session.reply, count_confirmations(client->wait.state));
-}
-
-static bool poll_confirmations(struct client *client) {
-    const struct awaited *awaited = client->wait.state;
-    bool is_over = (int64_t)count_confirmations(awaited) >= awaited->count;
-    if (is_over) {
-        reply_confirmations(client);
-    }
-    return is_over;
-}
-
-static void release_awaited(struct client *client) {
-    struct awaited *awaited = client->wait.state;
-    awaited->replicas->waiting_clients--;
-    memory_free(awaited);
-}
-
-static const struct wait_type wait_for_replicas = {
-    .poll = poll_confirmations, .time_out = reply_confirmations, .release = release_awaited};
-
-// It covers the earlier writes of all clients, which spares each write the bookkeeping.
-static void wait_command(struct call *call) {
-    struct replication *replication = replication_of(call);
-    struct awaited awaited = {.replicas = &replication->replicas,
-                              .offset = replication->feed.written_offset};
-    int64_t deadline = 0;
-    if (services_of(call)->conditions->is_replica) {
-        call_fail(call, "ERR WAIT cannot be used with replica instances.");
-        return;
-    }
-    if (!call_parse_integer(call, call->arguments[1], NULL, &awaited.count) ||
-        !call_parse_timeout_milliseconds(call, call->arguments[2], &deadline)) {
-        return;
-    }
-    size_t count = count_confirmations(&awaited);
-    if ((int64_t)count >= awaited.count || call->parent != NULL) {
-        reply_count(call->reply, count);
-        return;
-    }
-    replication->replicas.wants_acknowledgements = true;
-    replication->replicas.waiting_clients++;
-    client_begin_wait(client_of(call), &wait_for_replicas,
-                      memory_duplicate(&awaited, sizeof awaited), deadline);
-}
-
 enum {
     CHANGES_ROLE = COMMAND_ADMIN | COMMAND_NOSCRIPT | COMMAND_STALE,
     SYNCS = COMMAND_ADMIN | COMMAND_NOSCRIPT | COMMAND_NO_ASYNC_LOADING | COMMAND_NO_MULTI,
@@ -331,15 +286,6 @@ static const struct command_row rows[] = {
         .flags = ANY_STATE_COMMAND | COMMAND_FAST,
         .categories = CATEGORY_ADMIN | CATEGORY_DANGEROUS,
         .summary = "Tells whether the server is a primary or a replica, and how far it is.",
-    },
-    {
-        .name = "wait",
-        .handler = wait_command,
-        .arity = 3,
-        .flags = COMMAND_NOSCRIPT,
-        .categories = CATEGORY_CONNECTION,
-        .syntax = "numreplicas timeout",
-        .summary = "Waits until that many replicas have acknowledged all earlier writes.",
     },
 };
 

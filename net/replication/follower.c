@@ -18,7 +18,8 @@ void follower_start(struct upstream *upstream, struct transport transport, struc
     client->session.database = &host->engine->databases[upstream->feed->position.database];
     buffer_append(&client->input, input);
     client_schedule(client);
-    upstream->acknowledged_offset = -1;
+    upstream->acknowledged_offset = upstream->synced_offset = -1;
+    upstream->next_synced = (struct gate){.offset = -1};
     upstream->received_offset = upstream->demanded_offset = upstream->feed->position.offset;
 }
 
@@ -44,20 +45,39 @@ void follower_poll(struct upstream *upstream) {
     }
 }
 
+// Returns whether `synced_offset` has moved.
+static bool note_syncs(struct upstream *upstream) {
+    const struct store *store = upstream->host->store;
+    struct gate released = {upstream->feed->released_offset, store_released_lsn(store)};
+    int64_t before = upstream->synced_offset;
+    if (upstream->next_synced.lsn <= store_synced_lsn(store)) {
+        upstream->synced_offset = released.lsn <= store_synced_lsn(store)
+                                      ? released.offset
+                                      : upstream->next_synced.offset;
+        upstream->next_synced = released;
+    }
+    return upstream->synced_offset != before;
+}
+
+// FACK is for WAITAOF. A primary that does not know it reads no further than ACK.
 void follower_acknowledge(struct upstream *upstream) {
     struct client *client = upstream->client;
     int64_t offset = upstream->feed->released_offset;
     int64_t now = clock_steady_milliseconds();
-    bool is_demanded = upstream->acknowledged_offset < upstream->demanded_offset &&
-                       upstream->acknowledged_offset < offset;
+    bool has_disk = upstream->host->settings->append_only;
+    bool sync_is_demanded = upstream->synced_offset < upstream->demanded_offset;
+    bool is_demanded = (has_disk && note_syncs(upstream) && sync_is_demanded) ||
+                       (upstream->acknowledged_offset < upstream->demanded_offset &&
+                        upstream->acknowledged_offset < offset);
     if ((!is_demanded && now - upstream->spoken_time < ACKNOWLEDGEMENT_PERIOD) ||
         client->state != CLIENT_OPEN) {
         return;
     }
-    struct digits digits;
-    resp_append_command(
-        &client->session.reply.bytes, 3,
-        (struct slice[]){SLICE("REPLCONF"), SLICE("ACK"), number_format_integer(offset, &digits)});
+    struct digits digits[2];
+    struct slice words[] = {SLICE("REPLCONF"), SLICE("ACK"),
+                            number_format_integer(offset, &digits[0]), SLICE("FACK"),
+                            number_format_integer(upstream->synced_offset, &digits[1])};
+    resp_append_command(&client->session.reply.bytes, has_disk ? 5 : 3, words);
     output_seal(client, 0);
     upstream->acknowledged_offset = offset;
     upstream->spoken_time = now;

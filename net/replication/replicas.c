@@ -20,7 +20,8 @@ struct replica *replica_of(struct client *client) {
         const char *remote = client->endpoints.remote;
         int bracket = remote[0] == '[';
         int length = (int)(strrchr(remote, ':') - remote) - 2 * bracket;
-        *replica = (struct replica){.client = client, .acknowledged_offset = -1};
+        *replica =
+            (struct replica){.client = client, .acknowledged_offset = -1, .synced_offset = -1};
         (void)snprintf(replica->address, sizeof replica->address, "%.*s", length, remote + bracket);
     }
     return client->replica;
@@ -190,11 +191,12 @@ int64_t replica_lag(const struct replica *replica) {
     return (clock_steady_milliseconds() - replica->heard_time) / 1000;
 }
 
-size_t replicas_count_acknowledged(const struct replicas *replicas, int64_t offset) {
+size_t replicas_count_acknowledged(const struct replicas *replicas, int64_t offset, bool on_disk) {
     size_t count = 0;
     LINK_EACH(link, &replicas->list) {
         const struct replica *replica = REPLICA_AT(link);
-        count += replica_is_online(replica) && replica->acknowledged_offset >= offset;
+        count += replica_is_online(replica) &&
+                 (on_disk ? replica->synced_offset : replica->acknowledged_offset) >= offset;
     }
     return count;
 }

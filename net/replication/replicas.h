@@ -33,7 +33,8 @@ struct replica {
     bool copy_has_begun;
     int copy_database;           // that the stream has selected after the copy
     int64_t next_offset;         // the backlog is kept from here on
-    int64_t acknowledged_offset; // -1 until it has said
+    int64_t acknowledged_offset; // -1 until it has said, like the next
+    int64_t synced_offset;       // on its disk
     int64_t heard_time;          // steady milliseconds, like the next
     int64_t keepalive_time;
 };
@@ -46,7 +47,7 @@ struct replicas {
     int64_t ping_time;     // steady milliseconds, like the next
     int64_t occupied_time; // when there last was a replica
     bool wants_acknowledgements;
-    size_t waiting_clients; // in WAIT
+    size_t waiting_clients; // in WAIT or WAITAOF
 };
 
 #define REPLICA_AT(link) LINK_OWNER(link, struct replica, in_list)
@@ -78,6 +79,7 @@ static inline int64_t replica_shown_offset(const struct replica *replica) {
 }
 // Seconds since it was heard from.
 int64_t replica_lag(const struct replica *replica);
-size_t replicas_count_acknowledged(const struct replicas *replicas, int64_t offset);
+// With `on_disk`, only those that have synced up to the offset.
+size_t replicas_count_acknowledged(const struct replicas *replicas, int64_t offset, bool on_disk);
 // Those within min-replicas-max-lag.
 size_t replicas_count_good(const struct replicas *replicas);

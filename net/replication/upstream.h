@@ -50,6 +50,8 @@ struct upstream {
     struct client *client;
     int64_t received_offset;
     int64_t acknowledged_offset;
+    int64_t synced_offset;   // -1 if none is known to be on the disk
+    struct gate next_synced; // the offset that is to become that, once its LSN is synced
     int64_t demanded_offset; // by the last GETACK
     bool has_diverged;       // by the running request
 

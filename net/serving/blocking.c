@@ -29,6 +29,8 @@ struct waiter {
     enum value_type type;
     bool wakes_if_gone;
     bool waits_on; // it was tried again, and found nothing
+    ev_timer retry_timer;
+    int64_t retry_time; // while that runs
     size_t place_count;
     struct place places[];
 };
@@ -93,6 +95,7 @@ static void free_key_if_unused(struct blocking *blocking, struct awaited_key *ke
 
 static void release_waiter(struct client *client) {
     struct waiter *waiter = client->wait.state;
+    ev_timer_stop(client->clients->events->loop, &waiter->retry_timer);
     for (size_t index = 0; index < waiter->place_count; index++) {
         struct place *place = &waiter->places[index];
         link_remove(&place->in_key);
@@ -121,11 +124,40 @@ static void join_queue(struct waiter *waiter, struct awaited_key *key) {
     }
 }
 
+static void make_ready(struct blocking *blocking, struct awaited_key *key) {
+    if (key != NULL && !link_is_listed(&key->in_ready)) {
+        link_append(&blocking->ready, &key->in_ready);
+    }
+}
+
+static void on_retry_time(struct ev_loop *loop, ev_timer *timer, int events) {
+    (void)loop, (void)events;
+    struct waiter *waiter = timer->data;
+    for (size_t index = 0; index < waiter->place_count; index++) {
+        make_ready(waiter->blocking, waiter->places[index].key);
+    }
+    events_wake(waiter->client->clients->events);
+}
+
+static void schedule_retry(struct waiter *waiter, int64_t time) {
+    struct ev_loop *loop = waiter->client->clients->events->loop;
+    if (time == 0 || (ev_is_active(&waiter->retry_timer) && waiter->retry_time <= time)) {
+        return;
+    }
+    waiter->retry_time = time;
+    ev_timer_stop(loop, &waiter->retry_timer);
+    ev_now_update(loop);
+    ev_timer_set(&waiter->retry_timer, ((double)time + 1) / 1000 - ev_now(loop), 0);
+    ev_timer_start(loop, &waiter->retry_timer);
+}
+
 bool blocking_wait(struct blocking *blocking, const struct call *call,
                    const struct wait_request *request) {
     struct client *client = client_of(call);
     if (call->ready_key != NULL) {
-        ((struct waiter *)client->wait.state)->waits_on = true;
+        struct waiter *waiter = client->wait.state;
+        waiter->waits_on = true;
+        schedule_retry(waiter, request->retry_time);
         return true;
     }
     size_t count = request->count > 0 ? request->count : call->count;
@@ -144,14 +176,11 @@ bool blocking_wait(struct blocking *blocking, const struct call *call,
     for (size_t index = 0; index < request->key_count; index++) {
         join_queue(waiter, find_or_add_key(blocking, call->database->number, request->keys[index]));
     }
+    ev_init(&waiter->retry_timer, on_retry_time);
+    waiter->retry_timer.data = waiter;
+    schedule_retry(waiter, request->retry_time);
     client_begin_wait(client, &wait_for_keys, waiter, request->deadline);
     return true;
-}
-
-static void make_ready(struct blocking *blocking, struct awaited_key *key) {
-    if (key != NULL && !link_is_listed(&key->in_ready)) {
-        link_append(&blocking->ready, &key->in_ready);
-    }
 }
 
 void blocking_note_change(struct blocking *blocking, int database, const struct slice *key) {

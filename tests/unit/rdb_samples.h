@@ -130,7 +130,7 @@ static inline bool note_element(void *context, const struct rdb_element *element
     struct buffer *text = start_word(transcript);
     buffer_append(text, element->member);
     if (transcript->content == RDB_CONTENT_ZSET) {
-        buffer_printf(text, ":%.17g", element->score + 0.0); // the engine holds -0 as 0
+        buffer_printf(text, ":%.17g", element->score);
     } else if (transcript->content == RDB_CONTENT_HASH) {
         buffer_append_byte(text, '=');
         buffer_append(text, element->value);

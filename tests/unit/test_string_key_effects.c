@@ -52,7 +52,7 @@ static void bit_commands_announce_only_a_change(void **state) {
     expect(*state, "BITFIELD k SET u8 0 0", "");
     expect(*state, "BITFIELD k INCRBY u8 0 1", "setbit:k [BITFIELD k INCRBY u8 0 1] ");
     expect(*state, "BITOP NOT j k", "set:j [BITOP NOT j k] ");
-    expect(*state, "BITOP NOT j none", "del:j [BITOP NOT j none] ");
+    expect(*state, "BITOP NOT j none", "[DEL j] del:j ");
     expect(*state, "BITOP NOT j none", "");
 }
 

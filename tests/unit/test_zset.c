@@ -289,7 +289,7 @@ static void a_loaded_listpack_obeys_the_rules(void **state) {
         assert_string_equal(encoding_of(zset), cases[index][1]);
         double score = 1;
         assert_true(zset_score(zset, SLICE("a"), &score));
-        assert_same_bits(score, 0);
+        assert_same_bits(score, -0.0);
         zset_destroy(zset);
     }
 }

@@ -15,12 +15,17 @@ from workload.draw import Draw
 ABSENT = {"restore-asking"}
 FIELD_EXPIRY = {"hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime",
                 "hpexpiretime", "hpersist", "hgetdel", "hgetex", "hsetex"}
-ADDED = {"checkpoint", "client|capa", "client|no-touch", "client|setinfo"} | FIELD_EXPIRY
+NEWER_WRITES = ("delex", "delifeq", "msetex", "xdelex", "xackdel")
+ADDED = {"checkpoint", "digest", "waitaof", "client|capa", "script|show", *NEWER_WRITES,
+         "client|no-touch", "client|setinfo", *FIELD_EXPIRY}
+# These have gained an option since Redis 7.0.
+NEWER_ARITIES = {"zrank": -3, "zrevrank": -3}
 # Redis has one row for all of DEBUG, and Holdfast one for all of CLUSTER.
 FOLDED = ("debug|", "cluster|")
 
 REPLAYED_ELSEWHERE = {"migrate": "test_migrate.py", "bf.": "test_bloom.py",
-                      **dict.fromkeys(FIELD_EXPIRY, "test_field_expiry.py")}
+                      **dict.fromkeys(FIELD_EXPIRY, "test_field_expiry.py"),
+                      **dict.fromkeys(NEWER_WRITES, "test_newer_replay.py")}
 
 
 def table_of(client):
@@ -32,7 +37,7 @@ def table_of(client):
 def essentials(row):
     """Without the tips, the subcommands, and the notes of key specifications."""
     specs = [{**as_dict(spec), "notes": None} for spec in items_of(row[8])]
-    return row[:7], specs
+    return row[0], NEWER_ARITIES.get(row[0].decode(), row[1]), row[2:7], specs
 
 
 def test_exactly_these_commands_are_absent_or_added(client, redis_server):

@@ -72,7 +72,7 @@ def test_a_refused_addition_changes_nothing(pair):
 
 
 @pytest.mark.parametrize("entries", [0, 128], ids=["skiplist", "listpack"])
-def test_negative_zero_is_stored_as_zero(make_server, entries):
+def test_a_command_stores_negative_zero_as_zero(make_server, entries):
     client = make_server(zset_max_listpack_entries=entries).start().connect()
     client("ZADD", "z", "-0", "b", 0, "a", 1, "c")
     client("ZADD", "z", "-0", "c")

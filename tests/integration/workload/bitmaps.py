@@ -66,7 +66,9 @@ def fill(draw, pair):
 
 @step(2)
 def count(draw, pair):
-    pair.check("BITCOUNT", draw.key("string"), *draw_range(draw))
+    key, words = draw.key("string"), draw_range(draw)
+    if len(words) != 1:  # which Redis 7.0 refuses
+        pair.check("BITCOUNT", key, *words)
 
 
 @step(3)

@@ -169,7 +169,8 @@ def read(draw, pair):
     after = [ids(draw, pair, key, 1)[0] for key in keys][draw.chance(0.03):]
     options = draw.options(("COUNT", draw.integer(-1, 4)), ("BLOCK", draw.choice([-1, "x"])),
                            "NOACK", ("GROUP", "g", "c"), probability=0.1)
-    pair.check("XREAD", *options, "STREAMS", *keys, *after)
+    if "+" not in after:  # which Redis 7.0 refuses
+        pair.check("XREAD", *options, "STREAMS", *keys, *after)
 
 
 @step(4)
