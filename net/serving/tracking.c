@@ -204,9 +204,9 @@ static void send_keys(void *context, struct tracker *tracker, struct slice keys)
     }
 }
 
-// Takes over the key, which may be NULL, and returns whether it is not. So may `author` be.
-static bool invalidate(struct tracking *tracking, struct tracked_key *key,
-                       const struct client *author) {
+// Takes over the key, which may be NULL, and returns whether there was one. `author_id` is that
+// of the client that has written it, or 0.
+static bool invalidate(struct tracking *tracking, struct tracked_key *key, uint64_t author_id) {
     if (key == NULL) {
         return false;
     }
@@ -216,7 +216,7 @@ static bool invalidate(struct tracking *tracking, struct tracked_key *key,
         struct tracker *tracker =
             dict_find(&tracking->trackers, slice_of(&key->readers[index], sizeof(uint64_t)));
         if (tracker != NULL && !tracker->options.broadcasts &&
-            (tracker->client != author || !tracker->options.skips_own_writes)) {
+            (tracker->client->id != author_id || !tracker->options.skips_own_writes)) {
             send_keys(tracking, tracker, buffer_slice(&tracking->keys));
         }
     }
@@ -227,9 +227,10 @@ static bool invalidate(struct tracking *tracking, struct tracked_key *key,
 
 void tracking_note_change(struct tracking *tracking, const struct slice *key, bool is_asked) {
     if (key != NULL) {
+        const struct client *author = is_asked ? tracking->clients->running : NULL;
         broadcast_note_change(&tracking->broadcast, *key, is_asked);
         invalidate(tracking, tracking_table_take(tracking->table, *key),
-                   is_asked ? tracking->clients->running : NULL);
+                   author != NULL ? author->id : 0);
         return;
     }
     tracking->has_flushed = true; // announced once, however many databases follow
@@ -242,7 +243,7 @@ void tracking_note_change(struct tracking *tracking, const struct slice *key, bo
 bool tracking_expire_step(struct tracking *tracking) {
     int64_t now = tracking->clients->engine->now;
     for (int count = 0; count < KEYS_PER_STEP; count++) {
-        if (!invalidate(tracking, tracking_table_take_expired(tracking->table, now), NULL)) {
+        if (!invalidate(tracking, tracking_table_take_expired(tracking->table, now), 0)) {
             return false;
         }
     }
@@ -255,7 +256,7 @@ static void enforce_limit(struct tracking *tracking) {
     struct random *random = &tracking->clients->engine->random;
     for (size_t steps = tracking->remembered + KEYS_PER_STEP;
          steps > 0 && limit > 0 && dict_count(&tracking->table->keys) > limit; steps--) {
-        invalidate(tracking, tracking_table_take_any(tracking->table, random), NULL);
+        invalidate(tracking, tracking_table_take_any(tracking->table, random), 0);
     }
     tracking->remembered = 0;
 }
