@@ -101,7 +101,8 @@ def test_what_a_connection_has_chosen_outlasts_the_loading(filled, hold, stall):
     server = hold(filled())
     client, idle = server.connect(protocol=3), server.connect()
     assert client.pipeline([("SELECT", 3), ("CLIENT", "SETNAME", "early")]) == [OK, OK]
-    assert is_error(client("CLIENT", "SETINFO", "lib-name", "x"), "unknown subcommand")
+    assert client("CLIENT", "SETINFO", "lib-name", "x") == OK
+    assert is_error(client("CLIENT", "nonsense"), "unknown subcommand")
     assert idle("COMMAND", "COUNT") > 200 and idle("CONFIG", "GET", "port")[0] == b"port"
     stall.close()
     assert client("DBSIZE") == 0
