@@ -135,6 +135,7 @@ struct store *store_open(const struct store_settings *settings,
         .journal = store_has_log(store) ? &store->journal : NULL,
         .logger = host->logger,
         .waker = {host->context, host->wake},
+        .release_memory = host->release_memory,
     };
     store->restart.maintenance = &store->maintenance;
     store->restart.host = *host;

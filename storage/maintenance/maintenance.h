@@ -57,6 +57,7 @@ struct maintenance {
     struct journal *journal; // NULL for a memory-only store
     struct logger logger;
     struct waker waker;
+    void (*release_memory)(void *context); // the host's, with the waker's context; may be NULL
 
     struct snapshot *snapshot; // owned
     bool warming_up;           // set by the owner
@@ -98,7 +99,7 @@ struct maintenance {
     int64_t last_fork_microseconds;
 };
 
-// The caller has set the first seven fields and zeroed the rest.
+// The caller has set the first eight fields and zeroed the rest.
 void maintenance_init(struct maintenance *maintenance);
 // Call it once the log is open: it has `recovered_bytes` of units after `checkpoint_lsn`.
 bool maintenance_start(struct maintenance *maintenance, uint64_t checkpoint_lsn,

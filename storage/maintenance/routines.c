@@ -9,6 +9,9 @@
 bool routine_checkpoint(void *context, struct error *error) {
     struct assignment *assignment = context;
     thread_give_way();
+    if (assignment->release_memory != NULL) {
+        assignment->release_memory(assignment->setup.worker->waker.context);
+    }
     if (!checkpoint_run(&assignment->setup, assignment->snapshot, assignment->target.lsn,
                         &assignment->progress, error)) {
         return false;

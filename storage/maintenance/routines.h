@@ -12,7 +12,8 @@ struct assignment {
     struct snapshot *snapshot;
     struct wal_mark target; // of a checkpoint or a repair
     struct checkpoint_progress progress;
-    struct snapshot *rebuilt; // the result of a repair
+    void (*release_memory)(void *context); // to call before the checkpoint, or NULL
+    struct snapshot *rebuilt;              // the result of a repair
     struct retention retention;
     struct path dump_path;
     struct forked_save forked_save;

@@ -49,7 +49,13 @@ void scheduler_start_checkpoint(struct maintenance *maintenance) {
         journal_flush(journal);
         wal_writer_request_sync(journal->writer);
     } else {
-        scheduler_prepare(maintenance, checkpoint)->target = journal->progress.durable;
+        struct assignment *assignment = scheduler_prepare(maintenance, checkpoint);
+        assignment->target = journal->progress.durable;
+        // The request for a huge unit has just been freed, and its replay will take as much again.
+        if (journal->largest_unit > maintenance->budget.batch) {
+            assignment->release_memory = maintenance->release_memory;
+        }
+        journal->largest_unit = 0;
         scheduler_launch(maintenance, checkpoint, routine_checkpoint);
     }
 }

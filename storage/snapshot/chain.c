@@ -4,13 +4,16 @@
 #include "engine/codec/rdb_value.h"
 
 enum {
-    SHORTEST_FOLDED_PATCH = 1024
+    SHORTEST_FOLDED_PATCH = 1024,
+    VERY_LARGE_SIZE = 4 * 1024 * 1024,
 };
 
-void chain_reader_init(struct chain_reader *chain, const struct run *runs, size_t run_count) {
+void chain_reader_init(struct chain_reader *chain, const struct run *runs, size_t run_count,
+                       struct monitor *folding) {
     *chain = (struct chain_reader){
         .runs = runs,
         .run_count = run_count,
+        .folding = folding,
         .lookups = memory_allocate_zeroed(run_count + 1, sizeof *chain->lookups),
         .links = memory_allocate_zeroed(run_count + 1, sizeof *chain->links),
     };
@@ -155,20 +158,32 @@ bool chain_join(struct chain_reader *chain, size_t run_count, struct slice more_
 }
 
 // Encodings do not matter here: whoever loads the payload applies its own rules.
-bool chain_fold(struct chain_reader *chain, const struct hash_seed *seed, struct record *record,
-                struct error *error) {
-    if (chain->length > 0 && chain->patch_bytes == 0) {
-        return read_value(chain, record, error);
-    }
+static bool fold(struct chain_reader *chain, const struct hash_seed *seed, struct record *record,
+                 struct error *error) {
     struct encoding_rules rules = encoding_rules_default();
     struct entry *entry = NULL;
     rules.seed = *seed;
     if (!chain_decode(chain, chain->key, &rules, &entry, error)) {
         return false;
     }
+    buffer_reserve(&chain->payload, chain->value_bytes + chain->patch_bytes); // growing would copy
     *record = record_of_entry(chain->place, chain->key, entry, &chain->payload);
     entry_free(entry);
     return true;
+}
+
+bool chain_fold(struct chain_reader *chain, const struct hash_seed *seed, struct record *record,
+                struct error *error) {
+    if (chain->length > 0 && chain->patch_bytes == 0) {
+        return read_value(chain, record, error);
+    }
+    if (chain->value_bytes + chain->patch_bytes < VERY_LARGE_SIZE) {
+        return fold(chain, seed, record, error);
+    }
+    monitor_enter(chain->folding);
+    bool ok = fold(chain, seed, record, error);
+    monitor_leave(chain->folding);
+    return ok;
 }
 
 bool chain_is_worth_folding(uint64_t value_bytes, uint64_t patch_bytes) {

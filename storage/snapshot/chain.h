@@ -4,6 +4,7 @@
 
 #include "storage/snapshot/patcher.h"
 #include "storage/snapshot/run_lookup.h"
+#include "storage/system/thread.h"
 
 struct chain_link {
     size_t run;
@@ -14,6 +15,7 @@ struct chain_link {
 struct chain_reader {
     const struct run *runs; // newest first
     size_t run_count;
+    struct monitor *folding; // see chain_reader_init
     struct run_lookup *lookups;
     struct patcher patcher;
     struct buffer payload; // from a blob, or folded
@@ -28,7 +30,9 @@ struct chain_reader {
     uint64_t patch_bytes;
 };
 
-void chain_reader_init(struct chain_reader *chain, const struct run *runs, size_t run_count);
+// Readers that share `folding` take turns at folding a very large value, which takes much memory.
+void chain_reader_init(struct chain_reader *chain, const struct run *runs, size_t run_count,
+                       struct monitor *folding);
 void chain_reader_release(struct chain_reader *chain);
 // Frees what reading a large value has left.
 void chain_reader_shrink(struct chain_reader *chain);

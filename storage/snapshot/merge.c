@@ -157,7 +157,8 @@ static bool take_step(struct snapshot *snapshot, struct merge *merge, struct pla
     step.overlay = overlay_open(inputs, count, &step.manifest.meta.seed, false);
     step.overlay.refuses_twins = merge->refuses_twins;
     chain_reader_init(&step.chain, inputs,
-                      step.manifest.run_count - (size_t)(inputs - step.manifest.runs));
+                      step.manifest.run_count - (size_t)(inputs - step.manifest.runs),
+                      &snapshot->folding);
     bool ok = overlay_seek(&step.overlay, step.from, error) && write_file(&step, error) &&
               commit(&step, error);
     *place = step.until;

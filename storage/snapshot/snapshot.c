@@ -17,6 +17,7 @@ enum {
 static struct snapshot *snapshot_new(const char *directory, bool is_pinned) {
     struct snapshot *snapshot = memory_allocate_zeroed(1, sizeof *snapshot);
     snapshot->shelf = shelf_create(directory, is_pinned);
+    monitor_init(&snapshot->folding);
     monitor_init(&snapshot->changing);
     monitor_init(&snapshot->monitor);
     return snapshot;
@@ -32,6 +33,7 @@ void snapshot_close(struct snapshot *snapshot) {
     if (snapshot->is_draft && snapshot->created_directory) {
         (void)rmdir(directory.text); // an empty folder does no harm
     }
+    monitor_destroy(&snapshot->folding);
     monitor_destroy(&snapshot->changing);
     monitor_destroy(&snapshot->monitor);
     memory_free(snapshot);

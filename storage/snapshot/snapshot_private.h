@@ -14,6 +14,7 @@ struct snapshot {
     bool created_directory;
     struct error file_fault; // of one that is opened to read
 
+    struct monitor folding;  // see chain.h
     struct monitor changing; // held while a manifest is written, which readers do not wait for
     uint64_t edition;
 

@@ -22,7 +22,7 @@ static struct snapshot_view *open_on(struct snapshot *snapshot, struct manifest 
         .unseen_bytes = size.raw_bytes + size.blob_raw_bytes,
     };
     snapshot->view_count++;
-    chain_reader_init(&view->chain, manifest.runs, manifest.run_count);
+    chain_reader_init(&view->chain, manifest.runs, manifest.run_count, &snapshot->folding);
     return view;
 }
 

@@ -4,6 +4,7 @@
 
 #include "engine/base/fields.h"
 #include "engine/codec/resp.h"
+#include "engine/base/memory.h"
 
 enum {
     // Allocated space that requests may not use: for frame headers, padding, and expiry.
@@ -76,6 +77,7 @@ static void commit(void *context) {
     journal->closed_length = journal->units.length;
     journal->committed.lsn++;
     journal->committed.bytes += size;
+    journal->largest_unit = size_max(journal->largest_unit, size);
     // Also a unit that changed no key, such as a function library, is acknowledged only when safe.
     journal->dependencies.needed_lsn = journal->dependencies.newest_lsn = journal->committed.lsn;
     if (journal->closed_length >= EARLY_FLUSH_BYTES) {

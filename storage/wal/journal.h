@@ -13,6 +13,7 @@ struct journal {
     struct wal_policy policy;
     struct wal_progress progress; // as of the last journal_poll
     struct wal_mark committed;
+    uint64_t largest_unit; // since the owner last reset it
     // While this points to true, units are dropped and every reply is held for ever.
     const bool *poisoned;
     // Unless this is NULL or not known, each unit records it as it is at the commit.
