@@ -70,3 +70,9 @@ bool deferral_take(void *patch_set, const struct applier *applier, const struct 
     return index > 0 && !backing_overrides(database, arguments->items[index]) &&
            take_command(patch_set, database, command, arguments->items[index], bytes);
 }
+
+bool deferral_take_without_notes(void *patch_set, const struct applier *applier,
+                                 const struct command *command, struct slice bytes) {
+    return command != NULL && !is_named(command, "pexpireat") && !is_named(command, "persist") &&
+           deferral_take(patch_set, applier, command, bytes);
+}

@@ -10,7 +10,6 @@ bool replay_open(struct replay *replay, const struct folder *folder,
                  const struct snapshot_keys *keys, bool with_counts, struct error *error) {
     *replay = (struct replay){.keys = keys, .moment = snapshot_view_meta(keys->view)->moment};
     applier_init(&replay->applier, keys->engine);
-    replay->applier.defer = keys->patches != NULL ? deferral_take : NULL;
     replay->applier.defer_context = keys->patches;
     if (with_counts) {
         int count = (int)keys->engine->settings.database_count;
@@ -72,6 +71,9 @@ enum wal_result replay_step(struct replay *replay, struct error *error) {
     enum wal_result result = wal_reader_next(replay->reader, &unit, error);
     if (result != WAL_UNIT) {
         return result;
+    }
+    if (replay->keys->patches != NULL) {
+        replay->applier.defer = unit.records_counts ? deferral_take : deferral_take_without_notes;
     }
     bool applied = (applier_run(&replay->applier, &unit, error) &&
                     (replay->counts == NULL || take_counts(replay, &unit, error))) ||

@@ -28,6 +28,7 @@ bool switchover_run(struct restart *restart, struct folder *folder, const struct
     restart->garbage = engine_create(&engine->settings);
     engine_take_data(restart->garbage, engine);
     engine_clear(engine); // for those who watch keys
+    engine->loaded_bytes = 0;
     // The host may have put a sink of its own in front of the journal's.
     struct effect_sink effects = engine->effects;
     bool ok = maintenance->snapshot != NULL && restart_replay(restart, &end, error) &&

@@ -3,8 +3,8 @@
 #include <assert.h>
 
 #include "engine/base/fields.h"
-#include "engine/codec/resp.h"
 #include "engine/base/memory.h"
+#include "engine/codec/resp.h"
 
 enum {
     // Allocated space that requests may not use: for frame headers, padding, and expiry.

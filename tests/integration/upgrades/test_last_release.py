@@ -112,3 +112,18 @@ def test_it_refuses_a_migrated_folder_and_harms_nothing(make_server):
     assert server.wait_for_exit() == 1 and "format version 2" in server.log()
     server.program = Holdfast.program
     assert_same_data(read_all(server.start()), expected)
+
+
+def test_an_expiry_ends_with_the_last_element_of_its_key_in_an_old_log(make_server):
+    server = make_server(Released, **NO_BACKGROUND_JOBS).start()
+    tool.feed(server, [("RPUSH", "in-base", "a"), ("EXPIRE", "in-base", 1000), ("SADD", "gone", 1)])
+    rewrite(server.connect())
+    tool.feed(server, [("RPUSH", "in-tail", "a"), ("EXPIRE", "in-tail", 1000), ("SREM", "gone", 1),
+                       *(command for key in ("in-base", "in-tail")
+                         for command in [("LPOP", key), ("RPUSH", key, "b")])])
+    server.kill()
+    server.program = Holdfast.program
+    client = server.start().connect()
+    assert [client("TTL", key) for key in ("in-base", "in-tail", "gone")] == [-1, -1, -2]
+    assert client("DBSIZE") == 2
+    assert client("LRANGE", "in-tail", 0, -1) == [b"b"]
