@@ -173,6 +173,8 @@ def test_a_store_that_is_larger_than_maxmemory_restarts_within_it(make_server, p
     # Loading borrows from the budget for background work.
     borrowed = client.info("persistence")["background_memory_budget"] // 2
     assert max(peak, client.info("memory")["used_memory_peak"]) < limit + borrowed
+    # At the limit, any request may evict a few more keys.
+    client("CONFIG", "SET", "maxmemory", 0)
     left = client("DBSIZE")
     assert left + client.info("stats")["evicted_keys"] == count and left > 0.7 * limit / 1100
     server.kill()

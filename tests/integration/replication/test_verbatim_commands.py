@@ -23,7 +23,8 @@ BY_WEIGHT = ("SORT", "source", "BY", "w:*", "ALPHA")
 
 @pytest.fixture
 def primary(make_server):
-    return make_server(Redis, appendonly="yes", aof_timestamp_enabled="yes", **REDIS_PRIMARY).start()
+    server = make_server(Redis, appendonly="yes", aof_timestamp_enabled="yes", **REDIS_PRIMARY)
+    return server.start()
 
 
 @pytest.fixture
