@@ -1,4 +1,5 @@
 // MULTI, EXEC, DISCARD, WATCH and UNWATCH. The queueing itself is in session.c.
+#include "engine/base/memory.h"
 #include "engine/commands/call.h"
 #include "engine/commands/families.h"
 
@@ -17,8 +18,12 @@ static void run_queue(struct call *call) {
     watcher_clear(&session->watcher);
     reply_array(call->reply, transaction->count);
     for (size_t index = 0; index < transaction->count; index++) {
-        const struct queued_command *queued = &transaction->commands[index];
+        struct queued_command *queued = &transaction->commands[index];
         session_run_nested(session, queued->command, queued->count, queued->arguments, call);
+        // Otherwise a huge transaction would be held thrice: queued, stored and logged.
+        memory_free(queued->arguments);
+        queued->arguments = NULL;
+        queued->count = 0;
     }
 }
 

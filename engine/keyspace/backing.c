@@ -10,6 +10,7 @@ enum {
     // How many entries ahead adoption asks for the bucket, to overlap the cache misses.
     PREFETCH_DISTANCE = 8,
     LEAST_SLOT_SIZE = 10,
+    MOST_UNCHECKED_NAMES = 64 * 1024,
 };
 
 void backing_init(struct backing *backing, const struct hash_seed *seed) {
@@ -85,6 +86,9 @@ void backing_overwrite(struct database *database, struct slice key, uint64_t has
     // Outside a replay the source has just been asked, and did not have the key.
     if (database->engine->replaying && database->engine->source.probe != NULL) {
         dict_insert(&backing->unchecked, text_new(key), hash);
+        if (dict_count(&backing->unchecked) >= MOST_UNCHECKED_NAMES) {
+            backing_check_overwrites(database);
+        }
     }
 }
 

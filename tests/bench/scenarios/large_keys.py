@@ -40,6 +40,8 @@ def measure(bench, name, kind, size):
     count = bench.connect()(length, "large")
     bench.configure("auto-aof-rewrite-percentage", 0)
     compact(bench)
+    # A stop would leave the fold of the filling's patches to the checkpoint that is measured.
+    bench.wait_for_rest()
     # A restart gives back the memory of the filling, which the checkpoint could otherwise reuse.
     bench.server.stop()
     bench.server.start(auto_aof_rewrite_percentage=0)
