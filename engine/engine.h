@@ -23,8 +23,9 @@ struct engine_statistics {
     uint64_t expired_keys;
     uint64_t expired_fields;
     uint64_t evicted_keys;
-    uint64_t validated_payloads; // of RESTORE
-    double stale_percent;        // a running estimate, of the keys with an expiry that are past it
+    uint64_t validated_payloads;     // of RESTORE
+    uint64_t dropped_deduplications; // by XADD and RESTORE, which cannot keep that state
+    double stale_percent; // a running estimate, of the keys with an expiry that are past it
 };
 
 // What becomes of a key whose time is up.

@@ -118,6 +118,7 @@ void wiring_connect_requests(struct server *server) {
 
 void wiring_connect_upkeep(struct server *server) {
     server->background = (struct background){
+        .logger = server->logger,
         .settings = server->settings,
         .events = &server->events,
         .conditions = &server->conditions,

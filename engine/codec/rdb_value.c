@@ -151,13 +151,14 @@ static bool check_whole(const struct rdb_input *input, const struct entry *entry
                      rdb_input_at_hand(input));
 }
 
-struct entry *rdb_value_decode_flavour(enum rdb_flavour flavour, uint8_t type, struct slice payload,
-                                       struct slice key, int64_t expiry,
+struct entry *rdb_value_decode_foreign(struct rdb_value_origin *origin, uint8_t type,
+                                       struct slice payload, struct slice key, int64_t expiry,
                                        const struct encoding_rules *rules, struct error *error) {
     struct rdb_input input = rdb_input_of(payload, error);
-    struct rdb_parser parser = {.input = &input, .flavour = flavour};
+    struct rdb_parser parser = {.input = &input, .flavour = origin->flavour};
     struct entry *entry = NULL;
     enum rdb_outcome outcome = rdb_build_entry(&parser, type, key, expiry, rules, &entry);
+    origin->extras = parser.extras;
     rdb_parser_release(&parser);
     if (outcome == RDB_BUILT && check_whole(&input, entry)) {
         return entry;
@@ -171,5 +172,6 @@ struct entry *rdb_value_decode_flavour(enum rdb_flavour flavour, uint8_t type, s
 
 struct entry *rdb_value_decode(uint8_t type, struct slice payload, struct slice key, int64_t expiry,
                                const struct encoding_rules *rules, struct error *error) {
-    return rdb_value_decode_flavour(RDB_FLAVOUR_REDIS, type, payload, key, expiry, rules, error);
+    struct rdb_value_origin origin = {.flavour = RDB_FLAVOUR_REDIS};
+    return rdb_value_decode_foreign(&origin, type, payload, key, expiry, rules, error);
 }

@@ -4,6 +4,7 @@
 #include "engine/base/buffer.h"
 #include "engine/base/error.h"
 #include "engine/codec/rdb_format.h"
+#include "engine/codec/rdb_stream.h"
 #include "engine/types/entry.h"
 
 // Appends the value without LZF, and returns its RDB type. That is one of RDB 10, unless a hash
@@ -17,7 +18,13 @@ uint8_t rdb_value_encode_compressed(const struct entry *entry, struct buffer *pa
 // the encoding, and never whether the payload is accepted.
 struct entry *rdb_value_decode(uint8_t type, struct slice payload, struct slice key, int64_t expiry,
                                const struct encoding_rules *rules, struct error *error);
-// The same for bytes that may have come from Valkey.
-struct entry *rdb_value_decode_flavour(enum rdb_flavour flavour, uint8_t type, struct slice payload,
-                                       struct slice key, int64_t expiry,
+
+struct rdb_value_origin {
+    enum rdb_flavour flavour;
+    struct rdb_stream_extras extras; // a result
+};
+
+// The same for bytes that may have come from Valkey or a newer Redis.
+struct entry *rdb_value_decode_foreign(struct rdb_value_origin *origin, uint8_t type,
+                                       struct slice payload, struct slice key, int64_t expiry,
                                        const struct encoding_rules *rules, struct error *error);

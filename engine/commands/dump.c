@@ -83,10 +83,12 @@ static struct entry *decode_payload(struct call *call, int64_t expiry, unsigned 
     call->engine->statistics.validated_payloads++;
     uint8_t type = (uint8_t)envelope.body.data[0];
     struct error error;
+    struct rdb_value_origin origin = {.flavour = envelope.flavour};
     struct entry *entry =
-        rdb_value_decode_flavour(envelope.flavour, type, slice_skip(envelope.body, 1),
-                                 call->arguments[1], expiry, call_rules(call), &error);
+        rdb_value_decode_foreign(&origin, type, slice_skip(envelope.body, 1), call->arguments[1],
+                                 expiry, call_rules(call), &error);
     if (entry != NULL) {
+        call->engine->statistics.dropped_deduplications += origin.extras.has_deduplication;
         return entry;
     }
     if (error.kind == ERROR_UNSUPPORTED) {

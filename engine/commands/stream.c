@@ -46,6 +46,7 @@ static bool parse_threshold(struct call *call, struct options *options) {
 // IDMP and IDMPAUTO. Another server passes on only the entries that were no duplicates.
 static bool skip_producer(struct call *call, struct options *options, size_t words) {
     options->next += words;
+    call->engine->statistics.dropped_deduplications += call_is_foreign(call);
     return call_is_foreign(call) ||
            call_fail(call,
                      "ERR IDMP and IDMPAUTO are not supported: XADD cannot detect duplicates");

@@ -96,6 +96,7 @@ void info_stats(const struct info_sources *sources, struct buffer *text) {
     info_real(text, "expired_stale_perc", engine->stale_percent);
     describe_memory_work(text, sources);
     info_count(text, "dump_payload_sanitizations", engine->validated_payloads);
+    info_count(text, "dropped_deduplications", engine->dropped_deduplications);
     info_count(text, "keyspace_hits", engine->hits);
     info_count(text, "keyspace_misses", engine->misses);
     info_count(text, "pubsub_channels", topics_count(sources->topics, TOPIC_CHANNEL));

@@ -3,6 +3,7 @@
 #include "engine/keyspace/expiry.h"
 #include "net/serving/client_eviction.h"
 #include "net/serving/tracking.h"
+#include "storage/redis/rdb_remarks.h"
 #include "storage/system/clock.h"
 
 enum {
@@ -69,6 +70,16 @@ static void on_catch_up(struct ev_loop *loop, ev_timer *timer, int events) {
     }
 }
 
+static void report_drops(struct background *background) {
+    if (background->engine->statistics.dropped_deduplications > 0 &&
+        !background->has_reported_drops) {
+        background->has_reported_drops = true;
+        logger_printf(&background->logger, LEVEL_WARNING,
+                      "XADD or RESTORE: %s. INFO counts these cases as dropped_deduplications",
+                      rdb_remark_text(RDB_REMARK_DEDUPLICATION));
+    }
+}
+
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events) {
     (void)loop, (void)events;
     struct background *background = timer->data;
@@ -82,6 +93,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events) {
     client_eviction_enforce(background->clients, &background->settings->memory);
     work(background);
     statistics_sample(background->statistics);
+    report_drops(background);
     if (is_full_second) {
         client_tidy_all(background->clients);
     }

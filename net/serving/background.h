@@ -20,10 +20,12 @@ struct background {
     struct maxmemory *maxmemory;
     struct statistics *statistics;
     struct latency *latency;
+    struct logger logger;
 
     ev_timer tick;
     ev_timer catch_up;
     uint64_t ticks;
+    bool has_reported_drops;
     bool expires_keys; // DEBUG SET-ACTIVE-EXPIRE
 };
 

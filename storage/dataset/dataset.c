@@ -209,6 +209,15 @@ static bool prepare(struct run *run, struct error *error) {
     }
 }
 
+static void report_drops(const struct dataset *dataset) {
+    uint64_t count =
+        dataset->engine != NULL ? dataset->engine->statistics.dropped_deduplications : 0;
+    if (count > 0) {
+        logger_printf(&dataset->options.logger, LEVEL_WARNING, "%s: %s (%" PRIu64 " commands)",
+                      dataset->source->path.text, rdb_remark_text(RDB_REMARK_DEDUPLICATION), count);
+    }
+}
+
 static struct dataset *try_to_open(const struct source *source,
                                    const struct dataset_options *options, struct error *error) {
     struct dataset *dataset = memory_allocate_zeroed(1, sizeof *dataset);
@@ -225,6 +234,7 @@ static struct dataset *try_to_open(const struct source *source,
         dataset_close(dataset);
         return NULL;
     }
+    report_drops(dataset);
     return dataset;
 }
 

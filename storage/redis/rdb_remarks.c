@@ -13,6 +13,10 @@ static const char *const texts[RDB_REMARK_COUNT] = {
                                "slots' keys may be there",
 };
 
+const char *rdb_remark_text(enum rdb_remark remark) {
+    return texts[remark];
+}
+
 void rdb_remarks_add(struct rdb_remarks *remarks, enum rdb_remark remark, struct slice example) {
     if (remarks->counts[remark]++ == 0) {
         remarks->examples[remark] = slice_quote(example);

@@ -22,6 +22,7 @@ struct rdb_remarks {
 };
 
 // `example` names the key, or whatever else is concerned.
+const char *rdb_remark_text(enum rdb_remark remark);
 void rdb_remarks_add(struct rdb_remarks *remarks, enum rdb_remark remark, struct slice example);
 // Logs one warning for each kind. Returns whether there was any.
 bool rdb_remarks_report(const struct rdb_remarks *remarks, const char *path,

@@ -153,6 +153,25 @@ def test_restore_takes_a_stream_of_redis_8_6_also_without_a_checksum(client):
     assert "checksum" in client("RESTORE", "c", 0, payload(b"\0\1v")[:-8] + bytes(8)).text
 
 
+def test_commands_that_drop_deduplication_state_are_reported(make_server, manual_primary, tmp_path):
+    server = make_server().start()
+    client = server.connect()
+    for name, producers in ("none", b"\0"), ("some", PRODUCER):
+        assert client("RESTORE", name, 0, payload(b"\x1a" + stream(b"\0", producers), 13)) == OK
+    assert client.info("stats")["dropped_deduplications"] == 1
+    wait_until(lambda: "de-duplication state" in server.log())
+
+    add = ("XADD", "s", "IDMP", "producer", "message", "1-1", "f", "v")
+    replica = make_server(replicaof=list(manual_primary.address)).start()
+    send_copy(manual_primary, rdb(PLAIN))
+    manual_primary.send(add)
+    wait_until(lambda: "de-duplication state" in replica.log())
+
+    words = b"".join(b"$%d\r\n%s\r\n" % (len(word), word.encode()) for word in add)
+    (tmp_path / "a.aof").write_bytes(b"*%d\r\n" % len(add) + words)
+    assert "de-duplication state" in tool.complaint("dump", tmp_path / "a.aof", status=0)
+
+
 FOREIGN_KEYS = {
     "arrays": (rdb(ARRAY, PLAIN, version=14), "array",
                [["0", "text"], ["5", "-7"], ["100", "1.5"], ["101", "s"]]),
