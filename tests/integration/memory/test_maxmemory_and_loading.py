@@ -169,7 +169,8 @@ def test_a_store_that_is_larger_than_maxmemory_restarts_within_it(make_server, p
     peak = 0
     while (status := client.info("all"))["warmup_in_progress"]:
         peak = max(peak, status["used_memory"])
-    wait_until(lambda: counted_memory(client) <= limit)
+    # Eviction stops just under the limit, and INFO counts what it takes for its own reply.
+    wait_until(lambda: counted_memory(client) <= limit + 4096)
     # Loading borrows from the budget for background work.
     borrowed = client.info("persistence")["background_memory_budget"] // 2
     assert max(peak, client.info("memory")["used_memory_peak"]) < limit + borrowed
