@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import workload
-from harness.client import OK
+from harness.client import OK, encode
 from harness.data import assert_same_data, read_all
 from harness.disk import assert_all_copies_agree, flip
 from harness.servers import Redis, StartFailed, wait_until
@@ -109,14 +109,10 @@ def test_function_libraries_go_back_to_redis(dump_of, make_server):
 
 def test_a_script_in_an_aof_counts_keys_rightly_after_many_overwrites(make_server):
     """There are more of them than the import keeps names for."""
-    def command(*words):
-        return b"*%d\r\n" % len(words) + b"".join(b"$%d\r\n%s\r\n" % (len(w), w) for w in words)
-
     server = make_server()
     base = b"".join(b"\x00\x06%06d\x01a" % number for number in range(50_000))
-    overwrites = b"".join(command(b"SET", b"%06d" % number, b"b")
-                          for number in range(10_000, 90_000))
-    script = command(b"EVAL", b"redis.call('SET', 'count', redis.call('DBSIZE'))", b"0")
+    overwrites = b"".join(encode("SET", b"%06d" % number, "b") for number in range(10_000, 90_000))
+    script = encode("EVAL", "redis.call('SET', 'count', redis.call('DBSIZE'))", 0)
     (server.directory / "appendonly.aof").write_bytes(
         b"REDIS0009\xfe\x00" + base + b"\xff" + bytes(8) + overwrites + script)
     assert server.start().connect()("GET", "count") == b"90000"

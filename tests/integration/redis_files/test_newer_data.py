@@ -9,7 +9,7 @@ import pytest
 
 from harness import tool
 from harness.arrival import keys, put, set_aside
-from harness.client import OK
+from harness.client import OK, encode
 from harness.rdb import crc64, payload
 from harness.replication import info
 from harness.servers import StartFailed, wait_until
@@ -167,8 +167,7 @@ def test_commands_that_drop_deduplication_state_are_reported(make_server, manual
     manual_primary.send(add)
     wait_until(lambda: "de-duplication state" in replica.log())
 
-    words = b"".join(b"$%d\r\n%s\r\n" % (len(word), word.encode()) for word in add)
-    (tmp_path / "a.aof").write_bytes(b"*%d\r\n" % len(add) + words)
+    (tmp_path / "a.aof").write_bytes(encode(*add))
     assert "de-duplication state" in tool.complaint("dump", tmp_path / "a.aof", status=0)
 
 
