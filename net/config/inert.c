@@ -5,7 +5,6 @@
 #include "engine/base/memory.h"
 #include "net/config/types.h"
 
-#define NO_CLUSTER "Holdfast has no cluster mode."
 #define NO_MODULES "Holdfast has no modules; Bloom filters are built in."
 #define STREAMED_SYNC "Each full sync streams from the snapshot, at once."
 #define NO_DEFRAGMENTATION "Holdfast does not defragment memory."
@@ -54,7 +53,6 @@ const struct setting_type refused_type = {parse_refused, format, true};
 
 // Rows with the same reason stand together, as the manual makes one line of each run.
 static const struct setting rows[] = {
-    ROW(refused, "cluster-enabled", NULL, "no", NO_CLUSTER),
     ROW(refused, "loadmodule", NULL, "", NO_MODULES),
     ROW(ignored, "active-defrag-cycle-max", NULL, "25", NO_DEFRAGMENTATION),
     ROW(ignored, "active-defrag-cycle-min", NULL, "1", NO_DEFRAGMENTATION),
@@ -122,24 +120,6 @@ static const struct setting rows[] = {
         "A replica whose disk is full waits for room."),
     ROW(ignored, "replica-ignore-maxmemory", "slave-ignore-maxmemory", "yes",
         "A replica never evicts: its primary does."),
-    ROW(ignored, "cluster-allow-pubsubshard-when-down", NULL, "yes", NO_CLUSTER),
-    ROW(ignored, "cluster-allow-reads-when-down", NULL, "no", NO_CLUSTER),
-    ROW(ignored, "cluster-allow-replica-migration", NULL, "yes", NO_CLUSTER),
-    ROW(ignored, "cluster-announce-bus-port", NULL, "0", NO_CLUSTER),
-    ROW(ignored, "cluster-announce-hostname", NULL, "", NO_CLUSTER),
-    ROW(ignored, "cluster-announce-ip", NULL, "", NO_CLUSTER),
-    ROW(ignored, "cluster-announce-port", NULL, "0", NO_CLUSTER),
-    ROW(ignored, "cluster-announce-tls-port", NULL, "0", NO_CLUSTER),
-    ROW(ignored, "cluster-config-file", NULL, "nodes.conf", NO_CLUSTER),
-    ROW(ignored, "cluster-link-sendbuf-limit", NULL, "0", NO_CLUSTER),
-    ROW(ignored, "cluster-migration-barrier", NULL, "1", NO_CLUSTER),
-    ROW(ignored, "cluster-node-timeout", NULL, "15000", NO_CLUSTER),
-    ROW(ignored, "cluster-port", NULL, "0", NO_CLUSTER),
-    ROW(ignored, "cluster-preferred-endpoint-type", NULL, "ip", NO_CLUSTER),
-    ROW(ignored, "cluster-replica-no-failover", "cluster-slave-no-failover", "no", NO_CLUSTER),
-    ROW(ignored, "cluster-replica-validity-factor", "cluster-slave-validity-factor", "10",
-        NO_CLUSTER),
-    ROW(ignored, "cluster-require-full-coverage", NULL, "yes", NO_CLUSTER),
     ROW(ignored, "lazyfree-lazy-eviction", NULL, "no", ALWAYS_LAZY),
     ROW(ignored, "lazyfree-lazy-expire", NULL, "no", ALWAYS_LAZY),
     ROW(ignored, "lazyfree-lazy-server-del", NULL, "no", ALWAYS_LAZY),

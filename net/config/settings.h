@@ -9,6 +9,7 @@
 
 enum {
     HOST_TEXT_SIZE = 256,
+    CLUSTER_ADDRESS_TEXT_SIZE = 46, // as in the messages of the cluster bus
     CIPHER_LIST_SIZE = 4096,
     MAX_INERT_SETTINGS = 160,
     INERT_TEXT_SIZE = 256,
@@ -160,6 +161,39 @@ struct replication_settings {
     int64_t max_lag;
 };
 
+// What redirections name a node by.
+enum endpoint_type {
+    ENDPOINT_IP,
+    ENDPOINT_HOSTNAME,
+    ENDPOINT_UNKNOWN, // nothing: clients keep the host that they have connected to
+};
+
+// What a node tells the others in place of what they see of it. Empty or 0 is not set.
+struct cluster_announcement {
+    char address[CLUSTER_ADDRESS_TEXT_SIZE];
+    char hostname[HOST_TEXT_SIZE];
+    int64_t port;
+    int64_t tls_port;
+    int64_t bus_port;
+};
+
+struct cluster_settings {
+    bool is_enabled;
+    char file[PATH_MAX];
+    int64_t bus_port;     // 0 for the clients' port + 10000
+    int64_t node_timeout; // milliseconds
+    int64_t link_output_limit;
+    struct cluster_announcement announced;
+    int endpoint_type; // an enum endpoint_type
+    bool requires_full_coverage;
+    bool allows_reads_when_down;
+    bool allows_shard_channels_when_down;
+    bool never_fails_over;
+    int64_t validity_factor;
+    bool allows_replica_migration;
+    int64_t migration_barrier;
+};
+
 // A setting of Redis's that has no effect here.
 struct inert_value {
     bool given;
@@ -175,6 +209,7 @@ struct settings {
     struct memory_settings memory;
     struct monitoring_settings monitoring;
     struct replication_settings replication;
+    struct cluster_settings cluster;
     int64_t busy_threshold;
 
     // Not for direct use: settings_for_store and settings_for_engine complete them.

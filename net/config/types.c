@@ -238,6 +238,46 @@ static bool parse_file_name(const struct setting *setting, struct settings *sett
 
 const struct setting_type file_name_type = {parse_file_name, format_text, false};
 
+static bool parse_own_file(const struct setting *setting, struct settings *settings, size_t count,
+                           const struct slice *words, struct error *error) {
+    return memchr(words[0].data, '/', words[0].length) != NULL
+               ? parse_text(setting, settings, count, words, error)
+               : parse_file_name(setting, settings, count, words, error);
+}
+
+const struct setting_type own_file_type = {parse_own_file, format_text, false};
+
+// Other nodes write these two into their files as they are.
+static bool parse_node_address(const struct setting *setting, struct settings *settings,
+                               size_t count, const struct slice *words, struct error *error) {
+    char host[HOST_TEXT_SIZE];
+    if (words[0].length > 0 && !host_parse(host, words[0])) {
+        return error_set(error, ERROR_INVALID, "%s is not a host name or an address",
+                         slice_quote(words[0]).text);
+    }
+    return parse_text(setting, settings, count, words, error);
+}
+
+const struct setting_type node_address_type = {parse_node_address, format_text, false};
+
+static bool parse_node_hostname(const struct setting *setting, struct settings *settings,
+                                size_t count, const struct slice *words, struct error *error) {
+    static const char allowed[] = "abcdefghijklmnopqrstuvwxyz0123456789.-";
+    if (words[0].length >= setting->size) {
+        return error_set(error, ERROR_INVALID, "Hostnames must be less than %zu characters",
+                         setting->size);
+    }
+    for (size_t index = 0; index < words[0].length; index++) {
+        if (memchr(allowed, ascii_lower(words[0].data[index]), sizeof allowed - 1) == NULL) {
+            return error_set(error, ERROR_INVALID,
+                             "Hostnames may only contain alphanumeric characters, hyphens or dots");
+        }
+    }
+    return parse_text(setting, settings, count, words, error);
+}
+
+const struct setting_type node_hostname_type = {parse_node_hostname, format_text, false};
+
 static bool is_version(struct slice text) {
     size_t dots = 0;
     size_t digits = 0;

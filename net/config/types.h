@@ -12,6 +12,9 @@ extern const struct setting_type choice_type;           // int
 extern const struct setting_type shutdown_options_type; // int, of enum shutdown_option
 extern const struct setting_type text_type;             // char[]
 extern const struct setting_type file_name_type;        // char[], without a folder
+extern const struct setting_type own_file_type;         // char[], a path that the server writes to
+extern const struct setting_type node_address_type;     // char[], or empty, like the next
+extern const struct setting_type node_hostname_type;    // char[]
 extern const struct setting_type version_type;          // char[], such as 7.2.0
 extern const struct setting_type password_type;         // struct password
 extern const struct setting_type word_list_type;        // char[]

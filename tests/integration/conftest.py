@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.cluster import Cluster
 from harness.disk import FaultyDisk, build_library
 from harness.pair import Pair
 from harness.replication import ManualPrimary
@@ -37,6 +38,12 @@ def client(server):
 @pytest.fixture
 def redis_server(make_server):
     return make_server(Redis).start()
+
+
+@pytest.fixture
+def cluster(make_server):
+    """It has no nodes yet."""
+    return Cluster(make_server)
 
 
 @pytest.fixture

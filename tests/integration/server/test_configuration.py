@@ -95,7 +95,7 @@ def test_quotes_units_and_the_order_of_files_and_flags(configured):
     ("timeout 1 # a comment", "exactly one value"), ('logfile "open', "quotes"),
     ("save 60", "Invalid save"), ("dbfilename ../x", "just a filename"),
     ("include $HERE/main.conf", "nested too deeply"), ("include $HERE/gone.conf", "gone.conf"),
-    ("tls-auth-clients maybe", "optional"), ("cluster-enabled yes", "no cluster"),
+    ("tls-auth-clients maybe", "optional"), ("cluster-announce-hostname a,b", "Hostnames"),
     ("loadmodule /x.so", "no modules"), ("rename-command nonsense x", "rename-command"),
     ("rename-command get set", "rename-command"), ("user bob on +nonsense", "Unknown command")])
 def test_a_bad_or_unsafe_line_stops_the_start_and_is_named(configured, line, message):
@@ -115,7 +115,7 @@ def test_a_setting_without_effect_is_reported_once(configured):
     assert client("CONFIG", "SET", "hz", 70, "activedefrag", "yes") == OK
     assert re.findall(r"no effect in Holdfast: (.*)", server.log()) == [
         "hz io-threads", "activedefrag"]
-    assert is_error(client("CONFIG", "SET", "cluster-enabled", "yes"), "no cluster")
+    assert is_error(client("CONFIG", "SET", "loadmodule", "x.so"), "no modules")
 
 
 def test_renamed_commands_replay_without_their_new_names(configured):

@@ -1,0 +1,214 @@
+"""Starts a Redis Cluster of Holdfast and stock nodes on loopback, and waits for it to agree."""
+
+import binascii
+import functools
+import itertools
+import subprocess
+from dataclasses import dataclass
+
+from .client import OK, Error, to_bytes
+from .replication import REDIS_PRIMARY
+from .servers import Holdfast, Redis, reserve_port, wait_until
+
+SLOT_COUNT = 16384
+
+
+def slot_of(key):
+    key = to_bytes(key)
+    tag, closed, _ = key.partition(b"{")[2].partition(b"}")
+    return binascii.crc_hqx(tag if tag and closed else key, 0) % SLOT_COUNT
+
+
+def tag_in(slots):
+    """A hash tag, with its braces, for one of these slots."""
+    return next(f"{{{n}}}" for n in itertools.count() if slot_of(n) in slots)
+
+
+def parse_fields(text):
+    fields = (line.split(":", 1) for line in text.decode().splitlines())
+    return {name: int(value) if value.isdigit() else value for name, value in fields}
+
+
+@dataclass
+class Line:
+    """One line of CLUSTER NODES."""
+
+    id: str
+    address: str
+    flags: set
+    primary: str
+    epoch: int
+    is_connected: bool
+    ranges: list  # such as "0-5460"
+    moves: list  # such as "[7->-id]"
+
+    @classmethod
+    def parse(cls, text):
+        words = text.split()
+        return cls(words[0], words[1], set(words[2].split(",")), words[3], int(words[6]),
+                   words[7] == "connected", [word for word in words[8:] if word[0] != "["],
+                   [word for word in words[8:] if word[0] == "["])
+
+    @property
+    def slots(self):
+        ends = (text.split("-") for text in self.ranges)
+        return {slot for end in ends for slot in range(int(end[0]), int(end[-1]) + 1)}
+
+
+@functools.cache
+def clustered(kind):
+    """A kind of server in cluster mode. Its bus has a reserved port, as the client port + 10000
+    may be anybody's. `node("CLUSTER", "INFO")` runs one command."""
+    class Node(kind):
+        def __init__(self, directory, **settings):
+            self.bus_holder = reserve_port()
+            self.bus_port = self.bus_holder.getsockname()[1]
+            self.control = None
+            super().__init__(directory, **{
+                "cluster_enabled": "yes", "cluster_port": self.bus_port,
+                **(REDIS_PRIMARY if issubclass(kind, Redis) else {}), **settings})
+
+        def __call__(self, *command):
+            if self.control not in self.clients:
+                self.control = self.connect()
+            return self.control(*command)
+
+        def __repr__(self):
+            return f"<{kind.__name__} node {self.port}>"
+
+        def close(self):
+            self.bus_holder.close()
+            super().close()
+
+        @property
+        def endpoint(self):
+            return f"127.0.0.1:{self.port}"
+
+        @functools.cached_property
+        def id(self):
+            return self("CLUSTER", "MYID").decode()
+
+        def cluster_info(self):
+            return parse_fields(self("CLUSTER", "INFO"))
+
+        def replication(self):
+            self("PING")
+            return self.control.info("replication")
+
+        def table(self):
+            """CLUSTER NODES, by id."""
+            lines = map(Line.parse, self("CLUSTER", "NODES").decode().splitlines())
+            return {line.id: line for line in lines}
+
+        def line(self):
+            return self.table()[self.id]
+
+        def is_primary(self):
+            return "master" in self.line().flags
+
+        def meet(self, other):
+            assert self("CLUSTER", "MEET", *other.address, other.bus_port) == OK
+
+    return Node
+
+
+class Cluster:
+    """`settings` are for every node. The node timeout is long, so that a loaded machine causes no
+    failover; a test of failures lowers it with `configure`."""
+
+    def __init__(self, make_server, **settings):
+        self.make_server = make_server
+        self.settings = {"cluster_node_timeout": 10000, "repl_ping_replica_period": 1, **settings}
+        self.nodes = []
+
+    def make_nodes(self, *kinds, **settings):
+        """Running nodes that know no other. They are in `nodes` from now on."""
+        nodes = [self.make_server(clustered(kind), **{**self.settings, **settings})
+                 for kind in kinds]
+        for node in nodes:
+            node.launch()
+        for node in nodes:
+            wait_until(node._answers, interval=0.002)
+            assert len(node.id) == 40
+        self.nodes += nodes
+        return nodes
+
+    def form(self, primaries=(Holdfast,) * 3, replicas=()):
+        """The primaries share the slots evenly, and replica n follows primary n, in rotation.
+        Returns the nodes in that order, once each serves and has its copy."""
+        nodes = self.make_nodes(*primaries, *replicas)
+        count = len(primaries)
+        for index, node in enumerate(nodes):
+            assert node("CLUSTER", "SET-CONFIG-EPOCH", index + 1) == OK
+        for index, node in enumerate(nodes[:count]):
+            assert node("CLUSTER", "ADDSLOTSRANGE", SLOT_COUNT * index // count,
+                        SLOT_COUNT * (index + 1) // count - 1) == OK
+        for node, other in itertools.combinations(nodes, 2):
+            node.meet(other)
+        self.attach(dict(zip(nodes[count:], itertools.cycle(nodes[:count]))))
+        return nodes
+
+    def join(self, *kinds, **settings):
+        """New primaries without slots, which every running node knows."""
+        known = self.running()
+        nodes = self.make_nodes(*kinds, **settings)
+        for index, node in enumerate(nodes):
+            for other in known + nodes[:index]:
+                node.meet(other)
+        self.settle()
+        return nodes
+
+    def attach(self, primary_by_replica):
+        for replica, primary in primary_by_replica.items():
+            wait_until(lambda: replica("CLUSTER", "REPLICATE", primary.id) == OK, interval=0.02)
+        for replica in primary_by_replica:
+            wait_until(lambda: replica.replication()["master_link_status"] == "up", interval=0.02)
+        self.settle()
+
+    def running(self):
+        return [node for node in self.nodes if node.is_running()]
+
+    def configure(self, name, value):
+        for node in self.running():
+            assert node("CONFIG", "SET", name, value) == OK
+
+    def agrees(self):
+        """Whether all running nodes serve, and have the same picture of roles and slots."""
+        def picture(node):
+            return {line.id: (line.primary, line.ranges, "handshake" in line.flags)
+                    for line in node.table().values()}
+
+        nodes = self.running()
+        first = picture(nodes[0])
+        return (all(node.id in first and picture(node) == first for node in nodes)
+                and all(node.cluster_info()["cluster_state"] == "ok" for node in nodes))
+
+    def settle(self):
+        wait_until(self.agrees, interval=0.05)
+
+    def owner_of(self, key):
+        slot = slot_of(key)
+        return next(node for node in self.running() if slot in node.line().slots)
+
+    def __call__(self, *command):
+        """Runs a command wherever MOVED and ASK lead."""
+        node = self.running()[0]
+        reply = node(*command)
+        for _ in range(16):
+            if not isinstance(reply, Error) or not reply.text.startswith(("MOVED ", "ASK ")):
+                break
+            word, _, endpoint = reply.text.split()
+            node = next(node for node in self.nodes if node.endpoint == endpoint)
+            if word == "ASK":
+                assert node("ASKING") == OK
+            reply = node(*command)
+        return reply
+
+
+def manage(*arguments, check=True):
+    """Runs `redis-cli --cluster`, says yes to its questions, and returns its output."""
+    result = subprocess.run(
+        ["redis-cli", "--cluster", *map(str, arguments), "--cluster-yes"], input="yes\n" * 8,
+        stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=120)
+    assert not check or result.returncode == 0, result.stdout
+    return result.stdout
