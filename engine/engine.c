@@ -66,6 +66,9 @@ void engine_take_data(struct engine *engine, struct engine *donor) {
         struct contents empty = database->contents;
         database->contents = donor->databases[number].contents;
         donor->databases[number].contents = empty;
+        if (engine->indexes_slots) {
+            contents_index_slots(&database->contents);
+        }
     }
     libraries_add_all(&engine->libraries, &donor->libraries);
 }

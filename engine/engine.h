@@ -51,8 +51,7 @@ struct engine {
     struct engine_statistics statistics;
     struct random random;
     // The memory of the keys that have been adopted from the source and not evicted. Unlike what
-    // the
-    // allocator reports meanwhile, it has nothing in it that loading only borrows.
+    // the allocator reports meanwhile, it has nothing in it that loading only borrows.
     uint64_t loaded_bytes;
     int64_t now; // Unix milliseconds, as last handed in
     // Effects from the log are being applied: nothing expires, is logged or meets a limit.
@@ -61,6 +60,7 @@ struct engine {
     bool log_is_full;           // no DEL could be logged, so EXPIRY_DELETES acts as EXPIRY_HIDES
     bool spares_usage;          // the running command does not count as a use of its keys
     bool scripts_are_trusted;   // they may run most COMMAND_NOSCRIPT commands, for tests
+    bool indexes_slots;         // see keyspace/slot.h
     bool unit_open;             // effects await their commit
     int running_requests;       // more than one only inside a script's pulse
     int next_database_to_age;   // where expiry_step goes on

@@ -1,5 +1,6 @@
 #include "engine/keyspace/contents.h"
 
+#include "engine/base/memory.h"
 #include "engine/types/hash.h"
 
 void contents_init(struct contents *contents, const struct hash_seed *seed) {
@@ -13,8 +14,21 @@ void contents_init(struct contents *contents, const struct hash_seed *seed) {
 void contents_release(struct contents *contents) {
     dict_clear(&contents->expiring, NULL);
     dict_clear(&contents->with_field_expiry, NULL);
+    slot_index_release(&contents->by_slot);
     dict_clear(&contents->keys, entry_dict_free);
     backing_release(&contents->backing);
+}
+
+void contents_index_slots(struct contents *contents) {
+    if (contents->by_slot.is_on) {
+        return;
+    }
+    contents->by_slot.is_on = true;
+    struct dict_iterator iterator = dict_iterate(&contents->keys);
+    for (struct entry *entry; (entry = dict_next(&iterator)) != NULL;) {
+        slot_index_add(&contents->by_slot, entry, dict_hash(&contents->keys, entry_key(entry)),
+                       &contents->keys.seed);
+    }
 }
 
 struct key_counts contents_count_in_memory(const struct contents *contents) {
@@ -63,6 +77,9 @@ bool contents_index_fields(struct contents *contents, struct entry *entry, uint6
 
 void contents_insert(struct contents *contents, struct entry *entry, uint64_t hash) {
     dict_insert(&contents->keys, entry, hash);
+    if (contents->by_slot.is_on) {
+        slot_index_add(&contents->by_slot, entry, hash, &contents->keys.seed);
+    }
     index_new_fields(contents, entry, hash);
     if (expires(entry)) {
         dict_insert(&contents->expiring, entry, hash);
@@ -71,6 +88,9 @@ void contents_insert(struct contents *contents, struct entry *entry, uint64_t ha
 
 void contents_remove(struct contents *contents, const struct entry *entry, uint64_t hash) {
     dict_remove(&contents->keys, entry_key(entry), hash);
+    if (contents->by_slot.is_on) {
+        slot_index_remove(&contents->by_slot, entry_key(entry), hash);
+    }
     unindex_fields(contents, entry, hash);
     if (expires(entry)) {
         dict_remove(&contents->expiring, entry_key(entry), hash);
@@ -81,6 +101,9 @@ void contents_replace(struct contents *contents, const struct entry *old, struct
                       uint64_t hash) {
     struct slice key = entry_key(entry);
     *dict_find_slot(&contents->keys, key, hash) = entry;
+    if (contents->by_slot.is_on) {
+        *slot_index_place(&contents->by_slot, key, hash) = entry;
+    }
     unindex_fields(contents, old, hash);
     index_new_fields(contents, entry, hash);
     if (expires(old) && expires(entry)) {
@@ -90,4 +113,27 @@ void contents_replace(struct contents *contents, const struct entry *old, struct
     } else if (expires(entry)) {
         dict_insert(&contents->expiring, entry, hash);
     }
+}
+
+struct entry *contents_set_expiry(struct contents *contents, struct entry *entry, uint64_t hash,
+                                  int64_t expiry) {
+    struct slice key = entry_key(entry);
+    // The old entry goes away in the rebuild, so the dicts are searched before it.
+    void **places[] = {
+        dict_find_slot(&contents->keys, key, hash),
+        entry_has_field_expiries(entry) ? dict_find_slot(&contents->with_field_expiry, key, hash)
+                                        : NULL,
+        contents->by_slot.is_on ? slot_index_place(&contents->by_slot, key, hash) : NULL,
+    };
+    dict_remove(&contents->expiring, key, hash);
+    entry = entry_rebuild(entry, key, expiry);
+    for (size_t index = 0; index < COUNT_OF(places); index++) {
+        if (places[index] != NULL) {
+            *places[index] = entry;
+        }
+    }
+    if (expiry != NO_EXPIRY) {
+        dict_insert(&contents->expiring, entry, hash);
+    }
+    return entry;
 }

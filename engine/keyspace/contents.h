@@ -4,12 +4,14 @@
 
 #include "engine/encodings/dict.h"
 #include "engine/keyspace/backing.h"
+#include "engine/keyspace/slot_index.h"
 #include "engine/types/entry.h"
 
 struct contents {
     struct dict keys;              // owns its entries
     struct dict expiring;          // the entries of `keys` that have an expiry
     struct dict with_field_expiry; // and the hashes in which a field has one
+    struct slot_index by_slot;     // all of `keys` again, in a cluster
     struct backing backing;
     uint64_t expiry_cursor;
     uint64_t field_expiry_cursor;
@@ -18,6 +20,8 @@ struct contents {
 
 void contents_init(struct contents *contents, const struct hash_seed *seed);
 void contents_release(struct contents *contents);
+// Turns `by_slot` on, unless it is.
+void contents_index_slots(struct contents *contents);
 struct key_counts contents_count_in_memory(const struct contents *contents);
 // With the keys that are still in the key source.
 struct key_counts contents_count(const struct contents *contents);
@@ -32,3 +36,6 @@ bool contents_index_fields(struct contents *contents, struct entry *entry, uint6
 void contents_remove(struct contents *contents, const struct entry *entry, uint64_t hash);
 void contents_replace(struct contents *contents, const struct entry *old, struct entry *entry,
                       uint64_t hash);
+// Gives an entry another expiry, and returns the entry that replaces it.
+struct entry *contents_set_expiry(struct contents *contents, struct entry *entry, uint64_t hash,
+                                  int64_t expiry);

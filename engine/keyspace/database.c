@@ -5,9 +5,16 @@
 #include "engine/keyspace/watch.h"
 #include "engine/types/hash.h"
 
+static void start_empty(struct database *database) {
+    contents_init(&database->contents, &database->engine->settings.rules.seed);
+    if (database->engine->indexes_slots) {
+        contents_index_slots(&database->contents);
+    }
+}
+
 void database_init(struct database *database, struct engine *engine, int number) {
     *database = (struct database){.engine = engine, .number = number};
-    contents_init(&database->contents, &engine->settings.rules.seed);
+    start_empty(database);
     dict_init(&database->watched, watched_key_name, &engine->settings.rules.seed);
 }
 
@@ -163,24 +170,9 @@ bool database_delete(struct database *database, struct slice key) {
 }
 
 struct entry *database_set_expiry(struct database *database, struct entry *entry, int64_t expiry) {
-    struct contents *contents = &database->contents;
-    struct slice key = entry_key(entry);
-    uint64_t hash = hash_of(database, key);
     recount_if_expiry_differs(database, entry, expiry);
-    // The old entry goes away in the rebuild, so the dicts are searched before it.
-    void **slot = dict_find_slot(&contents->keys, key, hash);
-    dict_remove(&contents->expiring, key, hash);
-    void **field_slot = entry_has_field_expiries(entry)
-                            ? dict_find_slot(&contents->with_field_expiry, key, hash)
-                            : NULL;
-    *slot = entry = entry_rebuild(entry, key, expiry);
-    if (field_slot != NULL) {
-        *field_slot = entry;
-    }
-    if (expiry != NO_EXPIRY) {
-        dict_insert(&contents->expiring, entry, hash);
-    }
-    return entry;
+    return contents_set_expiry(&database->contents, entry, hash_of(database, entry_key(entry)),
+                               expiry);
 }
 
 struct entry *database_make_editable(struct database *database, struct entry *entry) {
@@ -232,8 +224,8 @@ void database_changed(struct database *database, struct slice key, enum event_cl
     database_changed_unwatched(database, key, event_class, event);
 }
 
-static void delete_unasked(struct database *database, struct entry *entry,
-                           enum event_class event_class, const char *event) {
+void database_drop(struct database *database, struct entry *entry, enum event_class event_class,
+                   const char *event) {
     struct slice key = entry_key(database_take(database, entry));
     engine_log(database->engine, database->number, 2, (struct slice[]){SLICE("DEL"), key});
     database_changed(database, key, event_class, event);
@@ -243,7 +235,7 @@ static void delete_unasked(struct database *database, struct entry *entry,
 void database_expire(struct database *database, struct entry *entry) {
     if (engine_deletes_expired(database->engine)) {
         database->engine->statistics.expired_keys++;
-        delete_unasked(database, entry, EVENT_EXPIRED, "expired");
+        database_drop(database, entry, EVENT_EXPIRED, "expired");
     }
 }
 
@@ -253,7 +245,7 @@ void database_evict(struct database *database, struct entry *entry) {
         database->engine->loaded_bytes -=
             size_min(database->engine->loaded_bytes, backing_memory_of(entry));
     }
-    delete_unasked(database, entry, EVENT_EVICTED, "evicted");
+    database_drop(database, entry, EVENT_EVICTED, "evicted");
 }
 
 static void destroy_contents(void *contents) {
@@ -264,7 +256,7 @@ static void destroy_contents(void *contents) {
 static void drop_contents(struct database *database) {
     struct engine *engine = database->engine;
     struct contents *old = memory_duplicate(&database->contents, sizeof *old);
-    contents_init(&database->contents, &engine->settings.rules.seed);
+    start_empty(database);
     report_change(database, NULL, true);
     // Even one key may be a large collection.
     engine_dispose(engine, destroy_contents, old, dict_count(&old->keys) > 0 ? SIZE_MAX : 0);

@@ -59,8 +59,10 @@ void database_changed_unwatched(struct database *database, struct slice key,
 // A further keyspace event, for a change that has been announced.
 void database_announce(struct database *database, struct slice key, enum event_class event_class,
                        const char *event);
-// Deletes an entry whose time has come, logs the DEL and announces it. It does nothing unless
-// engine_deletes_expired.
+// Deletes an entry for no command's sake, logs the DEL and announces it.
+void database_drop(struct database *database, struct entry *entry, enum event_class event_class,
+                   const char *event);
+// The same for one whose time has come. It does nothing unless engine_deletes_expired.
 void database_expire(struct database *database, struct entry *entry);
 // The same for one that makes room.
 void database_evict(struct database *database, struct entry *entry);

@@ -34,7 +34,8 @@ struct memory_report memory_report_make(const struct info_sources *sources) {
     for (int number = 0; number < sources->engine->settings.database_count; number++) {
         const struct contents *contents = &sources->engine->databases[number].contents;
         report.key_tables += dict_memory(&contents->keys) + dict_memory(&contents->expiring) +
-                             dict_memory(&contents->with_field_expiry);
+                             dict_memory(&contents->with_field_expiry) +
+                             slot_index_memory(&contents->by_slot);
         report.keys += dict_count(&contents->keys);
     }
     report.overhead =
