@@ -11,7 +11,7 @@
 
 static void describe_usage(struct buffer *text) {
     buffer_printf(text,
-                  "Usage: holdfast-server [FILE | -] [--name value ...]\n"
+                  "Usage: holdfast-server [FILE | -] [--name value | --name=value ...]\n"
                   "       holdfast-server --help | --version\n"
                   "       holdfast-server --print-settings | --print-commands\n\n"
                   "FILE is a configuration in the form of redis.conf, and flags override it.\n"

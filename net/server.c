@@ -7,6 +7,7 @@
 
 #include "engine/base/memory.h"
 #include "net/commands/configure.h"
+#include "net/config/advice.h"
 #include "net/loop.h"
 #include "net/process/process.h"
 #include "net/startup.h"
@@ -45,7 +46,7 @@ bool server_start(struct server *server, struct error *error) {
     server->logger = server_log_logger(server->log);
     logger_printf(&server->logger, LEVEL_NOTICE, "Holdfast %s is starting in %s", HOLDFAST_VERSION,
                   settings->directory);
-    configure_start(settings, &server->logger);
+    configure_start(&server->configuration, &server->logger);
     return entropy_fill_hex(server->run_id, RUN_ID_LENGTH, error) && loop_create(server, error) &&
            (server->maxmemory = maxmemory_create(&server->events, error)) != NULL &&
            open_doors(server, error) && startup_begin(server, error);
@@ -109,15 +110,22 @@ bool server_shut_down(struct server *server, int options, struct error *error) {
     return true;
 }
 
+static void report_failure(const struct server *server, struct error error) {
+    if (server->settings != NULL) {
+        advice_on_paths(&server->configuration, &error);
+    }
+    logger_printf(&server->logger, LEVEL_WARNING, "Exiting: %s", error.message);
+    if (server->log == NULL || server->configuration.settings.process.log_file[0] != '\0') {
+        (void)fprintf(stderr, "holdfast-server: %s\n", error.message);
+    }
+}
+
 _Noreturn void server_exit(struct server *server, bool ok, const struct error *error) {
     const struct process_settings *settings = &server->configuration.settings.process;
     if (ok) {
         logger_printf(&server->logger, LEVEL_NOTICE, "Stopped cleanly");
     } else {
-        logger_printf(&server->logger, LEVEL_WARNING, "Exiting: %s", error->message);
-    }
-    if (!ok && (server->log == NULL || settings->log_file[0] != '\0')) {
-        (void)fprintf(stderr, "holdfast-server: %s\n", error->message);
+        report_failure(server, *error);
     }
     // A start that failed must not remove the file of a server that runs.
     if (server->owns_pid_file && settings->pid_file[0] != '\0') {

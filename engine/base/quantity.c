@@ -2,6 +2,9 @@
 
 #include "engine/base/memory.h"
 
+#define SIZE_EXAMPLES "write a size such as 4096, 512mb or 1.5gb"
+#define SPAN_EXAMPLES "write a span such as 500ms, 30s, 10m, 1h30m or 7d"
+
 enum {
     MAX_SPELLINGS = 6,
     MAX_DECIMALS = 9, // so that the product of two fractions fits 64 bits
@@ -30,7 +33,7 @@ static const struct unit span_units[] = {
     {SPAN_MICROSECOND, {"us", "\xc2\xb5s", "\xce\xbcs", "usec", "microsecond", "microseconds"}},
     {SPAN_MILLISECOND, {"ms", "msec", "millisecond", "milliseconds"}},
     {SPAN_SECOND, {"s", "sec", "secs", "second", "seconds"}},
-    {60 * SPAN_SECOND, {"m", "min", "mins", "minute", "minutes"}},
+    {SPAN_MINUTE, {"m", "min", "mins", "minute", "minutes"}},
     {3600 * SPAN_SECOND, {"h", "hr", "hrs", "hour", "hours"}},
     {SPAN_DAY, {"d", "day", "days"}},
     {7 * SPAN_DAY, {"w", "wk", "week", "weeks"}},
@@ -138,7 +141,7 @@ bool quantity_parse_size(struct slice text, int64_t *bytes, struct error *error)
                          ? factor_of(term.unit, size_units, COUNT_OF(size_units))
                          : 0;
     if (factor == 0) {
-        return error_set(error, ERROR_INVALID, "write a size such as 4096, 512mb or 1.5gb");
+        return error_set(error, ERROR_INVALID, SIZE_EXAMPLES);
     }
     if (factor == 1 && term.scale > 1) {
         return error_set(error, ERROR_INVALID, "a size with decimals needs a unit, as in 1.5gb");
@@ -148,12 +151,13 @@ bool quantity_parse_size(struct slice text, int64_t *bytes, struct error *error)
 }
 
 static bool fail_span(struct error *error) {
-    return error_set(error, ERROR_INVALID, "write a span such as 500ms, 30s, 10m, 1h30m or 7d");
+    return error_set(error, ERROR_INVALID, SPAN_EXAMPLES);
 }
 
 static bool fail_part_of_unit(int64_t unit, struct error *error) {
     return error_set(error, ERROR_INVALID, "the span must be a whole number of %s",
-                     unit == SPAN_SECOND        ? "seconds, as in 2s"
+                     unit == SPAN_MINUTE        ? "minutes, as in 2m"
+                     : unit == SPAN_SECOND      ? "seconds, as in 2s"
                      : unit == SPAN_MILLISECOND ? "milliseconds, as in 2ms"
                                                 : "microseconds, as in 2us");
 }
@@ -212,4 +216,8 @@ bool quantity_parse_span(struct slice text, int64_t unit, int64_t *count, struct
     } while (text.length > 0);
     *count = total / unit;
     return total % unit == 0 || fail_part_of_unit(unit, error);
+}
+
+bool quantity_was_unrecognised(const struct error *error) {
+    return strcmp(error->message, SIZE_EXAMPLES) == 0 || strcmp(error->message, SPAN_EXAMPLES) == 0;
 }

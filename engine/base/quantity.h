@@ -15,8 +15,13 @@ bool quantity_parse_size(struct slice text, int64_t *bytes, struct error *error)
 #define SPAN_MICROSECOND INT64_C(1)
 #define SPAN_MILLISECOND INT64_C(1000)
 #define SPAN_SECOND INT64_C(1000000)
+#define SPAN_MINUTE INT64_C(60000000)
 
 // Such as "90", "7d", "1.5h", "1h30m" or "10 minutes", as a count of `unit`, which is one of the
-// three above. A bare number is taken as that count. A span that is not a whole count is refused
+// four above. A bare number is taken as that count. A span that is not a whole count is refused
 // and not rounded, because 0 often means "never". A day is 24 hours, and a year is 365 days.
 bool quantity_parse_span(struct slice text, int64_t unit, int64_t *count, struct error *error);
+
+// After a failure of either: whether the text was nothing like a size or a span, so that the
+// message has only examples and no cause.
+bool quantity_was_unrecognised(const struct error *error);

@@ -4,6 +4,7 @@
 #include <assert.h>
 
 #include "engine/base/memory.h"
+#include "net/config/comment.h"
 #include "net/config/text_file.h"
 #include "net/connection/topics.h"
 
@@ -145,7 +146,14 @@ static bool declare(const struct acl *acl, struct users *users, size_t count,
     struct rule_context context = context_of(acl);
     struct user *user = user_create(words[0], &context);
     insert(users, user);
-    return check_name(words[0], error) && user_apply(user, &context, count - 1, words + 1, error);
+    if (check_name(words[0], error) && user_apply(user, &context, count - 1, words + 1, error)) {
+        return true;
+    }
+    if (strstr(error->message, "modifier '#") != NULL) {
+        error_append(error,
+                     "For a comment, put a space after the #, as in: user bob off # retired");
+    }
+    return false;
 }
 
 // Unlike in Redis, requirepass also guards a default user that an ACL file leaves out.
@@ -178,7 +186,7 @@ static bool install(struct acl *acl, struct users users, bool are_whole) {
 static bool declare_line(const struct acl *acl, struct users *users, struct slice line,
                          struct error *error) {
     struct argument_list words = {0};
-    for (struct slice word; acl_take_word(&line, &word);) {
+    for (struct slice word; words_take_plain(&line, &word);) {
         argument_list_add(&words, word);
     }
     bool ok = words.count >= 2 && slice_is(words.items[0], "user")
@@ -196,7 +204,8 @@ bool acl_load(struct acl *acl, struct error *error) {
     struct slice rest = buffer_slice(&text);
     struct slice line;
     for (size_t number = 1; ok && words_take_line(&rest, &line); number++) {
-        ok = words_line_is_blank(line) || declare_line(acl, &users, line, error) ||
+        ok = words_line_is_blank(line) ||
+             declare_line(acl, &users, comment_split_acl(line).content, error) ||
              error_prefix(error, "%s, line %zu", path, number);
     }
     buffer_release(&text);
@@ -275,7 +284,7 @@ static void append_directive(struct buffer *text, const struct user *user) {
     struct buffer plain = {0};
     user_describe(user, &plain);
     struct slice line = buffer_slice(&plain);
-    for (struct slice word; acl_take_word(&line, &word);) {
+    for (struct slice word; words_take_plain(&line, &word);) {
         words_append(text, word);
         buffer_append_byte(text, line.length > 0 ? ' ' : '\n');
     }

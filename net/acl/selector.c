@@ -221,18 +221,6 @@ bool acl_has_separator(struct slice text) {
     return false;
 }
 
-bool acl_take_word(struct slice *text, struct slice *word) {
-    while (text->length > 0 && isspace((unsigned char)text->data[0])) {
-        *text = slice_skip(*text, 1);
-    }
-    *word = slice_of(text->data, 0);
-    while (word->length < text->length && !isspace((unsigned char)text->data[word->length])) {
-        word->length++;
-    }
-    *text = slice_skip(*text, word->length);
-    return word->length > 0;
-}
-
 void selector_describe_commands(const struct selector *selector, struct buffer *text) {
     buffer_printf(text, "%c@all", selector->starts_from_all ? '+' : '-');
     NAME_LIST_EACH(rule, &selector->command_rules) {

@@ -27,8 +27,6 @@ void selector_release(struct selector *selector);
 
 // Whether it has a space or a NUL, with which no name or pattern could be written to a file.
 bool acl_has_separator(struct slice text);
-// Takes the next word off the front of `text`. There are no quotes. False if none is left.
-bool acl_take_word(struct slice *text, struct slice *word);
 // Returns NULL, or Redis's text for what is wrong with the rule.
 const char *selector_apply(struct selector *selector, const struct command_table *commands,
                            struct slice rule);

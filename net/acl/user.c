@@ -5,6 +5,7 @@
 
 #include "engine/base/memory.h"
 #include "net/acl/name_list.h"
+#include "net/config/words.h"
 
 struct password_digest {
     char hex[2 * SHA256_DIGEST_LENGTH];
@@ -108,7 +109,7 @@ static const char *apply_selector(struct user *user, const struct rule_context *
                                   struct slice rules) {
     add_new_selector(user, context);
     const char *problem = NULL;
-    for (struct slice rule; problem == NULL && acl_take_word(&rules, &rule);) {
+    for (struct slice rule; problem == NULL && words_take_plain(&rules, &rule);) {
         // Read back from a file, such a rule would end the selector.
         problem = rule.data[rule.length - 1] == ')'
                       ? "A rule inside a selector cannot end in ')'. In a pattern, write [)]"

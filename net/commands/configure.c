@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "net/config/advice.h"
 #include "net/process/process.h"
 
 enum {
@@ -26,26 +27,29 @@ static void report_inert_settings(const struct logger *logger, const struct sett
     buffer_release(&names);
 }
 
-static void report_durability(const struct logger *logger, const struct settings *settings) {
-    struct store_settings store = settings_for_store(settings);
-    const char *risk = NULL;
-    if (store.memory_only) {
-        risk = "With appendonly no and save \"\" the data is in memory only: a stop loses every "
-               "write since the last SAVE";
-    } else if (!settings->append_only) {
-        risk = "With appendonly no the log is written but not synced: a power loss can take "
-               "acknowledged writes";
-    } else if (store.sync_policy != SYNC_ALWAYS) {
-        risk = "Without appendfsync always, a power loss can take the latest acknowledged writes";
+static void report_durability(const struct logger *logger,
+                              const struct configuration *configuration) {
+    struct buffer advice = {0};
+    advice_on_durability(configuration, &advice);
+    if (advice.length > 0) {
+        logger_printf(logger, LEVEL_WARNING, "%s", advice.data);
     }
-    if (risk != NULL) {
-        logger_printf(logger, LEVEL_WARNING, "%s", risk);
+    buffer_release(&advice);
+}
+
+// So that advice names no line of the file that has been overruled.
+static void note_changes(struct configuration *configuration, const struct settings *settings) {
+    for (size_t index = 0; index < setting_count(); index++) {
+        if (setting_differs(setting_at(index), settings, &configuration->settings)) {
+            configuration_note_place(configuration, setting_at(index), "CONFIG SET");
+        }
     }
 }
 
-void configure_start(struct settings *settings, const struct logger *logger) {
+void configure_start(struct configuration *configuration, const struct logger *logger) {
+    struct settings *settings = &configuration->settings;
     report_inert_settings(logger, settings, NULL);
-    report_durability(logger, settings);
+    report_durability(logger, configuration);
     process_fit_descriptors(&settings->clients.most, logger);
 }
 
@@ -107,13 +111,14 @@ bool configure_change(const struct services *services, const struct settings *se
                               settings->sync_policy != current->sync_policy;
     bool raises_backlog = settings->replication.backlog_size < LEAST_BACKLOG_SIZE &&
                           settings->replication.backlog_size != current->replication.backlog_size;
+    note_changes(services->configuration, settings);
     *current = *settings;
     if (raises_backlog) {
         current->replication.backlog_size = LEAST_BACKLOG_SIZE;
     }
     current->save_was_emptied = memory_only;
     if (changes_durability) {
-        report_durability(&services->logger, current);
+        report_durability(&services->logger, services->configuration);
     }
     struct store_settings store = settings_for_store(current);
     struct engine_settings engine = settings_for_engine(current);

@@ -2,7 +2,13 @@
 #include <inttypes.h>
 
 #include "engine/base/memory.h"
+#include "engine/base/quantity.h"
 #include "net/config/types.h"
+
+static bool parse_seconds(struct slice text, int64_t *seconds) {
+    struct error unused;
+    return quantity_parse_span(text, SPAN_SECOND, seconds, &unused);
+}
 
 // Adds to the rules so far, as each line of a file does. No words remove them all.
 static bool parse_save(const struct setting *setting, struct settings *settings, size_t count,
@@ -14,7 +20,7 @@ static bool parse_save(const struct setting *setting, struct settings *settings,
     }
     for (size_t index = 0; index < count; index += 2) {
         struct save_rule rule;
-        if (index + 1 == count || !number_parse_integer(words[index], &rule.seconds) ||
+        if (index + 1 == count || !parse_seconds(words[index], &rule.seconds) ||
             !number_parse_integer(words[index + 1], &rule.changes) || rule.seconds < 1 ||
             rule.changes < 0) {
             return error_set(error, ERROR_INVALID, "Invalid save parameters");
@@ -65,7 +71,7 @@ static bool parse_output_limits(const struct setting *setting, struct settings *
         struct output_limit *limit = &limits[client_class];
         if (!setting_parse_size(group[1], &limit->hard) ||
             !setting_parse_size(group[2], &limit->soft) ||
-            !number_parse_integer(group[3], &limit->soft_seconds) || limit->soft_seconds < 0) {
+            !parse_seconds(group[3], &limit->soft_seconds)) {
             return error_set(error, ERROR_INVALID, "a class takes two sizes and seconds");
         }
     }

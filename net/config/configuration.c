@@ -6,6 +6,8 @@
 #include <unistd.h>
 
 #include "engine/base/memory.h"
+#include "net/config/advice.h"
+#include "net/config/comment.h"
 #include "net/config/text_file.h"
 
 enum {
@@ -62,36 +64,40 @@ static bool keep(struct directives *directives, const struct line *line) {
     return true;
 }
 
-static bool interpret(struct configuration *configuration, const struct line *line,
-                      struct error *error) {
-    struct slice name = line->words[0];
-    if (slice_is(name, "include")) {
-        return include(configuration, line, error);
-    }
-    if (slice_is(name, "rename-command")) {
-        return line->count == 3 ? keep(&configuration->renames, line)
-                                : error_set(error, ERROR_INVALID, "it takes two names");
-    }
-    if (slice_is(name, "user")) {
-        return line->count > 1 ? keep(&configuration->users, line)
-                               : error_set(error, ERROR_INVALID, "it takes a name and rules");
-    }
-    const struct setting *setting = setting_find(name);
-    if (setting == NULL) {
-        return error_set(error, ERROR_INVALID, "there is no such setting. Did you mean \"%s\"?",
-                         setting_nearest_name(name));
-    }
+static bool set(struct configuration *configuration, const struct setting *setting,
+                const struct line *line, struct error *error) {
     if (line->count == 1) {
         return error_set(error, ERROR_INVALID, "it needs a value");
     }
-    return setting_parse(setting, &configuration->settings, line->count - 1, line->words + 1,
-                         error);
+    if (!setting_parse(setting, &configuration->settings, line->count - 1, line->words + 1,
+                       error)) {
+        advice_on_value(setting, line->count - 1, line->words + 1, error);
+        return false;
+    }
+    configuration_note_place(configuration, setting, line->place);
+    return true;
 }
 
 static bool apply(struct configuration *configuration, const struct line *line,
                   struct error *error) {
-    return interpret(configuration, line, error) ||
-           error_prefix(error, "%s: %s", line->place, slice_quote(line->words[0]).text);
+    struct slice name = line->words[0];
+    const struct setting *setting = setting_find(name);
+    bool ok = false;
+    if (setting != NULL) {
+        ok = set(configuration, setting, line, error);
+    } else if (slice_is(name, "include")) {
+        ok = include(configuration, line, error);
+    } else if (slice_is(name, "rename-command")) {
+        ok = line->count == 3 ? keep(&configuration->renames, line)
+                              : error_set(error, ERROR_INVALID, "it takes two names");
+    } else if (slice_is(name, "user")) {
+        ok = line->count > 1 ? keep(&configuration->users, line)
+                             : error_set(error, ERROR_INVALID, "it takes a name and rules");
+    } else {
+        advice_on_name(name, error);
+        return error_prefix(error, "%s", line->place);
+    }
+    return ok || error_prefix(error, "%s: %s", line->place, slice_quote(name).text);
 }
 
 static bool load_text(struct configuration *configuration, const char *path, struct slice rest,
@@ -106,7 +112,7 @@ static bool load_text(struct configuration *configuration, const char *path, str
         }
         place.length = 0;
         buffer_printf(&place, "%s, line %zu", path, number);
-        ok = (words_split(&words, line) ||
+        ok = (words_split(&words, comment_split_setting(line).content) ||
               error_set(error, ERROR_INVALID, "%s: the quotes are not balanced", place.data)) &&
              apply(configuration,
                    &(struct line){place.data, depth, words.list.count, words.list.items}, error);
@@ -129,6 +135,21 @@ static bool is_flag(const char *argument) {
     return strncmp(argument, "--", 2) == 0;
 }
 
+// "--name", "--name=value", or a whole line in one argument: "--name value ...".
+static bool split_flag(const char *flag, struct words *words, struct error *error) {
+    const char *name = flag + 2;
+    size_t length = strcspn(name, "= \t");
+    bool has_value = name[length] == '=';
+    if (!words_split(words, has_value ? slice_of(name, length) : slice_of_text(name)) ||
+        words->list.count == 0) {
+        return error_set(error, ERROR_INVALID, "\"%s\" names no setting", flag);
+    }
+    if (has_value) {
+        argument_list_add(&words->list, slice_of_text(name + length + 1));
+    }
+    return true;
+}
+
 // Applies the flag at `*index` with its values, and moves past them.
 static bool load_flag(struct configuration *configuration, int count, char **arguments, int *index,
                       struct error *error) {
@@ -138,8 +159,7 @@ static bool load_flag(struct configuration *configuration, int count, char **arg
                          "\"%s\" is not a flag, and only the first argument may be a file", flag);
     }
     struct words words = {0};
-    bool ok = (words_split(&words, slice_of_text(flag + 2)) && words.list.count > 0) ||
-              error_set(error, ERROR_INVALID, "\"%s\" names no setting", flag);
+    bool ok = split_flag(flag, &words, error);
     bool is_save = ok && slice_is(words.list.items[0], "save");
     // As in Redis, a first value may start with "--", except after a bare --save.
     while (ok && *index < count &&
@@ -193,6 +213,23 @@ bool configuration_try(struct configuration *trial, const struct configuration *
     return load_text(trial, running->file.text, text, 0, error);
 }
 
+void configuration_note_place(struct configuration *configuration, const struct setting *setting,
+                              const char *place) {
+    if (configuration->places == NULL) {
+        configuration->places = memory_allocate_zeroed(setting_count(), sizeof(char *));
+    }
+    char **noted = &configuration->places[setting_index(setting)];
+    memory_free(*noted);
+    *noted = memory_duplicate_text(place);
+}
+
+const char *configuration_place_of(const struct configuration *configuration,
+                                   const struct setting *setting) {
+    const char *place =
+        configuration->places != NULL ? configuration->places[setting_index(setting)] : NULL;
+    return place != NULL ? place : "the default";
+}
+
 struct command_renames configuration_list_renames(const struct configuration *configuration) {
     const struct directives *lines = &configuration->renames;
     struct command_rename *items = memory_resize_array(NULL, lines->count, sizeof *items);
@@ -215,4 +252,9 @@ static void release_directives(struct directives *directives) {
 void configuration_release(struct configuration *configuration) {
     release_directives(&configuration->renames);
     release_directives(&configuration->users);
+    for (size_t index = 0; configuration->places != NULL && index < setting_count(); index++) {
+        memory_free(configuration->places[index]);
+    }
+    memory_free(configuration->places);
+    configuration->places = NULL;
 }

@@ -21,16 +21,22 @@ struct configuration {
     struct path start_directory;
     struct directives renames;
     struct directives users;
+    char **places; // for each setting, where it was last given
 };
 
 // Takes the arguments after the program's name: a file, or "-" for standard input, and then
-// "--name value ...". Release it also after a failure.
+// "--name value ..." or "--name=value". Release it also after a failure.
 bool configuration_load(struct configuration *configuration, int count, char **arguments,
                         struct error *error);
 // What the next start would make of `text` as the file of `running`. Release it also after a
 // failure.
 bool configuration_try(struct configuration *trial, const struct configuration *running,
                        struct slice text, struct error *error);
+// A place is a file and a line, "the command line" or "CONFIG SET".
+void configuration_note_place(struct configuration *configuration, const struct setting *setting,
+                              const char *place);
+const char *configuration_place_of(const struct configuration *configuration,
+                                   const struct setting *setting);
 // The caller frees `items`. The names stay the configuration's.
 struct command_renames configuration_list_renames(const struct configuration *configuration);
 void configuration_release(struct configuration *configuration);

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "engine/base/memory.h"
+#include "net/config/comment.h"
 #include "net/config/text_file.h"
 #include "net/config/types.h"
 
@@ -26,7 +27,8 @@ static void write_setting(struct rewrite *rewrite, const struct setting *setting
                        (setting->type == &save_type && !rewrite->settings->save_was_emptied);
     if (value.length > 0 || !needs_value) {
         buffer_printf(&rewrite->text, "%s ", setting->name);
-        if (setting->type->takes_words && setting->type != &ignored_type && value.length > 0) {
+        if (setting->type->takes_words && setting->type != &ignored_type && value.length > 0 &&
+            memchr(value.data, '#', value.length) == NULL) {
             buffer_append(&rewrite->text, buffer_slice(&value));
         } else {
             words_append(&rewrite->text, buffer_slice(&value));
@@ -46,19 +48,36 @@ static bool is_written(const struct rewrite *rewrite, const struct setting *sett
     return false;
 }
 
+// After the line that has been written from `start` on, or else on a line of its own.
+static void keep_comment(struct buffer *text, size_t start, struct slice comment) {
+    if (comment.length > 0) {
+        if (text->length > start) {
+            text->data[text->length - 1] = ' ';
+        }
+        buffer_append(text, comment);
+        buffer_append_byte(text, '\n');
+    }
+}
+
 // A setting takes the place of its first line, and its other lines go.
 static void rewrite_line(struct rewrite *rewrite, struct slice line) {
     struct words words = {0};
-    struct slice name =
-        !words_line_is_blank(line) && words_split(&words, line) ? words.list.items[0] : SLICE("");
+    struct commented_line parts = comment_split_setting(line);
+    struct slice name = !words_line_is_blank(line) && words_split(&words, parts.content)
+                            ? words.list.items[0]
+                            : SLICE("");
     const struct setting *setting = setting_find(name);
+    size_t start = rewrite->text.length;
     rewrite->has_heading |= slice_equal(line, SLICE(HEADING));
-    if (setting == NULL && !slice_is(name, "user")) {
-        buffer_append(&rewrite->text, line);
-        buffer_append_byte(&rewrite->text, '\n');
-    } else if (setting != NULL && !is_written(rewrite, setting)) {
+    if (setting != NULL && !is_written(rewrite, setting)) {
         write_setting(rewrite, setting);
         rewrite->written[rewrite->written_count++] = setting;
+    }
+    if (setting != NULL || slice_is(name, "user")) {
+        keep_comment(&rewrite->text, start, parts.comment);
+    } else {
+        buffer_append(&rewrite->text, line);
+        buffer_append_byte(&rewrite->text, '\n');
     }
     words_release(&words);
 }

@@ -16,6 +16,12 @@ const struct setting *setting_at(size_t index) {
                                           : &inert_settings.rows[index - working_settings.count];
 }
 
+size_t setting_index(const struct setting *setting) {
+    return (setting->flags & SETTING_INERT) != 0
+               ? working_settings.count + (size_t)(setting - inert_settings.rows)
+               : (size_t)(setting - working_settings.rows);
+}
+
 const struct setting *setting_find(struct slice name) {
     for (size_t index = 0; index < setting_count(); index++) {
         const struct setting *setting = setting_at(index);
@@ -62,9 +68,23 @@ const char *setting_nearest_name(struct slice name) {
     return nearest;
 }
 
+// Such as `maxmemory 1 gb` without quotes.
+static bool parse_joined(const struct setting *setting, struct settings *settings, size_t count,
+                         const struct slice *words, struct error *error) {
+    char text[SETTING_TEXT_SIZE];
+    if (!setting_store_words(text, sizeof text, count, words, error)) {
+        return false;
+    }
+    struct slice joined = slice_of_text(text);
+    return setting->type->parse(setting, settings, 1, &joined, error);
+}
+
 bool setting_parse(const struct setting *setting, struct settings *settings, size_t count,
                    const struct slice *words, struct error *error) {
     const struct setting_type *type = setting->type;
+    if (count > 1 && setting_quantity_example(setting) != NULL) {
+        return parse_joined(setting, settings, count, words, error);
+    }
     if (count != 1) {
         return type->takes_words ? type->parse(setting, settings, count, words, error)
                                  : error_set(error, ERROR_INVALID, "it takes exactly one value");

@@ -44,6 +44,7 @@ static inline void *setting_field(const struct setting *setting, const struct se
 // The working settings come first, then the inert ones.
 size_t setting_count(void);
 const struct setting *setting_at(size_t index);
+size_t setting_index(const struct setting *setting);
 // By its name or alias, in any case. NULL if there is none.
 const struct setting *setting_find(struct slice name);
 // The name that is most like a misspelt one.

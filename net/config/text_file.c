@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "storage/redis/plain_text.h"
 #include "storage/system/file.h"
 
 enum {
@@ -11,22 +12,53 @@ enum {
     MAX_SIZE = 64 * 1024 * 1024,
 };
 
-bool text_file_read(const char *path, struct buffer *text, struct error *error) {
+static bool read_bytes(const char *path, struct buffer *bytes, struct error *error) {
     struct file file = {0};
     bool ok = file_open(&file, path, FILE_READ, error);
     for (size_t count = READ_SIZE; ok && count == READ_SIZE;) {
-        ok = file_read(&file, buffer_reserve(text, READ_SIZE), READ_SIZE, &count, error) &&
-             (text->length < MAX_SIZE ||
+        ok = file_read(&file, buffer_reserve(bytes, READ_SIZE), READ_SIZE, &count, error) &&
+             (bytes->length < MAX_SIZE ||
               error_set(error, ERROR_INVALID, "%s is larger than 64 MB", path));
-        text->length += ok ? count : 0;
+        bytes->length += ok ? count : 0;
     }
     file_close(&file);
-    if (slice_starts_with(buffer_slice(text), SLICE("\xef\xbb\xbf"))) {
-        buffer_consume(text, 3);
+    return ok;
+}
+
+// Leaves in `text` what came before the fault.
+static bool decode(struct slice bytes, struct buffer *text, struct error *error) {
+    // An editor saves an empty file in UTF-16 as its mark alone.
+    if (slice_equal(bytes, SLICE("\xff\xfe")) || slice_equal(bytes, SLICE("\xfe\xff"))) {
+        return true;
     }
-    if (ok && memchr(text->data, 0, text->length) != NULL) {
-        return error_set(error, ERROR_INVALID, "%s has NUL bytes. Save it as UTF-8 text", path);
+    if (!plain_text_decode(bytes, text, error)) {
+        return false;
     }
+    const char *zero = text->length > 0 ? memchr(text->data, 0, text->length) : NULL;
+    if (zero != NULL) {
+        text->length = (size_t)(zero - text->data);
+        return error_set(error, ERROR_INVALID,
+                         "it has a NUL byte, as when UTF-16 is added to a file in UTF-8");
+    }
+    return true;
+}
+
+static size_t last_line_number(struct slice text) {
+    size_t number = 1;
+    for (size_t index = 0; index < text.length; index++) {
+        number += text.data[index] == '\n';
+    }
+    return number;
+}
+
+bool text_file_read(const char *path, struct buffer *text, struct error *error) {
+    struct buffer bytes = {0};
+    bool ok = read_bytes(path, &bytes, error);
+    if (ok && !decode(buffer_slice(&bytes), text, error)) {
+        error_prefix(error, "%s, line %zu", path, last_line_number(buffer_slice(text)));
+        ok = error_append(error, "Save the whole file as UTF-8 text");
+    }
+    buffer_release(&bytes);
     return ok;
 }
 

@@ -22,8 +22,8 @@ static void format_switch(const struct setting *setting, const struct settings *
 
 const struct setting_type switch_type = {parse_switch, format_switch, false};
 
-static bool store_number(const struct setting *setting, struct settings *settings, int64_t number,
-                         struct error *error) {
+bool setting_store_number(const struct setting *setting, struct settings *settings, int64_t number,
+                          struct error *error) {
     *(int64_t *)setting_field(setting, settings) = number;
     return (number >= setting->minimum && number <= setting->maximum) ||
            error_set(error, ERROR_INVALID,
@@ -36,71 +36,16 @@ static bool parse_integer(const struct setting *setting, struct settings *settin
     (void)count;
     int64_t number = 0;
     return number_parse_integer(words[0], &number)
-               ? store_number(setting, settings, number, error)
+               ? setting_store_number(setting, settings, number, error)
                : error_set(error, ERROR_INVALID, "argument couldn't be parsed into an integer");
 }
 
-static void format_integer(const struct setting *setting, const struct settings *settings,
+void setting_format_number(const struct setting *setting, const struct settings *settings,
                            struct buffer *text) {
     buffer_printf(text, "%" PRId64, *(int64_t *)setting_field(setting, settings));
 }
 
-const struct setting_type integer_type = {parse_integer, format_integer, false};
-
-bool setting_parse_size(struct slice text, int64_t *size) {
-    static const struct {
-        const char *name;
-        int64_t factor;
-    } units[] = {{"", 1},        {"b", 1},        {"k", 1000},       {"kb", 1 << 10},
-                 {"m", 1000000}, {"mb", 1 << 20}, {"g", 1000000000}, {"gb", 1 << 30}};
-    size_t digits = 0;
-    uint64_t number = 0;
-    while (digits < text.length && text.data[digits] >= '0' && text.data[digits] <= '9') {
-        digits++;
-    }
-    for (size_t index = 0; index < COUNT_OF(units); index++) {
-        if (slice_is(slice_skip(text, digits), units[index].name)) {
-            return number_parse_unsigned(slice_of(text.data, digits), &number) &&
-                   !__builtin_mul_overflow(number, units[index].factor, size);
-        }
-    }
-    return false;
-}
-
-static bool parse_size(const struct setting *setting, struct settings *settings, size_t count,
-                       const struct slice *words, struct error *error) {
-    (void)count;
-    int64_t size = 0;
-    return setting_parse_size(words[0], &size)
-               ? store_number(setting, settings, size, error)
-               : error_set(error, ERROR_INVALID, "argument must be a memory value");
-}
-
-const struct setting_type size_type = {parse_size, format_integer, false};
-
-static bool parse_share(const struct setting *setting, struct settings *settings, size_t count,
-                        const struct slice *words, struct error *error) {
-    struct slice word = words[0];
-    uint64_t percent = 0;
-    if (word.length == 0 || word.data[word.length - 1] != '%' ||
-        !number_parse_unsigned(slice_of(word.data, word.length - 1), &percent)) {
-        return parse_size(setting, settings, count, words, error) ||
-               error_set(error, ERROR_INVALID, "argument must be a memory or percent value");
-    }
-    if (percent > 100) {
-        return error_set(error, ERROR_INVALID, "percentage argument must be less or equal to 100");
-    }
-    *(int64_t *)setting_field(setting, settings) = -(int64_t)percent;
-    return true;
-}
-
-static void format_share(const struct setting *setting, const struct settings *settings,
-                         struct buffer *text) {
-    int64_t share = *(int64_t *)setting_field(setting, settings);
-    buffer_printf(text, "%" PRId64 "%s", share < 0 ? -share : share, share < 0 ? "%" : "");
-}
-
-const struct setting_type share_type = {parse_share, format_share, false};
+const struct setting_type integer_type = {parse_integer, setting_format_number, false};
 
 static bool parse_octal(const struct setting *setting, struct settings *settings, size_t count,
                         const struct slice *words, struct error *error) {
@@ -112,7 +57,7 @@ static bool parse_octal(const struct setting *setting, struct settings *settings
         number = number * 8 + (words[0].data[index] - '0');
     }
     return valid
-               ? store_number(setting, settings, number, error)
+               ? setting_store_number(setting, settings, number, error)
                : error_set(error, ERROR_INVALID, "argument couldn't be parsed as an octal number");
 }
 
@@ -222,6 +167,7 @@ static void format_text(const struct setting *setting, const struct settings *se
 }
 
 const struct setting_type text_type = {parse_text, format_text, false};
+const struct setting_type path_type = {parse_text, format_text, false};
 const struct setting_type word_list_type = {parse_text, format_text, true};
 
 static bool parse_file_name(const struct setting *setting, struct settings *settings, size_t count,

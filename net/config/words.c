@@ -74,6 +74,25 @@ bool words_split(struct words *words, struct slice line) {
     return true;
 }
 
+bool words_take_plain(struct slice *text, struct slice *word) {
+    *text = skip_spaces(*text);
+    *word = slice_of(text->data, 0);
+    while (word->length < text->length && !is_space(text->data[word->length])) {
+        word->length++;
+    }
+    *text = slice_skip(*text, word->length);
+    return word->length > 0;
+}
+
+bool words_take_written(struct slice *text, struct slice *word) {
+    struct buffer unused = {0};
+    *word = *text = skip_spaces(*text);
+    bool is_whole = text->length > 0 && take_word(text, &unused);
+    word->length -= text->length;
+    buffer_release(&unused);
+    return is_whole;
+}
+
 void words_release(struct words *words) {
     argument_list_release(&words->list);
     buffer_release(&words->bytes);

@@ -1,8 +1,10 @@
 // Configuration files and access rules. The first byte says which.
 #include "engine/base/memory.h"
 #include "net/acl/user.h"
+#include "net/config/comment.h"
 #include "net/config/configuration.h"
 #include "net/config/rewrite.h"
+#include "storage/redis/plain_text.h"
 #include "tests/fuzz/rig.h"
 #include "tests/fuzz/scratch.h"
 #include "tests/fuzz/target.h"
@@ -13,17 +15,18 @@ enum {
 };
 
 // Loading opens no file but those that a line includes.
-static bool includes_files(struct slice text) {
-    const struct slice byte_order_mark = SLICE("\xef\xbb\xbf");
-    if (memmem(text.data, text.length, byte_order_mark.data, byte_order_mark.length) == text.data) {
-        text = slice_skip(text, byte_order_mark.length);
-    }
+static bool includes_files(struct slice bytes) {
+    struct buffer decoded = {0};
+    struct error error;
+    (void)plain_text_decode(bytes, &decoded, &error); // loading refuses the rest
+    struct slice text = buffer_slice(&decoded);
     struct words words = {0};
     bool found = false;
     for (struct slice line; !found && words_take_line(&text, &line);) {
-        found = words_split(&words, line) && words.list.count > 0 &&
+        found = words_split(&words, comment_split_setting(line).content) && words.list.count > 0 &&
                 slice_is(words.list.items[0], "include");
     }
+    buffer_release(&decoded);
     words_release(&words);
     return found;
 }
@@ -67,7 +70,8 @@ static void check_file(struct slice text) {
 static struct user *user_from(struct slice line, const struct rule_context *context) {
     struct argument_list rules = {0};
     struct error error;
-    for (struct slice word; acl_take_word(&line, &word);) {
+    line = comment_split_acl(line).content;
+    for (struct slice word; words_take_plain(&line, &word);) {
         argument_list_add(&rules, word);
     }
     struct user *user = user_create(SLICE("name"), context);
@@ -163,6 +167,7 @@ static void seed(const struct seed_sink *sink) {
     static const char *const files[] = {
         "# comment\nsave 60 1\nsave \"\"\nmaxmemory 1gb\nbind a b\nrequirepass 'a b'\n",
         "user a on\nrename-command get \"\"\nnotify-keyspace-events KEA\nreplicaof a 1\n",
+        "maxmemory 1.5 GiB # it's\ntimeout 1h30m #x\nrequirepass #a # b\nuser a on #c d\n",
     };
     static const char *const rules[] = {
         "on >secret <secret nopass ~a* %R~b[a-c] %W~c &news.* +@read -get +select|0\n"

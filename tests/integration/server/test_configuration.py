@@ -1,14 +1,17 @@
 """Configuration files, flags and CONFIG."""
 
+import hashlib
+import itertools
 import os
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from harness.client import OK
 from harness.data import unordered_pairs
-from harness.servers import Redis
+from harness.servers import SERVER_PROGRAM, Redis
 from harness.wire import as_dict, is_error, setting
 
 DEBIAN_FILE = Path("/etc/redis/redis.conf")
@@ -23,6 +26,7 @@ SPELLINGS = {
     "upper case": lambda text: re.sub(r"(?m)^[a-z][\w-]*", lambda name: name[0].upper(), text),
     "quotes": lambda text: re.sub(r"(?m)^([a-z][\w-]*) (\w+)$", r'\1 "\2"', text),
     "no last line break": str.rstrip,
+    "comments": lambda text: re.sub(r"(?m)^[a-z].*", r"\g<0> # it's set", text),
 }
 
 
@@ -90,9 +94,16 @@ def test_quotes_units_and_the_order_of_files_and_flags(configured):
 
 
 @pytest.mark.parametrize("line, message", [
-    ("apendonly yes", 'Did you mean "appendonly"'), ("maxmemory 1tb", "memory value"),
+    ("apendonly yes", 'Did you mean "appendonly"'), ("maxmemory 1xb", "memory value"),
     ("maxmemory 99999999999gb", "memory value"), ("appendonly maybe", "'yes' or 'no'"),
-    ("timeout 1 # a comment", "exactly one value"), ('logfile "open', "quotes"),
+    ("port 1 2", "exactly one value"), ('logfile "open', "quotes"),
+    ("maxmemory 1,5gb", "a comma is ambiguous"), ("timeout soon", "For example: timeout 10m"),
+    ("timeout 500ms", "whole number of seconds"), ("wal-retain-time 6M", "minutes or months"),
+    ("port = 7000", 'with no "="'), ("port=7000", "only a plain space"),
+    ("logfile # none", "A comment comes after the value"), ("logfile a b", "in quotes"),
+    ("logfile \u201ca b\u201d", "straight quotes"), ("port 1\0", "NUL byte"),
+    ("user bob on +@all #secret -flushall", "put a space after the #"),
+    (f"user bob on #{'a1' * 31}", "exactly 64 characters"),
     ("save 60", "Invalid save"), ("dbfilename ../x", "just a filename"),
     ("include $HERE/main.conf", "nested too deeply"), ("include $HERE/gone.conf", "gone.conf"),
     ("tls-auth-clients maybe", "optional"), ("cluster-announce-hostname a,b", "Hostnames"),
@@ -103,10 +114,116 @@ def test_a_bad_or_unsafe_line_stops_the_start_and_is_named(configured, line, mes
     assert "main.conf, line 3" in log and message in log
 
 
-def test_a_file_in_utf16_is_refused_with_advice(configured):
+QUANTITIES = {
+    "maxmemory": ("1.5GB", 3 << 29), "wal-max-tail": ("512Mi", 512 << 20),
+    "repl-backlog-size": ("1 gb", 1 << 30), "scrub-rate": ("2.5m", 2_500_000),
+    "maxmemory-clients": ("0.5 GiB", 1 << 29), "wal-retain-time": ("7d", 604_800),
+    "timeout": ("1h 30m", 5400), "busy-reply-threshold": ("2.5s", 2500),
+    "slowlog-log-slower-than": ("10ms", 10_000), "lfu-decay-time": ("2h", 120),
+    "save": ("1h 1 5m 100", "3600 1 300 100")}
+
+
+@pytest.mark.parametrize("way", ["file", "quoted", "flag", "flag=", "CONFIG SET"])
+def test_sizes_and_spans_are_taken_with_units_wherever_settings_are(configured, way):
+    form = {"file": "{} {}\n", "quoted": '{} "{}"\n'}.get(way, "")
+    typed = {name: text for name, (text, _) in QUANTITIES.items()}
+    flags = {"flag": typed, "flag=": {f"{name}={text}": [] for name, text in typed.items()}}
+    server = configured("".join(form.format(*pair) for pair in typed.items()), **flags.get(way, {}))
+    client = server.start().connect()
+    if way == "CONFIG SET":
+        assert client("CONFIG", "SET", *itertools.chain(*typed.items())) == OK
+        assert is_error(client("CONFIG", "SET", "timeout", "1ms"), "whole number of seconds")
+    assert {name: setting(client, name) for name in typed} == {
+        name: str(value) for name, (_, value) in QUANTITIES.items()}
+
+
+def test_every_setting_that_is_a_span_takes_a_unit(client):
+    table = subprocess.check_output([SERVER_PROGRAM, "--print-settings"], text=True)
+    spans = re.findall(r"(?mi)^\| `([\w-]+)` \| `\d+` \| yes \|.*(?:seconds|minutes)", table)
+    assert len(spans) > 15
+    assert [name for name in spans if client("CONFIG", "SET", name, "2 minutes") != OK] == []
+
+
+def test_a_flag_keeps_what_follows_its_first_equals_sign(make_server):
+    flags = {"masterauth=--a=b 'c": [], "masteruser x=y": [], "save=": [], "syslog-ident": "a=b"}
+    client = make_server(**flags).start().connect()
+    assert [setting(client, name) for name in ("masterauth", "masteruser", "save", "syslog-ident")
+            ] == ["--a=b 'c", "x=y", "", "a=b"]
+
+
+def test_a_comment_may_follow_a_line_and_a_value_may_still_have_its_sign(configured):
+    digest = hashlib.sha256(b"hashed").hexdigest()
+    server = configured(
+        "bind 127.0.0.1 # local\nsave 900 1\t#don't\nsave 60 5 ## often\nmasterauth #1 # first\n"
+        'masteruser "a # b" #quoted\nsyslog-ident a#b\nrename-command flushall #all # hide\n'
+        f"user #ada on #{digest} >#plain ~#* +get # -get\nuser bob on nopass +ping #a reader\n"
+        "include $HERE/part.conf # more\n", {"part.conf": "timeout 1 h # idle"}).start()
+    expected = {"bind": "127.0.0.1", "save": "900 1 60 5", "masterauth": "#1",
+                "masteruser": "a # b", "syslog-ident": "a#b", "timeout": "3600"}
+    for _ in ("as typed", "rewritten"):
+        client = server.connect()
+        assert {name: setting(client, name) for name in expected} == expected
+        assert client.pipeline([("#all",), ("CONFIG", "REWRITE")]) == [OK, OK]
+        assert client.pipeline([("AUTH", "bob", ""), ("AUTH", "#ada", "hashed"),
+                                ("AUTH", "#ada", "#plain"), ("GET", "#k")]) == [OK, OK, OK, None]
+        restarted(server)
+    assert server.config_file.read_text().startswith(
+        "bind 127.0.0.1 # local\nsave 900 1 60 5 #don't\n## often\nmasterauth #1 # first\n")
+
+
+@pytest.mark.parametrize("encoding, mark", [
+    ("utf-8", ""), ("utf-16-le", "\ufeff"), ("utf-16-be", "\ufeff"), ("utf-16-le", ""),
+    ("utf-32-le", "\ufeff")])
+def test_the_configuration_and_the_acl_file_are_read_in_any_unicode_form_and_saved_as_utf8(
+        configured, tmp_path, encoding, mark):
+    users = tmp_path / "users.acl"
     server = configured("")
-    server.config_file.write_text("timeout 1\n", encoding="utf-16")
-    assert "UTF-8" in refusal(server)
+    digest = hashlib.sha256(b"hashed").hexdigest()
+    for path, text in [(server.config_file, f"# caf\xe9\r\naclfile {users}\r\nmasteruser \u20ac"),
+                       (users, f"user ada on >\"p\xe4ss #{digest} ~* +get # it's +set\r\n")]:
+        path.write_bytes((mark + text).encode(encoding))
+    client = server.start().connect()
+    for _ in ("as typed", "rewritten"):
+        assert setting(client, "masteruser") == "\u20ac"
+        assert client.pipeline([("CONFIG", "REWRITE"), ("ACL", "LOAD"), ("ACL", "SAVE"),
+                                ("AUTH", "ada", "hashed"), ("AUTH", "ada", '"p\xe4ss')]) == [OK] * 5
+        assert client("GET", "k") is None and is_error(client("SET", "k", 1), "NOPERM")
+        client = restarted(server)
+    assert server.config_file.read_bytes().startswith("# caf\xe9\n".encode())
+    assert users.read_bytes().startswith(b"user ada on #")
+
+
+def test_a_file_in_utf16_that_is_cut_short_is_refused_with_its_line(configured):
+    server = configured("")
+    server.config_file.write_bytes("timeout 1\nport 70".encode("utf-16")[:-1])
+    assert "main.conf, line 2: it starts as UTF-16" in refusal(server)
+
+
+@pytest.mark.parametrize("name", ["import-from", "aclfile"])
+def test_a_relative_path_that_leads_nowhere_says_where_it_was_looked_for(
+        configured, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    server = configured(f"\n{name} wanted\n", {"wanted": ""})
+    log = refusal(server)
+    assert f"line 2) starts from dir, so it was looked for at {server.directory}/wanted" in log
+    assert f"Did you mean: {name} {tmp_path}/wanted" in log
+
+
+def test_the_warning_about_durability_names_the_lines_to_change(configured):
+    def advice(server):
+        return re.findall(r"To be durable, (.*)", server.log())
+
+    server = configured("\nappendonly no\nappendfsync everysec\n")
+    path = server.config_file
+    lines = [f'change "appendonly no" to "appendonly yes" ({path}, line 2)',
+             f'change "appendfsync everysec" to "appendfsync always" ({path}, line 3)']
+    for flags, expected in [({}, [" and ".join(lines)]), ({"appendfsync": "always"}, lines[:1]),
+                            ({"appendonly": "yes"}, lines[1:])]:
+        assert advice(server.start(**flags)) == expected
+        server.stop()
+    assert advice(server.start(appendonly="yes", appendfsync="always")) == []
+    assert server.connect()("CONFIG", "SET", "appendfsync", "no") == OK
+    assert advice(server) == ['change "appendfsync no" to "appendfsync always" (CONFIG SET)']
 
 
 def test_a_setting_without_effect_is_reported_once(configured):
