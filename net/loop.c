@@ -17,6 +17,7 @@ static void poll_store(struct server *server) {
         server_exit(server, false, &error);
     }
     conditions_update_time(&server->conditions);
+    migrator_poll(&server->migrator);
     blocking_end_background_work(server->blocking);
     output_release(&server->clients);
     replication_poll(server->replication);

@@ -58,6 +58,7 @@ static void destroy(struct server *server) {
     replication_destroy(server->replication);
     tls_release(&server->tls);
     acl_destroy(server->acl);
+    migrator_release(&server->migrator);
     pubsub_release(&server->pubsub);
     blocking_destroy(server->blocking);
     latency_destroy(server->latency);

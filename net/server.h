@@ -35,6 +35,7 @@ struct server {
     struct blocking *blocking;
     struct pubsub pubsub;
     struct maxmemory *maxmemory;
+    struct migrator migrator;
     struct background background;
     struct admission admission;
     struct dispatch dispatch;

@@ -33,6 +33,10 @@ void wiring_connect_clients(struct server *server) {
         .services = &server->services,
     };
     clients_init(&server->clients);
+    server->migrator = (struct migrator){.settings = server->settings,
+                                         .tls = &server->tls,
+                                         .conditions = &server->conditions,
+                                         .clients = &server->clients};
 }
 
 static void connect_commands(struct server *server) {
@@ -49,6 +53,7 @@ static void connect_commands(struct server *server) {
         .clients = &server->clients,
         .topics = &server->pubsub.topics,
         .statistics = server->statistics,
+        .migrator = &server->migrator,
         .replication = server->replication,
         .maxmemory = server->maxmemory,
     };
@@ -67,6 +72,7 @@ static void connect_commands(struct server *server) {
         .acl = server->acl,
         .pubsub = &server->pubsub,
         .maxmemory = server->maxmemory,
+        .migrator = &server->migrator,
         .background = &server->background,
         .statistics = server->statistics,
         .slowlog = server->slowlog,

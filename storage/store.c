@@ -294,6 +294,12 @@ void store_request_sync(struct store *store) {
     }
 }
 
+void store_insist_on_sync(struct store *store) {
+    if (store_has_log(store)) {
+        journal_insist_on_sync(&store->journal);
+    }
+}
+
 void store_flush(struct store *store) {
     journal_flush(&store->journal);
     if (store->restart.keys.failed) {

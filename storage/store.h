@@ -59,6 +59,8 @@ uint64_t store_released_lsn(const struct store *store);
 uint64_t store_synced_lsn(const struct store *store);
 // Has the committed units synced soon, whatever the policy.
 void store_request_sync(struct store *store);
+// If a unit is open, it will not be released before it is synced, whatever the policy.
+void store_insist_on_sync(struct store *store);
 
 // Hands the committed units to the log's writer thread.
 void store_flush(struct store *store);

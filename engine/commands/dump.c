@@ -184,6 +184,17 @@ static const struct command_row rows[] = {
         .syntax = "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds | FREQ frequency]",
         .summary = "Creates a key from a payload that DUMP gave.",
     },
+    {
+        .name = "restore-asking",
+        .handler = restore_command,
+        .arity = -4,
+        .flags = COMMAND_WRITE | COMMAND_DENYOOM | COMMAND_ASKING,
+        .categories = CATEGORY_DANGEROUS | CATEGORY_KEYSPACE,
+        .keys = {KEY_AT(1, KEY_OW | KEY_UPDATE)},
+        .syntax = "key ttl payload [REPLACE] [ABSTTL] [IDLETIME seconds | FREQ frequency]",
+        .summary =
+            "RESTORE for a slot that is being imported. It is answered only once it is synced.",
+    },
 };
 
 const struct command_family dump_family = COMMAND_FAMILY("generic", rows);

@@ -7,6 +7,7 @@
 #include "net/observe/slowlog.h"
 #include "net/process/log.h"
 #include "net/serving/background.h"
+#include "net/serving/migration.h"
 #include "net/serving/pubsub.h"
 
 struct services {
@@ -24,6 +25,7 @@ struct services {
     struct acl *acl;
     struct pubsub *pubsub;
     struct maxmemory *maxmemory;
+    struct migrator *migrator;
     struct background *background;
     struct statistics *statistics;
     struct slowlog *slowlog;

@@ -14,17 +14,32 @@
 #define READ_FAILURE "error or timeout reading to target instance"
 
 enum {
-    READ_SIZE = 4096
+    READ_SIZE = 4096,
+    CANCELLATION_MILLISECONDS = 100,
 };
+
+static int poll_for(const struct peer *peer, short events, int64_t milliseconds) {
+    struct pollfd watched = {.fd = peer->transport.descriptor, .events = events};
+    return (int)TEMP_FAILURE_RETRY(poll(&watched, 1, (int)milliseconds));
+}
 
 // Leaves errno set if it fails.
 static bool await(const struct peer *peer, short events) {
-    struct pollfd watched = {.fd = peer->transport.descriptor, .events = events};
-    int ready = (int)TEMP_FAILURE_RETRY(poll(&watched, 1, peer->timeout));
-    if (ready == 0) {
-        errno = ETIMEDOUT;
+    int64_t left = peer->patience.timeout;
+    for (; left > 0 && worker_may_go_on(peer->patience.worker, &(struct error){0});
+         left -= CANCELLATION_MILLISECONDS) {
+        int ready = poll_for(peer, events,
+                             left < CANCELLATION_MILLISECONDS ? left : CANCELLATION_MILLISECONDS);
+        if (ready != 0) {
+            return ready > 0;
+        }
     }
-    return ready > 0;
+    errno = ETIMEDOUT;
+    return false;
+}
+
+bool peer_is_quiet(const struct peer *peer) {
+    return peer->replies.taken == peer->replies.input.length && poll_for(peer, POLLIN, 0) == 0;
 }
 
 static bool connect_to(struct peer *peer, const struct addrinfo *address,
@@ -78,9 +93,8 @@ static bool secure(struct peer *peer, const struct tls *tls, const char *host,
 }
 
 bool peer_connect(struct peer *peer, const struct route *route, struct slice host,
-                  struct slice port, int64_t timeout, struct error *error) {
-    *peer = (struct peer){.transport = {.descriptor = -1},
-                          .timeout = timeout < INT32_MAX ? (int)timeout : INT32_MAX};
+                  struct slice port, struct error *error) {
+    *peer = (struct peer){.patience = peer->patience, .transport = {.descriptor = -1}};
     char name[NI_MAXHOST];
     int64_t number = 0;
     if (!number_parse_integer(port, &number) || number < 1 || number > UINT16_MAX ||

@@ -232,6 +232,14 @@ bool tls_load(struct tls *tls, const struct tls_settings *settings, struct error
     return ok;
 }
 
+static SSL_CTX *share_context(SSL_CTX *context) {
+    return context != NULL && SSL_CTX_up_ref(context) == 1 ? context : NULL;
+}
+
+struct tls tls_share(const struct tls *tls) {
+    return (struct tls){share_context(tls->accepting), share_context(tls->connecting)};
+}
+
 void tls_release(struct tls *tls) {
     SSL_CTX_free(tls->accepting);
     SSL_CTX_free(tls->connecting);

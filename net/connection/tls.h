@@ -15,6 +15,8 @@ struct tls {
 bool tls_is_wanted(const struct settings *settings);
 // Reads the files into an empty `tls`, which stays empty after a failure.
 bool tls_load(struct tls *tls, const struct tls_settings *settings, struct error *error);
+// Another reference to the same contexts, to release in its turn.
+struct tls tls_share(const struct tls *tls);
 void tls_release(struct tls *tls);
 
 // Why OpenSSL's last call on this thread has failed. It empties OpenSSL's queue of errors.

@@ -26,6 +26,7 @@ struct info_sources {
     const struct statistics *statistics;
     const struct replication *replication;
     struct maxmemory *maxmemory;
+    const struct migrator *migrator;
 };
 
 // Writes the sections that the words name, or with none the usual ones, into an empty `text`.

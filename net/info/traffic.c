@@ -4,6 +4,7 @@
 
 #include "engine/base/memory.h"
 #include "net/info/sections.h"
+#include "net/serving/migration.h"
 #include "net/serving/tracking.h"
 
 void info_clients(const struct info_sources *sources, struct buffer *text) {
@@ -104,12 +105,12 @@ void info_stats(const struct info_sources *sources, struct buffer *text) {
     info_count(text, "pubsubshard_channels", topics_count(sources->topics, TOPIC_SHARD));
     describe_replication(text, sources->statistics);
     describe_tracking(text, sources->clients->tracking);
-    info_zeros(text, (const char *[]){"migrate_cached_sockets", "slave_expires_tracked_keys",
-                                      "active_defrag_hits", "active_defrag_misses",
-                                      "active_defrag_key_hits", "active_defrag_key_misses",
-                                      "total_active_defrag_time", "current_active_defrag_time",
-                                      "io_threaded_reads_processed", "io_threaded_writes_processed",
-                                      NULL});
+    info_count(text, "migrate_cached_sockets", migrator_has_connection(sources->migrator));
+    info_zeros(text, (const char *[]){"slave_expires_tracked_keys", "active_defrag_hits",
+                                      "active_defrag_misses", "active_defrag_key_hits",
+                                      "active_defrag_key_misses", "total_active_defrag_time",
+                                      "current_active_defrag_time", "io_threaded_reads_processed",
+                                      "io_threaded_writes_processed", NULL});
 }
 
 void info_commandstats(const struct info_sources *sources, struct buffer *text) {

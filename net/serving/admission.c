@@ -4,6 +4,7 @@
 
 #include "engine/base/memory.h"
 #include "engine/script/scripting.h"
+#include "net/serving/moving_keys.h"
 #include "net/serving/tracking.h"
 
 enum {
@@ -90,7 +91,10 @@ static bool will_be_refused(const struct client *client, const struct command *c
 static bool has_its_keys(const struct admission *admission, const struct client *client,
                          const struct command *command) {
     const struct argument_list *arguments = &client->request.arguments.list;
-    return store_prepare_keys(admission->store, &client->session, command, arguments->count,
+    const struct dict *moving = admission->conditions->moving_keys;
+    return (moving == NULL ||
+            !moving_keys_hold_request(moving, &client->session, command, arguments)) &&
+           store_prepare_keys(admission->store, &client->session, command, arguments->count,
                               arguments->items);
 }
 
@@ -166,11 +170,17 @@ bool admission_is_permitted(const struct client *client, int permission) {
            (permission == PERMITTED_LOCALLY && client->endpoints.is_local);
 }
 
+// After a move that was cut short, `redis-cli --cluster fix` compares the two copies of a key.
+static bool is_needed_by_cluster(const struct admission *admission, const struct command *command) {
+    return admission->settings->cluster.is_enabled &&
+           strcmp(command->row->name, "debug|digest-value") == 0;
+}
+
 static const char *find_access_objection(const struct admission *admission,
                                          const struct call *call) {
     const struct client *client = client_of(call);
     uint32_t flags = call->command->row->flags;
-    if ((flags & COMMAND_PROTECTED) != 0 &&
+    if ((flags & COMMAND_PROTECTED) != 0 && !is_needed_by_cluster(admission, call->command) &&
         !admission_is_permitted(client, admission->settings->security.debug_command)) {
         return "ERR DEBUG command not allowed. Set enable-debug-command to yes or local in the "
                "configuration, and restart the server.";

@@ -1,6 +1,7 @@
 #include "net/serving/blocking.h"
 
 #include "engine/base/memory.h"
+#include "net/serving/moving_keys.h"
 #include "net/serving/unit.h"
 
 struct awaited_key {
@@ -207,6 +208,15 @@ static void try_again(struct waiter *waiter, struct slice key) {
     unit_end(client);
 }
 
+static bool must_wait(const struct blocking *blocking, const struct waiter *waiter) {
+    const struct dict *moving = blocking->conditions->moving_keys;
+    return (waiter->command->row->flags & COMMAND_WRITE) != 0 &&
+           (conditions_is_paused(blocking->conditions) ||
+            (moving != NULL &&
+             moving_keys_hold_command(moving, waiter->command, waiter->count, waiter->arguments)) ||
+            store_admit_write(blocking->clients->store, 0) != STORE_ADMITTED);
+}
+
 // Returns false if a write has to wait.
 static bool serve_key(struct blocking *blocking, struct awaited_key *key) {
     struct database *database = &blocking->clients->engine->databases[key->database];
@@ -221,9 +231,7 @@ static bool serve_key(struct blocking *blocking, struct awaited_key *key) {
         if (!is_wanted || waiter->client->state >= CLIENT_FINISHING) {
             continue;
         }
-        if ((waiter->command->row->flags & COMMAND_WRITE) != 0 &&
-            (conditions_is_paused(blocking->conditions) ||
-             store_admit_write(blocking->clients->store, 0) != STORE_ADMITTED)) {
+        if (must_wait(blocking, waiter)) {
             return false;
         }
         try_again(waiter, name_of(key));

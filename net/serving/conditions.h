@@ -24,6 +24,7 @@ struct conditions {
     bool is_failing_over; // which holds writes like a pause, and outlasts CLIENT UNPAUSE
     bool is_replica;
     bool stopping;
+    const struct dict *moving_keys; // NULL unless a MIGRATE is under way; see moving_keys.h
 };
 
 // Reads the clock, and unless a command is running hands the engine that time, and the expiry mode

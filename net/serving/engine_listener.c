@@ -48,6 +48,9 @@ static void finished(void *context, const struct call *call) {
         (flags & (COMMAND_SKIP_MONITOR | COMMAND_ADMIN)) == 0) {
         monitor_feed(call, audience->settings->network.socket_path);
     }
+    if ((flags & COMMAND_ASKING) != 0) { // its sender will delete the only other copy
+        store_insist_on_sync(audience->clients->store);
+    }
     if (client_of(call)->tracker != NULL) {
         tracking_note_call(call);
     }

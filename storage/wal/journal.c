@@ -99,6 +99,7 @@ bool journal_open(struct journal *journal, const struct wal_writer_options *opti
                   const struct wal_end *end, struct error *error) {
     journal->policy = options->policy;
     journal->committed = (struct wal_mark){.lsn = end->last_lsn};
+    journal->insisted_lsn = 0;
     journal->writer = wal_writer_open(options, end, error);
     journal->engine->effects =
         (struct effect_sink){journal, append, commit, note_write, note_read, note_counts, restate};
@@ -127,9 +128,22 @@ void journal_record_position(struct journal *journal) {
     journal->dependencies.needed_lsn = needed_lsn; // no reply tells of this unit
 }
 
+static bool awaits_insisted_sync(const struct journal *journal) {
+    return journal->progress.durable.lsn < journal->insisted_lsn;
+}
+
+void journal_insist_on_sync(struct journal *journal) {
+    if (journal->engine->unit_open && journal->policy.sync != SYNC_ALWAYS) {
+        journal->insisted_lsn = journal->committed.lsn + 1;
+    }
+}
+
 static void submit(struct journal *journal, struct buffer *units) {
     journal->writer_buffer_bytes =
         wal_writer_submit(journal->writer, units, journal->committed.lsn);
+    if (awaits_insisted_sync(journal)) {
+        wal_writer_request_sync(journal->writer);
+    }
     journal->closed_length = 0;
 }
 
@@ -155,8 +169,9 @@ bool journal_poll(struct journal *journal, struct error *error) {
     }
     journal->writer_buffer_bytes = journal->progress.buffer_bytes;
     // Under the weaker policies a reply still waits for the write, so kill -9 loses nothing.
-    uint64_t safe_lsn = journal->policy.sync == SYNC_ALWAYS ? journal->progress.durable.lsn
-                                                            : journal->progress.written.lsn;
+    uint64_t safe_lsn = journal->policy.sync == SYNC_ALWAYS || awaits_insisted_sync(journal)
+                            ? journal->progress.durable.lsn
+                            : journal->progress.written.lsn;
     if (safe_lsn > journal->dependencies.released_lsn) {
         journal->dependencies.released_lsn = safe_lsn;
     }

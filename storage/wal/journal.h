@@ -13,6 +13,7 @@ struct journal {
     struct wal_policy policy;
     struct wal_progress progress; // as of the last journal_poll
     struct wal_mark committed;
+    uint64_t insisted_lsn; // units are released as under SYNC_ALWAYS until this one is synced
     uint64_t largest_unit; // since the owner last reset it
     // While this points to true, units are dropped and every reply is held for ever.
     const bool *poisoned;
@@ -41,6 +42,8 @@ void journal_close(struct journal *journal);
 void journal_configure(struct journal *journal, struct wal_policy policy);
 // Commits a unit that has only the replication position. No unit may be open.
 void journal_record_position(struct journal *journal);
+// If a unit is open, it will not be released before it is synced, whatever the policy.
+void journal_insist_on_sync(struct journal *journal);
 // Hands the committed units to the writer. An open one stays.
 void journal_flush(struct journal *journal);
 // Takes in the writer's progress. False once the log has failed.

@@ -12,7 +12,6 @@ from harness.disk import assert_all_copies_agree
 from harness.wire import as_dict
 from workload.draw import Draw
 
-ABSENT = {"restore-asking"}
 FIELD_EXPIRY = {"hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime",
                 "hpexpiretime", "hpersist", "hgetdel", "hgetex", "hsetex"}
 NEWER_WRITES = ("delex", "delifeq", "msetex", "xdelex", "xackdel")
@@ -42,7 +41,7 @@ def essentials(row):
 
 def test_exactly_these_commands_are_absent_or_added(client, redis_server):
     ours, theirs = set(table_of(client)), set(table_of(redis_server.connect()))
-    assert theirs - ours == ABSENT
+    assert theirs - ours == set()
     assert {name for name in ours - theirs if not name.startswith("bf.")} == ADDED
     assert client("COMMAND", "COUNT") == sum("|" not in name for name in ours)
 
