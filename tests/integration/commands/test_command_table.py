@@ -23,6 +23,7 @@ NEWER_ARITIES = {"zrank": -3, "zrevrank": -3}
 FOLDED = ("debug|", "cluster|")
 
 REPLAYED_ELSEWHERE = {"migrate": "test_migrate.py", "bf.": "test_bloom.py",
+                      "restore-asking": "test_migrate_order.py",
                       **dict.fromkeys(FIELD_EXPIRY, "test_field_expiry.py"),
                       **dict.fromkeys(NEWER_WRITES, "test_newer_replay.py")}
 

@@ -1,10 +1,11 @@
-"""MIGRATE waits for two logs. Meanwhile the server serves, and no change to a moving key is lost."""
+"""MIGRATE waits for two logs. The server serves meanwhile, and loses no change to a moving key."""
 
 from contextlib import contextmanager
 
 import pytest
 
 from harness.client import OK, Status
+from harness.disk import assert_all_copies_agree
 from harness.servers import wait_until
 from harness.wire import is_error, is_silent, wait_for_blocked
 
@@ -48,7 +49,8 @@ def test_a_value_leaves_only_once_it_is_synced_and_the_server_goes_on(make_serve
 
 @POLICIES
 def test_restore_asking_is_answered_only_once_it_is_synced(make_server, disk, policy):
-    client = make_server(environment=disk.environment, appendfsync=policy).start().connect()
+    server = make_server(environment=disk.environment, appendfsync=policy).start()
+    client = server.connect()
     assert client("SET", "k", "v") == OK
     payload = client("DUMP", "k")
     with disk.fault("stall-log-sync"):
@@ -59,6 +61,8 @@ def test_restore_asking_is_answered_only_once_it_is_synced(make_server, disk, po
     if policy == "no":
         with disk.fault("stall-log-sync"):
             assert client("SET", "later", "v") == OK
+    assert_all_copies_agree(server, make_server)
+    assert server.connect()("GET", "copy") == b"v"
 
 
 def test_a_source_that_dies_before_the_target_has_synced_keeps_the_key(server, client, stalled_move):

@@ -36,6 +36,6 @@ def restore_with_options(draw, pair):
                            ("FREQ", draw.integer(-1, 260)))
     deadlines = [1, FAR_FUTURE + draw.randrange(1000)] if "ABSTTL" in options else [10**9]
     key, ttl = draw.key(), draw.choice([0, 0, -1, "x", *deadlines])
-    if pair.check(draw.choice(["RESTORE", "RESTORE-ASKING"]), key, ttl, payload, *options) == OK:
+    if pair.check("RESTORE", key, ttl, payload, *options) == OK:
         pair.align_expiry(key)
     pair.check_key(key)
