@@ -1,5 +1,6 @@
 #include "tools/reading/portable_value.h"
 
+#include "engine/codec/rdb_envelope.h"
 #include "engine/codec/rdb_module.h"
 #include "engine/codec/rdb_output.h"
 #include "engine/codec/rdb_value.h"
@@ -79,8 +80,13 @@ bool portable_value_make(struct portable_value *value, const struct key_record *
     return true;
 }
 
-unsigned portable_value_least_version(const struct portable_value *value) {
-    return value->version < RDB_WRITTEN_VERSION ? value->version : rdb_version_for(value->type);
+// It is labelled with the oldest version that can hold it.
+void portable_value_seal(const struct portable_value *value, struct buffer *dump) {
+    buffer_reset(dump, KEPT_PAYLOAD_SIZE);
+    buffer_append_byte(dump, value->type);
+    buffer_append(dump, buffer_slice(&value->payload));
+    rdb_envelope_seal_version(
+        dump, value->version < RDB_WRITTEN_VERSION ? value->version : rdb_version_for(value->type));
 }
 
 void portable_value_release(struct portable_value *value) {

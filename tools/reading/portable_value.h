@@ -24,6 +24,6 @@ unsigned portable_version(const struct invocation *invocation);
 // ERROR_UNSUPPORTED is for a value that the version cannot hold.
 bool portable_value_make(struct portable_value *value, const struct key_record *record,
                          struct error *error);
-// The oldest version that the value that has been made can be labelled with.
-unsigned portable_value_least_version(const struct portable_value *value);
+// Replaces the bytes of `dump` with the value that has been made, as RESTORE takes it.
+void portable_value_seal(const struct portable_value *value, struct buffer *dump);
 void portable_value_release(struct portable_value *value);

@@ -113,6 +113,19 @@ bool address_parse(struct address *address, const char *text, struct error *erro
     return true;
 }
 
+bool address_of_node(struct address *address, struct slice endpoint, const struct address *speaker,
+                     struct error *error) {
+    const char *host = speaker->host[0] != '\0' ? speaker->host : "localhost";
+    bool lacks_host =
+        endpoint.length > 0 && memrchr(endpoint.data, ':', endpoint.length) == endpoint.data;
+    *address = (struct address){.has_tls = speaker->has_tls};
+    (void)snprintf(address->shown, sizeof address->shown, "%s%.*s", lacks_host ? host : "",
+                   SLICE_FORMAT(endpoint, NI_MAXHOST + NI_MAXSERV));
+    return take_host_and_port(address, address->shown) ||
+           error_set(error, ERROR_INVALID, "%s names the node %s, which is not HOST:PORT",
+                     speaker->shown, slice_quote(endpoint).text);
+}
+
 void address_release(struct address *address) {
     buffer_release(&address->user);
     buffer_release(&address->password);

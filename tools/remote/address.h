@@ -21,4 +21,8 @@ struct address {
 // An address may hold a password in any place, so the error never repeats it. Release the address
 // also after a failure.
 bool address_parse(struct address *address, const char *text, struct error *error);
+// The address that a node of a cluster has given as HOST:PORT. An empty host means that of
+// `speaker`, whose use of TLS is kept too.
+bool address_of_node(struct address *address, struct slice endpoint, const struct address *speaker,
+                     struct error *error);
 void address_release(struct address *address);

@@ -7,9 +7,14 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "engine/base/memory.h"
+#include "engine/base/number.h"
+
 enum {
     TIMEOUT_SECONDS = 120,
     READ_SIZE = 16 * 1024,
+    MAX_LINE_LENGTH = 64 * 1024,
+    LARGE_REQUEST_SIZE = 64 * 1024,
     KEPT_REQUEST_SIZE = 4 * 1024 * 1024,
 };
 
@@ -80,7 +85,7 @@ void connection_close(struct connection *connection) {
         (void)close(connection->socket);
     }
     buffer_release(&connection->requests);
-    buffer_release(&connection->replies.input);
+    buffer_release(&connection->input);
     connection->address = NULL;
 }
 
@@ -109,16 +114,28 @@ static bool fail_transfer(const struct connection *connection, struct error *err
     return error_prefix(error, "lost the connection to %s", connection->address);
 }
 
-static bool send_requests(struct connection *connection, struct error *error) {
-    struct slice requests = buffer_slice(&connection->requests);
-    bool ok = connection->tls != NULL ? tls_client_send(connection->tls, requests, error)
-                                      : send_plain(connection->socket, requests, error);
+static bool send_bytes(struct connection *connection, struct slice bytes, struct error *error) {
+    return (connection->tls != NULL ? tls_client_send(connection->tls, bytes, error)
+                                    : send_plain(connection->socket, bytes, error)) ||
+           fail_transfer(connection, error);
+}
+
+bool connection_flush(struct connection *connection, struct error *error) {
+    bool ok = send_bytes(connection, buffer_slice(&connection->requests), error);
     buffer_reset(&connection->requests, KEPT_REQUEST_SIZE);
-    return ok || fail_transfer(connection, error);
+    return ok;
+}
+
+bool connection_add(struct connection *connection, struct slice commands, struct error *error) {
+    if (commands.length >= LARGE_REQUEST_SIZE) {
+        return connection_flush(connection, error) && send_bytes(connection, commands, error);
+    }
+    buffer_append(&connection->requests, commands);
+    return true;
 }
 
 static bool receive(struct connection *connection, struct error *error) {
-    struct buffer *input = &connection->replies.input;
+    struct buffer *input = &connection->input;
     char *room = buffer_reserve(input, READ_SIZE);
     size_t count = 0;
     bool ok = connection->tls != NULL
@@ -128,17 +145,93 @@ static bool receive(struct connection *connection, struct error *error) {
     return ok || fail_transfer(connection, error);
 }
 
-bool connection_reply(struct connection *connection, struct slice *line, struct error *error) {
-    if (!send_requests(connection, error)) {
-        return false;
+// The length of a string is only compared with what has arrived, so a false one allocates nothing.
+static enum resp_result take_answer(struct slice *input, struct answer *answer) {
+    if (input->length > 0 && (input->data[0] == '\0' || strchr("+-:$*", input->data[0]) == NULL)) {
+        return RESP_MALFORMED;
     }
-    enum resp_result result;
-    while ((result = status_reader_take(&connection->replies, line)) == RESP_INCOMPLETE) {
-        if (!receive(connection, error)) {
-            return false;
+    const char *end = memmem(input->data, size_min(input->length, MAX_LINE_LENGTH), "\r\n", 2);
+    if (end == NULL) {
+        return input->length < MAX_LINE_LENGTH ? RESP_INCOMPLETE : RESP_MALFORMED;
+    }
+    size_t length = (size_t)(end - input->data);
+    struct slice rest = slice_skip(*input, length + 2);
+    *answer = (struct answer){input->data[0], slice_of(input->data + 1, length - 1), 0};
+    if (answer->type != '+' && answer->type != '-' &&
+        (!number_parse_integer(answer->text, &answer->number) ||
+         (answer->type != ':' && answer->number < -1))) {
+        return RESP_MALFORMED;
+    }
+    if (answer->type == '$' && answer->number >= 0) {
+        struct slice line_end;
+        if (!slice_take(&rest, (size_t)answer->number, &answer->text) ||
+            !slice_take(&rest, 2, &line_end)) {
+            return RESP_INCOMPLETE;
+        }
+        if (!slice_equal(line_end, SLICE("\r\n"))) {
+            return RESP_MALFORMED;
         }
     }
-    return result == RESP_COMPLETE ||
-           error_set(error, ERROR_INVALID, "%s does not answer like Redis: %s", connection->address,
-                     slice_quote(*line).text);
+    *input = rest;
+    return RESP_COMPLETE;
+}
+
+bool connection_read(struct connection *connection, struct answer *answer, struct error *error) {
+    bool ok = connection_flush(connection, error);
+    while (ok) {
+        struct slice unread = slice_skip(buffer_slice(&connection->input), connection->taken);
+        enum resp_result result = take_answer(&unread, answer);
+        if (result == RESP_COMPLETE) {
+            connection->taken = connection->input.length - unread.length;
+            return true;
+        }
+        if (result == RESP_MALFORMED) {
+            error_set(error, ERROR_INVALID, "%s does not answer like Redis: %s",
+                      connection->address, slice_quote(unread).text);
+            return false;
+        }
+        if (connection->taken > 0) {
+            buffer_consume(&connection->input, connection->taken);
+            connection->taken = 0;
+        }
+        ok = receive(connection, error);
+    }
+    return false;
+}
+
+bool connection_expect(struct connection *connection, const char *what, struct error *error) {
+    struct answer answer;
+    return connection_read(connection, &answer, error) &&
+           (answer.type == '+' || connection_fail_refused(connection, what, &answer, error));
+}
+
+bool connection_fail_refused(const struct connection *connection, const char *what,
+                             const struct answer *answer, struct error *error) {
+    static const struct {
+        const char *reply;
+        const char *advice;
+    } remedies[] = {
+        {"NOAUTH", "Set HOLDFAST_PASSWORD, or give --password"},
+        {"READONLY", "Give the address of the primary"},
+        {"ERR DUMP payload version",
+         "Redis 5 and 6 need --rdb-version 9, and a hash with a field expiry needs Redis 7.4"},
+        {"ERR SELECT is not allowed in cluster mode",
+         "A cluster has only database 0, and --db 0 leaves out the keys of the others"},
+    };
+    if (answer->type != '-') {
+        return error_set(error, ERROR_INVALID, "%s does not answer like Redis, for %s",
+                         connection->address, what);
+    }
+    // A server that does not know a command quotes its arguments: a password, or a value's bytes.
+    struct slice reason = answer_is_error(answer, "ERR unknown command")
+                              ? SLICE("ERR unknown command")
+                              : answer->text;
+    error_set(error, ERROR_INVALID, "%s refused %s: %.*s", connection->address, what,
+              SLICE_FORMAT(reason, 300));
+    for (size_t index = 0; index < COUNT_OF(remedies); index++) {
+        if (answer_is_error(answer, remedies[index].reply)) {
+            error_append(error, "%s", remedies[index].advice);
+        }
+    }
+    return false;
 }

@@ -5,22 +5,7 @@
 #include "tools/verbs/verb.h"
 
 #define FOLDER_OPTIONS (OPTION(DIR) | OPTION(DATABASES) | OPTION(FORCE))
-#define TLS_OPTIONS                                                                                \
-    (OPTION(TLS_CA_CERT_FILE) | OPTION(TLS_CERT_FILE) | OPTION(TLS_KEY_FILE) |                     \
-     OPTION(TLS_SERVER_NAME))
-#define SERVER_OPTIONS                                                                             \
-    (OPTION(INTO) | OPTION(RDB_VERSION) | OPTION(USER) | OPTION(PASSWORD) | OPTION(REPLACE) |      \
-     TLS_OPTIONS)
-
-// With certificates but no TLS, the data would travel in the clear by mistake.
-static bool choose_server(const struct invocation *invocation, struct address *address,
-                          struct outcome *outcome, struct error *error) {
-    bool ok = address_parse(address, outcome->target, error) &&
-              (address->has_tls ||
-               invocation_forbid(invocation, TLS_OPTIONS, "an address without rediss://", error));
-    outcome->target = address->shown;
-    return ok;
-}
+#define SERVER_OPTIONS (TARGET_OPTIONS | OPTION(RDB_VERSION) | OPTION(REPLACE))
 
 static enum exit_status run(const struct invocation *invocation) {
     bool to_server = invocation_has(invocation, OPTION_INTO);
@@ -29,20 +14,20 @@ static enum exit_status run(const struct invocation *invocation) {
         .target = invocation_text(invocation, to_server ? OPTION_INTO : OPTION_DIR, ""),
     };
     struct reading reading = {0};
-    struct address address = {0};
+    struct target *target = NULL;
     struct error error;
     bool ok = (outcome.target[0] != '\0' ||
                error_set(&error, ERROR_INVALID, "restore needs --dir NEW or --into HOST:PORT")) &&
               invocation_forbid(invocation, to_server ? FOLDER_OPTIONS : SERVER_OPTIONS,
                                 to_server ? "--into" : "--dir", &error) &&
-              (to_server ? choose_server(invocation, &address, &outcome, &error)
+              (to_server ? (target = target_create(invocation, &error)) != NULL
                          : names_check_output(outcome.target, OUTPUT_FOLDER, &error)) &&
               reading_open(&reading, invocation, invocation->operands[0], to_server, &error) &&
-              (to_server ? restore_to_server(&reading, &address, &outcome, &error)
+              (to_server ? restore_to_server(&reading, target, &outcome, &error)
                          : restore_to_folder(&reading, &outcome, &error)) &&
               outcome_print(&outcome, &reading, &error);
     reading_close(&reading);
-    address_release(&address);
+    target_destroy(target);
     if (!ok) {
         return verb_fail_reading(invocation->operands[0], &error);
     }
@@ -59,7 +44,8 @@ const struct verb restore_verb = {
     .summary = "Makes a data folder of any retained moment, or puts keys into a running server.",
     .details =
         "Keys that have expired by now are left out. With --into, the exit status is 1 if no\n"
-        "key was found, or if one was left as the server had it.\n",
+        "key was found, or if one was left as the server had it. Any node of a cluster will do\n"
+        "as the address: each key goes to its owner, and function libraries go to every primary.\n",
     .examples = "  holdfast restore backup --dir data\n"
                 "  holdfast restore data --dir undone --until-lsn 41\n"
                 "  holdfast restore data --until-time 2025-03-01T12:00 --key user:42 \\\n"

@@ -2,9 +2,9 @@
 #pragma once
 
 #include "tools/output/outcome.h"
-#include "tools/remote/address.h"
+#include "tools/remote/target.h"
 
-// Each takes the folder or the address from `outcome->target`, and fills in the counts.
+// Both fill in the counts. The first takes the folder from `outcome->target`.
 bool restore_to_folder(struct reading *reading, struct outcome *outcome, struct error *error);
-bool restore_to_server(struct reading *reading, const struct address *address,
-                       struct outcome *outcome, struct error *error);
+bool restore_to_server(struct reading *reading, struct target *target, struct outcome *outcome,
+                       struct error *error);

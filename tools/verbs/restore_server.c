@@ -1,16 +1,14 @@
 // Each key goes in with one RESTORE, so it appears whole, and the server itself refuses to
-// overwrite. What has been sent cannot be taken back, so a first pass verifies the source and every
-// value.
+// overwrite. What has been sent cannot be taken back, so a first pass verifies the source, every
+// value, and that the server has every database.
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "engine/base/memory.h"
-#include "engine/codec/rdb_envelope.h"
-#include "engine/codec/resp.h"
+#include "engine/keyspace/slot.h"
 #include "tools/console/console.h"
 #include "tools/output/describe.h"
 #include "tools/reading/portable_value.h"
-#include "tools/remote/connection.h"
+#include "tools/remote/cluster.h"
 #include "tools/verbs/restore.h"
 
 enum {
@@ -19,92 +17,152 @@ enum {
     NAMED_EXISTING_KEYS = 10,
 };
 
+// A command is kept until it has been answered, as a cluster may want it at another node.
+struct parcel {
+    struct quoted key;
+    unsigned slot;
+    size_t offset; // of the command among those of the batch
+    size_t length;
+    struct route route;
+    struct connection *connection;
+};
+
 struct transfer {
     struct reading *reading;
     struct outcome *outcome;
-    struct connection connection;
+    struct target *target;
     struct portable_value value;
-    struct buffer envelope;
-    uint64_t database; // that the connection has selected
-    size_t waiting;
-    struct quoted waiting_keys[BATCH_KEYS];
+    struct buffer dump;
+    struct argument_list libraries; // it owns the bytes
+    uint64_t database;              // of the batch
+    struct buffer commands;
+    size_t count;
+    struct parcel parcels[BATCH_KEYS];
 };
 
-// A server that does not know a command quotes its arguments: a password, or the bytes of a value.
-static struct slice without_arguments(struct slice reply) {
-    return slice_starts_with(reply, SLICE("-ERR unknown command")) ? SLICE("-ERR unknown command")
-                                                                   : reply;
-}
+// ---- A batch ----
 
-static bool fail_refused(const struct transfer *transfer, const char *what, struct slice reply,
-                         struct error *error) {
-    error_set(error, ERROR_INVALID, "%s refused %s: %.*s", transfer->connection.address, what,
-              SLICE_FORMAT(slice_skip(without_arguments(reply), 1), 300));
-    if (slice_starts_with(reply, SLICE("-NOAUTH"))) {
-        error_append(error, "Set HOLDFAST_PASSWORD, or give --password");
-    } else if (slice_starts_with(reply, SLICE("-ERR DUMP payload version"))) {
-        error_append(
-            error,
-            "Redis 5 and 6 need --rdb-version 9, and a hash with a field expiry needs Redis 7.4");
-    }
-    return false;
-}
-
-static bool call(struct transfer *transfer, size_t count, const struct slice *arguments,
-                 struct error *error) {
-    struct slice reply;
-    resp_append_command(&transfer->connection.requests, count, arguments);
-    return connection_reply(&transfer->connection, &reply, error) &&
-           (reply.data[0] == '+' || fail_refused(transfer, arguments[0].data, reply, error));
-}
-
-// Reads all replies also after a refusal, so that the count of restored keys is right.
-static bool settle(struct transfer *transfer, struct error *error) {
-    struct outcome *outcome = transfer->outcome;
-    size_t count = transfer->waiting;
-    bool ok = true;
-    transfer->waiting = 0;
-    for (size_t index = 0; index < count; index++) {
-        const char *key = transfer->waiting_keys[index].text;
-        struct slice reply;
-        if (!connection_reply(&transfer->connection, &reply, error)) {
+static bool send_parcels(struct transfer *transfer, struct error *error) {
+    for (size_t index = 0; index < transfer->count; index++) {
+        struct parcel *parcel = &transfer->parcels[index];
+        parcel->connection =
+            target_connection(transfer->target, parcel->route, transfer->database, error);
+        if (parcel->connection == NULL) {
             return false;
         }
-        if (reply.data[0] == '+') {
-            outcome->keys++;
-        } else if (!slice_starts_with(reply, SLICE("-BUSYKEY"))) {
-            ok = ok && fail_refused(transfer, key, reply, error);
-        } else if (outcome->existing++ < NAMED_EXISTING_KEYS) {
-            console_say("%s exists in database %" PRIu64 ", and is left as it is", key,
-                        transfer->database);
+    }
+    bool ok = true;
+    for (size_t index = 0; ok && index < transfer->count; index++) {
+        const struct parcel *parcel = &transfer->parcels[index];
+        if (parcel->route.needs_asking) {
+            CONNECTION_REQUEST(parcel->connection, SLICE("ASKING"));
         }
+        ok = connection_add(parcel->connection,
+                            slice_of(transfer->commands.data + parcel->offset, parcel->length),
+                            error);
+    }
+    // So that the nodes work at the same time.
+    for (size_t index = 0; ok && index < transfer->count; index++) {
+        ok = connection_flush(transfer->parcels[index].connection, error);
     }
     return ok;
 }
 
-static bool select_database(struct transfer *transfer, uint64_t database, struct error *error) {
-    struct digits digits;
-    struct slice arguments[] = {SLICE("SELECT"), number_format_unsigned(database, &digits)};
-    if (database != transfer->database &&
-        !(settle(transfer, error) && call(transfer, COUNT_OF(arguments), arguments, error))) {
-        return false;
+static bool take_answer(struct transfer *transfer, struct parcel parcel,
+                        const struct answer *answer, struct error *error) {
+    struct outcome *outcome = transfer->outcome;
+    if (answer_is_redirection(answer)) {
+        struct parcel *again = &transfer->parcels[transfer->count++];
+        *again = parcel;
+        return target_follow(transfer->target, parcel.slot, answer, &again->route, error);
     }
-    transfer->database = database;
+    if (answer->type == '+') {
+        outcome->keys++;
+    } else if (!answer_is_error(answer, "BUSYKEY")) {
+        return connection_fail_refused(parcel.connection, parcel.key.text, answer, error);
+    } else if (outcome->existing++ < NAMED_EXISTING_KEYS) {
+        console_say("%s exists in database %" PRIu64 ", and is left as it is", parcel.key.text,
+                    transfer->database);
+    }
     return true;
 }
 
+// Leaves the parcels that were redirected. It reads all answers also after a refusal, so that the
+// count of restored keys is right.
+static bool take_answers(struct transfer *transfer, struct error *error) {
+    size_t count = transfer->count;
+    struct error later;
+    bool ok = true;
+    transfer->count = 0;
+    for (size_t index = 0; index < count; index++) {
+        struct parcel parcel = transfer->parcels[index];
+        struct answer answer;
+        if ((parcel.route.needs_asking && !connection_expect(parcel.connection, "ASKING", error)) ||
+            !connection_read(parcel.connection, &answer, error)) {
+            return false;
+        }
+        ok = take_answer(transfer, parcel, &answer, ok ? error : &later) && ok;
+    }
+    return ok;
+}
+
+static bool settle(struct transfer *transfer, struct error *error) {
+    bool ok = true;
+    for (unsigned tries = 0; ok && transfer->count > 0; tries++) {
+        ok = target_allow_retry(transfer->target, tries, error) && send_parcels(transfer, error) &&
+             take_answers(transfer, error);
+    }
+    buffer_reset(&transfer->commands, (size_t)2 * BATCH_BYTES);
+    return ok;
+}
+
+static void add_parcel(struct transfer *transfer, const struct key_record *record) {
+    struct digits digits;
+    struct slice expiry =
+        number_format_integer(record->expiry == NO_EXPIRY ? 0 : record->expiry, &digits);
+    portable_value_seal(&transfer->value, &transfer->dump);
+    struct slice arguments[] = {SLICE("RESTORE"), record->key,
+                                expiry,           buffer_slice(&transfer->dump),
+                                SLICE("ABSTTL"),  SLICE("REPLACE")};
+    bool replaces = invocation_has(transfer->reading->invocation, OPTION_REPLACE);
+    size_t offset = transfer->commands.length;
+    unsigned slot = key_slot(record->key);
+    resp_append_command(&transfer->commands, COUNT_OF(arguments) - !replaces, arguments);
+    transfer->parcels[transfer->count++] = (struct parcel){
+        .key = slice_quote(record->key),
+        .slot = slot,
+        .offset = offset,
+        .length = transfer->commands.length - offset,
+        .route = target_route(transfer->target, slot),
+    };
+}
+
+// ---- The two passes ----
+
 static bool rehearse_key(void *context, const struct key_record *record, struct error *error) {
     struct transfer *transfer = context;
-    return key_record_has_expired(record, transfer->reading->now) ||
-           (portable_value_make(&transfer->value, record, error)
-                ? select_database(transfer, record->database, error)
-                : omissions_accept(&transfer->reading->omissions, error));
+    if (key_record_has_expired(record, transfer->reading->now)) {
+        return true;
+    }
+    return portable_value_make(&transfer->value, record, error)
+               ? target_connection(transfer->target, (struct route){0}, record->database, error) !=
+                     NULL
+               : omissions_accept(&transfer->reading->omissions, error);
+}
+
+// A filter asks for some keys, and so for no library. But --db 0 is all that a cluster can hold.
+static bool keep_library(void *context, struct slice source, struct error *error) {
+    (void)error;
+    struct transfer *transfer = context;
+    if ((transfer->reading->invocation->given & FILTER_OPTIONS & ~OPTION(DB)) == 0) {
+        argument_list_add(&transfer->libraries,
+                          slice_of(memory_duplicate(source.data, source.length), source.length));
+    }
+    return true;
 }
 
 static bool send_key(void *context, const struct key_record *record, struct error *error) {
     struct transfer *transfer = context;
-    const struct portable_value *value = &transfer->value;
-    struct buffer *envelope = &transfer->envelope;
     if (key_record_has_expired(record, transfer->reading->now)) {
         transfer->outcome->expired++;
         return true;
@@ -112,82 +170,79 @@ static bool send_key(void *context, const struct key_record *record, struct erro
     if (!portable_value_make(&transfer->value, record, error)) {
         return error->kind == ERROR_UNSUPPORTED; // the first pass has reported it
     }
-    if (value->is_empty) {
+    if (transfer->value.is_empty) {
         return true;
     }
-    if (!select_database(transfer, record->database, error)) {
+    if (record->database != transfer->database && !settle(transfer, error)) {
         return false;
     }
-    buffer_reset(envelope, BATCH_BYTES);
-    buffer_append_byte(envelope, value->type);
-    buffer_append(envelope, buffer_slice(&value->payload));
-    rdb_envelope_seal_version(envelope, portable_value_least_version(value));
-    struct digits digits;
-    struct slice expiry =
-        number_format_integer(record->expiry == NO_EXPIRY ? 0 : record->expiry, &digits);
-    struct slice arguments[] = {SLICE("RESTORE"),       record->key,     expiry,
-                                buffer_slice(envelope), SLICE("ABSTTL"), SLICE("REPLACE")};
-    bool replaces = invocation_has(transfer->reading->invocation, OPTION_REPLACE);
-    resp_append_command(&transfer->connection.requests, COUNT_OF(arguments) - !replaces, arguments);
-    transfer->waiting_keys[transfer->waiting++] = slice_quote(record->key);
-    return (transfer->waiting < BATCH_KEYS && transfer->connection.requests.length < BATCH_BYTES) ||
+    transfer->database = record->database;
+    add_parcel(transfer, record);
+    return (transfer->count < BATCH_KEYS && transfer->commands.length < BATCH_BYTES) ||
            settle(transfer, error);
 }
 
-// An option goes before the address, and that before the environment.
-static bool log_in(struct transfer *transfer, const struct address *address, struct error *error) {
-    const struct invocation *invocation = transfer->reading->invocation;
-    const char *user = invocation_text(invocation, OPTION_USER, NULL);
-    const char *password =
-        invocation_text(invocation, OPTION_PASSWORD,
-                        address->password.length > 0 ? NULL : getenv("HOLDFAST_PASSWORD"));
-    struct slice arguments[3] = {SLICE("AUTH")};
-    size_t count = 1;
-    if (user != NULL || address->user.length > 0) {
-        arguments[count++] = user != NULL ? slice_of_text(user) : buffer_slice(&address->user);
+// A single server can be given a whole data folder, so putting keys into it leaves its code alone.
+// A cluster can be filled in no other way.
+static bool send_libraries(struct transfer *transfer, struct error *error) {
+    size_t count = transfer->libraries.count;
+    bool replaces = invocation_has(transfer->reading->invocation, OPTION_REPLACE);
+    bool is_cluster = false;
+    struct library_counts counts = {0};
+    if (count == 0) {
+        return true;
     }
-    arguments[count++] =
-        password != NULL ? slice_of_text(password) : buffer_slice(&address->password);
-    return (count == 2 && arguments[1].length == 0) || call(transfer, count, arguments, error);
-}
-
-static bool open_connection(struct transfer *transfer, const struct address *address,
-                            struct error *error) {
-    const struct invocation *invocation = transfer->reading->invocation;
-    struct tls_client_options options = {
-        .authority_file = invocation_text(invocation, OPTION_TLS_CA_CERT_FILE, NULL),
-        .certificate_file = invocation_text(invocation, OPTION_TLS_CERT_FILE, NULL),
-        .key_file = invocation_text(invocation, OPTION_TLS_KEY_FILE, NULL),
-        .server_name = invocation_text(invocation, OPTION_TLS_SERVER_NAME, NULL),
-    };
-    return connection_open(&transfer->connection, address, &options, error) &&
-           log_in(transfer, address, error);
+    if (!cluster_detect(transfer->target, &is_cluster, error)) {
+        target_disconnect(transfer->target); // as a proxy does at a command that it does not know
+    }
+    if (!is_cluster) {
+        return true;
+    }
+    if (!cluster_load_libraries(transfer->target, &transfer->libraries, replaces, &counts, error)) {
+        return error_prefix(error, "no key was restored");
+    }
+    console_say("sent %zu function librar%s to %zu primar%s", count, count == 1 ? "y" : "ies",
+                counts.primaries, counts.primaries == 1 ? "y" : "ies");
+    if (counts.existing > 0) {
+        console_say("in %" PRIu64 " case%s a library of that name was there, and is left as it is",
+                    counts.existing, plural(counts.existing));
+    }
+    return true;
 }
 
 static bool send_all(struct transfer *transfer, struct error *error) {
     struct dataset *dataset = transfer->reading->dataset;
-    struct dataset_visitor rehearsal = {.context = transfer, .key = rehearse_key};
+    struct dataset_visitor rehearsal = {
+        .context = transfer, .key = rehearse_key, .library = keep_library};
     struct dataset_visitor sending = {.context = transfer, .key = send_key};
     if (!dataset_scan(dataset, &rehearsal, error)) {
         return error_prefix(error, "nothing was restored");
     }
     transfer->outcome->facts = *dataset_facts(dataset);
-    return (dataset_scan(dataset, &sending, error) && settle(transfer, error)) ||
-           error_prefix(error, "stopped after %" PRIu64 " restored key%s", transfer->outcome->keys,
-                        plural(transfer->outcome->keys));
+    return send_libraries(transfer, error) &&
+           ((dataset_scan(dataset, &sending, error) && settle(transfer, error)) ||
+            error_prefix(error, "stopped after %" PRIu64 " restored key%s", transfer->outcome->keys,
+                         plural(transfer->outcome->keys)));
 }
 
-bool restore_to_server(struct reading *reading, const struct address *address,
-                       struct outcome *outcome, struct error *error) {
+bool restore_to_server(struct reading *reading, struct target *target, struct outcome *outcome,
+                       struct error *error) {
     struct transfer *transfer = memory_allocate_zeroed(1, sizeof *transfer);
     transfer->reading = reading;
     transfer->outcome = outcome;
+    transfer->target = target;
     transfer->value.version = portable_version(reading->invocation);
-    bool ok = reading_replay(reading, error) && open_connection(transfer, address, error) &&
+    outcome->target = target_address(target)->shown;
+    bool ok = reading_replay(reading, error) &&
+              target_connection(target, (struct route){0}, 0, error) != NULL &&
               send_all(transfer, error);
-    connection_close(&transfer->connection);
+    for (size_t index = 0; index < transfer->libraries.count; index++) {
+        memory_free((void *)transfer->libraries.items[index].data);
+    }
+    argument_list_release(&transfer->libraries);
     portable_value_release(&transfer->value);
-    buffer_release(&transfer->envelope);
+    buffer_release(&transfer->dump);
+    buffer_release(&transfer->commands);
     memory_free(transfer);
     return ok;
 }

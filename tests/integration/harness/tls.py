@@ -38,6 +38,10 @@ class Certificates:
     def identity(self, name, prefix="tls"):
         return {f"{prefix}_cert_file": self.certificate(name), f"{prefix}_key_file": self.key(name)}
 
+    def tool_options(self, authority="ca"):
+        return ["--tls-ca-cert-file", self.certificate(authority), "--tls-cert-file",
+                self.certificate("client"), "--tls-key-file", self.key("client")]
+
     def issue(self, name, authority=None, extension=None):
         signing = authority and ["-CA", self.certificate(authority), "-CAkey", self.key(authority),
                                  "-addext", "basicConstraints=CA:FALSE", "-addext", extension]

@@ -3,7 +3,9 @@
 import base64
 import json
 import os
+import re
 import subprocess
+from contextlib import contextmanager
 
 from .client import OK, Error, encode
 from .data import unordered
@@ -49,6 +51,21 @@ def run(*arguments, stdin=b"", **environment):
                           env={**os.environ, **environment})
 
 
+@contextmanager
+def started(*arguments, stdin=b"", **environment):
+    """A run that goes on beside the test. Read its `stdout` and `stderr` if they may be long."""
+    with subprocess.Popen([TOOL_PROGRAM, *map(str, arguments)], env={**os.environ, **environment},
+                          stdin=subprocess.PIPE if isinstance(stdin, bytes) else stdin,
+                          stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            if isinstance(stdin, bytes):
+                process.stdin.write(stdin)
+                process.stdin.close()
+            yield process
+        finally:
+            process.kill()
+
+
 def output(*arguments, status=0, **options):
     """Standard output, as bytes, of a run that must end with `status`."""
     result = run(*arguments, **options)
@@ -61,6 +78,11 @@ def complaint(*arguments, status=2, **options):
     result = run(*arguments, **options)
     assert result.returncode == status, result.stdout[-2000:] + result.stderr
     return result.stderr.decode()
+
+
+def warnings(result):
+    """Standard error, without the lines that only say how a time was understood."""
+    return re.sub(r"(?m)^holdfast: --.* is taken as \S+Z( \(.*\))?\n", "", result.stderr.decode())
 
 
 def refuse_constant(name):

@@ -21,11 +21,6 @@ def source(tmp_path):
     return path
 
 
-def tls_options(certificates, authority="ca"):
-    return ["--tls-ca-cert-file", certificates.certificate(authority), "--tls-cert-file",
-            certificates.certificate("client"), "--tls-key-file", certificates.key("client")]
-
-
 def test_a_url_logs_in_and_its_password_is_not_shown(server, client, source):
     assert client("ACL", "SETUSER", "ann", "on", ">a@b/c:%", "~*", "+@all") == OK
     assert client("CONFIG", "SET", "requirepass", "sesame") == OK
@@ -60,24 +55,24 @@ def test_a_url_with_a_password_leaves_the_list_of_processes(source):
 def test_keys_are_restored_over_tls(make_tls_server, certificates, source, kind):
     server = make_tls_server(kind).start()
     tool.output("restore", source, "--into", f"rediss://127.0.0.1:{server.port}",
-                *tls_options(certificates))
+                *certificates.tool_options())
     assert server.connect()("MGET", "small", "large") == [b"1", LARGE]
 
 
 def test_the_server_must_prove_its_name(make_tls_server, certificates, source):
     server = make_tls_server().start()
-    options = tls_options(certificates)
+    options = certificates.tool_options()
     by_name = f"rediss://localhost:{server.port}"
     by_address = f"rediss://127.0.0.1:{server.port}"
     for words, message in [
             ([by_name, *options], "hostname mismatch"),
             ([by_address, *options, "--tls-server-name", "127.0.0.2"], "IP address mismatch"),
             ([by_address, *options, "--tls-server-name", ""], "is empty"),
-            ([by_address, *tls_options(certificates, "other-ca")], "certificate is refused"),
+            ([by_address, *certificates.tool_options("other-ca")], "certificate is refused"),
             ([by_address, *options[2:]], "certificate is refused"),
             ([by_address, *options[:2]], "lost the connection"),
             ([by_address, *options[:2], *options[4:]], "needs --tls-cert-file"),
-            ([by_address, *tls_options(certificates, "absent")], "absent.crt: No such file"),
+            ([by_address, *certificates.tool_options("absent")], "absent.crt: No such file"),
             ([f"127.0.0.1:{server.port}", *options], "without rediss://")]:
         assert message in tool.complaint("restore", source, "--into", *words)
     assert server.connect()("DBSIZE") == 0

@@ -1,0 +1,120 @@
+"""`restore --into` and `revert` with a cluster as the target."""
+
+import itertools
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from harness import tool
+from harness.client import OK
+from harness.cluster import Cluster, slot_of, tag_in
+from harness.data import assert_same_data
+from harness.servers import Redis, reserve_port, wait_until
+
+KINDS = (Redis, Redis, Redis)
+TAG = tag_in(range(100))  # of the first node
+
+
+@pytest.fixture(scope="module")
+def shared_cluster(tmp_path_factory, certificates):
+    """Three primaries with slots and one without. Each has a plain port and one for TLS."""
+    folder = tmp_path_factory.mktemp("cluster")
+    numbers = itertools.count()
+    with ExitStack() as stack:
+        def make(kind, **settings):
+            tls_port = stack.enter_context(reserve_port()).getsockname()[1]
+            node = kind(folder / f"node{next(numbers)}", tls_port=tls_port, **settings)
+            stack.callback(node.close)
+            return node
+
+        cluster = Cluster(make, tls_cluster="yes", **{
+            **certificates.settings, **certificates.identity("client", "tls_client")})
+        cluster.form(KINDS)
+        cluster.join(Redis)
+        yield cluster
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    for node in shared_cluster.nodes:
+        assert (node("FLUSHALL"), node("FUNCTION", "FLUSH")) == (OK, OK)
+    return shared_cluster
+
+
+def served(cluster):
+    parts = [tool.served(node) for node in cluster.nodes]
+    data = {name: value for part in parts for name, value in part.items() if name[0] == 0}
+    assert len(data) == sum(node("DBSIZE") for node in cluster.nodes)
+    return data
+
+
+@contextmanager
+def resharding(cluster, moved):
+    """The slot of TAG is on its way from the first node to the second, with these keys there."""
+    source, target = cluster.nodes[:2]
+    slot = slot_of(TAG)
+    assert target("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id) == OK
+    assert source("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id) == OK
+    try:
+        assert source("MIGRATE", "127.0.0.1", target.settings["tls_port"], "", 0, 60_000, "KEYS",
+                      *moved) == OK
+        yield
+    finally:
+        for node in source, target:
+            node("FLUSHALL")
+            assert node("CLUSTER", "SETSLOT", slot, "STABLE") == OK
+
+
+def test_a_single_servers_dump_is_spread_over_a_cluster(cluster, server):
+    tool.feed(server, [*tool.VARIED, *(("SET", f"key:{n}", n) for n in range(1000)),
+                       ("FUNCTION", "LOAD", tool.LIBRARY)])
+    restore = ["restore", tool.save(server), "--into", cluster.nodes[3].endpoint]
+    message = tool.complaint(*restore)
+    assert "nothing was restored" in message and "database 9" in message and "--db 0" in message
+    assert served(cluster) == {} and cluster.nodes[0]("FUNCTION", "LIST") == []
+
+    expected = {name: value for name, value in tool.served(server).items() if name[0] == 0}
+    assert tool.report(*restore, "--db", 0)["keys"] == len(expected)
+    assert_same_data(served(cluster), expected)
+    assert [node("FCALL", "seven", 0) for node in cluster.nodes] == [7] * 4
+    assert "in 4 cases a library" in tool.complaint(*restore, "--db", 0, status=1)
+    assert tool.report(*restore, "--db", 0, "--replace")["keys"] == len(expected)
+
+
+def test_keys_find_their_node_in_the_middle_of_a_reshard(cluster):
+    for name in "stays", "moved":
+        assert cluster("SET", TAG + name, "old") == OK
+    source = tool.commands(*(("SET", TAG + name, "new") for name in ("stays", "moved", "absent")))
+    restore = ["restore", "-", "--into", cluster.nodes[2].endpoint]
+    with resharding(cluster, [TAG + "moved"]):
+        report = tool.report(*restore, stdin=source, status=1)
+        assert (report["keys"], report["skipped_existing"]) == (1, 2)
+        assert tool.report(*restore, "--replace", stdin=source)["keys"] == 3
+        assert [node("DBSIZE") for node in cluster.nodes] == [1, 2, 0, 0]
+        assert [cluster("GET", TAG + name) for name in ("stays", "moved", "absent")] == [b"new"] * 3
+
+
+def test_a_slot_that_is_not_served_is_waited_for(cluster):
+    node = cluster.nodes[0]
+    assert node("CONFIG", "RESETSTAT") == OK and node("CLUSTER", "DELSLOTS", slot_of(TAG)) == OK
+    with tool.started("restore", "-", "--into", node.endpoint,
+                      stdin=tool.commands(("SET", TAG, 1))) as process:
+        wait_until(lambda: b"CLUSTERDOWN" in node("INFO", "errorstats"))
+        assert node("CLUSTER", "ADDSLOTS", slot_of(TAG)) == OK
+        assert process.wait() == 0
+    assert node("GET", TAG) == b"1"
+
+
+def test_every_node_gets_the_login_and_tls(cluster, certificates):
+    for node in cluster.nodes:
+        assert node("ACL", "SETUSER", "ann", "on", ">word", "~key:*", "+restore") == OK
+        assert node("ACL", "SETUSER", "default", "off") == OK
+    try:
+        source = tool.commands(*(("SET", f"key:{n}", n) for n in range(50)))
+        url = "rediss://ann:word@127.0.0.1:%d" % cluster.nodes[0].settings["tls_port"]
+        report = tool.report("restore", "-", "--into", url, *certificates.tool_options(),
+                             stdin=source)
+    finally:
+        for node in cluster.nodes:
+            assert node("ACL", "SETUSER", "default", "on") == OK
+    assert report["keys"] == len(served(cluster)) == 50
