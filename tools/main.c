@@ -51,6 +51,11 @@ static enum exit_status run_verb(const struct verb *verb, int count, char **word
     } else if (invocation.operand_count != operand_count) {
         console_say("usage: holdfast %s %s [OPTIONS]. See `holdfast %s --help`", verb->name,
                     verb->operands, verb->name);
+        if (invocation.operand_count > operand_count &&
+            (invocation.has_time || invocation_has(&invocation, OPTION_MIN_SIZE))) {
+            console_say(
+                "a value with a space in it needs quotes, as in \"10 minutes ago\" or \"1 gb\"");
+        }
         status = EXIT_UNUSABLE;
     } else {
         status = verb->run(&invocation);

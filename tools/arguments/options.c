@@ -1,8 +1,10 @@
 #include "tools/arguments/options.h"
 
 #include <stdio.h>
+#include <time.h>
 
 #include "engine/base/memory.h"
+#include "engine/base/quantity.h"
 #include "storage/system/clock.h"
 #include "tools/arguments/names.h"
 #include "tools/arguments/timestamp.h"
@@ -16,6 +18,7 @@ enum form {
     FORM_NUMBER,
     FORM_SIZE,
     FORM_TIME,
+    FORM_SLOTS,
     FORM_CHOICE,
     FORM_PAIR, // two words, which become two values
 };
@@ -33,7 +36,7 @@ static const struct {
 } table[OPTION_COUNT] = {
     [OPTION_DIR] = {"dir", "NEW", "The data folder to make.", FORM_PLACE},
     [OPTION_INTO] = {"into", "HOST:PORT",
-                     "A running server. Also a redis:// or rediss:// URL, or a socket.",
+                     "A server or cluster. Also a redis:// or rediss:// URL, or a socket.",
                      FORM_PLACE},
     [OPTION_FORMAT] = {"format", "FORMAT", "One of the formats above.", FORM_TEXT},
     [OPTION_RDB_VERSION] = {"rdb-version", "9|10|12",
@@ -46,10 +49,12 @@ static const struct {
     [OPTION_DB] = {"db", "N", "Only this database.", FORM_NUMBER, true},
     [OPTION_KEY] = {"key", "KEY", "Only this key.", FORM_TEXT, true},
     [OPTION_MATCH] = {"match", "PATTERN", "Only keys that match, as for KEYS.", FORM_TEXT, true},
+    [OPTION_SLOT] = {"slot", "SLOTS", "Only keys in these hash slots, such as 42 or 0-99,200.",
+                     FORM_SLOTS, true},
     [OPTION_COMMAND] = {"command", "NAME", "Only this command.", FORM_TEXT, true},
     [OPTION_TYPE] = {"type", TYPE_CHOICES, "Only this type.", FORM_CHOICE, true},
-    [OPTION_MIN_SIZE] = {"min-size", "SIZE", "Only keys of this much memory, such as 10kb.",
-                         FORM_SIZE},
+    [OPTION_MIN_SIZE] = {"min-size", "SIZE",
+                         "Only keys of this much memory, such as 10kb or 1.5MB.", FORM_SIZE},
     [OPTION_EXPIRY] = {"expiry", EXPIRY_CHOICES,
                        "Only keys with no expiry, with one, expired by now, or not.", FORM_CHOICE},
     [OPTION_EXPIRES_AFTER] = {"expires-after", "TIME", "Only keys that expire after this.",
@@ -57,10 +62,11 @@ static const struct {
     [OPTION_EXPIRES_BEFORE] = {"expires-before", "TIME", "Only keys that expire before this.",
                                FORM_TIME},
     [OPTION_SINCE_LSN] = {"since-lsn", "N", "Start with this LSN.", FORM_NUMBER},
-    [OPTION_SINCE_TIME] = {"since-time", "TIME", "Start at this time: ISO 8601 or Unix time.",
-                           FORM_TIME},
+    [OPTION_SINCE_TIME] = {"since-time", "TIME",
+                           "Start at this time, such as \"2025-03-01 14:03\" or -10m.", FORM_TIME},
     [OPTION_UNTIL_LSN] = {"until-lsn", "N", "Stop after this LSN.", FORM_NUMBER},
-    [OPTION_UNTIL_TIME] = {"until-time", "TIME", "Stop after this time: ISO 8601 or Unix time.",
+    [OPTION_UNTIL_TIME] = {"until-time", "TIME",
+                           "Stop after this time, such as \"2025-03-01 14:03\" or -10m.",
                            FORM_TIME},
     [OPTION_B_UNTIL_LSN] = {"b-until-lsn", "N", "The same for B.", FORM_NUMBER},
     [OPTION_B_UNTIL_TIME] = {"b-until-time", "TIME", "The same for B.", FORM_TIME},
@@ -84,34 +90,18 @@ static const struct {
                                 FORM_PLACE},
     [OPTION_REPLACE] = {"replace", NULL, "Overwrite keys that the server has."},
     [OPTION_FORCE] = {"force", NULL, "Overwrite an output that exists."},
+    [OPTION_FORCE_KEYS] = {"force", NULL, "Also put back keys that were written again since."},
+    [OPTION_DRY_RUN] = {"dry-run", NULL, "Print the whole plan, and change nothing."},
     [OPTION_YES] = {"yes", NULL, "Do it, without asking."},
     [OPTION_JSON] = {"json", NULL, "Report as JSON."},
     [OPTION_HELP] = {"help", NULL, "Show this help."},
 };
 
-static bool parse_number(struct slice text, int64_t unit, int64_t *number) {
+static bool parse_number(struct slice text, int64_t *number) {
     uint64_t value = 0;
-    if (!number_parse_unsigned(text, &value) || value > (uint64_t)(INT64_MAX / unit)) {
-        return false;
-    }
-    *number = (int64_t)value * unit;
-    return true;
-}
-
-// With the units of Redis's settings.
-static bool parse_size(struct slice text, int64_t *size) {
-    static const struct {
-        const char *name;
-        int64_t bytes;
-    } units[] = {{"", 1},        {"b", 1},        {"k", 1000},       {"kb", 1 << 10},
-                 {"m", 1000000}, {"mb", 1 << 20}, {"g", 1000000000}, {"gb", 1 << 30}};
-    size_t digits = strspn(text.data, "0123456789");
-    for (size_t index = 0; index < COUNT_OF(units); index++) {
-        if (slice_is(slice_skip(text, digits), units[index].name)) {
-            return parse_number(slice_of(text.data, digits), units[index].bytes, size);
-        }
-    }
-    return false;
+    bool ok = number_parse_unsigned(text, &value) && value <= INT64_MAX;
+    *number = (int64_t)value;
+    return ok;
 }
 
 static bool parse_choice(struct slice text, const char *choices, int64_t *index) {
@@ -131,35 +121,60 @@ static bool fail_value(enum option option, struct slice text, const char *wanted
                      slice_quote(slice_of_text(names_without_secrets(text.data).text)).text);
 }
 
-static bool parse_time(enum option option, struct option_value *value, struct error *error) {
+static bool fail_with_cause(enum option option, struct slice text, const char *wanted,
+                            const char *cause, struct error *error) {
+    struct error form;
+    fail_value(option, text, wanted, &form);
+    return error_set(error, ERROR_INVALID, "%s: %s", form.message, cause);
+}
+
+// On standard error, so that it spoils no output.
+static void say_time(enum option option, const char *text, const struct timestamp *timestamp) {
+    time_t seconds = timestamp->time / 1000;
+    struct tm parts;
+    char local[96] = "";
+    if (localtime_r(&seconds, &parts) != NULL && parts.tm_gmtoff != 0 &&
+        strftime(local, sizeof local, " (%F %T %Z)", &parts) == 0) {
+        local[0] = '\0';
+    }
+    console_say("--%s %s is taken as %s%s%s%s", table[option].name, text,
+                clock_format(timestamp->time).text, local, timestamp->remark != NULL ? ": " : "",
+                timestamp->remark != NULL ? timestamp->remark : "");
+}
+
+static bool parse_time(struct invocation *invocation, enum option option,
+                       struct option_value *value, struct error *error) {
     struct timestamp timestamp;
     bool is_expiry = option == OPTION_EXPIRES_AFTER || option == OPTION_EXPIRES_BEFORE;
     // No write lies in the future, so digits that could be a date were meant as one.
-    if (!timestamp_parse(value->text.data, &timestamp) ||
-        (timestamp.may_be_date && !is_expiry && timestamp.time > clock_unix_milliseconds())) {
-        fail_value(option, value->text, "a time such as 2025-03-01T12:00:00Z, or Unix time", error);
-        struct error form = *error;
-        return error_set(error, ERROR_INVALID, "%s: %s", form.message, timestamp.remark);
+    if (!timestamp_parse(value->text.data, invocation->now, &timestamp) ||
+        (timestamp.may_be_date && !is_expiry && timestamp.time > invocation->now)) {
+        return fail_with_cause(option, value->text,
+                               "a time such as \"2025-03-01 14:03 UTC\" or \"10 minutes ago\"",
+                               timestamp.remark, error);
     }
-    if (timestamp.remark != NULL) {
-        console_say("--%s %s is taken as %s: %s", table[option].name, value->text.data,
-                    clock_format(timestamp.time).text, timestamp.remark);
-    }
+    say_time(option, value->text.data, &timestamp);
+    invocation->has_time = true;
     value->number = timestamp.time;
     return true;
 }
 
-static bool parse_value(enum option option, struct option_value *value, struct error *error) {
+static bool parse_value(struct invocation *invocation, enum option option,
+                        struct option_value *value, struct error *error) {
     struct slice text = value->text;
+    struct error cause;
     switch (table[option].form) {
     case FORM_NUMBER:
-        return parse_number(text, 1, &value->number) ||
+        return parse_number(text, &value->number) ||
                fail_value(option, text, "a whole number", error);
     case FORM_SIZE:
-        return parse_size(text, &value->number) ||
-               fail_value(option, text, "a size such as 512, 10kb or 2mb", error);
+        return quantity_parse_size(text, &value->number, &cause) ||
+               fail_with_cause(option, text, "a size", cause.message, error);
     case FORM_TIME:
-        return parse_time(option, value, error);
+        return parse_time(invocation, option, value, error);
+    case FORM_SLOTS:
+        return slot_list_parse(&invocation->slots, text.data) ||
+               fail_value(option, text, "slots from 0 to 16383, such as 42 or 0-99,200", error);
     case FORM_CHOICE:
         return parse_choice(text, table[option].value, &value->number) ||
                fail_value(option, text, table[option].value, error);
@@ -177,7 +192,7 @@ static bool add_value(struct invocation *invocation, enum option option, const c
     invocation->given |= UINT64_C(1) << option;
     values->items = memory_resize_array(values->items, values->count + 1, sizeof *values->items);
     values->items[values->count] = (struct option_value){.text = slice_of_text(text)};
-    return parse_value(option, &values->items[values->count++], error);
+    return parse_value(invocation, option, &values->items[values->count++], error);
 }
 
 // Every user of the machine can read a process's command line, so the secret is wiped there.
@@ -244,7 +259,7 @@ static bool parse_option(struct invocation *invocation, option_set allowed, cons
 
 bool invocation_parse(struct invocation *invocation, option_set allowed, int count, char **words,
                       struct error *error) {
-    *invocation = (struct invocation){0};
+    *invocation = (struct invocation){.now = clock_unix_milliseconds()};
     bool options_ended = false;
     for (int index = 0; index < count; index++) {
         const char *word = words[index];

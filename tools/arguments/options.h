@@ -3,6 +3,7 @@
 
 #include "engine/commands/table.h"
 #include "storage/dataset/store_start.h"
+#include "tools/arguments/slot_list.h"
 
 enum option {
     OPTION_DIR,
@@ -15,6 +16,7 @@ enum option {
     OPTION_DB,
     OPTION_KEY,
     OPTION_MATCH,
+    OPTION_SLOT,
     OPTION_COMMAND,
     OPTION_TYPE,
     OPTION_MIN_SIZE,
@@ -40,6 +42,8 @@ enum option {
     OPTION_TLS_SERVER_NAME,
     OPTION_REPLACE,
     OPTION_FORCE,
+    OPTION_FORCE_KEYS,
+    OPTION_DRY_RUN,
     OPTION_YES,
     OPTION_JSON,
     OPTION_HELP,
@@ -52,8 +56,9 @@ typedef uint64_t option_set;
 #define READING_OPTIONS                                                                            \
     (OPTION(UNTIL_LSN) | OPTION(UNTIL_TIME) | OPTION(IGNORE_SNAPSHOT) | OPTION(SKIP_UNSUPPORTED) | \
      OPTION(RENAME_COMMAND))
+#define NAME_FILTERS (OPTION(KEY) | OPTION(MATCH) | OPTION(SLOT))
 #define FILTER_OPTIONS                                                                             \
-    (OPTION(DB) | OPTION(KEY) | OPTION(MATCH) | OPTION(TYPE) | OPTION(MIN_SIZE) | OPTION(EXPIRY) | \
+    (OPTION(DB) | NAME_FILTERS | OPTION(TYPE) | OPTION(MIN_SIZE) | OPTION(EXPIRY) |                \
      OPTION(EXPIRES_AFTER) | OPTION(EXPIRES_BEFORE))
 
 struct option_value {
@@ -71,6 +76,9 @@ struct invocation {
     size_t operand_count;
     option_set given;
     struct option_values values[OPTION_COUNT];
+    struct slot_list slots; // of every --slot
+    int64_t now;            // from which times such as -10m count
+    bool has_time;
     char *secrets[OPTION_COUNT]; // the texts that have been wiped out of the words
 };
 

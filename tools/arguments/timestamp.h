@@ -13,9 +13,9 @@ struct timestamp {
 
 // It takes
 //
-//   2025-03-01[T12:00[:00[.250]][Z|+01|+0100|+01:00]]   local time without a zone; a space may
-//                                                       stand for the T
-//   20250301[[T]1200[00[.250]][zone]]                   the same, for the years 1970 to 2099
-//   1740830400[.250]                                    Unix seconds
-//   1740830400250                                       Unix milliseconds, from 12 digits on
-bool timestamp_parse(const char *text, struct timestamp *timestamp);
+//   what calendar.h lists           local time without a zone, today without a date, and without
+//                                   a year the one that puts it in the last twelve months
+//   [@]1740830400[.250]             Unix seconds
+//   1740830400250                   Unix milliseconds, from 12 digits on
+//   now, 10 minutes ago, -10m, now-1h30m, in 2 days, +7d
+bool timestamp_parse(const char *text, int64_t now, struct timestamp *timestamp);

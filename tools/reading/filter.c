@@ -26,6 +26,10 @@ bool filter_takes_database(const struct invocation *invocation, uint64_t databas
 bool filter_takes_name(const struct invocation *invocation, struct slice key) {
     const struct option_values *names = &invocation->values[OPTION_KEY];
     const struct option_values *patterns = &invocation->values[OPTION_MATCH];
+    if (invocation_has(invocation, OPTION_SLOT) &&
+        !slot_list_has(&invocation->slots, key_slot(key))) {
+        return false;
+    }
     for (size_t index = 0; index < names->count; index++) {
         if (slice_equal(names->items[index].text, key)) {
             return true;

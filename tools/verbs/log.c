@@ -12,7 +12,7 @@
 #include "tools/reading/window.h"
 #include "tools/verbs/verb.h"
 
-#define LOG_FILTERS (OPTION(DB) | OPTION(KEY) | OPTION(MATCH) | OPTION(COMMAND) | WINDOW_OPTIONS)
+#define LOG_FILTERS (OPTION(DB) | NAME_FILTERS | OPTION(COMMAND) | WINDOW_OPTIONS)
 #define TIME_FILTERS (OPTION(SINCE_TIME) | OPTION(UNTIL_TIME))
 
 // On a line of text. JSON has everything.
@@ -105,7 +105,7 @@ static bool concerns_wanted_data(struct log *log) {
         return (takes_own_database && filter_takes_name(invocation, arguments[1])) ||
                (takes_named_database(log, *destination) && filter_takes_name(invocation, key));
     }
-    bool filters_keys = (invocation->given & (OPTION(KEY) | OPTION(MATCH))) != 0;
+    bool filters_keys = (invocation->given & NAME_FILTERS) != 0;
     return takes_own_database &&
            (!filters_keys || slice_is(arguments[0], "flushdb") || concerns_wanted_key(log));
 }

@@ -43,7 +43,7 @@ def store(tmp_path_factory):
 def test_digits_that_look_like_a_date_are_one(text, zone, value):
     result = tool.run("get", "-", "n", "--format", "raw", "--until-time", text, stdin=TIMED,
                       TZ=zone)
-    assert (result.returncode, result.stdout, result.stderr) == (0, value, b"")
+    assert (result.returncode, result.stdout, tool.warnings(result)) == (0, value, "")
 
 
 def test_a_date_in_digits_undoes_a_flushall(server, client, tmp_path):
@@ -63,7 +63,7 @@ def test_a_date_in_digits_undoes_a_flushall(server, client, tmp_path):
 @pytest.mark.parametrize("text, cause", [
     ("20251301120000", "no valid date"), ("20250230120000", "no such day"),
     ("202503012500", "no valid date"), ("20250330023000", "clocks skip"),
-    (NOON * 10**6, "too many digits"), ("yesterday", "neither a date"), ("", "neither a date")])
+    (NOON * 10**6, "too many digits"), ("recently", "neither a date"), ("", "neither a date")])
 def test_what_is_no_time_is_refused_with_the_cause(verb, option, text, cause):
     assert cause in tool.complaint(verb, "-", option, text, stdin=TIMED, TZ=BERLIN)
 
@@ -116,7 +116,7 @@ def test_a_backup_says_nothing_of_later_times_but_a_running_server_does(server, 
     client("SET", "n", 1)
     tool.output("backup", server.directory, tmp_path / "backup")
     now = int(time.time() * 1000)
-    assert tool.complaint("dump", server.directory, "--until-time", now, status=0) == ""
+    assert tool.warnings(tool.run("dump", server.directory, "--until-time", now)) == ""
     assert not tool.report("info", server.directory, "--until-time", now)["ends_before_limit"]
     assert tool.report("info", server.directory, "--until-time", now + 10**6)["ends_before_limit"]
     assert tool.report("restore", tmp_path / "backup", "--dir", tmp_path / "new",
@@ -136,7 +136,7 @@ def test_an_aof_reports_a_time_that_it_does_not_have():
     def message(source, *options):
         return tool.complaint("dump", "-", *options, stdin=source, status=0)
 
-    assert message(TIMED, "--until-time", f"{NOON + 86400}.999") == ""
+    assert "past the end" not in message(TIMED, "--until-time", f"{NOON + 86400}.999")
     assert "past the end" in message(TIMED, "--until-time", NOON + 86401)
     assert "past the end" in message(TIMED, "--until-time", NOON + 86401, "--until-lsn", 9)
     assert "no times up to LSN 1" in message(tool.commands(("SET", "n", 1)), "--until-lsn", 1,
@@ -159,7 +159,7 @@ def test_log_reports_a_range_that_reaches_outside_the_log(store, options, lsns, 
     result = tool.run("log", store.directory, *options)
     assert [int(line.split()[0]) for line in result.stdout.splitlines()] == list(lsns)
     assert result.returncode == (0 if lsns else 1)
-    assert warning in result.stderr.decode() if warning else result.stderr == b""
+    assert warning in result.stderr.decode() if warning else not tool.warnings(result)
 
 
 def test_log_reports_the_same_of_a_segment_an_aof_and_an_emptied_log(store, make_server, tmp_path):

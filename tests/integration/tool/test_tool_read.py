@@ -63,7 +63,7 @@ def test_each_verb_has_help_with_examples(verb):
     (["check", "-", "--top", "3"], "no option --top"), (["dump", "-", "--db"], "needs a value"),
     (["dump", "-", "--db", "x"], "whole number"), (["dump", "-", "--format", "raw"], "jsonl"),
     (["dump", "-", "--until-time", "2025-02-30"], "a time"),
-    (["dump", "-", "--min-size", "1tb"], "a size"), (["info", "-", "--json=1"], "no value"),
+    (["dump", "-", "--min-size", "1 ton"], "a size"), (["info", "-", "--json=1"], "no value"),
     (["dump", "-", "--until-lsn", "1"], "only one moment"), (["log", "-"], "no commands"),
     (["restore", "-"], "--dir"), (["restore", "-", "--dir", "x", "--replace"], "does not go"),
     (["diff", "-", "-"], "only one side"), (["repair", "-"], "needs their path"),
