@@ -59,6 +59,7 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events) 
     }
     dispatch_runnable(&server->dispatch);
     if (is_serving) {
+        replication_end_turn(server->replication);
         store_flush(server->store);
     }
     bool has_more_to_send = is_serving && replication_send(server->replication);

@@ -187,6 +187,7 @@ void store_close(struct store *store) {
     restart_release(&store->restart);
     maintenance_release(&store->maintenance);
     journal_close(&store->journal);
+    dependencies_release(&store->journal.dependencies);
     folder_close(&store->folder);
     custody_release(&store->custody);
     engine_destroy(store->engine);
@@ -323,13 +324,15 @@ bool store_poll(struct store *store, struct error *error) {
 
 bool store_await_release(struct store *store, struct error *error) {
     journal_flush(&store->journal);
-    while (store_released_lsn(store) < store_newest_lsn(store)) {
+    while (store->journal.safe_lsn < store_newest_lsn(store)) {
         clock_sleep_microseconds(RUN_POLL_MICROSECONDS);
         if (!journal_poll(&store->journal, error)) {
             return false;
         }
     }
-    return snapshot_keys_check(&store->restart.keys, error);
+    return snapshot_keys_check(&store->restart.keys, error) &&
+           (store_released_lsn(store) >= store_newest_lsn(store) ||
+            error_set(error, ERROR_INVALID, "earlier writes still wait for synchronous replicas"));
 }
 
 size_t store_buffer_bytes(const struct store *store) {

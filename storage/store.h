@@ -52,8 +52,9 @@ uint64_t store_take_dependency(struct store *store);
 // The same, without starting afresh.
 uint64_t store_peek_dependency(struct store *store);
 uint64_t store_newest_lsn(const struct store *store);
-// Units up to here are as safe as the sync policy promises. It moves only in store_poll, and in the
-// calls that wait for the log.
+// Units up to here may be shown to clients: they are as safe as the sync policy promises, and any
+// synchronous replicas have them. It moves only in store_poll, in the calls that wait for the log,
+// and in those of store_hold.h.
 uint64_t store_released_lsn(const struct store *store);
 // Units up to here are on the disk, whatever the policy. It moves like store_released_lsn.
 uint64_t store_synced_lsn(const struct store *store);
@@ -68,7 +69,7 @@ void store_flush(struct store *store);
 // most. False means that the store has failed for good: send nothing more, and exit.
 bool store_poll(struct store *store, struct error *error);
 // Waits on this thread until every committed unit is released. What the caller's own unit has
-// written is not committed yet, so it may still be lost.
+// written is not committed yet, so it may still be lost. It fails rather than wait for replicas.
 bool store_await_release(struct store *store, struct error *error);
 // The memory that effects take on their way to the log.
 size_t store_buffer_bytes(const struct store *store);

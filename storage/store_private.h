@@ -18,6 +18,8 @@ struct store {
     struct load_counts load_counts;
     bool writes_refused;
     struct error refusal;
+    uint64_t marked_lsn; // in holdfast.confirmed
+    bool mark_has_failed;
 };
 
 static inline bool store_has_log(const struct store *store) {

@@ -2,6 +2,7 @@
 
 #include "engine/base/memory.h"
 #include "engine/engine.h"
+#include "engine/keyspace/fingerprint.h"
 #include "engine/keyspace/watch.h"
 #include "engine/types/hash.h"
 
@@ -25,11 +26,6 @@ void database_release(struct database *database) {
 
 static uint64_t hash_of(const struct database *database, struct slice key) {
     return dict_hash(&database->contents.keys, key);
-}
-
-static uint64_t fingerprint_of(const struct database *database, uint64_t hash) {
-    uint64_t fingerprint = hash + (uint64_t)database->number * UINT64_C(0x9e3779b97f4a7c15);
-    return fingerprint != WHOLE_KEYSPACE ? fingerprint : 1;
 }
 
 void database_announce(struct database *database, struct slice key, enum event_class event_class,

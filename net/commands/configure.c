@@ -4,6 +4,7 @@
 
 #include "net/config/advice.h"
 #include "net/process/process.h"
+#include "net/replication/replication.h"
 
 enum {
     LEAST_BACKLOG_SIZE = 16 * 1024 // as in Redis, for CONFIG SET and not for the start
@@ -98,6 +99,9 @@ bool configure_change(const struct services *services, const struct settings *se
         return error_set(error, ERROR_UNSUPPORTED,
                          "a memory-only server has no log. SAVE, and restart with appendonly yes");
     }
+    if (!replication_check_settings(settings, memory_only, error)) {
+        return false;
+    }
     process_fit_descriptors(&most_clients, &(struct logger){0});
     if (most_clients < settings->clients.most) {
         return error_set(error, ERROR_INVALID,
@@ -124,6 +128,7 @@ bool configure_change(const struct services *services, const struct settings *se
     struct engine_settings engine = settings_for_engine(current);
     store_configure(services->store, &store);
     engine_configure(services->engine, &engine);
+    replication_configure(services->replication);
     server_log_set_level(services->log, (enum log_level)current->process.log_level);
     events_wake(services->events);
     return true;

@@ -3,10 +3,17 @@
 
 #include "net/commands/families.h"
 #include "net/commands/services.h"
+#include "storage/store_hold.h"
 
 static void info_command(struct call *call) {
     struct buffer text = {0};
+    struct store *store = services_of(call)->store;
+    uint64_t dependency = store != NULL ? store_peek_dependency(store) : 0;
     info_write(services_of(call)->info, call->count - 1, call->arguments + 1, &text);
+    // It counts the keys, yet Sentinel must be answered while writes wait for replicas.
+    if (store != NULL) {
+        store_spare_reads(store, dependency);
+    }
     reply_verbatim(call->reply, buffer_slice(&text));
     buffer_release(&text);
 }

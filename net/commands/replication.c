@@ -1,8 +1,9 @@
-// REPLICAOF, PSYNC, REPLCONF and ROLE.
+// REPLICAOF, PSYNC, REPLCONF, RESEED and ROLE.
 #include "net/commands/families.h"
 #include "net/commands/services.h"
 #include "net/config/types.h"
 #include "net/observe/statistics.h"
+#include "net/replication/follower.h"
 #include "net/replication/state.h"
 
 static struct replication *replication_of(const struct call *call) {
@@ -24,8 +25,20 @@ static void replicaof_command(struct call *call) {
     } else if (address.host[0] != '\0' && primary_address_equal(&address, current)) {
         reply_status(call->reply, "OK Already connected to specified master");
     } else {
+        if (address.host[0] == '\0' && current->host[0] == '\0') {
+            loss_guard_note_reelection(&services->replication->loss_guard);
+        }
         *current = address;
         services->replication->port.role_is_outdated = true;
+        reply_ok(call->reply);
+    }
+}
+
+static void reseed_command(struct call *call) {
+    if (services_of(call)->conditions->is_replica) {
+        call_fail(call, "ERR RESEED is for a primary, and this server is a replica.");
+    } else {
+        loss_guard_waive(&replication_of(call)->loss_guard);
         reply_ok(call->reply);
     }
 }
@@ -78,7 +91,7 @@ static bool take_over(struct call *call) {
 
 static void psync_command(struct call *call) {
     struct replication *replication = replication_of(call);
-    struct replication_id id;
+    struct replication_position position = {0};
     int64_t offset = 0;
     bool takes_over = call->count > 3 && slice_is(call->arguments[3], "failover");
     if (!may_sync(call) || !call_parse_integer(call, call->arguments[2], NULL, &offset) ||
@@ -87,9 +100,17 @@ static void psync_command(struct call *call) {
     }
     struct replica *replica = replica_of(client_of(call));
     replica->knows_offsets = true;
-    if (replication_id_parse(call->arguments[1], &id) && !replica->wants_only_rdb &&
-        feed_can_continue(&replication->feed, &id, offset)) {
-        replicas_resume(&replication->replicas, replica, offset - 1);
+    position.known = replication_id_parse(call->arguments[1], &position.id) &&
+                     !replica->wants_only_rdb && offset > 0;
+    position.offset = position.known ? offset - 1 : 0;
+    if (position.known && feed_can_continue(&replication->feed, &position.id, offset)) {
+        replicas_resume(&replication->replicas, replica, position.offset);
+        return;
+    }
+    const char *objection =
+        loss_guard_objection(&replication->loss_guard, &position, replica->address, replica->port);
+    if (objection != NULL) {
+        call_fail(call, objection);
         return;
     }
     services_of(call)->statistics->counters.refused_partial_syncs +=
@@ -97,30 +118,34 @@ static void psync_command(struct call *call) {
     begin_full_sync(call, replica);
 }
 
-static bool advance_offset(int64_t *known, struct slice text) {
+static bool advance_offset(int64_t *known, struct slice text, int64_t limit) {
     int64_t offset = 0;
-    bool advances = number_parse_integer(text, &offset) && offset > *known;
+    bool advances = number_parse_integer(text, &offset) && offset > *known && offset <= limit;
     *known = advances ? offset : *known;
     return advances;
 }
 
-// "ACK offset [FACK offset]", from `index` on. The second offset is on the replica's disk.
+// "ACK offset [FACK offset]", from `index` on. The second offset is on the replica's disk, which
+// cannot have more than it has been sent.
 static void take_acknowledgement(struct call *call, size_t index) {
     struct client *client = client_of(call);
     const struct slice *words = &call->arguments[index];
     if (client->role != ROLE_REPLICA) {
         return;
     }
-    bool is_news = advance_offset(&client->replica->acknowledged_offset, words[1]);
-    if (index + 3 < call->count && slice_is(words[2], "fack")) {
-        is_news |= advance_offset(&client->replica->synced_offset, words[3]);
+    struct replica *replica = client->replica;
+    bool is_news = advance_offset(&replica->acknowledged_offset, words[1], INT64_MAX);
+    replica->reports_syncs = index + 3 < call->count && slice_is(words[2], "fack");
+    if (replica->reports_syncs) {
+        is_news |= advance_offset(&replica->synced_offset, words[3], replica->next_offset);
     }
+    synchrony_update(&replication_of(call)->synchrony);
     if (!is_news) {
         return;
     }
     if (replication_of(call)->replicas.waiting_clients > 0 ||
         services_of(call)->conditions->stopping || services_of(call)->conditions->is_failing_over ||
-        client->replica->phase != REPLICA_ONLINE) {
+        replica->phase != REPLICA_ONLINE) {
         events_wake(services_of(call)->events);
     }
 }
@@ -180,7 +205,8 @@ static void replconf_command(struct call *call) {
             } else if (is_ack) {
                 take_acknowledgement(call, index);
             } else if (role == ROLE_PRIMARY) {
-                replication->upstream.demanded_offset = replication->feed.position.offset;
+                follower_note_demand(&replication->upstream,
+                                     slice_equal(call->arguments[index + 1], SLICE(GETACK_SYNC)));
             }
             return;
         }
@@ -278,6 +304,13 @@ static const struct command_row rows[] = {
         .flags = ADMIN_COMMAND | COMMAND_ALLOW_BUSY,
         .syntax = "[option value [option value ...]]",
         .summary = "Lets a replica describe itself, and acknowledge the stream.",
+    },
+    {
+        .name = "reseed",
+        .handler = reseed_command,
+        .arity = 1,
+        .flags = CHANGES_ROLE,
+        .summary = "Lets a primary overwrite replicas that have data which it lacks.",
     },
     {
         .name = "role",

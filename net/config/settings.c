@@ -63,6 +63,10 @@ struct store_settings settings_for_store(const struct settings *settings) {
     store.max_memory = settings->memory.limit;
     store.sync_policy =
         settings->append_only ? (enum sync_policy)settings->sync_policy : SYNC_NEVER;
+    // A replica must never have what a power cut could take from its primary.
+    if (settings->replication.min_sync_replicas > 0) {
+        store.sync_policy = SYNC_ALWAYS;
+    }
     return store;
 }
 

@@ -159,6 +159,7 @@ struct replication_settings {
     int64_t backlog_lifetime;
     int64_t min_replicas;
     int64_t max_lag;
+    int64_t min_sync_replicas;
 };
 
 // What redirections name a node by.

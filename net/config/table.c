@@ -180,6 +180,10 @@ static const struct setting rows[] = {
      .summary = "How much of the stream is kept for replicas that come back."},
     {"repl-backlog-ttl", FIELD(seconds, replication.backlog_lifetime), RANGE(0, INT32_MAX),
      .summary = "A primary frees that after this many seconds without a replica; 0 for never."},
+    {"min-sync-replicas", FIELD(integer, replication.min_sync_replicas), RANGE(0, INT32_MAX),
+     .summary =
+         "A write is answered and shown only once this many replicas have synced it. Above 0, "
+         "the server syncs each write whatever `appendfsync` says."},
     {"min-replicas-to-write", "min-slaves-to-write", FIELD(integer, replication.min_replicas),
      RANGE(0, INT32_MAX),
      .summary = "A primary refuses writes with fewer good replicas than this."},

@@ -40,7 +40,9 @@ static void describe_upstream(const struct upstream *upstream, struct buffer *te
         info_number(text, "master_link_down_since_seconds",
                     upstream->down_time < 0 ? -1 : seconds_since(upstream->down_time));
     }
-    info_number(text, "slave_priority", settings->priority);
+    // Sentinel never promotes a replica with 0.
+    info_number(text, "slave_priority",
+                loss_guard_is_electable(upstream->loss_guard) ? settings->priority : 0);
     info_count(text, "slave_read_only", settings->read_only);
     info_count(text, "replica_announced", settings->is_announced);
 }
@@ -81,6 +83,18 @@ static void describe_feed(const struct feed *feed, struct buffer *text) {
     info_number(text, "repl_backlog_histlen", feed->backlog.end - feed->backlog.start);
 }
 
+static void describe_synchrony(const struct synchrony *synchrony, struct buffer *text) {
+    const struct replication_host *host = synchrony->host;
+    if (host->settings->replication.min_sync_replicas > 0 || host->conditions->has_lost_data) {
+        info_number(text, "min_sync_replicas", host->settings->replication.min_sync_replicas);
+        info_count(text, "sync_replicas",
+                   host->conditions->is_replica ? 0 : synchrony_count_replicas(synchrony));
+        info_count(text, "sync_waiting", store_unconfirmed_lsn(host->store) != 0);
+        info_number(text, "sync_stall_milliseconds", synchrony_stall(synchrony));
+        info_count(text, "sync_data_lost", host->conditions->has_lost_data);
+    }
+}
+
 // While the data is being loaded there is no link yet, in either direction.
 static void describe_plan(const struct primary_address *primary, struct buffer *text) {
     if (primary->host[0] != '\0') {
@@ -88,6 +102,7 @@ static void describe_plan(const struct primary_address *primary, struct buffer *
         info_number(text, "master_port", primary->port);
         info_text(text, "master_link_status", "down");
         info_number(text, "master_link_down_since_seconds", -1);
+        info_number(text, "slave_priority", 0);
     }
     info_count(text, "connected_slaves", 0);
 }
@@ -103,6 +118,7 @@ void info_replication(const struct info_sources *sources, struct buffer *text) {
         describe_upstream(&replication->upstream, text);
     }
     describe_replicas(&replication->replicas, text);
+    describe_synchrony(&replication->synchrony, text);
     info_text(text, "master_failover_state", failover_phase_name(&replication->failover));
     describe_feed(&replication->feed, text);
 }

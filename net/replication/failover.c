@@ -85,7 +85,8 @@ static void await_replica(struct replication *replication) {
     const struct replica *successor = find_successor(replication);
     bool is_late =
         plan->timeout > 0 && clock_steady_milliseconds() - failover->start_time >= plan->timeout;
-    if (successor != NULL) {
+    // The demotion would close the clients that are about to be answered.
+    if (successor != NULL && !synchrony_expects_confirmation(&replication->synchrony)) {
         hand_over(replication, address_of(successor));
     } else if (is_late && plan->is_forced) {
         logger_printf(&replication->host.logger, LEVEL_WARNING,

@@ -173,7 +173,7 @@ static void start_at(struct feed *feed, const struct replication_position *posit
     feed->previous_id = (struct replication_id){0};
     feed->previous_limit = -1;
     feed->written_offset = feed->released_offset = position->offset;
-    feed->gate_count = 0;
+    feed->gates.count = 0;
     feed->selected_database = -1;
     backlog_reset(&feed->backlog, position->offset);
 }
@@ -234,20 +234,13 @@ bool feed_can_continue(const struct feed *feed, const struct replication_id *id,
 
 void feed_update_gate(struct feed *feed) {
     struct store *store = feed->host->store;
-    int64_t gated =
-        feed->gate_count > 0 ? feed->gates[feed->gate_count - 1].offset : feed->released_offset;
-    if (feed->backlog.end > gated) {
-        feed->gate_count += feed->gate_count < FEED_GATES; // or else the last one is raised
+    struct gate released = {.offset = feed->released_offset};
+    if (feed->backlog.end > gates_last(&feed->gates, released).offset) {
         // A store that has failed commits nothing more, and says so only through the dependency.
         uint64_t lsn =
             store_peek_dependency(store) == UINT64_MAX ? UINT64_MAX : store_newest_lsn(store);
-        feed->gates[feed->gate_count - 1] = (struct gate){feed->backlog.end, lsn};
+        gates_add(&feed->gates, (struct gate){feed->backlog.end, lsn});
     }
-    size_t passed = 0;
-    for (; passed < feed->gate_count && feed->gates[passed].lsn <= store_released_lsn(store);
-         passed++) {
-        feed->released_offset = feed->gates[passed].offset;
-    }
-    feed->gate_count -= passed;
-    memmove(feed->gates, feed->gates + passed, feed->gate_count * sizeof *feed->gates);
+    struct gate reach = {INT64_MAX, store_safe_lsn(store)};
+    feed->released_offset = gates_pass(&feed->gates, reach, released).offset;
 }

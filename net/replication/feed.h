@@ -10,12 +10,9 @@
 
 #include "engine/commands/call.h"
 #include "net/replication/backlog.h"
+#include "net/replication/gates.h"
 #include "net/replication/host.h"
 #include "net/serving/replication_port.h"
-
-enum {
-    FEED_GATES = 32
-};
 
 struct feed {
     const struct replication_host *host;
@@ -29,12 +26,7 @@ struct feed {
     struct backlog backlog;
     int64_t written_offset; // the end of the last unit, without the pings after it
     int64_t released_offset;
-    // The bytes up to `offset` wait for `lsn`.
-    struct gate {
-        int64_t offset;
-        uint64_t lsn;
-    } gates[FEED_GATES];
-    size_t gate_count;
+    struct gates gates; // of the bytes that wait for the log
 
     struct effect_sink journal; // behind the feed's own, while that is installed
     struct buffer unit;         // the commands of the running unit

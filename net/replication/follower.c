@@ -48,7 +48,7 @@ void follower_poll(struct upstream *upstream) {
 // Returns whether `synced_offset` has moved.
 static bool note_syncs(struct upstream *upstream) {
     const struct store *store = upstream->host->store;
-    struct gate released = {upstream->feed->released_offset, store_released_lsn(store)};
+    struct gate released = {upstream->feed->released_offset, store_safe_lsn(store)};
     int64_t before = upstream->synced_offset;
     if (upstream->next_synced.lsn <= store_synced_lsn(store)) {
         upstream->synced_offset = released.lsn <= store_synced_lsn(store)
@@ -59,12 +59,23 @@ static bool note_syncs(struct upstream *upstream) {
     return upstream->synced_offset != before;
 }
 
-// FACK is for WAITAOF. A primary that does not know it reads no further than ACK.
+// A sync is demanded of the request's own bytes too, so that it is answered even if it is alone.
+void follower_note_demand(struct upstream *upstream, bool wants_sync) {
+    upstream->demanded_offset = upstream->feed->position.offset + wants_sync;
+    upstream->owes_sync |= wants_sync && upstream->host->settings->append_only;
+}
+
+// FACK is for WAITAOF and min-sync-replicas. A primary that does not know it reads no further than
+// ACK.
 void follower_acknowledge(struct upstream *upstream) {
     struct client *client = upstream->client;
     int64_t offset = upstream->feed->released_offset;
     int64_t now = clock_steady_milliseconds();
     bool has_disk = upstream->host->settings->append_only;
+    if (upstream->owes_sync) {
+        upstream->owes_sync = false;
+        store_request_sync(upstream->host->store);
+    }
     bool sync_is_demanded = upstream->synced_offset < upstream->demanded_offset;
     bool is_demanded = (has_disk && note_syncs(upstream) && sync_is_demanded) ||
                        (upstream->acknowledged_offset < upstream->demanded_offset &&

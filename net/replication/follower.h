@@ -10,6 +10,8 @@ void follower_stop(struct upstream *upstream);
 
 // Notes whether the primary has been heard from.
 void follower_poll(struct upstream *upstream);
+// For a GETACK.
+void follower_note_demand(struct upstream *upstream, bool wants_sync);
 // Each second, and as soon as the log allows after a GETACK. Call it between commands.
 void follower_acknowledge(struct upstream *upstream);
 // For the reply to one of the primary's commands. An error means that the data may differ now.

@@ -3,6 +3,7 @@
 
 #include "net/observe/statistics.h"
 #include "net/serving/blocking.h"
+#include "storage/store_hold.h"
 
 struct replication_host {
     const struct settings *settings;

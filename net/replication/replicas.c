@@ -108,7 +108,7 @@ bool replicas_begin_full_sync(struct replicas *replicas, struct replica *replica
     return true;
 }
 
-static void ask_for_acknowledgements(struct replicas *replicas) {
+void replicas_ask_for_acknowledgements(struct replicas *replicas) {
     if (replicas->wants_acknowledgements && replicas->count > 0 &&
         !replicas->host->conditions->is_replica) {
         feed_add_control(replicas->feed, 3,
@@ -119,7 +119,6 @@ static void ask_for_acknowledgements(struct replicas *replicas) {
 
 bool replicas_send(struct replicas *replicas) {
     struct feed *feed = replicas->feed;
-    ask_for_acknowledgements(replicas);
     feed_update_gate(feed);
     int64_t kept = feed->backlog.end - replicas->host->settings->replication.backlog_size;
     bool has_more = false;
@@ -168,7 +167,7 @@ void replicas_poll(struct replicas *replicas) {
     if (replicas->count > 0) {
         ping(replicas, now);
     }
-    if (replicas->count > 0 || host->conditions->is_replica) {
+    if (replicas->count > 0 || host->conditions->is_replica || settings->min_sync_replicas > 0) {
         replicas->occupied_time = now;
     } else if (settings->backlog_lifetime > 0 &&
                now - replicas->occupied_time >= settings->backlog_lifetime * 1000) {

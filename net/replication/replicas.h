@@ -35,6 +35,8 @@ struct replica {
     int64_t next_offset;         // the backlog is kept from here on
     int64_t acknowledged_offset; // -1 until it has said, like the next
     int64_t synced_offset;       // on its disk
+    bool reports_syncs;          // in its latest acknowledgement
+    bool can_confirm;            // see synchrony.h
     int64_t heard_time;          // steady milliseconds, like the next
     int64_t keepalive_time;
 };
@@ -65,6 +67,8 @@ void replicas_resume(struct replicas *replicas, struct replica *replica, int64_t
 bool replicas_begin_full_sync(struct replicas *replicas, struct replica *replica,
                               struct error *error);
 
+// Adds a GETACK to the stream, if one is wanted.
+void replicas_ask_for_acknowledgements(struct replicas *replicas);
 // Writes to each replica what it can take now. Returns whether one could take more at once.
 bool replicas_send(struct replicas *replicas);
 // Pings, time-outs, and the end of an unused backlog. Call it between units.

@@ -11,7 +11,19 @@ enum {
     RECORD_PERIOD = 1000 // milliseconds
 };
 
+bool replication_check_settings(const struct settings *settings, bool is_memory_only,
+                                struct error *error) {
+    return !is_memory_only || settings->replication.min_sync_replicas == 0 ||
+           error_set(error, ERROR_UNSUPPORTED,
+                     "min-sync-replicas needs a log, and a memory-only server has none. Start it "
+                     "with appendonly yes");
+}
+
 struct replication *replication_create(const struct replication_host *host, struct error *error) {
+    if (!replication_check_settings(host->settings, settings_for_store(host->settings).memory_only,
+                                    error)) {
+        return NULL;
+    }
     struct replication *replication = memory_allocate_zeroed(1, sizeof *replication);
     struct replication_position position = store_replication_position(host->store);
     replication->host = *host;
@@ -21,7 +33,6 @@ struct replication *replication_create(const struct replication_host *host, stru
         return NULL;
     }
     replicas_init(&replication->replicas, &replication->host, &replication->feed);
-    upstream_init(&replication->upstream, &replication->replicas);
     if (position.known && position.database < host->engine->settings.database_count) {
         feed_open(&replication->feed, &position);
         // The last run may have sent bytes after this position, so its id is not used again.
@@ -29,6 +40,9 @@ struct replication *replication_create(const struct replication_host *host, stru
             feed_branch(&replication->feed, NULL);
         }
     }
+    synchrony_init(&replication->synchrony, &replication->replicas);
+    loss_guard_init(&replication->loss_guard, &replication->host, &replication->feed);
+    upstream_init(&replication->upstream, &replication->synchrony, &replication->loss_guard);
     return replication;
 }
 
@@ -60,11 +74,13 @@ static void dismiss_blocked_clients(struct replication *replication) {
 
 static void promote(struct replication *replication) {
     const struct replication_host *host = &replication->host;
+    loss_guard_note_promotion(&replication->loss_guard);
     if (replication->feed.position.known) {
         feed_branch(&replication->feed, NULL);
     }
     replicas_drop_all(&replication->replicas);
     logger_printf(&host->logger, LEVEL_NOTICE, "This server is a primary now");
+    synchrony_note_promotion(&replication->synchrony);
 }
 
 void replication_take_role(struct replication *replication) {
@@ -85,6 +101,7 @@ void replication_take_role(struct replication *replication) {
         promote(replication);
     }
     if (!was_replica) {
+        synchrony_note_demotion(&replication->synchrony);
         dismiss_blocked_clients(replication);
     }
     conditions_update_time(host->conditions);
@@ -114,6 +131,26 @@ void replication_poll(struct replication *replication) {
         record_position(replication);
         replicas_poll(&replication->replicas);
     }
+    synchrony_poll(&replication->synchrony);
+    loss_guard_poll(&replication->loss_guard,
+                    !host->conditions->is_replica && !host->conditions->lacks_replicas);
+}
+
+void replication_configure(struct replication *replication) {
+    synchrony_update(&replication->synchrony);
+}
+
+void replication_end_turn(struct replication *replication) {
+    replicas_ask_for_acknowledgements(&replication->replicas);
+    synchrony_end_turn(&replication->synchrony);
+}
+
+bool replication_is_electable(const struct replication *replication) {
+    return loss_guard_is_electable(&replication->loss_guard);
+}
+
+bool replication_has_lost_data(const struct replication *replication) {
+    return replication->host.conditions->has_lost_data;
 }
 
 bool replication_send(struct replication *replication) {
@@ -152,7 +189,8 @@ static void await_replicas(struct replication *replication, int64_t deadline) {
     // Nothing expires or is evicted any more.
     host->conditions->pause = (struct pause){.until = INT64_MAX};
     replication->replicas.wants_acknowledgements = has_lagging_replica(replication, offset);
-    while (has_lagging_replica(replication, offset)) {
+    while (has_lagging_replica(replication, offset) ||
+           synchrony_expects_confirmation(&replication->synchrony)) {
         if (clock_steady_milliseconds() >= deadline) {
             logger_printf(&host->logger, LEVEL_WARNING,
                           "Stopping although a replica has not confirmed the end of the stream");
@@ -172,6 +210,7 @@ void replication_finish(struct replication *replication, int64_t timeout) {
         await_replicas(replication, clock_steady_milliseconds() + timeout * 1000);
     }
     replicas_drop_all(&replication->replicas);
+    store_save_confirmation(host->store);
     if (!store_status(host->store).writes_refused) {
         store_record_position(host->store);
     }

@@ -21,11 +21,24 @@ struct replication_port *replication_port(struct replication *replication);
 void replication_take_role(struct replication *replication);
 // Call it between units, after the store has been polled.
 void replication_poll(struct replication *replication);
+bool replication_check_settings(const struct settings *settings, bool is_memory_only,
+                                struct error *error);
+// Call it when the settings have changed.
+void replication_configure(struct replication *replication);
+// Before the store is flushed: adds to the stream what this turn's requests call for.
+void replication_end_turn(struct replication *replication);
 // Before the loop sleeps. Returns whether it must not sleep.
 bool replication_send(struct replication *replication);
 // For a stop: gives the replicas the rest of the stream, for at most `timeout` seconds, and records
 // the position.
 void replication_finish(struct replication *replication, int64_t timeout);
+
+// Whether a failover may promote this replica. It may not if it has never had a primary's data, as
+// when it is empty or in its first sync, or if it has lost that data.
+bool replication_is_electable(const struct replication *replication);
+// Whether a replica has shown that this server, as its primary, has lost data; see loss_guard.h. It
+// then serves no data and should be replaced. That lasts until it follows a primary, or RESEED.
+bool replication_has_lost_data(const struct replication *replication);
 
 // On a primary: adds a command to the stream, if there is one, for DEBUG REPLICATE.
 void replication_inject(struct replication *replication, size_t count,

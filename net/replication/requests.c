@@ -12,8 +12,9 @@ static void note_call(void *context, const struct call *call) {
         follower_check_reply(&replication->upstream, call->arguments[0],
                              slice_skip(buffer_slice(&call->reply->bytes), call->reply_start));
     }
+    // Messages must not carry the offset of a server that has lost data past that of its replicas.
     if ((call->command->row->flags & COMMAND_FORWARDED) != 0 &&
-        !replication->host.conditions->is_replica) {
+        !replication_has_lost_data(replication) && !replication->host.conditions->is_replica) {
         feed_forward(&replication->feed, call);
     }
     // Without an effect there will be no commit. Beside a busy script, the unit is the script's.
@@ -87,6 +88,13 @@ static const char *write_refusal(void *context) {
     if (replication->host.conditions->is_replica) {
         return settings->read_only ? "READONLY You can't write against a read only replica." : NULL;
     }
+    if (replication_has_lost_data(replication)) {
+        return ERROR_TEXT_DATA_LOST;
+    }
+    if (synchrony_lacks_replicas(&replication->synchrony)) {
+        return "NOREPLICAS Not enough good replicas to write. Fewer than min-sync-replicas are "
+               "connected and syncing.";
+    }
     bool lacks_replicas =
         settings->min_replicas > 0 && settings->max_lag > 0 &&
         replicas_count_good(&replication->replicas) < (size_t)settings->min_replicas;
@@ -95,6 +103,9 @@ static const char *write_refusal(void *context) {
 
 static const char *stale_refusal(void *context) {
     struct replication *replication = context;
+    if (replication_has_lost_data(replication)) {
+        return ERROR_TEXT_DATA_LOST;
+    }
     return replication->host.settings->replication.serves_stale_data ||
                    replication->upstream.phase == UPSTREAM_FOLLOWING
                ? NULL

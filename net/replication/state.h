@@ -10,6 +10,8 @@ struct replication {
     struct replication_port port;
     struct feed feed;
     struct replicas replicas;
+    struct synchrony synchrony;
+    struct loss_guard loss_guard;
     struct upstream upstream;
     struct failover failover;
     int64_t record_time; // when the position was last recorded, in steady milliseconds

@@ -101,6 +101,8 @@ void upstream_start_over(struct upstream *upstream, const struct error *error) {
 
 static void begin_following(struct upstream *upstream) {
     stop_watching(upstream);
+    synchrony_note_following(upstream->synchrony);
+    loss_guard_note_following(upstream->loss_guard);
     follower_start(upstream, upstream->transport, buffer_slice(&upstream->handshake.input));
     handshake_release(&upstream->handshake);
     upstream->last_failure.message[0] = '\0';
@@ -305,11 +307,15 @@ void upstream_point_at(struct upstream *upstream, const struct primary_address *
     }
 }
 
-void upstream_init(struct upstream *upstream, struct replicas *replicas) {
+void upstream_init(struct upstream *upstream, struct synchrony *synchrony,
+                   struct loss_guard *loss_guard) {
+    struct replicas *replicas = synchrony->replicas;
     *upstream = (struct upstream){
         .host = replicas->host,
         .feed = replicas->feed,
         .replicas = replicas,
+        .synchrony = synchrony,
+        .loss_guard = loss_guard,
         .down_time = -1,
         .dialer = {.events = replicas->host->events, .context = upstream, .done = on_dialed},
     };

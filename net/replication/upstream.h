@@ -4,7 +4,8 @@
 
 #include "net/replication/dialer.h"
 #include "net/replication/handshake.h"
-#include "net/replication/replicas.h"
+#include "net/replication/loss_guard.h"
+#include "net/replication/synchrony.h"
 
 enum upstream_phase {
     UPSTREAM_NONE, // the server is a primary
@@ -30,6 +31,8 @@ struct upstream {
     const struct replication_host *host;
     struct feed *feed;
     struct replicas *replicas;
+    struct synchrony *synchrony;
+    struct loss_guard *loss_guard;
     struct primary_address address;
     enum upstream_phase phase;
     int64_t retry_time;
@@ -53,6 +56,7 @@ struct upstream {
     int64_t synced_offset;   // -1 if none is known to be on the disk
     struct gate next_synced; // the offset that is to become that, once its LSN is synced
     int64_t demanded_offset; // by the last GETACK
+    bool owes_sync;          // which that has asked for
     bool has_diverged;       // by the running request
 
     // Of the full syncs that were taken because the data may have differed.
@@ -60,7 +64,8 @@ struct upstream {
     int64_t forced_sync_rest;
 };
 
-void upstream_init(struct upstream *upstream, struct replicas *replicas);
+void upstream_init(struct upstream *upstream, struct synchrony *synchrony,
+                   struct loss_guard *loss_guard);
 void upstream_release(struct upstream *upstream);
 // Drops the link, and follows `address` from now on; none if its host is empty.
 void upstream_point_at(struct upstream *upstream, const struct primary_address *address);

@@ -112,8 +112,9 @@ enum admission_time admission_prepare(const struct admission *admission, struct 
     if (!conditions_is_serving(admission->conditions)) {
         return prepare_while_loading(admission, client, command);
     }
-    bool may_refuse =
-        admission->conditions->is_replica || admission->settings->replication.min_replicas > 0;
+    bool may_refuse = admission->conditions->is_replica ||
+                      admission->settings->replication.min_replicas > 0 ||
+                      admission->settings->replication.min_sync_replicas > 0;
     client->write_refusal =
         may_refuse ? admission->replication->write_refusal(admission->replication->context) : NULL;
     client->is_out_of_memory = false;
@@ -244,7 +245,9 @@ const char *admission_objection(struct admission *admission, const struct call *
     if (objection == NULL && (flags & COMMAND_WRITE) != 0) {
         objection = client_of(call)->write_refusal;
     }
-    if (objection == NULL && admission->conditions->is_replica && (flags & COMMAND_STALE) == 0) {
+    if (objection == NULL &&
+        (admission->conditions->is_replica || admission->conditions->has_lost_data) &&
+        (flags & COMMAND_STALE) == 0) {
         objection = admission->replication->stale_refusal(admission->replication->context);
     }
     return objection;

@@ -23,6 +23,8 @@ struct conditions {
     struct pause pause;
     bool is_failing_over; // which holds writes like a pause, and outlasts CLIENT UNPAUSE
     bool is_replica;
+    bool lacks_replicas; // it is a primary with fewer than min-sync-replicas
+    bool has_lost_data;  // as its replicas have shown
     bool stopping;
     const struct dict *moving_keys; // NULL unless a MIGRATE is under way; see moving_keys.h
 };
@@ -45,7 +47,12 @@ static inline bool conditions_pause_has_lapsed(const struct conditions *conditio
            conditions->events->now / 1000 >= conditions->pause.until;
 }
 
-// Whether expired keys must stay: on a replica, and during a pause.
-static inline bool conditions_hide_expired_keys(const struct conditions *conditions) {
+// Whether the server must not delete keys by itself: on a replica, and during a pause.
+static inline bool conditions_forbid_eviction(const struct conditions *conditions) {
     return conditions->is_replica || conditions_is_paused(conditions);
+}
+
+// Whether expired keys must stay. Without replicas to confirm a deletion, its readers would wait.
+static inline bool conditions_hide_expired_keys(const struct conditions *conditions) {
+    return conditions_forbid_eviction(conditions) || conditions->lacks_replicas;
 }

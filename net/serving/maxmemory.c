@@ -185,8 +185,7 @@ static enum memory_state evict(struct maxmemory *maxmemory,
         if (is_disposing) {
             return MEMORY_BEING_FREED;
         }
-        if (settings->policy == EVICT_NOTHING ||
-            conditions_hide_expired_keys(subject->conditions)) {
+        if (settings->policy == EVICT_NOTHING || conditions_forbid_eviction(subject->conditions)) {
             return MEMORY_FULL;
         }
         enum store_admission admission = store_admit_write(subject->store, 0);

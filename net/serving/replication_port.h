@@ -22,7 +22,8 @@ struct replication_port {
     bool (*accepts_request)(void *context, struct client *replica, const struct command *command);
     // NULL, or the error for an ordinary client's write.
     const char *(*write_refusal)(void *context);
-    // NULL, or the error for a command that is not COMMAND_STALE, on a replica.
+    // NULL, or the error for a command that is not COMMAND_STALE, on a replica or on a server that
+    // has lost data.
     const char *(*stale_refusal)(void *context);
     // The memory that is kept for slow replicas, beyond repl-backlog-size.
     size_t (*memory_for_replicas)(void *context);

@@ -122,10 +122,12 @@ void journal_configure(struct journal *journal, struct wal_policy policy) {
 void journal_record_position(struct journal *journal) {
     assert(journal->units.length == journal->closed_length);
     uint64_t needed_lsn = dependencies_needed(&journal->dependencies);
+    uint64_t newest_lsn = journal->dependencies.newest_lsn;
     buffer_extend(&journal->units, UNIT_HEADER_SIZE);
     journal->first_database = 0;
     commit(journal);
     journal->dependencies.needed_lsn = needed_lsn; // no reply tells of this unit
+    journal->dependencies.newest_lsn = newest_lsn;
 }
 
 static bool awaits_insisted_sync(const struct journal *journal) {
@@ -172,10 +174,18 @@ bool journal_poll(struct journal *journal, struct error *error) {
     uint64_t safe_lsn = journal->policy.sync == SYNC_ALWAYS || awaits_insisted_sync(journal)
                             ? journal->progress.durable.lsn
                             : journal->progress.written.lsn;
-    if (safe_lsn > journal->dependencies.released_lsn) {
-        journal->dependencies.released_lsn = safe_lsn;
+    if (safe_lsn > journal->safe_lsn) {
+        journal->safe_lsn = safe_lsn;
     }
+    journal_update_release(journal);
     return true;
+}
+
+void journal_update_release(struct journal *journal) {
+    bool awaits_confirmation = journal->is_holding && journal->confirmed_lsn < journal->safe_lsn &&
+                               journal->confirmed_lsn < journal->dependencies.newest_lsn;
+    dependencies_advance(&journal->dependencies,
+                         awaits_confirmation ? journal->confirmed_lsn : journal->safe_lsn);
 }
 
 uint64_t journal_pending_bytes(const struct journal *journal) {

@@ -30,6 +30,10 @@ struct journal {
     struct buffer counts;
     uint64_t pending_limit; // bytes of units that may wait for the disk; the owner sets it
     struct dependencies dependencies;
+    uint64_t safe_lsn; // as the sync policy sees it
+    // The owner sets these two, and calls journal_update_release. See store_hold.h.
+    bool is_holding;
+    uint64_t confirmed_lsn;
 };
 
 // Opens the writer and becomes the engine's effect sink. `journal` is closed or zeroed, but for
@@ -48,6 +52,8 @@ void journal_insist_on_sync(struct journal *journal);
 void journal_flush(struct journal *journal);
 // Takes in the writer's progress. False once the log has failed.
 bool journal_poll(struct journal *journal, struct error *error);
+// Releases the units that are safe, and confirmed if they have to be.
+void journal_update_release(struct journal *journal);
 
 enum journal_room {
     JOURNAL_HAS_ROOM,

@@ -52,33 +52,42 @@ static void run_command(struct model *model, bool writes, bool is_exact) {
 }
 
 // Phases of nothing but writes overflow the queue.
-static void run_commands(uint64_t stride) {
+static void run_commands(uint64_t stride, bool is_exact) {
     struct model *model = memory_allocate_zeroed(1, sizeof *model);
     model->random = seeded_random();
     model->stride = stride;
+    model->dependencies.is_exact = is_exact;
     for (size_t round = 0; round < seeded_rounds(200000); round++) {
         bool only_writes = round / (3 * (size_t)DEPENDENCY_QUEUE_SIZE) % 2 == 0;
-        uint64_t *released = &model->dependencies.released_lsn;
-        run_command(model, only_writes || random_below(&model->random, 2) == 0, stride == 1);
+        uint64_t released = model->dependencies.released_lsn;
+        run_command(model, only_writes || random_below(&model->random, 2) == 0,
+                    stride == 1 || is_exact);
         if (random_below(&model->random, 2000) == 0) {
-            *released += random_below(&model->random, model->lsn - *released + 1);
+            released += random_below(&model->random, model->lsn - released + 1);
+            dependencies_advance(&model->dependencies, released);
         }
     }
+    dependencies_release(&model->dependencies);
     memory_free(model);
 }
 
 static void a_reply_waits_for_the_writes_that_it_has_seen_and_no_others(void **state) {
-    run_commands(1);
+    run_commands(1, false);
 }
 
 static void keys_that_share_a_slot_never_go_ahead_of_a_write(void **state) {
-    run_commands(DEPENDENCY_SLOTS / 1024);
+    run_commands(DEPENDENCY_SLOTS / 1024, false);
+}
+
+static void an_exact_table_tells_keys_of_one_slot_apart(void **state) {
+    run_commands(DEPENDENCY_SLOTS * UINT64_C(7919) + DEPENDENCY_SLOTS / 16, true);
 }
 
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_reply_waits_for_the_writes_that_it_has_seen_and_no_others),
         cmocka_unit_test(keys_that_share_a_slot_never_go_ahead_of_a_write),
+        cmocka_unit_test(an_exact_table_tells_keys_of_one_slot_apart),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

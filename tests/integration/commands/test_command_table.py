@@ -15,7 +15,8 @@ from workload.draw import Draw
 FIELD_EXPIRY = {"hexpire", "hpexpire", "hexpireat", "hpexpireat", "httl", "hpttl", "hexpiretime",
                 "hpexpiretime", "hpersist", "hgetdel", "hgetex", "hsetex"}
 NEWER_WRITES = ("delex", "delifeq", "msetex", "xdelex", "xackdel")
-ADDED = {"checkpoint", "digest", "waitaof", "client|capa", "script|show", *NEWER_WRITES,
+ADDED = {"checkpoint", "reseed",
+         "digest", "waitaof", "client|capa", "script|show", *NEWER_WRITES,
          "client|no-touch", "client|setinfo", *FIELD_EXPIRY}
 # These have gained an option since Redis 7.0.
 NEWER_ARITIES = {"zrank": -3, "zrevrank": -3}
