@@ -8,6 +8,7 @@ install(FILES LICENSE TYPE DOC RENAME copyright)
 install(FILES README.md LICENSE TYPE DOC)
 install(DIRECTORY docs TYPE DOC PATTERN man EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(FILES config/holdfast.conf DESTINATION ${CMAKE_INSTALL_DOCDIR}/config)
+install(DIRECTORY config/container DESTINATION ${CMAKE_INSTALL_DOCDIR}/config)
 install(DIRECTORY config/replication DESTINATION ${CMAKE_INSTALL_DOCDIR}/config)
 
 # bash-completion loads the file that is named like the command.

@@ -191,7 +191,9 @@ static bool declare_line(const struct acl *acl, struct users *users, struct slic
     }
     bool ok = words.count >= 2 && slice_is(words.items[0], "user")
                   ? declare(acl, users, words.count - 1, words.items + 1, error)
-                  : error_set(error, ERROR_INVALID, "a line must start with \"user\" and a name");
+                  : error_set(error, ERROR_INVALID,
+                              "a line must start with \"user\", a plain space and a name, as in: "
+                              "user ada on >password ~* +@all");
     argument_list_release(&words);
     return ok;
 }

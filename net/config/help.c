@@ -73,6 +73,6 @@ void settings_describe_as_markdown(struct buffer *text) {
                         "so only their defaults are accepted.\n\n");
     describe_inert(text, &refused_type);
     buffer_printf(text, "\n## Settings without effect\n\nThese are accepted, and reported once in "
-                        "the server's log.\n\n");
+                        "the server's messages.\n\n");
     describe_inert(text, &ignored_type);
 }

@@ -34,5 +34,11 @@ def test_the_example_configuration_has_only_defaults(make_server):
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))],
                          ids=lambda page: page.name)
-def test_every_link_to_a_file_leads_somewhere(page):
+def test_every_link_leads_to_a_file_and_a_heading(page):
     assert broken_links(page) == []
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in (ROOT / "docs").glob("*.md")
+            if f"(docs/{page.name})" not in readme] == []
