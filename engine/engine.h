@@ -60,6 +60,7 @@ struct engine {
     bool log_is_full;           // no DEL could be logged, so EXPIRY_DELETES acts as EXPIRY_HIDES
     bool spares_usage;          // the running command does not count as a use of its keys
     bool scripts_are_trusted;   // they may run most COMMAND_NOSCRIPT commands, for tests
+    bool is_clustered;          // commands keep to database 0, and to the keys that they name
     bool indexes_slots;         // see keyspace/slot.h
     bool unit_open;             // effects await their commit
     int running_requests;       // more than one only inside a script's pulse
@@ -103,6 +104,10 @@ static inline void engine_set_spares_usage(struct engine *engine, bool spares) {
 
 static inline void engine_set_scripts_are_trusted(struct engine *engine, bool are_trusted) {
     engine->scripts_are_trusted = are_trusted;
+}
+
+static inline void engine_set_clustered(struct engine *engine, bool is_clustered) {
+    engine->is_clustered = is_clustered;
 }
 
 static inline bool engine_deletes_expired(const struct engine *engine) {

@@ -86,6 +86,18 @@ static const char *find_objection(const struct call *call, struct buffer *text) 
     return ask_listener(call);
 }
 
+// Cluster clients act on these errors, so EXEC gives them as they are.
+static bool is_about_routing(const char *objection) {
+    static const char *const codes[] = {"MOVED ", "ASK ", "TRYAGAIN ", "CROSSSLOT ",
+                                        "CLUSTERDOWN "};
+    for (size_t index = 0; index < COUNT_OF(codes); index++) {
+        if (slice_starts_with(slice_of_text(objection), slice_of_text(codes[index]))) {
+            return true;
+        }
+    }
+    return false;
+}
+
 static void refuse(struct call *call, const char *objection) {
     struct session *session = call->session;
     if (call->command != NULL) {
@@ -93,7 +105,9 @@ static void refuse(struct call *call, const char *objection) {
     }
     if (call->command != NULL && (call->command->row->flags & COMMAND_RUNS_QUEUE) != 0) {
         session_discard_transaction(session);
-        reply_error(call->reply, "EXECABORT Transaction discarded because of: %s",
+        reply_error(call->reply, "%s%s",
+                    is_about_routing(objection) ? ""
+                                                : "EXECABORT Transaction discarded because of: ",
                     objection + (strncmp(objection, "ERR ", 4) == 0 ? 4 : 0));
         return;
     }

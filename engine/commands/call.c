@@ -99,6 +99,10 @@ bool call_parse_database(struct call *call, struct slice text, struct database *
     return true;
 }
 
+bool call_check_standalone(struct call *call, const char *error) {
+    return !call->engine->is_clustered || call_fail(call, error);
+}
+
 bool call_check_patterns(struct call *call, size_t first, size_t end) {
     for (size_t index = first; index < end; index++) {
         if (!glob_is_affordable(call->arguments[index])) {

@@ -59,6 +59,8 @@ bool call_parse_database(struct call *call, struct slice text, struct database *
 // call_parse_range with one text for each fault. `not_a_number` may be NULL, for the usual one.
 bool call_parse_bounded(struct call *call, struct slice text, int64_t minimum, int64_t maximum,
                         const char *not_a_number, const char *out_of_range, int64_t *value);
+// Fails with `error` on a node of a cluster.
+bool call_check_standalone(struct call *call, const char *error);
 // Whether a string may grow to `length` bytes.
 bool call_check_string_length(struct call *call, uint64_t length);
 // Whether the arguments from `first` to before `end` are affordable as glob patterns.

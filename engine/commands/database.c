@@ -4,7 +4,12 @@
 
 static void select_command(struct call *call) {
     struct database *database = NULL;
-    if (call_parse_database(call, call->arguments[1], &database)) {
+    int64_t number = 0;
+    if (!call_parse_range(call, call->arguments[1], INT32_MIN, INT32_MAX, NULL, &number)) {
+        return;
+    }
+    if ((number == 0 || call_check_standalone(call, "ERR SELECT is not allowed in cluster mode")) &&
+        call_parse_database(call, call->arguments[1], &database)) {
         call->session->database = database;
         reply_ok(call->reply);
     }
@@ -38,7 +43,8 @@ static void swapdb_command(struct call *call) {
     int64_t number = 0;
     struct database *first = NULL;
     struct database *second = NULL;
-    if (!call_parse_range(call, arguments[1], INT32_MIN, INT32_MAX, "ERR invalid first DB index",
+    if (!call_check_standalone(call, "ERR SWAPDB is not allowed in cluster mode") ||
+        !call_parse_range(call, arguments[1], INT32_MIN, INT32_MAX, "ERR invalid first DB index",
                           &number) ||
         !call_parse_range(call, arguments[2], INT32_MIN, INT32_MAX, "ERR invalid second DB index",
                           &number) ||

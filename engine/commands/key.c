@@ -78,7 +78,8 @@ static void renamenx_command(struct call *call) {
 static void move_command(struct call *call) {
     struct slice key = call->arguments[1];
     struct database *target = NULL;
-    if (!call_parse_database(call, call->arguments[2], &target) ||
+    if (!call_check_standalone(call, "ERR MOVE is not allowed in cluster mode") ||
+        !call_parse_database(call, call->arguments[2], &target) ||
         (target == call->database && !call_fail(call, ERROR_TEXT_SAME_KEY))) {
         return;
     }
@@ -102,7 +103,11 @@ static bool parse_copy_options(struct call *call, struct database **target, bool
             return false;
         }
     }
-    return *target != call->database || !slice_equal(call->arguments[1], call->arguments[2]) ||
+    if (*target != call->database) {
+        return call_check_standalone(
+            call, "ERR Copying to another database is not allowed in cluster mode");
+    }
+    return !slice_equal(call->arguments[1], call->arguments[2]) ||
            call_fail(call, ERROR_TEXT_SAME_KEY);
 }
 

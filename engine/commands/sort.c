@@ -27,9 +27,14 @@ static const struct sort_pattern the_element = {.is_element = true};
 
 // Arguments
 
-// No key rule can be checked against a pattern, so it takes the right to read every key.
+// No key rule can be checked against a pattern, so it takes the right to read every key, and a
+// server that has them all.
 static bool check_access(struct call *call, const char *option) {
     const struct engine_listener *listener = &call->engine->listener;
+    if (call->engine->is_clustered) {
+        reply_error(call->reply, "ERR %s option of SORT denied in Cluster mode.", option);
+        return false;
+    }
     if (listener->may_read_all_keys == NULL ||
         listener->may_read_all_keys(listener->context, call)) {
         return true;

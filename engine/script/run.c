@@ -170,6 +170,9 @@ bool scripting_pulse(struct engine *engine) {
 
 // A script that declares that it writes is refused as a whole, before it has done half its work.
 static const char *object_to_script(const struct run *run) {
+    if ((run->script->flags & SCRIPT_NO_CLUSTER) != 0 && run->call->engine->is_clustered) {
+        return "ERR Can not run script on cluster, 'no-cluster' flag is set.";
+    }
     if ((run->script->flags & (SCRIPT_UNDECLARED | SCRIPT_NO_WRITES)) != 0) {
         return NULL;
     }

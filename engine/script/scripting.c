@@ -30,27 +30,44 @@ struct scripting_usage scripting_usage(struct engine *engine) {
     return usage;
 }
 
-// 0 if the command runs no script, or would not find it.
-static uint32_t find_flags(struct engine *engine, const char *command, struct slice argument) {
-    if (strcmp(command, "eval") == 0) {
+// SCRIPT_UNDECLARED also if the request runs no script, or would not find it.
+static uint32_t find_flags(struct engine *engine, const struct command *command, size_t count,
+                           const struct slice *arguments) {
+    struct slice name = slice_of_text(command->row->name);
+    if (count < 2) {
+        return SCRIPT_UNDECLARED;
+    }
+    if (slice_starts_with(name, SLICE("evalsha"))) {
+        const struct script *script = cache_find(engine, arguments[1]);
+        return script != NULL ? script->flags : SCRIPT_UNDECLARED;
+    }
+    if (slice_starts_with(name, SLICE("eval"))) {
         struct shebang shebang;
         struct error error;
-        return shebang_parse_script(argument, &shebang, &error) ? shebang.flags : 0;
+        return shebang_parse_script(arguments[1], &shebang, &error) ? shebang.flags
+                                                                    : SCRIPT_UNDECLARED;
     }
-    if (strcmp(command, "evalsha") == 0) {
-        const struct script *script = cache_find(engine, argument);
-        return script != NULL ? script->flags : 0;
-    }
-    const struct function *function = strcmp(command, "fcall") == 0
-                                          ? function_find(&catalog_of(engine)->functions, argument)
-                                          : NULL;
-    return function != NULL ? function->script.flags : 0;
+    const struct function *function =
+        slice_starts_with(name, SLICE("fcall"))
+            ? function_find(&catalog_of(engine)->functions, arguments[1])
+            : NULL;
+    return function != NULL ? function->script.flags : SCRIPT_UNDECLARED;
 }
 
 bool scripting_declares_no_writes(struct engine *engine, const struct command *command,
                                   size_t count, const struct slice *arguments) {
-    return count > 1 &&
-           (find_flags(engine, command->row->name, arguments[1]) & SCRIPT_NO_WRITES) != 0;
+    return (find_flags(engine, command, count, arguments) & SCRIPT_NO_WRITES) != 0;
+}
+
+bool scripting_declares_writes(struct engine *engine, const struct command *command, size_t count,
+                               const struct slice *arguments) {
+    return (find_flags(engine, command, count, arguments) &
+            (SCRIPT_NO_WRITES | SCRIPT_UNDECLARED)) == 0;
+}
+
+bool scripting_keeps_to_one_slot(const struct engine *engine) {
+    uint32_t flags = engine->scripting->running->script->flags;
+    return (flags & (SCRIPT_UNDECLARED | SCRIPT_ALLOW_CROSS_SLOT_KEYS)) == 0;
 }
 
 void scripting_destroy(struct scripting *scripting) {

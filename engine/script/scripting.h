@@ -27,6 +27,11 @@ struct scripting_usage scripting_usage(struct engine *engine);
 // may be running.
 bool scripting_declares_no_writes(struct engine *engine, const struct command *command,
                                   size_t count, const struct slice *arguments);
+// The same for one that has flags, and not that one.
+bool scripting_declares_writes(struct engine *engine, const struct command *command, size_t count,
+                               const struct slice *arguments);
+// While a script runs: whether a cluster holds it to the keys of one slot.
+bool scripting_keeps_to_one_slot(const struct engine *engine);
 
 // For a command that takes long: lets other clients be answered if a script has called it. False
 // once that script has been killed.

@@ -99,7 +99,7 @@ static void reply_greeting(struct call *call) {
     reply_text(reply, "id");
     reply_count(reply, client_of(call)->id);
     reply_text(reply, "mode");
-    reply_text(reply, "standalone");
+    reply_text(reply, services_of(call)->settings->cluster.is_enabled ? "cluster" : "standalone");
     reply_text(reply, "role");
     reply_text(reply, services_of(call)->conditions->is_replica ? "replica" : "master");
     reply_text(reply, "modules");
@@ -134,7 +134,7 @@ static void reset_command(struct call *call) {
     client_log_in_as_default(client);
     client_rename(call, SLICE(""));
     tracking_stop(client);
-    client->no_touch = false;
+    client->no_touch = client->is_asking = client->accepts_replica = false;
     if (client->reply_mode != REPLY_SKIP_THIS) {
         client->reply_mode = REPLY_ON;
     }

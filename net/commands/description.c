@@ -2,6 +2,7 @@
 
 #include "net/acl/command_names.h"
 #include "net/commands/syntax.h"
+#include "net/commands/tips.h"
 
 // What clients knew of keys before there were key specifications.
 struct legacy_range {
@@ -126,7 +127,7 @@ void reply_command_info(struct reply *reply, const struct command *command) {
     size_t mark = reply_mark(reply);
     reply_finish_set(reply, mark,
                      reply_names(reply, "@", category_names, command_categories(command)));
-    reply_set(reply, 0); // tips, which are for cluster clients
+    reply_tips(reply, row->name);
     reply_set(reply, count_key_specs(row));
     for (size_t index = 0; index < count_key_specs(row); index++) {
         reply_key_spec(reply, &row->keys[index]);

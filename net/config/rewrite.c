@@ -19,13 +19,23 @@ struct rewrite {
     bool has_heading;
 };
 
+// A node of a cluster has its primary in nodes.conf.
+static bool belongs_in_file(const struct rewrite *rewrite, const struct setting *setting) {
+    return setting->type != &primary_type || !rewrite->settings->cluster.is_enabled;
+}
+
+static bool is_missing(const struct rewrite *rewrite, const struct setting *setting) {
+    return belongs_in_file(rewrite, setting) &&
+           setting_differs(setting, rewrite->settings, &rewrite->trial.settings);
+}
+
 static void write_setting(struct rewrite *rewrite, const struct setting *setting) {
     struct buffer value = {0};
     setting->type->format(setting, rewrite->settings, &value);
     // Beside "appendonly no", an empty `save` would make the next start ignore the log.
     bool needs_value = setting->type == &primary_type ||
                        (setting->type == &save_type && !rewrite->settings->save_was_emptied);
-    if (value.length > 0 || !needs_value) {
+    if ((value.length > 0 || !needs_value) && belongs_in_file(rewrite, setting)) {
         buffer_printf(&rewrite->text, "%s ", setting->name);
         if (setting->type->takes_words && setting->type != &ignored_type && value.length > 0 &&
             memchr(value.data, '#', value.length) == NULL) {
@@ -104,7 +114,7 @@ static void write_missing_settings(struct rewrite *rewrite) {
         bool lacks_emptying = is_save && rewrite->settings->save_was_emptied &&
                               !tried->save_was_emptied &&
                               rewrite->settings->store.save_rule_count == 0;
-        if (lacks_emptying || setting_differs(setting, rewrite->settings, tried)) {
+        if (lacks_emptying || is_missing(rewrite, setting)) {
             write_heading(rewrite);
             if (is_save && tried->store.save_rule_count > 0) {
                 buffer_printf(&rewrite->text, "save \"\"\n");
@@ -159,7 +169,7 @@ static bool verify(struct rewrite *rewrite, struct error *error) {
         return false;
     }
     for (size_t index = 0; index < setting_count(); index++) {
-        if (setting_differs(setting_at(index), rewrite->settings, tried)) {
+        if (is_missing(rewrite, setting_at(index))) {
             return error_set(error, ERROR_INVALID, "the value of %s cannot be written to a file",
                              setting_at(index)->name);
         }

@@ -127,6 +127,8 @@ struct client {
     struct text *library_version;
     bool no_evict;
     bool no_touch;
+    bool is_asking;         // by ASKING
+    bool accepts_replica;   // by READONLY
     bool was_redirected_to; // by CLIENT TRACKING
     int64_t creation_time;  // Unix microseconds, like the next
     int64_t activity_time;

@@ -23,6 +23,7 @@ static void append_flags(struct buffer *text, const struct client *client) {
         {client->session.watcher.disturbed, 'd'},
         {client->state == CLIENT_FINISHING, 'c'},
         {client->endpoints.is_unix, 'U'},
+        {client->accepts_replica, 'r'},
         {client->no_evict, 'e'},
         {client->no_touch, 'T'},
     };

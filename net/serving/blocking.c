@@ -184,6 +184,15 @@ bool blocking_wait(struct blocking *blocking, const struct call *call,
     return true;
 }
 
+bool blocking_first_key(const struct client *client, struct slice *key) {
+    const struct waiter *waiter = client->wait.state;
+    if (client->wait.type != &wait_for_keys || waiter->place_count == 0) {
+        return false;
+    }
+    *key = name_of(waiter->places[0].key);
+    return true;
+}
+
 void blocking_note_change(struct blocking *blocking, int database, const struct slice *key) {
     const struct dict *keys = &blocking->keys[database];
     if (key != NULL) {

@@ -16,6 +16,9 @@ bool blocking_wait(struct blocking *blocking, const struct call *call,
                    const struct wait_request *request);
 void blocking_note_change(struct blocking *blocking, int database, const struct slice *key);
 
+// False if the client does not wait for keys.
+bool blocking_first_key(const struct client *client, struct slice *key);
+
 // Call it between units. Keys that the store has no room to serve stay for the next call.
 void blocking_serve(struct blocking *blocking);
 // The same after expiry, eviction or warm-up, whose unit it ends first.
