@@ -51,6 +51,13 @@ struct failure_report {
     int64_t time;
 };
 
+// How a node has last answered a ping of this process.
+enum node_answer {
+    ANSWER_NONE,
+    ANSWER_DOWN, // it sees the cluster as down
+    ANSWER_UP,
+};
+
 // Times are on the protocol's own clock, and 0 means never. See gossip_unix_time.
 struct gossip_node {
     char id[NODE_ID_LENGTH + 1];
@@ -72,6 +79,9 @@ struct gossip_node {
     int64_t failure_time;
     int64_t vote_time;   // when we last voted for one of its replicas
     int64_t orphan_time; // since when it has had no replica
+    int64_t promotion_time; // when we learnt that it is a replica no more
+    uint64_t counted_epoch; // of our last election in which it has voted for us
+    enum node_answer answer;
     struct failure_report *reports;
     size_t report_count;
 
@@ -84,6 +94,11 @@ struct gossip_node {
 // Whether it has any of these flags.
 static inline bool node_is(const struct gossip_node *node, unsigned flags) {
     return (node->flags & flags) != 0;
+}
+
+// A primary with a slot. Only these vote, and a quorum is a majority of them.
+static inline bool node_is_voter(const struct gossip_node *node) {
+    return node_is(node, NODE_PRIMARY) && node->slot_count > 0;
 }
 
 // The node whose slots and epoch it speaks for: its primary, or itself.

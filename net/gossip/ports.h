@@ -25,7 +25,8 @@ struct gossip_facts {
 };
 
 enum gossip_event_kind {
-    // Replicate the node at `address`. It comes again when that node's address changes.
+    // Replicate the node at `address`. It comes again when that node's address changes, and the IP
+    // is empty while it has none.
     GOSSIP_FOLLOW,
     GOSSIP_PROMOTED, // stop replicating, and keep the data
     GOSSIP_EMPTIED,  // after CLUSTER RESET of a replica, and after GOSSIP_PROMOTED: drop the data
