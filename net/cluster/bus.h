@@ -22,6 +22,7 @@ struct bus_setup {
     const struct network_settings *network; // bind, bind-source-addr and tcp-backlog
     const char *nodes_path;                 // cluster-config-file; this one is copied
     struct gossip_host host;                // the bus fills in the two times of the facts
+    void (*before_save)(void *context);     // of nodes.conf, with the host's context; may be NULL
     struct bus_settings settings;
 };
 

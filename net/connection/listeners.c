@@ -1,19 +1,16 @@
 #include "net/connection/listeners.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <netdb.h>
-#include <netinet/in.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include "engine/base/memory.h"
+#include "net/connection/binding.h"
 #include "net/connection/tls_lobby.h"
 
 enum {
-    MAX_ADDRESSES = 16,
-    MAX_LISTENERS = 1 + 2 * MAX_ADDRESSES,
+    MAX_LISTENERS = 1 + 2 * BINDING_MAX_ADDRESSES,
     ACCEPTS_PER_TURN = 256,
 };
 
@@ -130,58 +127,21 @@ static void on_connection(struct ev_loop *loop, ev_io *watcher, int events) {
     ev_feed_event(loop, &listeners->acceptance, EV_CHECK);
 }
 
-// Leaves errno set if it fails.
-static bool add_socket(struct listeners *listeners, const struct sockaddr *address,
-                       socklen_t length) {
-    const int yes = 1;
-    int descriptor = socket(address->sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (descriptor < 0) {
-        return false;
-    }
-    if (setsockopt(descriptor, SOL_SOCKET, SO_REUSEADDR, &yes, sizeof yes) != 0 ||
-        (address->sa_family == AF_INET6 &&
-         setsockopt(descriptor, IPPROTO_IPV6, IPV6_V6ONLY, &yes, sizeof yes) != 0) ||
-        bind(descriptor, address, length) != 0) {
-        int code = errno;
-        (void)close(descriptor);
-        errno = code;
-        return false;
-    }
-    if (address->sa_family != AF_UNIX) {
-        socket_note_arrival_times(descriptor);
-    }
+static void add_socket(struct listeners *listeners, int descriptor) {
     ev_io *watcher = &listeners->sockets[listeners->count++];
     ev_io_init(watcher, on_connection, descriptor, EV_READ);
     ev_set_priority(watcher, PRIORITY_NOTING);
     watcher->data = listeners;
-    return true;
 }
 
-static bool bind_address(struct listeners *listeners, const char *word, int64_t port,
-                         struct error *error) {
-    bool is_optional = word[0] == '-';
-    const char *host = word + is_optional;
-    bool is_any = strcmp(host, "*") == 0 || strcmp(host, "::*") == 0;
-    struct addrinfo *found = socket_resolve(is_any ? NULL : host, port,
-                                            strchr(host, ':') != NULL ? AF_INET6 : AF_INET, error);
-    if (found == NULL) {
-        return is_optional;
-    }
-    bool ok = add_socket(listeners, found->ai_addr, found->ai_addrlen) ||
-              (is_optional && (errno == EADDRNOTAVAIL || errno == EAFNOSUPPORT)) ||
-              error_system(error, errno, "cannot listen on %s port %" PRId64, host, port);
-    freeaddrinfo(found);
-    return ok;
+static void add_tcp_socket(void *context, int descriptor) {
+    socket_note_arrival_times(descriptor);
+    add_socket(context, descriptor);
 }
 
-static bool bind_port(struct listeners *listeners, const struct argument_list *addresses,
-                      int64_t port, struct error *error) {
-    bool ok = port == 0 || addresses->count <= MAX_ADDRESSES ||
-              error_set(error, ERROR_INVALID, "bind has more than %d addresses", MAX_ADDRESSES);
-    for (size_t index = 0; ok && port != 0 && index < addresses->count; index++) {
-        ok = bind_address(listeners, addresses->items[index].data, port, error);
-    }
-    return ok;
+static bool bind_port(struct listeners *listeners, const char *addresses, int64_t port,
+                      struct error *error) {
+    return port == 0 || binding_open_all(addresses, port, add_tcp_socket, listeners, error);
 }
 
 static bool bind_addresses(struct listeners *listeners, const struct network_settings *settings,
@@ -190,13 +150,9 @@ static bool bind_addresses(struct listeners *listeners, const struct network_set
         return error_set(error, ERROR_INVALID,
                          "port and tls-port are the same. For TLS alone, set port to 0");
     }
-    struct words words = {0};
-    bool ok = (words_split(&words, slice_of_text(settings->bind)) ||
-               error_set(error, ERROR_INVALID, "bind has a quote in an address")) &&
-              bind_port(listeners, &words.list, settings->port, error);
+    bool ok = bind_port(listeners, settings->bind, settings->port, error);
     listeners->plain_count = listeners->count;
-    ok = ok && bind_port(listeners, &words.list, settings->tls_port, error);
-    words_release(&words);
+    ok = ok && bind_port(listeners, settings->bind, settings->tls_port, error);
     return ok && (listeners->count > 0 ||
                   error_set(error, ERROR_INVALID,
                             "bind, port, tls-port and unixsocket leave nothing to listen on"));
@@ -226,8 +182,13 @@ static bool bind_unix_socket(struct listeners *listeners, const struct network_s
         return error_system(error, ENAMETOOLONG, "cannot listen on %s", path);
     }
     memcpy(address.sun_path, path, strlen(path));
-    listeners->has_unix_socket = (!is_abandoned(&address) || unlink(path) == 0) &&
-                                 add_socket(listeners, (struct sockaddr *)&address, sizeof address);
+    int descriptor = !is_abandoned(&address) || unlink(path) == 0
+                         ? binding_open((struct sockaddr *)&address, sizeof address)
+                         : -1;
+    listeners->has_unix_socket = descriptor >= 0;
+    if (listeners->has_unix_socket) {
+        add_socket(listeners, descriptor);
+    }
     return (listeners->has_unix_socket &&
             (settings->socket_permissions == 0 ||
              chmod(path, (mode_t)settings->socket_permissions) == 0)) ||

@@ -22,7 +22,8 @@ static bool normalize_ip(char ip[NODE_IP_SIZE], struct slice text) {
         return false;
     }
     int family = strchr(ip, ':') != NULL ? AF_INET6 : AF_INET;
-    return inet_pton(family, ip, &bytes) == 1 && inet_ntop(family, &bytes, ip, NODE_IP_SIZE) != NULL;
+    return inet_pton(family, ip, &bytes) == 1 &&
+           inet_ntop(family, &bytes, ip, NODE_IP_SIZE) != NULL;
 }
 
 bool gossip_meet(struct gossip *gossip, struct slice ip, int64_t port, int64_t bus_port) {
@@ -118,6 +119,7 @@ static void forget_everyone(struct gossip *gossip) {
         }
     }
     gossip->ban_count = 0;
+    gossip->doomed_slots = (struct slot_set){0};
     gossip->health.minority_time = 0;
 }
 

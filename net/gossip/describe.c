@@ -33,13 +33,12 @@ static void add_flags(struct buffer *text, const struct gossip_node *node) {
     }
 }
 
-static void add_slots(struct buffer *text, const struct gossip_node *node) {
+// The first range comes after a space, and the others after `separator`.
+static void add_ranges(struct buffer *text, const struct slot_set *slots, char separator) {
     unsigned end = 0;
-    for (unsigned left = node->slot_count; left > 0;) {
-        unsigned start = slot_set_next(&node->slots, end);
-        end = slot_set_next_gap(&node->slots, start);
-        left -= end - start;
-        add_number(text, ' ', start);
+    for (unsigned start; (start = slot_set_next(slots, end)) < GOSSIP_SLOTS;) {
+        add_number(text, (char)(end == 0 ? ' ' : separator), start);
+        end = slot_set_next_gap(slots, start);
         if (end - start > 1) {
             add_number(text, '-', end - 1);
         }
@@ -75,7 +74,9 @@ void gossip_describe_node(const struct gossip *gossip, const struct gossip_node 
     bool is_connected =
         node == gossip->myself || (node->dialed != NULL && node->dialed->is_established);
     add_text(text, ' ', is_connected ? "connected" : "disconnected");
-    add_slots(text, node);
+    if (node->slot_count > 0) {
+        add_ranges(text, &node->slots, ' ');
+    }
     if (node == gossip->myself) {
         add_moves(text, gossip);
     }
@@ -98,8 +99,13 @@ void gossip_describe_nodes(const struct gossip *gossip, bool wants_plain_port,
 
 void gossip_describe_saved(const struct gossip *gossip, struct buffer *text) {
     add_nodes(gossip, NODE_HANDSHAKE, false, text);
-    buffer_printf(text, "vars currentEpoch %" PRIu64 " lastVoteEpoch %" PRIu64 "\n",
+    buffer_printf(text, "vars currentEpoch %" PRIu64 " lastVoteEpoch %" PRIu64,
                   gossip->current_epoch, gossip->last_vote_epoch);
+    if (!slot_set_is_empty(&gossip->doomed_slots)) {
+        add_text(text, ' ', "doomedSlots");
+        add_ranges(text, &gossip->doomed_slots, ',');
+    }
+    buffer_append_byte(text, '\n');
 }
 
 static void add_counts(struct buffer *text, const uint64_t *counts, const char *direction) {

@@ -61,6 +61,7 @@ struct gossip *gossip_create(const struct gossip_setup *setup, struct error *err
                setup->saved.length == 0 ? "the new " : "", gossip->myself->id);
     struct gossip_settings settings = with_sound_names(gossip, &setup->settings);
     apply_settings(gossip, &settings);
+    gossip->health.is_starting = true;
     health_review(gossip);
     gossip->routes_changed = false;
     step_end(gossip);
@@ -99,6 +100,14 @@ void gossip_publish(struct gossip *gossip, struct slice channel, struct slice me
     step_end(gossip);
 }
 
+const struct slot_set *gossip_doomed_slots(const struct gossip *gossip) {
+    return &gossip->doomed_slots;
+}
+
+void gossip_note_emptied(struct gossip *gossip, unsigned slot) {
+    slot_set_remove(&gossip->doomed_slots, slot);
+}
+
 const struct gossip_node *gossip_myself(const struct gossip *gossip) {
     return gossip->myself;
 }
@@ -129,6 +138,10 @@ const struct gossip_node *gossip_importing_from(const struct gossip *gossip, uns
 
 bool gossip_is_up(const struct gossip *gossip) {
     return gossip->health.is_up;
+}
+
+bool gossip_is_starting(const struct gossip *gossip) {
+    return gossip->health.is_starting;
 }
 
 uint64_t gossip_current_epoch(const struct gossip *gossip) {

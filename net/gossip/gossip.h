@@ -37,13 +37,19 @@ struct gossip_setup {
 // It saves, but tells the host nothing: read the role from gossip_myself. A text that cannot be
 // read is ERROR_DAMAGED, with the line.
 struct gossip *gossip_create(const struct gossip_setup *setup, struct error *error);
-// Closes the links of known nodes. The network must have reported the others as lost.
+// Closes the links of known nodes. The others are for gossip_link_abandon.
 void gossip_destroy(struct gossip *gossip);
 void gossip_configure(struct gossip *gossip, const struct gossip_settings *settings);
 
 // Sends a message to every other node, or with `is_shard` to those of this node's shard.
 void gossip_publish(struct gossip *gossip, struct slice channel, struct slice message,
                     bool is_shard);
+
+// The slots of GOSSIP_SLOTS_LOST whose keys may still be here. They are saved with the loss, so
+// that a crash cannot make those keys look like an unfinished import.
+const struct slot_set *gossip_doomed_slots(const struct gossip *gossip);
+// The slot has no keys any more. This is no step: the next save carries it.
+void gossip_note_emptied(struct gossip *gossip, unsigned slot);
 
 const struct gossip_node *gossip_myself(const struct gossip *gossip);
 // Myself and handshakes are among them.
@@ -57,6 +63,9 @@ const struct gossip_node *gossip_importing_from(const struct gossip *gossip, uns
 
 // cluster_state:ok
 bool gossip_is_up(const struct gossip *gossip);
+// Whether it is a slot owner that has just started, and is down only until its peers have answered.
+// That lasts two seconds at most, and ends with GOSSIP_ROUTES_CHANGED.
+bool gossip_is_starting(const struct gossip *gossip);
 uint64_t gossip_current_epoch(const struct gossip *gossip);
 // The reports of its failure that still count.
 size_t gossip_failure_reports(const struct gossip *gossip, const struct gossip_node *node);

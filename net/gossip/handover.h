@@ -1,6 +1,7 @@
 // The end of an import. The importer takes the slot with a bump, on its own. If the old shard gains
-// a still greater epoch before it hears of that, its claim would win the slot back, and the importer
-// would delete the only copy of the keys. So for a while the importer answers with another bump.
+// a still greater epoch before it hears of that, its claim would win the slot back, and the
+// importer would delete the only copy of the keys. So for a while the importer answers with another
+// bump.
 #pragma once
 
 #include "net/gossip/state.h"

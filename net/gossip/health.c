@@ -11,8 +11,8 @@ enum {
 
 struct census {
     size_t voters;
-    size_t reachable;   // of the voters
-    size_t answering;   // of the voters: those that have answered this process
+    size_t reachable;    // of the voters
+    size_t answering;    // of the voters: those that have answered this process
     size_t served_slots; // by a node that has not failed
     bool has_suspects;
 };
@@ -42,7 +42,8 @@ bool health_is_abdicating(const struct gossip *gossip) {
 static bool replicas_vouch(const struct gossip *gossip) {
     const struct gossip_node *myself = gossip->myself;
     for (size_t index = 0; index < myself->replica_count; index++) {
-        if (myself->replicas[index]->answer != ANSWER_UP || !gossip->settings.require_full_coverage) {
+        if (myself->replicas[index]->answer != ANSWER_UP ||
+            !gossip->settings.require_full_coverage) {
             return false;
         }
     }
@@ -101,6 +102,12 @@ void health_review(struct gossip *gossip) {
     health->voters = census.voters;
     health->has_suspects = census.has_suspects;
     const char *trouble = find_trouble(gossip, &census);
+    if (health->is_starting &&
+        (trouble == NULL || !node_is_voter(gossip->myself) ||
+         gossip_since(gossip, gossip->start_time) >= START_WAIT_MILLISECONDS)) {
+        health->is_starting = false;
+        gossip->routes_changed = true;
+    }
     if (health->is_up == (trouble == NULL)) {
         return;
     }

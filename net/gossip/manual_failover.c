@@ -60,7 +60,7 @@ void manual_failover_advance(struct gossip *gossip) {
     }
     // Equal offsets prove nothing before the first sync: both may be 0.
     if (manual->knows_offset && !manual->may_stand && !gossip->facts.may_not_stand &&
-        manual->offset == gossip->facts.offset) {
+        gossip->facts.offset >= manual->offset) {
         allow_to_stand(gossip);
     }
 }

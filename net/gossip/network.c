@@ -64,6 +64,10 @@ void gossip_link_lost(struct gossip *gossip, struct gossip_link *link) {
     step_end(gossip);
 }
 
+void gossip_link_abandon(struct gossip_link *link) {
+    memory_free(link);
+}
+
 static void hear_heartbeat(struct gossip *gossip, struct gossip_link *link,
                            struct gossip_node *sender, const struct message *message) {
     node_table_change_flags(gossip, sender, message->flags & NODE_NO_FAILOVER, NODE_NO_FAILOVER);

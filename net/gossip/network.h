@@ -16,5 +16,7 @@ struct gossip_link *gossip_link_accept(struct gossip *gossip, void *connection,
 void gossip_link_established(struct gossip *gossip, struct gossip_link *link);
 // Dialing has failed, or the connection has. The network's `close` follows.
 void gossip_link_lost(struct gossip *gossip, struct gossip_link *link);
+// Before gossip_destroy, for each link without a node. It only frees the link, and is no step.
+void gossip_link_abandon(struct gossip_link *link);
 // One message, as wire_measure has cut it from the stream. A malformed one is dropped.
 void gossip_receive(struct gossip *gossip, struct gossip_link *link, struct slice bytes);

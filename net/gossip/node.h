@@ -77,8 +77,8 @@ struct gossip_node {
     int64_t pong_time;
     int64_t data_time; // of its last message of any kind
     int64_t failure_time;
-    int64_t vote_time;   // when we last voted for one of its replicas
-    int64_t orphan_time; // since when it has had no replica
+    int64_t vote_time;      // when we last voted for one of its replicas
+    int64_t orphan_time;    // since when it has had no replica
     int64_t promotion_time; // when we learnt that it is a replica no more
     uint64_t counted_epoch; // of our last election in which it has voted for us
     enum node_answer answer;

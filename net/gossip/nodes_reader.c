@@ -1,9 +1,10 @@
 // The file has a line for each node, and then one for the epochs:
 //
 //   ID IP:PORT@BUSPORT[,HOSTNAME[,NAME=VALUE...]] FLAGS PRIMARY|- PING PONG EPOCH LINK SLOT...
-//   vars currentEpoch N lastVoteEpoch N
+//   vars currentEpoch N lastVoteEpoch N [doomedSlots SLOT,SLOT...]
 //
 // A SLOT is N or N-M; on this node's own line also [N->-ID] (migrating) or [N-<-ID] (importing).
+// Redis passes over doomedSlots, as it does over any name that it does not know.
 // Lines name nodes of later lines, so a first pass makes the nodes and a second one joins them.
 #include "net/gossip/nodes_reader.h"
 
@@ -171,15 +172,20 @@ static bool read_move(struct gossip *gossip, struct slice word, struct error *er
     return other != NULL;
 }
 
-static bool read_range(struct gossip *gossip, struct gossip_node *node, struct slice word,
-                       struct error *error) {
+static bool parse_range(struct slice word, uint64_t *first, uint64_t *last, struct error *error) {
     struct slice rest = word;
     struct slice start = take_until(&rest, '-');
+    return (parse_below(start.length < word.length ? rest : start, GOSSIP_SLOTS, last) &&
+            parse_below(start, *last + 1, first)) ||
+           reject(error, word, "is not a slot or a range of slots");
+}
+
+static bool read_range(struct gossip *gossip, struct gossip_node *node, struct slice word,
+                       struct error *error) {
     uint64_t first = 0;
     uint64_t last = 0;
-    if (!parse_below(start.length < word.length ? rest : start, GOSSIP_SLOTS, &last) ||
-        !parse_below(start, last + 1, &first)) {
-        return reject(error, word, "is not a slot or a range of slots");
+    if (!parse_range(word, &first, &last, error)) {
+        return false;
     }
     for (unsigned slot = (unsigned)first; slot <= last; slot++) {
         if (gossip->owners[slot] != NULL) {
@@ -187,6 +193,20 @@ static bool read_range(struct gossip *gossip, struct gossip_node *node, struct s
         }
         slot_table_assign(gossip, slot, node);
     }
+    return true;
+}
+
+static bool read_doomed_slots(struct gossip *gossip, struct slice ranges, struct error *error) {
+    do {
+        uint64_t first = 0;
+        uint64_t last = 0;
+        if (!parse_range(take_until(&ranges, ','), &first, &last, error)) {
+            return false;
+        }
+        for (unsigned slot = (unsigned)first; slot <= last; slot++) {
+            slot_set_add(&gossip->doomed_slots, slot);
+        }
+    } while (ranges.length > 0);
     return true;
 }
 
@@ -225,6 +245,9 @@ static bool read_variables(struct gossip *gossip, struct slice rest, bool *has_v
         take_word(&rest, &value);
         if ((is_vote || slice_is(name, "currentEpoch")) && !number_parse_unsigned(value, &epoch)) {
             return reject(error, name, "is not followed by a number");
+        }
+        if (slice_is(name, "doomedSlots") && !read_doomed_slots(gossip, value, error)) {
+            return false;
         }
         epochs_observe(gossip, epoch);
         if (is_vote) {

@@ -26,6 +26,9 @@ static void accept_loss(struct gossip *gossip, struct gossip_node *winner,
     if (!has_slots_left && (is_successor || gossip->settings.allow_replica_migration)) {
         role_follow(gossip, winner);
     } else if (node_is(gossip->myself, NODE_PRIMARY)) {
+        SLOT_SET_EACH(slot, taken) {
+            slot_set_add(&gossip->doomed_slots, slot);
+        }
         step_notify(gossip, (struct gossip_event){GOSSIP_SLOTS_LOST, .slots = taken});
     }
 }

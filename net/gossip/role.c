@@ -26,6 +26,7 @@ void role_follow(struct gossip *gossip, struct gossip_node *primary) {
     }
     GOSSIP_LOG(gossip, LEVEL_NOTICE, "This node is now a replica of node %s", primary->id);
     slot_table_end_all_moves(gossip);
+    gossip->doomed_slots = (struct slot_set){0}; // the new primary's data replaces all
     node_table_make_replica(gossip, gossip->myself, primary);
     role_point_at_primary(gossip);
     end_failovers(gossip);

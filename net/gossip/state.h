@@ -41,6 +41,7 @@ struct handover {
 struct health {
     bool is_up;
     bool has_been_up;
+    bool is_starting;
     bool has_suspects;
     size_t voters;
     int64_t minority_time; // when it last could not reach a quorum
@@ -94,6 +95,7 @@ struct gossip {
     struct gossip_node *migrating_to[GOSSIP_SLOTS];
     struct gossip_node *importing_from[GOSSIP_SLOTS];
     struct slot_set open_slots; // those that are migrating or importing
+    struct slot_set doomed_slots;
 };
 
 static inline int64_t gossip_since(const struct gossip *gossip, int64_t time) {

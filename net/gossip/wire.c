@@ -187,7 +187,8 @@ bool wire_take_rumor(struct slice *rumors, struct rumor *rumor) {
         rumor->address.port = (uint16_t)load_big(entry.data + RUMOR_AT_PORT, 2);
         rumor->address.plain_port = (uint16_t)load_big(entry.data + RUMOR_AT_PLAIN_PORT, 2);
         rumor->address.bus_port = (uint16_t)load_big(entry.data + RUMOR_AT_BUS_PORT, 2);
-        if (read_id(rumor->id, entry.data) && read_ip(rumor->address.ip, entry.data + RUMOR_AT_IP)) {
+        if (read_id(rumor->id, entry.data) &&
+            read_ip(rumor->address.ip, entry.data + RUMOR_AT_IP)) {
             return true;
         }
     }
@@ -223,7 +224,8 @@ void wire_add_rumor(struct buffer *rumors, const struct rumor *rumor) {
 }
 
 static void write_header(char *header, const struct message *message) {
-    unsigned marks = (message->is_paused ? MARK_PAUSED : 0) | (message->is_forced ? MARK_FORCED : 0);
+    unsigned marks =
+        (message->is_paused ? MARK_PAUSED : 0) | (message->is_forced ? MARK_FORCED : 0);
     if (message_is_heartbeat(message->type)) {
         marks |= MARK_EXTENSIONS; // also with none: newer servers send theirs only after seeing it
         store_big(header + AT_RUMOR_COUNT, 2, message->rumors.length / RUMOR_SIZE);
