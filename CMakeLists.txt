@@ -93,11 +93,7 @@ endif()
 add_executable(holdfast-server net/main.c)
 target_link_libraries(holdfast-server PRIVATE net)
 
-# The page of `holdfast memory --html` becomes an array of bytes.
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS tools/output/memory_page.html)
-file(READ tools/output/memory_page.html page HEX)
-string(REGEX REPLACE "(..)" "0x\\1," page "${page}")
-file(CONFIGURE OUTPUT memory_page.c CONTENT "const unsigned char memory_page[] = {${page}0};\n")
+include(tools/output/memory_page.cmake)
 add_executable(holdfast ${tools_sources} ${PROJECT_BINARY_DIR}/memory_page.c)
 target_link_libraries(holdfast PRIVATE dependency::libssl storage)
 

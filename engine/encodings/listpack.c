@@ -88,6 +88,10 @@ static inline int64_t integer_of(const uint8_t *head) {
     }
 }
 
+static inline struct slice text_of(const uint8_t *head, struct digits *digits) {
+    return is_string(*head) ? string_of(head) : number_format_integer(integer_of(head), digits);
+}
+
 // Head and string: the number that the trailer holds.
 static inline size_t body_size(const uint8_t *head) {
     return head_size(*head) + string_of(head).length;
@@ -270,6 +274,16 @@ size_t listpack_count(const struct listpack *pack) {
     return count != COUNT_SATURATED ? count : count_up_to(pack, SIZE_MAX);
 }
 
+size_t listpack_longest(const struct listpack *pack) {
+    size_t longest = 0;
+    struct digits digits;
+    for (const uint8_t *head = at(pack, HEADER_SIZE); *head != TAG_TERMINATOR;) {
+        longest = size_max(longest, text_of(head, &digits).length);
+        head += element_size(body_size(head));
+    }
+    return longest;
+}
+
 bool listpack_has_room(const struct listpack *pack, size_t count, size_t length) {
     return count <= LISTPACK_SAFE_SIZE && length <= LISTPACK_SAFE_SIZE &&
            stored_size(pack) + count * MAX_ELEMENT_OVERHEAD + length <= LISTPACK_SAFE_SIZE;
@@ -371,8 +385,7 @@ size_t listpack_find(const struct listpack *pack, size_t position, struct slice 
 
 struct slice listpack_get(const struct listpack *pack, size_t position, struct digits *digits) {
     assert(position != LISTPACK_END);
-    const uint8_t *head = at(pack, position);
-    return is_string(*head) ? string_of(head) : number_format_integer(integer_of(head), digits);
+    return text_of(at(pack, position), digits);
 }
 
 bool listpack_get_integer(const struct listpack *pack, size_t position, int64_t *value) {

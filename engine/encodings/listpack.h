@@ -33,6 +33,8 @@ struct slice listpack_bytes(const struct listpack *pack);
 
 // Takes constant time below 65,535 elements, and a walk from there on.
 size_t listpack_count(const struct listpack *pack);
+// The length of the longest element, as listpack_get gives it.
+size_t listpack_longest(const struct listpack *pack);
 // By how many bytes `value` would make a listpack grow.
 size_t listpack_encoded_size(struct slice value);
 // Whether `count` more values of `length` bytes in all keep it within LISTPACK_SAFE_SIZE.

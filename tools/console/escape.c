@@ -12,8 +12,6 @@ enum {
     BASE64_STEP = 3 * 64 * 1024
 };
 
-static const char hex_digits[] = "0123456789abcdef";
-
 // The length of the UTF-8 character that starts `bytes`, or 0.
 static size_t character_length(struct slice bytes) {
     const unsigned char *data = (const unsigned char *)bytes.data;
@@ -39,6 +37,40 @@ static bool is_control(struct slice character) {
     unsigned char first = (unsigned char)character.data[0];
     return first < 0x20 || first == 0x7f ||
            (first == 0xc2 && (unsigned char)character.data[1] < 0xa0);
+}
+
+static uint32_t code_point(struct slice character) {
+    uint32_t point = (unsigned char)character.data[0];
+    point &= character.length > 1 ? 0xffU >> (character.length + 1) : 0xffU;
+    for (size_t index = 1; index < character.length; index++) {
+        point = point << 6 | ((unsigned char)character.data[index] & 0x3fU);
+    }
+    return point;
+}
+
+// Whether a valid character acts on the text around it, or cannot be seen. These are Unicode's
+// categories Cc, Cf, Zl and Zp, and its default ignorable code points. The page of the memory
+// report asks the browser for the same.
+static bool is_hidden(struct slice character) {
+    static const struct {
+        uint32_t first;
+        uint32_t last;
+    } ranges[] = {
+        {0x0000, 0x001f},   {0x007f, 0x009f},   {0x00ad, 0x00ad},   {0x034f, 0x034f},
+        {0x0600, 0x0605},   {0x061c, 0x061c},   {0x06dd, 0x06dd},   {0x070f, 0x070f},
+        {0x0890, 0x0891},   {0x08e2, 0x08e2},   {0x115f, 0x1160},   {0x17b4, 0x17b5},
+        {0x180b, 0x180f},   {0x200b, 0x200f},   {0x2028, 0x202e},   {0x2060, 0x206f},
+        {0x3164, 0x3164},   {0xfe00, 0xfe0f},   {0xfeff, 0xfeff},   {0xffa0, 0xffa0},
+        {0xfff0, 0xfffb},   {0x110bd, 0x110bd}, {0x110cd, 0x110cd}, {0x13430, 0x1343f},
+        {0x1bca0, 0x1bca3}, {0x1d173, 0x1d17a}, {0xe0000, 0xe0fff},
+    };
+    uint32_t point = code_point(character);
+    for (size_t index = 0; index < COUNT_OF(ranges) && point >= ranges[index].first; index++) {
+        if (point <= ranges[index].last) {
+            return true;
+        }
+    }
+    return false;
 }
 
 // How many leading bytes are printable ASCII other than " and \. Eight are tested at a time; a
@@ -81,10 +113,20 @@ static char short_escape(char byte) {
     return (char)(found != NULL ? "\"\\nrt"[found - bytes] : 0);
 }
 
-static void append_hex(struct buffer *output, struct slice prefix, char byte) {
+static void append_hex(struct buffer *output, struct slice prefix, uint32_t value, size_t width) {
+    char bytes[sizeof value];
+    store_big(bytes, width, value);
     buffer_append(output, prefix);
-    buffer_append_byte(output, hex_digits[(unsigned char)byte >> 4]);
-    buffer_append_byte(output, hex_digits[byte & 15]);
+    slice_write_hex(slice_of(bytes, width), buffer_extend(output, 2 * width));
+}
+
+// JSON's escapes are UTF-16.
+static void append_json_escape(struct buffer *output, uint32_t point) {
+    if (point > 0xffff) {
+        append_hex(output, SLICE("\\u"), 0xd800 + ((point - 0x10000) >> 10), 2);
+        point = 0xdc00 + (point & 0x3ff);
+    }
+    append_hex(output, SLICE("\\u"), point, 2);
 }
 
 static bool append_json_text(struct buffer *output, struct slice bytes) {
@@ -102,8 +144,8 @@ static bool append_json_text(struct buffer *output, struct slice bytes) {
         char escape[] = {'\\', (char)(character.length == 1 ? short_escape(bytes.data[0]) : 0)};
         if (escape[1] != 0) {
             buffer_append(output, slice_of(escape, sizeof escape));
-        } else if (is_control(character)) {
-            append_hex(output, SLICE("\\u00"), character.data[character.length - 1]);
+        } else if (is_hidden(character)) {
+            append_json_escape(output, code_point(character));
         } else {
             buffer_append(output, character);
         }
@@ -124,11 +166,21 @@ void escape_json(struct buffer *output, struct slice bytes) {
     buffer_append(output, SLICE("\"}"));
 }
 
-static bool is_csv_text(struct slice bytes) {
+// A file keeps all that a spreadsheet can take. On a terminal, a carriage return would let the rest
+// of a cell overwrite its row.
+static bool suits_cell(struct slice character, bool is_terminal) {
+    char first = character.data[0];
+    if (first == '\t' || first == '\n' || (first == '\r' && !is_terminal)) {
+        return true;
+    }
+    return is_terminal ? !is_hidden(character) : !is_control(character);
+}
+
+static bool is_csv_text(struct slice bytes, bool is_terminal) {
     for (bytes = slice_skip(bytes, count_plain(bytes)); bytes.length > 0;
          bytes = slice_skip(bytes, count_plain(bytes))) {
         struct slice character = slice_of(bytes.data, character_length(bytes));
-        if (character.length == 0 || (is_control(character) && short_escape(bytes.data[0]) == 0)) {
+        if (character.length == 0 || !suits_cell(character, is_terminal)) {
             return false;
         }
         bytes = slice_skip(bytes, character.length);
@@ -136,9 +188,9 @@ static bool is_csv_text(struct slice bytes) {
     return true;
 }
 
-void escape_csv(struct buffer *output, struct slice bytes) {
+void escape_csv(struct buffer *output, struct slice bytes, bool is_terminal) {
     const struct slice mark = SLICE(BASE64_MARK);
-    if (!is_csv_text(bytes)) {
+    if (!is_csv_text(bytes, is_terminal)) {
         buffer_append(output, mark);
         append_base64(output, bytes);
         return;
@@ -170,13 +222,13 @@ static struct slice append_readable(struct buffer *output, struct slice bytes, s
     for (size_t taken = 0; bytes.length > 0 && taken < limit;) {
         struct slice character = slice_of(bytes.data, character_length(bytes));
         char escape[] = {'\\', short_escape(bytes.data[0])};
-        bool is_text = character.length > 0 && !is_control(character);
+        bool is_text = character.length > 0 && !is_hidden(character);
         if (escape[1] != 0 && (is_quoted || !is_text)) {
             buffer_append(output, slice_of(escape, sizeof escape));
         } else if (is_text) {
             buffer_append(output, character);
         } else {
-            append_hex(output, SLICE("\\x"), bytes.data[0]);
+            append_hex(output, SLICE("\\x"), (unsigned char)bytes.data[0], 1);
         }
         size_t length = is_text ? character.length : 1;
         bytes = slice_skip(bytes, length);

@@ -90,7 +90,8 @@ bool listing_print(const struct invocation *invocation, const char *formats, con
     if (!invocation_choice(invocation, OPTION_FORMAT, formats, &listing.format, error)) {
         return false;
     }
-    if (listing.format == FORMAT_RESP && output_is_terminal(&listing.output)) {
+    listing.printer.is_terminal = output_is_terminal(&listing.output);
+    if (listing.format == FORMAT_RESP && listing.printer.is_terminal) {
         return error_set(error, ERROR_INVALID,
                          "RESP is not for a terminal; send it to a file, or to redis-cli --pipe");
     }

@@ -18,27 +18,86 @@ enum {
 // ---- Text ----
 
 static void print_heading(struct buffer *text, const char *count, const char *name) {
-    buffer_printf(text, "\n%10s %6s %10s  %s\n", "memory", "share", count, name);
+    buffer_printf(text, "\n%10s %6s %10s %10s  %s", "memory", "share", "in Redis", count, name);
 }
 
-static void print_figures(struct buffer *text, const struct memory_report *report, uint64_t memory,
-                          uint64_t count) {
-    double share = 100.0 * (double)memory / (double)report->total.memory;
-    buffer_printf(text, "%10s %5.1f%% %10" PRIu64 "  ", describe_size(memory).text, share, count);
+// The count is `amount.keys`.
+static void print_figures(struct buffer *text, const struct memory_report *report,
+                          struct amount amount) {
+    double share = 100.0 * (double)amount.memory / (double)report->total.memory;
+    buffer_printf(text, "\n%10s %5.1f%% %10s %10" PRIu64 "  ", describe_size(amount.memory).text,
+                  share, describe_size(amount.redis_memory).text, amount.keys);
+}
+
+static void print_kinds(struct buffer *text, const struct memory_report *report) {
+    print_heading(text, "keys", "type and encoding");
+    for (size_t index = 0; index < report->kind_count; index++) {
+        const struct kind *kind = &report->kinds[index];
+        print_figures(text, report, kind->amount);
+        buffer_printf(text, "%s %s", content_name(kind->content), kind->encoding);
+    }
+    buffer_append_byte(text, '\n');
+}
+
+static void print_databases(struct buffer *text, const struct memory_report *report) {
+    print_heading(text, "keys", "database");
+    for (size_t index = 0; index < report->database_count; index++) {
+        print_figures(text, report, report->databases[index].amount);
+        buffer_printf(text, "db%" PRIu64, report->databases[index].number);
+    }
+    if (report->unlisted_databases.keys > 0) {
+        print_figures(text, report, report->unlisted_databases);
+        buffer_append(text, SLICE("all others"));
+    }
+    buffer_append_byte(text, '\n');
 }
 
 static void print_children(struct buffer *text, const struct memory_report *report, size_t shown,
-                           const struct prefix *parent, int depth) {
-    for (size_t index = parent != NULL ? parent->rank + 1 : 0; index < shown; index++) {
-        const struct prefix *prefix = report->prefixes[index];
-        if (prefix->parent == parent) {
-            print_figures(text, report, prefix->memory, prefix->keys);
+                           int64_t parent, int depth) {
+    for (size_t index = (size_t)(parent + 1); index < shown; index++) {
+        const struct prefix_row *row = &report->prefixes[index];
+        if (row->parent == parent) {
+            struct buffer name = {0};
+            prefix_append_name(row->prefix, &name);
+            print_figures(text, report, row->prefix->amount);
             buffer_printf(text, "%*s", 2 * depth, "");
-            escape_word(text, slice_of(prefix->text, prefix->length), SHOWN_NAME);
-            buffer_append_byte(text, '\n');
-            print_children(text, report, shown, prefix, depth + 1);
+            escape_word(text, buffer_slice(&name), SHOWN_NAME);
+            buffer_release(&name);
+            print_children(text, report, shown, (int64_t)index, depth + 1);
         }
     }
+}
+
+static void print_prefixes(struct buffer *text, const struct memory_report *report, size_t top) {
+    print_heading(text, "keys", report->tree.is_approximate ? "prefix (at least)" : "prefix");
+    print_children(text, report, size_min(top, report->prefix_count), -1, 0);
+    buffer_append_byte(text, '\n');
+}
+
+static void print_largest(struct buffer *text, const struct memory_report *report, size_t top) {
+    print_heading(text, "elements", "key");
+    for (size_t index = 0; index < size_min(top, report->largest_count); index++) {
+        const struct large_key *key = &report->largest[index];
+        const struct shape *shape = &key->shape;
+        print_figures(text, report,
+                      (struct amount){shape->elements, shape->memory, shape->redis_memory, 0});
+        buffer_printf(text, "db%" PRIu64 " ", key->database);
+        escape_word(text, text_slice(key->name), SHOWN_NAME);
+        buffer_printf(text, " (%s)", content_name(shape->content));
+    }
+    buffer_append_byte(text, '\n');
+}
+
+static void print_expiries(struct buffer *text, const struct memory_report *report) {
+    print_heading(text, "keys", "expiry, from ");
+    buffer_append(text, slice_of_text(clock_format(report->time).text));
+    for (size_t index = 0; index < EXPIRY_BUCKETS; index++) {
+        if (report->expiries[index].keys > 0) {
+            print_figures(text, report, report->expiries[index]);
+            buffer_append(text, slice_of_text(expiry_buckets[index].label));
+        }
+    }
+    buffer_append_byte(text, '\n');
 }
 
 void memory_print_text(const struct memory_report *report, size_t top,
@@ -50,31 +109,13 @@ void memory_print_text(const struct memory_report *report, size_t top,
     if (report->total.keys == 0) {
         return;
     }
-    print_heading(output, "keys", "type and encoding");
-    for (size_t index = 0; index < report->kind_count; index++) {
-        const struct kind *kind = &report->kinds[index];
-        print_figures(output, report, kind->amount.memory, kind->amount.keys);
-        buffer_printf(output, "%s %s\n", content_name(kind->content), kind->encoding);
-    }
-    print_heading(output, "keys", report->tree.is_approximate ? "prefix (at least)" : "prefix");
-    print_children(output, report, size_min(top, report->prefix_count), NULL, 0);
-    print_heading(output, "elements", "key");
-    for (size_t index = 0; index < size_min(top, report->largest_count); index++) {
-        const struct large_key *key = &report->largest[index];
-        print_figures(output, report, key->shape.memory, key->shape.elements);
-        buffer_printf(output, "db%" PRIu64 " ", key->database);
-        escape_word(output, text_slice(key->name), SHOWN_NAME);
-        buffer_printf(output, " (%s)\n", content_name(key->shape.content));
-    }
-    buffer_printf(output, "\n%10s %6s %10s  expiry, from %s\n", "memory", "share", "keys",
-                  clock_format(report->time).text);
-    for (size_t index = 0; index < EXPIRY_BUCKETS; index++) {
-        if (report->expiries[index].keys > 0) {
-            print_figures(output, report, report->expiries[index].memory,
-                          report->expiries[index].keys);
-            buffer_printf(output, "%s\n", expiry_buckets[index].label);
-        }
-    }
+    buffer_printf(output, "That is for Holdfast. Redis 7.0 would need about %s.\n",
+                  describe_size(report->total.redis_memory).text);
+    print_kinds(output, report);
+    print_databases(output, report);
+    print_prefixes(output, report, top);
+    print_largest(output, report, top);
+    print_expiries(output, report);
 }
 
 // ---- JSON ----
@@ -82,10 +123,12 @@ void memory_print_text(const struct memory_report *report, size_t top,
 static void close_with_amount(struct json *json, struct amount amount) {
     json_count(json, "keys", amount.keys);
     json_count(json, "memory_bytes", amount.memory);
+    json_count(json, "redis_memory_bytes", amount.redis_memory);
+    json_count(json, "expiring_memory_bytes", amount.expiring_memory);
     json_close(json, '}');
 }
 
-static void print_largest(struct json *json, const struct memory_report *report, size_t top) {
+static void write_largest(struct json *json, const struct memory_report *report, size_t top) {
     json_open(json, "largest_keys", '[');
     for (size_t index = 0; index < size_min(top, report->largest_count); index++) {
         const struct large_key *key = &report->largest[index];
@@ -97,6 +140,7 @@ static void print_largest(struct json *json, const struct memory_report *report,
         json_text(json, "encoding", key->shape.encoding);
         json_optional(json, "expire_at_ms", key->expiry);
         json_count(json, "memory_bytes", key->shape.memory);
+        json_count(json, "redis_memory_bytes", key->shape.redis_memory);
         json_count(json, "elements", key->shape.elements);
         json_count(json, "largest_element_bytes", key->shape.largest_element);
         json_close(json, '}');
@@ -104,20 +148,39 @@ static void print_largest(struct json *json, const struct memory_report *report,
     json_close(json, ']');
 }
 
-static void print_prefixes(struct json *json, const struct memory_report *report, size_t top) {
+static void write_prefixes(struct json *json, const struct memory_report *report, size_t top) {
     json_boolean(json, "prefixes_approximate", report->tree.is_approximate);
     json_open(json, "prefixes", '[');
     for (size_t index = 0; index < size_min(top, report->prefix_count); index++) {
-        const struct prefix *prefix = report->prefixes[index];
+        const struct prefix_row *row = &report->prefixes[index];
+        struct buffer name = {0};
+        prefix_append_name(row->prefix, &name);
         json_open(json, NULL, '{');
-        json_bytes(json, "prefix", slice_of(prefix->text, prefix->length));
-        json_optional(json, "parent", prefix->parent != NULL ? (int64_t)prefix->parent->rank : -1);
-        close_with_amount(json, (struct amount){prefix->keys, prefix->memory});
+        json_bytes(json, "prefix", buffer_slice(&name));
+        json_optional(json, "parent", row->parent);
+        close_with_amount(json, row->prefix->amount);
+        buffer_release(&name);
+    }
+    json_close(json, ']');
+    json_count(json, "prefix_count", report->prefix_count);
+}
+
+static void write_databases(struct json *json, const struct memory_report *report) {
+    json_open(json, "databases", '[');
+    for (size_t index = 0; index < report->database_count; index++) {
+        json_open(json, NULL, '{');
+        json_count(json, "db", report->databases[index].number);
+        close_with_amount(json, report->databases[index].amount);
+    }
+    if (report->unlisted_databases.keys > 0) {
+        json_open(json, NULL, '{');
+        json_text(json, "db", NULL);
+        close_with_amount(json, report->unlisted_databases);
     }
     json_close(json, ']');
 }
 
-static void print_report(struct json *json, const struct memory_report *report, size_t top_keys,
+static void write_report(struct json *json, const struct memory_report *report, size_t top_keys,
                          size_t top_prefixes, const struct reading *reading) {
     json_open(json, NULL, '{');
     describe_source_json(json, &reading->source);
@@ -130,8 +193,9 @@ static void print_report(struct json *json, const struct memory_report *report, 
         close_with_amount(json, report->kinds[index].amount);
     }
     json_close(json, ']');
-    print_prefixes(json, report, top_prefixes);
-    print_largest(json, report, top_keys);
+    write_databases(json, report);
+    write_prefixes(json, report, top_prefixes);
+    write_largest(json, report, top_keys);
     json_integer(json, "expiries_from_ms", report->time);
     json_open(json, "expiries", '[');
     for (size_t index = 0; index < EXPIRY_BUCKETS; index++) {
@@ -146,7 +210,7 @@ static void print_report(struct json *json, const struct memory_report *report, 
 void memory_print_json(const struct memory_report *report, size_t top,
                        const struct reading *reading, struct buffer *output) {
     struct json json = {.output = output};
-    print_report(&json, report, top, top, reading);
+    write_report(&json, report, top, top, reading);
     json_end_line(&json);
 }
 
@@ -159,7 +223,7 @@ void memory_print_page(const struct memory_report *report, const struct reading 
     const char *mark = strstr(page, PAGE_MARK);
     struct buffer data = {0};
     assert(mark != NULL);
-    print_report(&(struct json){.output = &data}, report, SIZE_MAX, PAGE_PREFIXES, reading);
+    write_report(&(struct json){.output = &data}, report, SIZE_MAX, PAGE_PREFIXES, reading);
     buffer_append(output, slice_of(page, (size_t)(mark - page)));
     for (size_t index = 0; index < data.length; index++) {
         buffer_append(output,

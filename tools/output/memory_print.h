@@ -12,5 +12,5 @@ void memory_print_json(const struct memory_report *report, size_t top,
 void memory_print_page(const struct memory_report *report, const struct reading *reading,
                        struct buffer *output);
 
-// tools/output/memory_page.html with a NUL after it, which the build turns into C.
+// The build makes this of memory_page.html, .css and .js. A NUL follows it.
 extern const unsigned char memory_page[];

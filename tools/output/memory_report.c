@@ -38,9 +38,21 @@ void memory_report_release(struct memory_report *report) {
     prefix_tree_release(&report->tree);
 }
 
-static void count(struct amount *amount, uint64_t memory) {
-    amount->keys++;
-    amount->memory += memory;
+// From the end, as a source has its databases in ascending order.
+static struct amount *amount_of_database(struct memory_report *report, uint64_t number) {
+    struct database_share *place = report->databases + report->database_count;
+    for (; place > report->databases && place[-1].number >= number; place--) {
+        if (place[-1].number == number) {
+            return &place[-1].amount;
+        }
+    }
+    if (report->database_count == MAX_LISTED_DATABASES) {
+        return &report->unlisted_databases;
+    }
+    size_t later = (size_t)(report->databases + report->database_count++ - place);
+    memmove(place + 1, place, later * sizeof *place);
+    *place = (struct database_share){.number = number};
+    return &place->amount;
 }
 
 static struct amount *amount_of_kind(struct memory_report *report, const struct shape *shape) {
@@ -115,10 +127,13 @@ static void consider(struct memory_report *report, const struct key_record *reco
 
 void memory_report_add(struct memory_report *report, const struct key_record *record,
                        const struct shape *shape) {
-    count(&report->total, shape->memory);
-    count(amount_of_kind(report, shape), shape->memory);
-    count(&report->expiries[bucket_of(report, record->expiry)], shape->memory);
-    prefix_tree_add(&report->tree, record->key, shape->memory);
+    struct amount amount = {1, shape->memory, shape->redis_memory,
+                            record->expiry != NO_EXPIRY ? shape->memory : 0};
+    amount_add(&report->total, &amount);
+    amount_add(amount_of_kind(report, shape), &amount);
+    amount_add(amount_of_database(report, record->database), &amount);
+    amount_add(&report->expiries[bucket_of(report, record->expiry)], &amount);
+    prefix_tree_add(&report->tree, record->key, &amount);
     if (shape->memory > report->largest_floor) {
         consider(report, record, shape);
     }
@@ -127,5 +142,5 @@ void memory_report_add(struct memory_report *report, const struct key_record *re
 void memory_report_finish(struct memory_report *report) {
     keep_only_largest(report);
     qsort(report->kinds, report->kind_count, sizeof *report->kinds, compare_kinds);
-    report->prefixes = prefix_tree_largest(&report->tree, &report->prefix_count);
+    report->prefixes = prefix_tree_finish(&report->tree, &report->prefix_count);
 }

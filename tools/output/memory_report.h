@@ -7,13 +7,14 @@
 
 enum {
     MAX_KINDS = 16,
+    MAX_LISTED_DATABASES = 1024,
     EXPIRY_BUCKETS = 8,
     MAX_KEPT_NAME = 1024,
 };
 
-struct amount {
-    uint64_t keys;
-    uint64_t memory;
+struct database_share {
+    uint64_t number;
+    struct amount amount;
 };
 
 struct kind {
@@ -45,20 +46,24 @@ struct memory_report {
     struct kind kinds[MAX_KINDS];
     size_t kind_count;
     struct amount expiries[EXPIRY_BUCKETS];
+    struct database_share databases[MAX_LISTED_DATABASES]; // by number
+    size_t database_count;
+    struct amount unlisted_databases;
     struct large_key *largest;
     size_t largest_count;
     size_t largest_limit;
     uint64_t largest_floor; // a key with no more memory than this is not among them
     struct prefix_tree tree;
-    struct prefix **prefixes; // once it is finished
+    struct prefix_row *prefixes; // once it is finished
     size_t prefix_count;
 };
 
+// `separators` is as for prefix_tree_init.
 void memory_report_init(struct memory_report *report, size_t top, const char *separators,
                         const struct hash_seed *seed);
 void memory_report_release(struct memory_report *report);
 
 void memory_report_add(struct memory_report *report, const struct key_record *record,
                        const struct shape *shape);
-// Sorts every list, largest first.
+// Sorts the kinds, the prefixes and the keys, largest first.
 void memory_report_finish(struct memory_report *report);

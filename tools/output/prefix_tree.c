@@ -5,136 +5,157 @@
 #include "engine/base/memory.h"
 
 enum {
-    MAX_PREFIXES = 50000,
-    MAX_DEPTH = 8,
-    MAX_LENGTH = 200,
-    MIN_TOKEN_LENGTH = 8,
+    MAX_PREFIXES = 32768,
+    MAX_DEPTH = 12,
+    MAX_KEPT_TEXT = MAX_PART_LENGTH - 2, // which leaves room for "*" and a separator
 };
-
-static struct slice text_of(const void *element) {
-    const struct prefix *prefix = element;
-    return slice_of(prefix->text, prefix->length);
-}
 
 void prefix_tree_init(struct prefix_tree *tree, const char *separators,
                       const struct hash_seed *seed) {
-    *tree = (struct prefix_tree){0};
-    dict_init(&tree->prefixes, text_of, seed);
-    for (; *separators != '\0'; separators++) {
-        tree->is_separator[(unsigned char)*separators] = true;
+    *tree = (struct prefix_tree){
+        .pool.seed = *seed,
+        .rules = {separators != NULL ? separators : ":", separators != NULL ? "" : "_./"},
+    };
+    tree->root = prefix_new(&tree->pool, SLICE(""));
+    for (const char *cursor = tree->rules.separators; *cursor != '\0'; cursor++) {
+        tree->is_separator[(unsigned char)*cursor] = true;
     }
 }
 
 void prefix_tree_release(struct prefix_tree *tree) {
-    dict_clear(&tree->prefixes, memory_free);
-    buffer_release(&tree->name);
+    prefix_free(&tree->pool, tree->root);
 }
 
-// A number, or a longer run of hex digits and dashes such as a UUID, a hash or a date.
-static bool looks_like_id(struct slice part) {
-    size_t digits = 0;
-    for (size_t index = 0; index < part.length; index++) {
-        char letter = ascii_lower(part.data[index]);
-        if (letter >= '0' && letter <= '9') {
-            digits++;
-        } else if (letter != '-' && (letter < 'a' || letter > 'f')) {
-            return false;
-        }
-    }
-    return digits > 0 && (digits == part.length || part.length >= MIN_TOKEN_LENGTH);
-}
-
-// A parent never has less memory than its child, and its text is the start of the child's.
-static int compare_largest_first(const void *left_item, const void *right_item) {
-    const struct prefix *left = *(struct prefix *const *)left_item;
-    const struct prefix *right = *(struct prefix *const *)right_item;
-    if (left->memory != right->memory) {
-        return left->memory > right->memory ? -1 : 1;
-    }
-    return slice_compare(text_of(left), text_of(right));
-}
-
-static struct prefix **sort_all(const struct prefix_tree *tree) {
-    size_t count = dict_count(&tree->prefixes);
-    struct prefix **all = memory_allocate_zeroed(count + 1, sizeof(struct prefix *));
-    struct dict_iterator iterator = dict_iterate(&tree->prefixes);
-    for (size_t index = 0; index < count; index++) {
-        all[index] = dict_next(&iterator);
-    }
-    qsort(all, count, sizeof(struct prefix *), compare_largest_first);
-    return all;
-}
+// ---- Adding ----
 
 // What they counted stays in their parents.
-static void drop_small_ones(struct prefix_tree *tree) {
-    struct prefix **all = sort_all(tree);
-    for (size_t index = dict_count(&tree->prefixes); index-- > MAX_PREFIXES / 4;) {
-        struct slice text = text_of(all[index]);
-        memory_free(dict_remove(&tree->prefixes, text, dict_hash(&tree->prefixes, text)));
-    }
-    memory_free(all);
-    tree->is_approximate = true;
-}
-
-static struct prefix *find_or_add(struct prefix_tree *tree, struct prefix *parent) {
-    struct slice text = buffer_slice(&tree->name);
-    uint64_t hash = dict_hash(&tree->prefixes, text);
-    void **slot = dict_find_slot(&tree->prefixes, text, hash);
-    if (slot != NULL) {
-        return *slot;
-    }
-    struct prefix *prefix = memory_allocate(sizeof *prefix + text.length);
-    *prefix = (struct prefix){.parent = parent, .length = text.length};
-    memcpy(prefix->text, text.data, text.length);
-    dict_insert(&tree->prefixes, prefix, hash);
-    return prefix;
-}
-
-void prefix_tree_add(struct prefix_tree *tree, struct slice key, uint64_t memory) {
-    struct prefix *prefix = NULL;
-    if (dict_count(&tree->prefixes) >= MAX_PREFIXES) {
-        drop_small_ones(tree);
-    }
-    tree->name.length = 0;
-    for (int depth = 0; depth < MAX_DEPTH && key.length > 0; depth++) {
-        struct slice part = slice_of(key.data, 0);
-        while (part.length < key.length &&
-               !tree->is_separator[(unsigned char)key.data[part.length]]) {
-            part.length++;
+static void drop_smaller_than(struct prefix_pool *pool, struct prefix *parent, uint64_t memory) {
+    for (struct prefix *child = prefix_take_children(parent), *next; child != NULL; child = next) {
+        next = child->next_sibling;
+        if (child->amount.memory < memory) {
+            prefix_free(pool, child);
+        } else {
+            drop_smaller_than(pool, child, memory);
+            prefix_adopt(pool, parent, child);
         }
-        struct slice separator = slice_of(key.data + part.length, part.length < key.length);
-        key = slice_skip(key, part.length + separator.length);
-        part = looks_like_id(part) ? SLICE("*") : part;
-        if (tree->name.length + part.length > MAX_LENGTH) {
-            return;
-        }
-        buffer_append(&tree->name, part);
-        buffer_append(&tree->name, separator);
-        prefix = find_or_add(tree, prefix);
-        prefix->keys++;
-        prefix->memory += memory;
     }
 }
 
-struct prefix **prefix_tree_largest(struct prefix_tree *tree, size_t *count) {
-    struct prefix **all = sort_all(tree);
-    size_t total = dict_count(&tree->prefixes);
-    for (size_t index = 0; index < total; index++) {
-        struct prefix *parent = all[index]->parent;
-        if (parent != NULL && parent->keys == all[index]->keys) {
-            parent->adds_nothing = true;
-        }
+static bool is_crowded(const struct prefix_tree *tree) {
+    return tree->pool.count > MAX_PREFIXES / 2;
+}
+
+// Each step loses more than the one before it.
+static void make_room(struct prefix_tree *tree) {
+    prefix_fold_ids(&tree->pool, tree->root, &tree->rules);
+    if (is_crowded(tree)) {
+        struct variety_rules hasty = tree->rules;
+        hasty.is_final = true;
+        prefix_fold_ids(&tree->pool, tree->root, &hasty);
+        tree->is_approximate = true;
     }
-    *count = 0;
-    for (size_t index = 0; index < total; index++) {
-        struct prefix *prefix = all[index];
-        if (prefix->parent != NULL && prefix->parent->adds_nothing) {
-            prefix->parent = prefix->parent->parent;
-        }
-        if (!prefix->adds_nothing) {
-            prefix->rank = *count;
-            all[(*count)++] = prefix;
-        }
+    for (uint64_t least = tree->root->amount.memory / MAX_PREFIXES + 1; is_crowded(tree);
+         least *= 2) {
+        drop_smaller_than(&tree->pool, tree->root, least);
     }
-    return all;
+}
+
+// Takes the first part from `key`. An id, and the end of a very long part, are written as "*".
+static struct slice take_part(const struct prefix_tree *tree, struct slice *key, char *room) {
+    struct slice text = slice_of(key->data, 0);
+    while (text.length < key->length &&
+           !tree->is_separator[(unsigned char)text.data[text.length]]) {
+        text.length++;
+    }
+    struct slice part = slice_of(text.data, size_min(text.length + 1, key->length));
+    *key = slice_skip(*key, part.length);
+    bool is_id = prefix_looks_like_id(text);
+    if (!is_id && text.length <= MAX_KEPT_TEXT) {
+        return part;
+    }
+    size_t length = is_id ? 0 : MAX_KEPT_TEXT;
+    while (length > 0 && (text.data[length] & 0xc0) == 0x80) { // within a UTF-8 character
+        length--;
+    }
+    memcpy(room, text.data, length);
+    room[length++] = '*';
+    if (part.length > text.length) {
+        room[length++] = part.data[text.length];
+    }
+    return slice_of(room, length);
+}
+
+void prefix_tree_add(struct prefix_tree *tree, struct slice key, const struct amount *amount) {
+    if (tree->pool.count >= MAX_PREFIXES) {
+        make_room(tree);
+    }
+    struct prefix *prefix = tree->root;
+    amount_add(&prefix->amount, amount);
+    for (int depth = 0; depth == 0 || (depth < MAX_DEPTH && key.length > 0); depth++) {
+        char room[MAX_PART_LENGTH];
+        prefix = prefix_child(&tree->pool, prefix, take_part(tree, &key, room));
+        amount_add(&prefix->amount, amount);
+    }
+}
+
+// ---- The rows ----
+
+struct candidate {
+    struct prefix *prefix;
+    const struct prefix *shown_parent; // NULL at the top
+    struct buffer name;
+};
+
+struct candidates {
+    struct candidate *items;
+    size_t count;
+};
+
+static bool adds_nothing(const struct prefix *prefix) {
+    return prefix->child_count == 1 && prefix->first_child->amount.keys == prefix->amount.keys;
+}
+
+static void collect(struct prefix_tree *tree, const struct prefix *parent,
+                    const struct prefix *shown_parent, struct candidates *all) {
+    for (struct prefix *child = parent->first_child; child != NULL; child = child->next_sibling) {
+        tree->is_approximate |= child->may_lack_keys && !prefix_is_id(child);
+        if (adds_nothing(child)) {
+            collect(tree, child, shown_parent, all);
+            continue;
+        }
+        struct candidate *candidate = &all->items[all->count++];
+        *candidate = (struct candidate){.prefix = child, .shown_parent = shown_parent};
+        prefix_append_name(child, &candidate->name);
+        collect(tree, child, child, all);
+    }
+}
+
+// A parent never has less memory than its child, and its name is the start of the child's.
+static int compare_largest_first(const void *left_item, const void *right_item) {
+    const struct candidate *left = left_item;
+    const struct candidate *right = right_item;
+    if (left->prefix->amount.memory != right->prefix->amount.memory) {
+        return left->prefix->amount.memory > right->prefix->amount.memory ? -1 : 1;
+    }
+    return slice_compare(buffer_slice(&left->name), buffer_slice(&right->name));
+}
+
+struct prefix_row *prefix_tree_finish(struct prefix_tree *tree, size_t *count) {
+    tree->rules.is_final = true;
+    prefix_fold_ids(&tree->pool, tree->root, &tree->rules);
+    struct candidates all = {memory_resize_array(NULL, tree->pool.count, sizeof *all.items), 0};
+    collect(tree, tree->root, NULL, &all);
+    qsort(all.items, all.count, sizeof *all.items, compare_largest_first);
+    struct prefix_row *rows = memory_resize_array(NULL, all.count, sizeof *rows);
+    for (size_t index = 0; index < all.count; index++) {
+        struct candidate *candidate = &all.items[index];
+        const struct prefix *parent = candidate->shown_parent;
+        candidate->prefix->rank = (uint32_t)index;
+        rows[index] =
+            (struct prefix_row){candidate->prefix, parent != NULL ? (int64_t)parent->rank : -1};
+        buffer_release(&candidate->name);
+    }
+    memory_free(all.items);
+    *count = all.count;
+    return rows;
 }

@@ -5,9 +5,10 @@
 #include "storage/dataset/key_record.h"
 #include "tools/output/output.h"
 
-// Set the first field, and zero the rest.
+// Set the first two fields, and zero the rest.
 struct printer {
     struct output *output;
+    bool is_terminal; // for CSV
     // For commands.
     bool target_is_empty; // so nothing has to be deleted first
     bool has_database;

@@ -14,6 +14,7 @@ struct table {
     struct output *output;
     const struct key_record *record;
     enum rdb_content content;
+    bool is_terminal;
     uint64_t rows;
 };
 
@@ -33,9 +34,9 @@ static void append_optional(struct buffer *output, int64_t value, char end) {
     buffer_append_byte(output, end);
 }
 
-static void append_cell(struct buffer *output, struct slice bytes) {
-    escape_csv(output, bytes);
-    buffer_append_byte(output, ',');
+static void append_cell(const struct table *table, struct slice bytes) {
+    escape_csv(&table->output->bytes, bytes, table->is_terminal);
+    buffer_append_byte(&table->output->bytes, ',');
 }
 
 static bool print_row(struct table *table, const struct row *row, struct error *error) {
@@ -43,18 +44,18 @@ static bool print_row(struct table *table, const struct row *row, struct error *
     const struct key_record *record = table->record;
     struct digits digits;
     table->rows++;
-    append_cell(output, number_format_unsigned(record->database, &digits));
-    append_cell(output, record->key);
-    append_cell(output, slice_of_text(content_name(table->content)));
-    append_cell(output, slice_of_text(stored_encoding(record, row->value)));
+    append_cell(table, number_format_unsigned(record->database, &digits));
+    append_cell(table, record->key);
+    append_cell(table, slice_of_text(content_name(table->content)));
+    append_cell(table, slice_of_text(stored_encoding(record, row->value)));
     append_optional(output, record->expiry, ',');
-    append_cell(output, row->item);
-    append_cell(output, row->field);
+    append_cell(table, row->item);
+    append_cell(table, row->field);
     if (row->value_is_number && !slice_equal(row->value, SLICE("-inf"))) {
         buffer_append(output, row->value);
         buffer_append_byte(output, ',');
     } else {
-        append_cell(output, row->value);
+        append_cell(table, row->value);
     }
     append_optional(output, row->expiry, '\n');
     return output_flush_if_full(table->output, error);
@@ -118,7 +119,8 @@ static bool print_stream_entry(void *context, const struct stream_entry *entry,
 }
 
 bool print_csv_rows(struct printer *printer, const struct key_record *record, struct error *error) {
-    struct table table = {printer->output, record, key_record_content(record), 0};
+    struct table table = {printer->output, record, key_record_content(record), printer->is_terminal,
+                          0};
     struct rdb_visitor visitor = {
         .context = &table,
         .element = print_element,

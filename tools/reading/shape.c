@@ -1,46 +1,27 @@
-// The sizes here mirror the structures in engine/, and a test compares the result with MEMORY
-// USAGE.
 #include "tools/reading/shape.h"
 
 #include "engine/base/memory.h"
 #include "engine/codec/rdb_foreign.h"
 #include "engine/encodings/listpack.h"
+#include "tools/reading/footprint.h"
 
 enum {
-    ENTRY_HEADER = 6,
-    ENTRY_EXPIRY = 6,
-    MAX_INLINE_LENGTH = 255,
     MAX_EMBSTR_LENGTH = 44,
-    TEXT_HEADER = 4,
-    PAIR_HEADER = 8,
-    TIMER_HEADER = 24,
-    TIMER_SLOT = 12, // in the heap, at its average load
     PACKED_NO_EXPIRY = 2,
     PACKED_EXPIRY = 10,
-    COLLECTION_HEADER = 16,
     INTSET_HEADER = 8,
-    TABLE_HEADER = 96,
-    BUCKET_SIZE = 64,
-    BUCKET_LOAD = 6,
-    KEY_SLOT = 16, // a key's share of the buckets, at the average load
-    SKIPLIST_HEADER = 640,
-    SKIPLIST_NODE = 24,
-    SKIPLIST_LINK = 16,
-    LIST_HEADER = 64,
-    LIST_NODE = 48,
     LIST_NODE_CAPACITY = 8192,
-    STREAM_HEADER = 128,
-    STREAM_NODE = 32,
-    STREAM_PENDING = 96,
-    STREAM_PARTY = 96, // a group or a consumer
-    MODULE_FIELD = 8,
 };
 
+// The encoding is known only after the last element, so both are added up.
 struct tally {
+    const struct key_record *record;
     struct shape *shape;
     struct encoding_rules rules;
-    uint64_t packed_bytes; // in a listpack; of a list, in its last node
-    uint64_t loose_bytes;  // with an allocation for each element or node
+    uint64_t packed_size;   // as one listpack; of a list, that of its last node
+    bool is_packed_already; // the source has that listpack, so its size is known
+    struct footprint parts; // with an allocation for each element or node
+    uint64_t list_nodes;    // before the last
     uint64_t expiring_fields;
     bool all_integers;
     uint64_t integer_width;
@@ -105,39 +86,30 @@ const char *stored_encoding(const struct key_record *record, struct slice string
     }
 }
 
-// jemalloc has four size classes for each doubling, and none finer than 16 bytes.
-static uint64_t allocation(uint64_t size) {
-    if (size <= 8) {
-        return 8;
-    }
-    uint64_t step = size_max(16, (UINT64_C(1) << (63 - __builtin_clzll(size - 1))) / 4);
-    return (size + step - 1) / step * step;
+// ---- Adding up ----
+
+static void add_part(struct tally *tally, struct footprint part) {
+    tally->parts = footprint_sum(tally->parts, part);
 }
 
-// The fuller a table is, the more of its buckets have overflowed.
-static uint64_t table_size(uint64_t count) {
-    uint64_t buckets = 1;
-    while (buckets * BUCKET_LOAD < count) {
-        buckets *= 2;
-    }
-    double load = (double)count / (double)(buckets * BUCKET_LOAD);
-    double overflow = 0.25 * load * load * load * load;
-    return TABLE_HEADER + (uint64_t)((double)(buckets * BUCKET_SIZE) * (1 + overflow));
+static void add_packed(struct tally *tally, struct slice text) {
+    tally->packed_size += tally->is_packed_already ? 0 : listpack_encoded_size(text);
 }
 
-static void close_list_node(struct tally *tally) {
-    if (tally->packed_bytes > 0) {
-        tally->loose_bytes += LIST_NODE + allocation(LISTPACK_EMPTY_SIZE + tally->packed_bytes);
+static void start_list_node(struct tally *tally) {
+    if (tally->packed_size > LISTPACK_EMPTY_SIZE) {
+        add_part(tally, footprint_of_list_node(tally->packed_size));
+        tally->list_nodes++;
     }
-    tally->packed_bytes = 0;
+    tally->packed_size = LISTPACK_EMPTY_SIZE;
 }
 
 static void add_to_list(struct tally *tally, struct slice member) {
     size_t size = listpack_encoded_size(member);
-    if (LISTPACK_EMPTY_SIZE + tally->packed_bytes + size > LIST_NODE_CAPACITY) {
-        close_list_node(tally);
+    if (tally->packed_size + size > LIST_NODE_CAPACITY) {
+        start_list_node(tally);
     }
-    tally->packed_bytes += size;
+    tally->packed_size += size;
 }
 
 static void add_to_set(struct tally *tally, struct slice member) {
@@ -145,28 +117,34 @@ static void add_to_set(struct tally *tally, struct slice member) {
     tally->all_integers = tally->all_integers && number_parse_integer(member, &value);
     uint64_t width = value == (int16_t)value ? 2 : value == (int32_t)value ? 4 : 8;
     tally->integer_width = size_max(tally->integer_width, width);
-    tally->loose_bytes += allocation(TEXT_HEADER + member.length);
+    add_part(tally, footprint_of_member(member.length));
 }
 
 static void add_to_zset(struct tally *tally, const struct rdb_element *element) {
     struct digits digits;
-    if (tally->shape->elements <= (uint64_t)tally->rules.zset_max_listpack_entries) {
-        tally->packed_bytes += listpack_encoded_size(element->member) +
-                               listpack_encoded_size(number_format_double(element->score, &digits));
+    if (!tally->is_packed_already &&
+        tally->shape->elements <= (uint64_t)tally->rules.zset_max_listpack_entries) {
+        add_packed(tally, element->member);
+        add_packed(tally, number_format_double(element->score, &digits));
     }
-    // A node has 4/3 links on average.
-    tally->loose_bytes +=
-        allocation(SKIPLIST_NODE + SKIPLIST_LINK + element->member.length) + SKIPLIST_LINK / 3;
+    add_part(tally, footprint_of_scored_member(element->member.length));
 }
 
 static void add_to_hash(struct tally *tally, const struct rdb_element *element) {
     struct slice field = element->member;
-    tally->packed_bytes += listpack_encoded_size(field) + listpack_encoded_size(element->value);
-    tally->loose_bytes += allocation(PAIR_HEADER + field.length + element->value.length);
+    add_packed(tally, field);
+    add_packed(tally, element->value);
+    add_part(tally, footprint_of_field(field.length, element->value.length));
     if (element->expiry != NO_EXPIRY) {
         tally->expiring_fields++;
-        tally->loose_bytes += allocation(TIMER_HEADER + field.length) + TIMER_SLOT;
+        tally->parts.holdfast += footprint_of_timer(field.length);
     }
+}
+
+static void add_string(struct tally *tally, struct slice string) {
+    const struct key_record *record = tally->record;
+    tally->shape->encoding = string_encoding(string);
+    tally->parts = footprint_of_string(record->key.length, record->expiry != NO_EXPIRY, string);
 }
 
 static bool add_element(void *context, const struct rdb_element *element, struct error *error) {
@@ -178,7 +156,7 @@ static bool add_element(void *context, const struct rdb_element *element, struct
     shape->largest_element =
         size_max(shape->largest_element, size_max(member.length, element->value.length));
     if (shape->content == RDB_CONTENT_STRING) {
-        shape->encoding = string_encoding(member);
+        add_string(tally, member);
     } else if (shape->content == RDB_CONTENT_LIST) {
         add_to_list(tally, member);
     } else if (shape->content == RDB_CONTENT_SET) {
@@ -191,13 +169,49 @@ static bool add_element(void *context, const struct rdb_element *element, struct
     return true;
 }
 
+static bool fits(uint64_t elements, uint64_t longest, int64_t max_entries, int64_t max_value) {
+    return elements <= (uint64_t)max_entries && longest <= (uint64_t)max_value;
+}
+
+static bool take_listpack(struct tally *tally, const struct listpack *pack, uint64_t elements) {
+    struct shape *shape = tally->shape;
+    size_t longest = listpack_longest(pack);
+    if (shape->content == RDB_CONTENT_HASH &&
+        !fits(elements, longest, tally->rules.hash_max_listpack_entries,
+              tally->rules.hash_max_listpack_value)) {
+        return false;
+    }
+    shape->elements += elements;
+    shape->largest_element = size_max(shape->largest_element, longest);
+    return true;
+}
+
+// A server keeps such a listpack as it is. The elements of a sorted set are still asked for, as
+// that is when its scores are checked.
+static bool add_listpack(void *context, enum rdb_packing packing, struct slice bytes) {
+    struct tally *tally = context;
+    enum rdb_content content = tally->shape->content;
+    if (packing != RDB_PACKING_LISTPACK || content == RDB_CONTENT_SET) {
+        return false;
+    }
+    const struct listpack *pack = listpack_view(bytes);
+    if (content == RDB_CONTENT_LIST) {
+        start_list_node(tally);
+        tally->packed_size = bytes.length;
+        return take_listpack(tally, pack, listpack_count(pack));
+    }
+    tally->packed_size = bytes.length;
+    tally->is_packed_already = true;
+    return content == RDB_CONTENT_HASH && take_listpack(tally, pack, listpack_count(pack) / 2);
+}
+
 static bool add_module_field(void *context, const struct rdb_module_field *field,
                              struct error *error) {
     (void)error;
     struct tally *tally = context;
     tally->shape->elements++;
     tally->shape->largest_element = size_max(tally->shape->largest_element, field->string.length);
-    tally->loose_bytes += MODULE_FIELD + field->string.length;
+    add_part(tally, footprint_of_module_field(field->string.length));
     return true;
 }
 
@@ -206,11 +220,11 @@ static bool add_stream_piece(void *context, const struct rdb_stream_piece *piece
     (void)error;
     struct tally *tally = context;
     if (piece->kind == RDB_STREAM_NODE) {
-        tally->loose_bytes += STREAM_NODE + allocation(piece->bytes.length);
+        add_part(tally, footprint_of_stream_node(piece->bytes.length));
     } else if (piece->kind == RDB_STREAM_PENDING) {
-        tally->loose_bytes += STREAM_PENDING;
+        add_part(tally, footprint_of_pending_entry());
     } else if (piece->kind == RDB_STREAM_GROUP || piece->kind == RDB_STREAM_CONSUMER) {
-        tally->loose_bytes += STREAM_PARTY + allocation(TEXT_HEADER + piece->bytes.length);
+        add_part(tally, footprint_of_group_or_consumer(piece->bytes.length));
     }
     return true;
 }
@@ -226,93 +240,108 @@ static bool add_stream_entry(void *context, const struct stream_entry *entry, st
     return true;
 }
 
-static bool fits(const struct shape *shape, int64_t max_entries, int64_t max_value) {
-    return shape->elements <= (uint64_t)max_entries &&
-           shape->largest_element <= (uint64_t)max_value;
+// ---- Picking the encoding ----
+
+static struct footprint as_packed(const struct tally *tally, const char *encoding, uint64_t size) {
+    tally->shape->encoding = encoding;
+    return footprint_of_packed(size);
 }
 
-static uint64_t encode_as(struct shape *shape, const char *encoding, uint64_t size) {
-    shape->encoding = encoding;
-    return size;
+static struct footprint as_parts(const struct tally *tally, const char *encoding,
+                                 struct footprint frame) {
+    tally->shape->encoding = encoding;
+    return footprint_sum(frame, tally->parts);
 }
 
-static uint64_t settle_expiring_hash(const struct tally *tally, uint64_t table) {
-    struct shape *shape = tally->shape;
-    if (!fits(shape, tally->rules.hash_max_listpack_entries,
+static struct footprint settle_list(struct tally *tally) {
+    if (tally->list_nodes == 0 && tally->packed_size <= LIST_NODE_CAPACITY) {
+        return as_parts(tally, "quicklist", footprint_of_small_list(tally->packed_size));
+    }
+    start_list_node(tally);
+    return as_parts(tally, "quicklist", footprint_of_list_frame());
+}
+
+static struct footprint settle_set(const struct tally *tally) {
+    uint64_t count = tally->shape->elements;
+    return tally->all_integers && count <= (uint64_t)tally->rules.set_max_intset_entries
+               ? as_packed(tally, "intset", INTSET_HEADER + count * tally->integer_width)
+               : as_parts(tally, "hashtable", footprint_of_table_frame(count));
+}
+
+static struct footprint settle_zset(const struct tally *tally) {
+    const struct shape *shape = tally->shape;
+    return fits(shape->elements, shape->largest_element, tally->rules.zset_max_listpack_entries,
+                tally->rules.zset_max_listpack_value)
+               ? as_packed(tally, "listpack", tally->packed_size)
+               : as_parts(tally, "skiplist", footprint_of_skiplist_frame(shape->elements));
+}
+
+static struct footprint settle_hash(const struct tally *tally) {
+    const struct shape *shape = tally->shape;
+    uint64_t expiring = tally->expiring_fields;
+    if (!fits(shape->elements, shape->largest_element, tally->rules.hash_max_listpack_entries,
               tally->rules.hash_max_listpack_value)) {
-        return encode_as(shape, "hashtable", table + table_size(tally->expiring_fields));
+        struct footprint frame = footprint_of_table_frame(shape->elements);
+        frame.holdfast += expiring > 0 ? footprint_of_timers(expiring) : 0;
+        return as_parts(tally, "hashtable", frame);
     }
-    uint64_t expiries = tally->expiring_fields * PACKED_EXPIRY +
-                        (shape->elements - tally->expiring_fields) * PACKED_NO_EXPIRY;
-    return encode_as(shape, "listpackex",
-                     COLLECTION_HEADER +
-                         allocation(LISTPACK_EMPTY_SIZE + tally->packed_bytes + expiries));
+    struct footprint pairs = as_packed(tally, "listpack", tally->packed_size);
+    if (expiring > 0) {
+        uint64_t times = expiring * PACKED_EXPIRY + (shape->elements - expiring) * PACKED_NO_EXPIRY;
+        pairs.holdfast = as_packed(tally, "listpackex", tally->packed_size + times).holdfast;
+    }
+    return pairs;
 }
 
-// Picks the encoding, and returns the bytes outside the key's entry.
-static uint64_t settle_collection(struct tally *tally) {
-    struct shape *shape = tally->shape;
-    const struct encoding_rules *rules = &tally->rules;
-    uint64_t packed = COLLECTION_HEADER + allocation(LISTPACK_EMPTY_SIZE + tally->packed_bytes);
-    uint64_t table = COLLECTION_HEADER + table_size(shape->elements) + tally->loose_bytes;
-    uint64_t integers = INTSET_HEADER + shape->elements * tally->integer_width;
-    switch (shape->content) {
+static struct footprint settle_value(struct tally *tally) {
+    switch (tally->shape->content) {
     case RDB_CONTENT_LIST:
-        close_list_node(tally);
-        return encode_as(shape, "quicklist", LIST_HEADER + tally->loose_bytes);
+        return settle_list(tally);
     case RDB_CONTENT_SET:
-        return tally->all_integers && fits(shape, rules->set_max_intset_entries, INT64_MAX)
-                   ? encode_as(shape, "intset", COLLECTION_HEADER + allocation(integers))
-                   : encode_as(shape, "hashtable", table);
+        return settle_set(tally);
     case RDB_CONTENT_ZSET:
-        return fits(shape, rules->zset_max_listpack_entries, rules->zset_max_listpack_value)
-                   ? encode_as(shape, "listpack", packed)
-                   : encode_as(shape, "skiplist", SKIPLIST_HEADER - TABLE_HEADER + table);
+        return settle_zset(tally);
     case RDB_CONTENT_HASH:
-        if (tally->expiring_fields > 0) {
-            return settle_expiring_hash(tally, table);
-        }
-        return fits(shape, rules->hash_max_listpack_entries, rules->hash_max_listpack_value)
-                   ? encode_as(shape, "listpack", packed)
-                   : encode_as(shape, "hashtable", table);
+        return settle_hash(tally);
     case RDB_CONTENT_STREAM:
-        return encode_as(shape, "stream", STREAM_HEADER + tally->loose_bytes);
+        return as_parts(tally, "stream", footprint_of_stream_frame());
     default:
-        return encode_as(shape, "raw", tally->loose_bytes);
+        return tally->parts;
     }
 }
 
-static void settle(struct tally *tally, const struct key_record *record) {
-    struct shape *shape = tally->shape;
-    uint64_t inside = sizeof(void *);
-    uint64_t outside = 0;
-    if (shape->content != RDB_CONTENT_STRING) {
-        outside = settle_collection(tally);
-    } else if (shape->largest_element > MAX_INLINE_LENGTH) {
-        outside = allocation(TEXT_HEADER + shape->largest_element);
-    } else if (strcmp(shape->encoding, "int") != 0) {
-        inside = shape->largest_element;
+static void settle(struct tally *tally) {
+    const struct key_record *record = tally->record;
+    struct footprint whole = settle_value(tally);
+    if (tally->shape->content != RDB_CONTENT_STRING) {
+        whole =
+            footprint_sum(whole, footprint_of_key(record->key.length, record->expiry != NO_EXPIRY));
     }
-    bool expires = record->expiry != NO_EXPIRY;
-    shape->memory =
-        allocation(ENTRY_HEADER + record->key.length + (expires ? ENTRY_EXPIRY : 0) + inside) +
-        outside + (expires ? 2 * KEY_SLOT : KEY_SLOT);
+    tally->shape->memory = whole.holdfast;
+    tally->shape->redis_memory = whole.redis;
 }
 
 static bool measure(const struct key_record *record, bool previews, struct shape *shape,
                     struct error *error) {
     *shape = (struct shape){.content = key_record_content(record), .encoding = "raw"};
-    struct tally tally = {.shape = shape, .rules = encoding_rules_default(), .all_integers = true};
+    struct tally tally = {
+        .record = record,
+        .shape = shape,
+        .rules = encoding_rules_default(),
+        .packed_size = LISTPACK_EMPTY_SIZE,
+        .all_integers = true,
+    };
     struct rdb_visitor visitor = {
         .context = &tally,
         .element = add_element,
+        .adopt = add_listpack,
         .module_field = add_module_field,
         .stream_piece = add_stream_piece,
         .stream_entry = add_stream_entry,
     };
     bool ok = previews ? key_record_preview(record, &visitor, error)
                        : key_record_visit(record, &visitor, error);
-    settle(&tally, record);
+    settle(&tally);
     return ok;
 }
 

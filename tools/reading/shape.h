@@ -1,5 +1,5 @@
-// What kind of value a key has, and about how much memory it takes in a Holdfast with the default
-// settings. It is worked out from the stream of elements, so no value is built.
+// What kind of value a key has, and about how much memory it takes in Holdfast and in Redis with
+// their default settings. It is worked out from the stream of elements, so no value is built.
 #pragma once
 
 #include "storage/dataset/key_record.h"
@@ -14,6 +14,7 @@ struct shape {
     uint64_t elements;
     uint64_t largest_element; // in bytes
     uint64_t memory;
+    uint64_t redis_memory; // in Redis 7.0
 };
 
 // As TYPE names it, but "module" for every module's.

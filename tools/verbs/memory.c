@@ -23,15 +23,17 @@ struct survey {
     struct memory_report report;
     struct output output;
     struct output page;
+    bool is_terminal;
     bool prints_each_key;
     bool needs_report;
 };
 
-static void print_row(struct buffer *text, uint64_t database, struct slice key, int64_t expiry,
+static void print_row(struct survey *survey, uint64_t database, struct slice key, int64_t expiry,
                       const struct shape *shape) {
+    struct buffer *text = &survey->output.bytes;
     struct digits digits;
     buffer_printf(text, "%" PRIu64 ",", database);
-    escape_csv(text, key);
+    escape_csv(text, key, survey->is_terminal);
     buffer_printf(text, ",%s,%s,", content_name(shape->content), shape->encoding);
     buffer_append(text, expiry != NO_EXPIRY ? number_format_integer(expiry, &digits) : SLICE(""));
     buffer_printf(text, ",%" PRIu64 ",%" PRIu64 ",%" PRIu64 "\n", shape->memory, shape->elements,
@@ -51,7 +53,7 @@ static bool measure_key(void *context, const struct key_record *record, struct e
         memory_report_add(&survey->report, record, &shape);
     }
     if (survey->prints_each_key) {
-        print_row(&survey->output.bytes, record->database, record->key, record->expiry, &shape);
+        print_row(survey, record->database, record->key, record->expiry, &shape);
     }
     return output_flush_if_full(&survey->output, error);
 }
@@ -94,7 +96,7 @@ static bool print_results(struct survey *survey, int format, size_t top, struct 
          format == FORMAT_CSV && !survey->prints_each_key && index < report->largest_count;
          index++) {
         const struct large_key *key = &report->largest[index];
-        print_row(text, key->database, text_slice(key->name), key->expiry, &key->shape);
+        print_row(survey, key->database, text_slice(key->name), key->expiry, &key->shape);
     }
     if (invocation_has(invocation, OPTION_HTML)) {
         memory_print_page(report, &survey->reading, &survey->page.bytes);
@@ -116,6 +118,7 @@ static bool survey_source(struct survey *survey, const struct invocation *invoca
                                       &survey->reading.source, error))) {
         return false;
     }
+    survey->is_terminal = output_is_terminal(&survey->output);
     survey->prints_each_key = format == FORMAT_CSV && !invocation_has(invocation, OPTION_TOP);
     survey->needs_report = !survey->prints_each_key || page != NULL;
     buffer_append(&survey->output.bytes, format == FORMAT_CSV ? SLICE(CSV_HEADER) : SLICE(""));
@@ -130,7 +133,7 @@ static enum exit_status run(const struct invocation *invocation) {
     if (!entropy_fill(&seed, sizeof seed, &error)) {
         return verb_fail(&error);
     }
-    memory_report_init(&survey.report, top, invocation_text(invocation, OPTION_SEPARATOR, ":"),
+    memory_report_init(&survey.report, top, invocation_text(invocation, OPTION_SEPARATOR, NULL),
                        &seed);
     bool ok = survey_source(&survey, invocation, top, &error);
     memory_report_release(&survey.report);
@@ -145,8 +148,9 @@ const struct verb memory_verb = {
     .operands = "SRC",
     .summary = "Estimates memory by key, type, encoding, prefix and expiry.",
     .details =
-        "The figures are for a Holdfast with the default settings. The formats are text and\n"
-        "csv, which has a row for each key, or with --top for the largest.\n",
+        "The figures are for Holdfast and for Redis 7.0, with their default settings. In a\n"
+        "prefix, * stands for an id. The formats are text and csv, which has a row for each\n"
+        "key, or with --top for the largest.\n",
     .examples = "  holdfast memory dump.rdb --top 50\n"
                 "  holdfast memory data --html memory.html\n"
                 "  holdfast memory data --format csv --min-size 10kb > keys.csv\n",

@@ -3,9 +3,10 @@
 import base64
 import json
 import os
+import pty
 import re
 import subprocess
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from .client import OK, Error, encode
 from .data import unordered
@@ -83,6 +84,20 @@ def complaint(*arguments, status=2, **options):
 def warnings(result):
     """Standard error, without the lines that only say how a time was understood."""
     return re.sub(r"(?m)^holdfast: --.* is taken as \S+Z( \(.*\))?\n", "", result.stderr.decode())
+
+
+def on_terminal(*arguments):
+    """All that the program writes to a terminal."""
+    ours, theirs = pty.openpty()
+    process = subprocess.Popen([TOOL_PROGRAM, *arguments], stdout=theirs, stderr=theirs)
+    os.close(theirs)
+    shown = b""
+    with suppress(OSError):  # which is how a terminal says that the other end has gone
+        while True:
+            shown += os.read(ours, 65536)
+    os.close(ours)
+    process.wait()
+    return shown
 
 
 def refuse_constant(name):
@@ -186,6 +201,11 @@ def aof_parts(redis):
 
 def commands(*all_words):
     return b"".join(encode(*words) for words in all_words)
+
+
+def commands_file(folder, *all_words):
+    (folder / "keys").write_bytes(commands(*all_words))
+    return folder / "keys"
 
 
 def rdb(*records, version=10):

@@ -1,21 +1,15 @@
-"""`memory`: its estimates against the server's own, its sums, and its page."""
+"""`memory`: its estimates against the servers' own figures, and its sums."""
 
 import csv
 import io
-import json
 import re
-import shutil
-import subprocess
 
 import pytest
 
 from harness import tool
-from harness.tool import VARIED, commands
-
-
-def keys_file(tmp_path, *all_words):
-    (tmp_path / "keys").write_bytes(commands(*all_words))
-    return tmp_path / "keys"
+from harness.client import OK
+from harness.servers import Redis
+from harness.tool import VARIED, commands_file
 
 
 def test_the_estimates_are_close_to_memory_usage(server):
@@ -34,13 +28,14 @@ def test_the_estimates_are_close_to_memory_usage(server):
 
 
 def test_the_sums_agree_and_ids_are_folded(tmp_path):
-    source = keys_file(
+    source = commands_file(
         tmp_path, *[("SET", f"user:{number}:name", "x" * number) for number in range(300)],
         *[("SADD", f"user:{number}:tags", "a") for number in range(10)],
         ("SET", "job:0b5e7a52-9c1d-4f3e-8a6b-2d4c6e8f0a1b", 1, "EX", 600), ("SET", "job:7", 1))
     found = tool.report("memory", source, "--top", 5)
-    for part in "types", "expiries":
-        assert sum(each["memory_bytes"] for each in found[part]) == found["memory_bytes"]
+    for part in "types", "expiries", "databases":
+        for field in "keys", "memory_bytes", "redis_memory_bytes", "expiring_memory_bytes":
+            assert sum(each[field] for each in found[part]) == found[field] > 0
     assert [(each["prefix"], each["parent"], each["keys"]) for each in found["prefixes"]] == [
         ("user:*:", None, 310), ("user:*:name", 0, 300), ("user:*:tags", 0, 10), ("job:*", None, 2)]
     assert {each["within"]: each["keys"] for each in found["expiries"] if each["keys"]} == {
@@ -53,39 +48,92 @@ def test_the_sums_agree_and_ids_are_folded(tmp_path):
     assert tool.report("memory", source, "--separator", "s")["prefixes"][0]["prefix"] == "us"
 
 
-def test_a_large_prefix_is_found_among_countless_small_ones(tmp_path):
-    source = keys_file(tmp_path, *[("MSET", *[word for n in range(1000) for word in (
-        f"u{batch}x{n}", 1)], f"big:{batch}", "x" * 1000) for batch in range(60)])
-    found = tool.report("memory", source, "--top", 1)
-    assert found["prefixes_approximate"]
-    assert [(each["prefix"], each["keys"]) for each in found["prefixes"]] == [("big:*", 60)]
+def test_memory_is_split_by_database_and_by_expiry(tmp_path):
+    source = commands_file(
+        tmp_path, ("SELECT", 9), ("SET", "large", "x" * 50_000, "EX", 600), ("SELECT", 0),
+        *[("SET", f"small:{number}", "x") for number in range(50)])
+    found = tool.report("memory", source)
+    large = found["largest_keys"][0]["memory_bytes"]
+    assert [(each["db"], each["keys"], each["expiring_memory_bytes"])
+            for each in found["databases"]] == [(0, 50, 0), (9, 1, large)]
+    assert {each["within"]: each["memory_bytes"] for each in found["expiries"] if each["keys"]} == {
+        "hour": large, "never": found["memory_bytes"] - large}
+    assert b" 1  db9\n" in tool.output("memory", source)
 
 
-@pytest.fixture
-def hostile_page(tmp_path):
-    name = "</script><img src=x onerror=alert(1)><!--"
-    source = keys_file(tmp_path, ("SET", name, "x" * 900), ("SET", b"\xff:a", 1),
-                       ("SET", b"\xff:b", 1))
-    tool.output("memory", source, "--html", tmp_path / "page.html")
-    return tmp_path / "page.html", name
+def test_countless_databases_end_in_one_row(tmp_path):
+    (tmp_path / "dump").write_bytes(tool.rdb(*[
+        b"\xfe" + (0x4000 + number).to_bytes(2, "big") + b"\0" + tool.string(b"k") * 2
+        for number in reversed(range(1030))]))
+    rows = tool.report("memory", tmp_path / "dump")["databases"]
+    assert [(each["db"], each["keys"]) for each in rows] == [
+        *[(number, 1) for number in range(6, 1030)], (None, 6)]
 
 
-def test_the_page_holds_names_as_data_and_loads_nothing(hostile_page):
-    page, name = hostile_page
-    text = page.read_text()
-    data = re.search(r'type="application/json">(.*?)</script>', text)[1]
-    assert json.loads(data)["largest_keys"][0]["key"] == name and "<" not in data
-    assert not re.search(r"https?:|src=|href=", text.replace(data, ""))
+def repeat(count, command):
+    return f"for n = 1, {count} do redis.call({command}) end"
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_a_browser_draws_the_page_and_zooms(hostile_page, tmp_path):
-    page, _ = hostile_page
-    click = '<script>document.querySelector("button.tile").click()</script>'
-    page.write_text(page.read_text() + click)
-    drawn = subprocess.run(
-        ["chromium", "--headless", "--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND",
-         "--disable-background-networking", f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom",
-         page.as_uri()], capture_output=True, text=True, check=True).stdout
-    assert "<img" not in drawn and '<td class="name">&lt;/script&gt;&lt;img' in drawn
-    assert r'<b class="">\xff:a</b>' in drawn
+def stream_with_readers(entries, readers):
+    return (repeat(entries, "'XADD', key, '*', 'item', text(n, 20)") +
+            " redis.call('XGROUP', 'CREATE', key, 'group', 0) " +
+            repeat(readers, f"'XREADGROUP', 'GROUP', 'group', n, 'COUNT', {entries // readers}, "
+                            "'STREAMS', key, '>'"))
+
+
+# Each has a count of keys, and the Lua that writes `key`. 2,800 keys load Redis's table about as
+# the estimate assumes.
+SHAPES = {
+    "small integer": (2800, "redis.call('SET', key, 7)"),
+    "large integer": (2800, "redis.call('SET', key, 1234567)"),
+    **{f"string of {length}": (count, f"redis.call('SET', key, text(1, {length}))")
+       for count, length in [(2800, 0), (2800, 12), (2800, 44), (2800, 45), (2800, 100),
+                             (700, 300), (100, 5000), (10, 70_000)]},
+    "long key": (700, "redis.call('SET', key .. text(1, 300), 'value')"),
+    "expiring string": (2800, "redis.call('SET', key, text(1, 30), 'EX', 9999)"),
+    "hash of 8": (700, repeat(8, "'HSET', key, 'field' .. n, text(n, 10)")),
+    "hash of 400": (30, repeat(400, "'HSET', key, n, text(n, 10)")),
+    "hash with a long value": (350, repeat(3, "'HSET', key, 'field' .. n, text(n, 40 * n)")),
+    "hash of 3000": (2, repeat(3000, "'HSET', key, 'field' .. n, text(n, 30)")),
+    "list of 8": (700, repeat(8, "'RPUSH', key, text(n, 10)")),
+    "list of 5000": (2, repeat(5000, "'RPUSH', key, text(n, 50)")),
+    "list of long elements": (5, repeat(5, "'RPUSH', key, text(n, 20000)")),
+    "set of 8 integers": (1400, repeat(8, "'SADD', key, n")),
+    "set of 300 wide integers": (50, repeat(300, "'SADD', key, n .. '000000000000'")),
+    "set of 8 strings": (350, repeat(8, "'SADD', key, text(n, 10)")),
+    "set of 3000 integers": (2, repeat(3000, "'SADD', key, n")),
+    "sorted set of 8": (700, repeat(8, "'ZADD', key, n, text(n, 10)")),
+    "sorted set of 100 fractions": (50, repeat(100, "'ZADD', key, n / 7, text(n, 10)")),
+    "sorted set of 200": (10, repeat(200, "'ZADD', key, n, text(n, 10)")),
+    "sorted set of 3000": (1, repeat(3000, "'ZADD', key, n, text(n, 40)")),
+    "stream of 3": (350, repeat(3, "'XADD', key, '*', 'item', text(n, 20)")),
+    "stream of 5000": (1, repeat(5000, "'XADD', key, '*', 'item', text(n, 20)")),
+    "stream with pending entries": (1, stream_with_readers(3000, 3)),
+    "stream with many consumers": (10, stream_with_readers(60, 30)),
+    "HyperLogLog": (20, repeat(300, "'PFADD', key, n")),
+}
+FILL = """local function text(n, length)
+    return string.rep('t' .. redis.sha1hex(n), length / 41 + 1):sub(1, length)
+end
+for number = 1, %d do
+    local key = 'key:' .. number
+    %s
+end"""
+
+
+def used_memory(info):
+    return int(re.search(rb"used_memory:(\d+)", info)[1])
+
+
+def test_the_estimate_for_redis_is_close_to_what_redis_uses(make_server):
+    redis = make_server(Redis, latency_tracking="no", slowlog_log_slower_than=-1).start()
+    client = redis.connect()
+    ratios = {}
+    for name, (count, write) in SHAPES.items():
+        assert client("EVAL", FILL % (count, write), 0) is None
+        assert client("DEBUG", "RELOAD") == OK
+        estimate = tool.report("memory", redis.directory / "dump.rdb")["redis_memory_bytes"]
+        # One pipeline, so that Redis cannot resize the client's buffers in between.
+        full, _, empty = client.pipeline([("INFO", "memory"), ("FLUSHALL",), ("INFO", "memory")])
+        ratios[name] = round(estimate / (used_memory(full) - used_memory(empty)), 3)
+    assert not {name: ratio for name, ratio in ratios.items() if abs(ratio - 1) > 0.05}

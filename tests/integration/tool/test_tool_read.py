@@ -4,8 +4,6 @@ import csv
 import gzip
 import io
 import json
-import os
-import pty
 import struct
 import subprocess
 
@@ -36,20 +34,6 @@ def file_of(tmp_path):
         (tmp_path / "source").write_bytes(content)
         return tmp_path / "source"
     return make
-
-
-def on_terminal(*arguments):
-    """All that the program writes to a terminal."""
-    ours, theirs = pty.openpty()
-    process = subprocess.Popen([TOOL_PROGRAM, *arguments], stdout=theirs, stderr=theirs)
-    os.close(theirs)
-    shown = b""
-    with pytest.raises(OSError):
-        while True:
-            shown += os.read(ours, 65536)
-    os.close(ours)
-    process.wait()
-    return shown
 
 
 @pytest.mark.parametrize("verb", VERBS)
@@ -199,14 +183,14 @@ def test_no_name_steers_a_terminal(file_of, tmp_path):
     for arguments in (["dump", source], ["dump", source, "--format", "csv"], ["memory", source],
                       ["log", source], ["diff", source, tmp_path / "empty"],
                       ["get", source, name, "--format", "raw"], ["dump", tmp_path / "unknown"]):
-        shown = on_terminal(*arguments).replace(b"\r\x1b[K", b"")
+        shown = tool.on_terminal(*arguments).replace(b"\r\x1b[K", b"")
         assert b"title" in shown or b"base64:" in shown
         assert not {0x1b, 0x07, 0x9b} & set(shown)
-    assert b"not for a terminal" in on_terminal("dump", source, "--format", "resp")
+    assert b"not for a terminal" in tool.on_terminal("dump", source, "--format", "resp")
 
 
 def test_a_progress_bar_shows_on_a_terminal_only(varied):
-    assert b"Reading [" in on_terminal("check", varied[0])
+    assert b"Reading [" in tool.on_terminal("check", varied[0])
     assert tool.complaint("check", varied[0], status=0) == ""
 
 
