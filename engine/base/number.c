@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "engine/base/decimal.h"
 #include "engine/base/memory.h"
 
 bool number_parse_unsigned(struct slice text, uint64_t *value) {
@@ -62,6 +63,9 @@ bool number_parse_double(struct slice text, double *value) {
         *value = (double)integer;
         return true;
     }
+    if (decimal_parse(text, value)) {
+        return true;
+    }
     if (!may_be_float(text)) {
         return false;
     }
@@ -113,6 +117,10 @@ struct slice number_format_double(double value, struct digits *digits) {
     double magnitude = fabs(value);
     if (magnitude < 0x1p53 && magnitude == (double)(uint64_t)magnitude) {
         return format_magnitude((uint64_t)magnitude, signbit(value) != 0, digits);
+    }
+    struct slice text;
+    if (decimal_format(value, digits, &text)) {
+        return text;
     }
     int length = snprintf(digits->text, sizeof digits->text, "%.17g", value);
     assert(length > 0 && (size_t)length < sizeof digits->text);

@@ -45,8 +45,8 @@ static bool parse_expiry(struct slice text, struct rdb_element *element, struct 
     return true;
 }
 
-static bool visit_tuple(const struct items *items, enum rdb_tuple tuple,
-                        const struct rdb_visitor *visitor, struct error *error) {
+static inline bool visit_tuple(const struct items *items, enum rdb_tuple tuple,
+                               const struct rdb_visitor *visitor, struct error *error) {
     struct rdb_element element = {.member = items->texts[0], .expiry = NO_EXPIRY};
     if (tuple == RDB_TUPLE_FIELD || tuple == RDB_TUPLE_EXPIRING) {
         element.value = items->texts[1];
@@ -76,8 +76,7 @@ bool rdb_unpack_listpack(struct slice bytes, enum rdb_tuple tuple,
     struct items items = {0};
     for (size_t position = listpack_first(pack); position != LISTPACK_END;) {
         for (size_t index = 0; index < size_of(tuple); index++) {
-            items.texts[index] = listpack_get(pack, position, &items.digits[index]);
-            position = listpack_next(pack, position);
+            items.texts[index] = listpack_take(pack, &position, &items.digits[index]);
         }
         if (!visit_tuple(&items, tuple, visitor, error)) {
             return false;

@@ -94,6 +94,9 @@ static inline struct slice text_of(const uint8_t *head, struct digits *digits) {
 
 // Head and string: the number that the trailer holds.
 static inline size_t body_size(const uint8_t *head) {
+    if ((*head & 0xc0) == TAG_STRING_6) { // by far the most common
+        return 1 + (size_t)(*head & 0x3f);
+    }
     return head_size(*head) + string_of(head).length;
 }
 
@@ -291,6 +294,15 @@ bool listpack_has_room(const struct listpack *pack, size_t count, size_t length)
 
 // Validation
 
+static inline bool is_trailer(const uint8_t *bytes, size_t body) {
+    if (trailer_size(body) == 1) {
+        return *bytes == body;
+    }
+    uint8_t trailer[MAX_TRAILER_SIZE];
+    write_trailer(trailer, body);
+    return memcmp(bytes, trailer, trailer_size(body)) == 0;
+}
+
 // What is wrong with the element at `head`, which has `room` bytes before the terminator, or NULL.
 static const char *element_fault(const uint8_t *head, size_t room) {
     if (head_size(*head) == 0) {
@@ -300,9 +312,7 @@ static const char *element_fault(const uint8_t *head, size_t room) {
         return "runs past the end";
     }
     size_t body = body_size(head);
-    uint8_t trailer[MAX_TRAILER_SIZE];
-    write_trailer(trailer, body);
-    return memcmp(head + body, trailer, trailer_size(body)) != 0 ? "has a wrong back length" : NULL;
+    return is_trailer(head + body, body) ? NULL : "has a wrong back length";
 }
 
 bool listpack_validate(struct slice bytes, size_t *count, struct error *error) {
@@ -319,14 +329,16 @@ bool listpack_validate(struct slice bytes, size_t *count, struct error *error) {
     if (*at(pack, end) != TAG_TERMINATOR) {
         return error_set(error, ERROR_DAMAGED, "a listpack lacks its terminator");
     }
-    *count = 0;
-    for (size_t offset = HEADER_SIZE; offset < end; *count += skip(pack, &offset, 1)) {
+    size_t found = 0;
+    for (size_t offset = HEADER_SIZE; offset < end; found++) {
         const char *fault = element_fault(at(pack, offset), end - offset);
         if (fault != NULL) {
             return error_set(error, ERROR_DAMAGED, "the listpack element at byte %zu %s", offset,
                              fault);
         }
+        offset += element_size(body_size(at(pack, offset)));
     }
+    *count = found;
     if (stored_count(pack) != *count && stored_count(pack) != COUNT_SATURATED) {
         return error_set(error, ERROR_DAMAGED, "a listpack of %zu elements says that it has %zu",
                          *count, stored_count(pack));
@@ -386,6 +398,13 @@ size_t listpack_find(const struct listpack *pack, size_t position, struct slice 
 struct slice listpack_get(const struct listpack *pack, size_t position, struct digits *digits) {
     assert(position != LISTPACK_END);
     return text_of(at(pack, position), digits);
+}
+
+struct slice listpack_take(const struct listpack *pack, size_t *position, struct digits *digits) {
+    assert(*position != LISTPACK_END);
+    const uint8_t *head = at(pack, *position);
+    *position = position_of(pack, *position + element_size(body_size(head)));
+    return text_of(head, digits);
 }
 
 bool listpack_get_integer(const struct listpack *pack, size_t position, int64_t *value) {

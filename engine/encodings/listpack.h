@@ -54,6 +54,8 @@ size_t listpack_find(const struct listpack *pack, size_t position, struct slice 
 
 // The element's bytes, valid until the next change. An integer is written to `digits`.
 struct slice listpack_get(const struct listpack *pack, size_t position, struct digits *digits);
+// The same, and moves `position` to the next element.
+struct slice listpack_take(const struct listpack *pack, size_t *position, struct digits *digits);
 // Whether the element is an integer as number_parse_integer sees it, however it is stored.
 bool listpack_get_integer(const struct listpack *pack, size_t position, int64_t *value);
 

@@ -73,27 +73,53 @@ static bool is_hidden(struct slice character) {
     return false;
 }
 
-// How many leading bytes are printable ASCII other than " and \. Eight are tested at a time; a
-// borrow or a carry can only flag bytes after the first true hit.
+// Flags the bytes of a word that are not printable ASCII, or are " or \. A borrow or a carry can
+// only flag bytes after the first true hit.
+static inline uint64_t special_bytes(uint64_t word) {
+    return (word | (word + EACH_BYTE(1)) | (word - EACH_BYTE(0x20)) |
+            ((word ^ EACH_BYTE('"')) - EACH_BYTE(1)) | ((word ^ EACH_BYTE('\\')) - EACH_BYTE(1))) &
+           EACH_BYTE(0x80);
+}
+
+// How many leading bytes are not special.
 static size_t count_plain(struct slice bytes) {
     size_t count = 0;
     for (; count + 8 <= bytes.length; count += 8) {
-        uint64_t word = load_little(bytes.data + count, 8);
-        uint64_t hits =
-            (word | (word + EACH_BYTE(1)) | (word - EACH_BYTE(0x20)) |
-             ((word ^ EACH_BYTE('"')) - EACH_BYTE(1)) | ((word ^ EACH_BYTE('\\')) - EACH_BYTE(1))) &
-            EACH_BYTE(0x80);
+        uint64_t hits = special_bytes(load_little(bytes.data + count, 8));
         if (hits != 0) {
             return count + (size_t)__builtin_ctzll(hits) / 8;
         }
     }
-    for (; count < bytes.length; count++) {
-        unsigned char byte = (unsigned char)bytes.data[count];
-        if (byte < 0x20 || byte >= 0x7f || byte == '"' || byte == '\\') {
-            break;
-        }
+    while (count < bytes.length && (special_bytes((unsigned char)bytes.data[count]) & 0x80) == 0) {
+        count++;
     }
     return count;
+}
+
+static inline uint64_t copy_word(char *target, const char *source, size_t offset, size_t width) {
+    memcpy(target + offset, source + offset, width);
+    return load_little(source + offset, width);
+}
+
+// Copies bytes in the hope that none is special, and tells whether that is so. The last word
+// overlaps the one before it.
+static inline bool copy_if_plain(char *target, struct slice bytes) {
+    if (bytes.length < 4) {
+        for (size_t index = 0; index < bytes.length; index++) {
+            target[index] = bytes.data[index];
+        }
+        return count_plain(bytes) == bytes.length;
+    }
+    if (bytes.length < 8) {
+        return special_bytes(copy_word(target, bytes.data, 0, 4) |
+                             copy_word(target, bytes.data, bytes.length - 4, 4) << 32) == 0;
+    }
+    for (size_t offset = 0; offset + 8 < bytes.length; offset += 8) {
+        if (special_bytes(copy_word(target, bytes.data, offset, 8)) != 0) {
+            return false;
+        }
+    }
+    return special_bytes(copy_word(target, bytes.data, bytes.length - 8, 8)) == 0;
 }
 
 static void append_base64(struct buffer *output, struct slice bytes) {
@@ -153,7 +179,9 @@ static bool append_json_text(struct buffer *output, struct slice bytes) {
     }
 }
 
-void escape_json(struct buffer *output, struct slice bytes) {
+// Out of line, so that the usual case saves no registers.
+__attribute__((noinline)) static void escape_special_json(struct buffer *output,
+                                                          struct slice bytes) {
     size_t start = output->length;
     buffer_append_byte(output, '"');
     if (append_json_text(output, bytes)) {
@@ -164,6 +192,17 @@ void escape_json(struct buffer *output, struct slice bytes) {
     buffer_append(output, SLICE("{\"base64\":\""));
     append_base64(output, bytes);
     buffer_append(output, SLICE("\"}"));
+}
+
+void escape_json(struct buffer *output, struct slice bytes) {
+    char *room = buffer_reserve(output, bytes.length + 2);
+    if (!copy_if_plain(room + 1, bytes)) {
+        escape_special_json(output, bytes);
+        return;
+    }
+    room[0] = '"';
+    room[bytes.length + 1] = '"';
+    output->length += bytes.length + 2;
 }
 
 // A file keeps all that a spreadsheet can take. On a terminal, a carriage return would let the rest

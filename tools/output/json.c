@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "engine/base/decimal.h"
 #include "tools/console/escape.h"
 
 enum {
@@ -9,18 +10,22 @@ enum {
     DECIMAL_SCALE = 1000000,
 };
 
-static void start_value(struct json *json, const char *name) {
+static void append_name(struct json *json, const char *name) {
+    size_t length = strlen(name);
+    char *cursor = buffer_extend(json->output, length + 3);
+    *cursor++ = '"';
+    cursor = mempcpy(cursor, name, length);
+    cursor[0] = '"';
+    cursor[1] = ':';
+}
+
+static inline void start_value(struct json *json, const char *name) {
     if (json->needs_comma) {
         buffer_append_byte(json->output, ',');
     }
     json->needs_comma = true;
     if (name != NULL) {
-        size_t length = strlen(name);
-        char *cursor = buffer_extend(json->output, length + 3);
-        *cursor++ = '"';
-        cursor = mempcpy(cursor, name, length);
-        cursor[0] = '"';
-        cursor[1] = ':';
+        append_name(json, name);
     }
 }
 
@@ -89,26 +94,12 @@ void json_real(struct json *json, const char *name, double value) {
 // Both the integer and the scale are exact doubles, so if their quotient is `value`, then so is
 // what a parser makes of the decimal.
 struct slice format_real(double value, struct digits *digits) {
-    double scaled = round(value * DECIMAL_SCALE);
-    if (isnan(value)) {
-        return SLICE("nan");
-    }
-    if (value == trunc(value) || fabs(scaled) > 0x1p53 || scaled / DECIMAL_SCALE != value) {
-        return number_format_double(value, digits);
-    }
-    char *end = digits->text + sizeof digits->text;
-    char *cursor = end;
-    uint64_t rest = (uint64_t)fabs(scaled);
-    for (int place = 0; place <= DECIMALS || rest > 0; place++, rest /= 10) {
-        if (place == DECIMALS) {
-            *--cursor = '.';
-        }
-        if (cursor != end || rest % 10 != 0) {
-            *--cursor = (char)('0' + rest % 10);
+    double magnitude = fabs(value);
+    if (magnitude < 0x1p52 / DECIMAL_SCALE) {
+        int64_t scaled = (int64_t)(magnitude * DECIMAL_SCALE + 0.5);
+        if (scaled % DECIMAL_SCALE != 0 && (double)scaled / DECIMAL_SCALE == magnitude) {
+            return decimal_format_scaled((uint64_t)scaled, DECIMALS, value < 0, digits);
         }
     }
-    if (value < 0) {
-        *--cursor = '-';
-    }
-    return slice_of(cursor, (size_t)(end - cursor));
+    return isnan(value) ? SLICE("nan") : number_format_double(value, digits);
 }
