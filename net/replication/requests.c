@@ -63,6 +63,7 @@ static bool accepts_request(void *context, struct client *replica, const struct 
 void replication_forget(struct replication *replication, struct client *client) {
     if (client->replica != NULL) {
         replicas_forget(&replication->replicas, client);
+        synchrony_update(&replication->synchrony);
     }
     if (client->role == ROLE_PRIMARY && replication->upstream.client == client) {
         struct error error;

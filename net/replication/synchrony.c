@@ -116,7 +116,8 @@ static void end_hold(struct synchrony *synchrony) {
 
 static void report_lack(const struct synchrony *synchrony, bool lacks_replicas) {
     struct conditions *conditions = synchrony->host->conditions;
-    if (lacks_replicas != conditions->lacks_replicas && is_in_force(synchrony)) {
+    if (lacks_replicas != conditions->lacks_replicas && is_in_force(synchrony) &&
+        !conditions->stopping) {
         logger_printf(&synchrony->host->logger, lacks_replicas ? LEVEL_WARNING : LEVEL_NOTICE,
                       "%s writes: min-sync-replicas is %zu, and the replicas that sync are %zu",
                       lacks_replicas ? "Refusing" : "Taking", required_count(synchrony),

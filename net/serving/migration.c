@@ -4,6 +4,7 @@
 
 #include "engine/base/memory.h"
 #include "storage/store.h"
+#include "storage/store_hold.h"
 
 enum {
     IDLE_MICROSECONDS = 10 * 1000 * 1000 // for which the connection is kept
@@ -140,12 +141,13 @@ void migrator_poll(struct migrator *migrator) {
 }
 
 // Outside a cluster a unit may send what it has written itself, and waits here for the units before
-// it. A node of a cluster must go on answering the bus, so there the client has to ask again.
+// it. A node of a cluster must go on answering the bus, and a primary must hear its synchronous
+// replicas, so there the client has to ask again.
 static bool is_safe_to_send_now(const struct migrator *migrator, struct call *call) {
     struct store *store = migrator->clients->store;
     struct error error;
     uint64_t lsn = store_peek_dependency(store);
-    if (!migrator->settings->cluster.is_enabled) {
+    if (!migrator->settings->cluster.is_enabled && !store_is_holding(store)) {
         if (!store_await_release(store, &error)) {
             call_reply_outcome(call, false, &error);
             return false;

@@ -20,7 +20,7 @@ from scenarios import SCENARIOS, chart, format_number  # noqa: E402
 from scenarios.bench import Bench  # noqa: E402
 
 for module in ("throughput", "restart", "warmup", "memory", "background", "random_writes",
-               "large_keys", "job_queue", "peaks"):
+               "large_keys", "job_queue", "peaks", "synchronous"):
     importlib.import_module("scenarios." + module)
 
 

@@ -5,7 +5,8 @@
 // The words are a command. Among them, {key} is a random one of KEYS keys, {serial} the next key in
 // order, {number} a random number below KEYS, and {value} 100 random bytes. With a RATE other than
 // 0, each pipeline is due at a fixed time, and its latency counts from then: a server that falls
-// behind is charged for its backlog.
+// behind is charged for its backlog. The words after {then} are a second command, which ends each
+// pipeline and is not counted.
 //
 // It prints "ready" when it is connected, and its results as JSON after SECONDS, after REQUESTS,
 // at SIGTERM, or when the server goes away. SIGUSR1 forgets the results so far.
@@ -55,6 +56,7 @@ struct load {
     uint64_t port, client_count, pipeline, keys, rate, seconds, requests, random;
     char **words;
     int word_count;
+    int closing_count; // of the words after {then}
     uint64_t start, issued, answered;
     bool is_disconnected;
     struct results results;
@@ -116,18 +118,27 @@ static char *put_word(struct load *load, char *end, const char *word) {
     return end + VALUE_SIZE;
 }
 
+static char *put_command(struct load *load, char *end, char **words, int count) {
+    end = put_header(end, '*', (size_t)count);
+    for (int index = 0; index < count; index++) {
+        end = stpcpy(put_word(load, end, words[index]), "\r\n");
+    }
+    return end;
+}
+
 static void prepare_batch(struct load *load, struct client *client, uint64_t due) {
     char *end = client->output;
     for (; client->awaited < load->pipeline && load->issued < load->requests; load->issued++) {
-        end = put_header(end, '*', (size_t)load->word_count);
-        for (int index = 0; index < load->word_count; index++) {
-            end = stpcpy(put_word(load, end, load->words[index]), "\r\n");
-        }
+        end = put_command(load, end, load->words, load->word_count);
+        client->awaited++;
+    }
+    client->batch_size = client->awaited;
+    if (load->closing_count > 0) {
+        end = put_command(load, end, load->words + load->word_count + 1, load->closing_count);
         client->awaited++;
     }
     client->output_length = (size_t)(end - client->output);
     client->sent = 0;
-    client->batch_size = client->awaited;
     client->due = due;
 }
 
@@ -266,8 +277,8 @@ static void report(struct load *load) {
 
 static void connect_clients(struct load *load) {
     size_t request_size = FRAMING_SIZE;
-    for (int index = 0; index < load->word_count; index++) {
-        request_size += strlen(load->words[index]) + VALUE_SIZE + FRAMING_SIZE;
+    for (char **word = load->words; *word != NULL; word++) {
+        request_size += strlen(*word) + VALUE_SIZE + FRAMING_SIZE;
     }
     struct sockaddr_in address = {.sin_family = AF_INET,
                                   .sin_port = htons((uint16_t)load->port),
@@ -306,7 +317,11 @@ int main(int count, char **arguments) {
     load.requests = parse("REQUESTS", arguments[7], 1, 1000 * SECOND);
     load.random = parse("SEED", arguments[8], 0, UINT64_MAX);
     load.words = arguments + FIRST_WORD;
-    load.word_count = count - FIRST_WORD;
+    while (FIRST_WORD + load.word_count < count &&
+           strcmp(load.words[load.word_count], "{then}") != 0) {
+        load.word_count++;
+    }
+    load.closing_count = count - FIRST_WORD - load.word_count - 1;
 
     struct sigaction action = {.sa_handler = note_signal};
     if (sigaction(SIGTERM, &action, NULL) != 0 || sigaction(SIGUSR1, &action, NULL) != 0) {

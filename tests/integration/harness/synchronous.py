@@ -41,7 +41,7 @@ class Confirmer(ManualReplica):
         self.report(self.receive())
 
 
-def start_write(server, *command):
+def run_held(server, *command):
     """Returns its client once the command has run, without the reply."""
     def calls():
         return info(server, "commandstats").get(f"cmdstat_{command[0].lower()}", "").split(",")[0]
@@ -54,6 +54,6 @@ def start_write(server, *command):
 
 
 def write_confirmed(confirmer, *command):
-    client = start_write(confirmer.primary, *command)
+    client = run_held(confirmer.primary, *command)
     confirmer.confirm()
     return client.read()

@@ -8,7 +8,7 @@ import pytest
 from harness.client import NULL_ARRAY, OK, QUEUED, Status, encode
 from harness.replication import catch_up, follow, info
 from harness.servers import Redis, StartFailed, wait_until
-from harness.synchronous import (Confirmer, answered, await_sync_replicas, start_write,
+from harness.synchronous import (Confirmer, answered, await_sync_replicas, run_held,
                                  write_confirmed)
 from harness.wire import is_error, read_to_end, wait_for_blocked
 
@@ -20,9 +20,9 @@ def primary(make_server):
 
 @pytest.fixture
 def confirmer(primary):
-    replica = Confirmer(primary)
-    await_sync_replicas(primary, 1)
-    return replica
+    with Confirmer(primary) as replica:  # or else the stop would wait for it
+        await_sync_replicas(primary, 1)
+        yield replica
 
 
 def start_group(make_server, count, **replica_settings):
@@ -57,7 +57,7 @@ def test_whatever_could_tell_of_a_write_waits_for_the_replica(primary, confirmer
                  ("SETNX", "key", "x"): 0, ("LPOP", "queue"): None, ("TYPE", "key"): Status("string"),
                  ("EVAL_RO", "return redis.call('GET', 'key')", 0): b"new",
                  ("BLPOP", "queue", 0.001): NULL_ARRAY}
-    askers = [start_write(primary, *question) for question in questions]
+    askers = [run_held(primary, *question) for question in questions]
     watcher.send("EXEC")
     confirmer.receive()
     confirmer.report(0)  # it has received all, and synced none of it
@@ -74,8 +74,8 @@ def test_whatever_could_tell_of_a_write_waits_for_the_replica(primary, confirmer
 
 
 def test_a_sentinel_is_answered_while_writes_wait(primary, confirmer):
-    start_write(primary, "FLUSHALL")
-    start_write(primary, "SET", "key", 1)
+    run_held(primary, "FLUSHALL")
+    run_held(primary, "SET", "key", 1)
     sentinel, hello = primary.connect(), primary.connect()
     hello("SUBSCRIBE", "__sentinel__:hello")
     assert sentinel.info()["role"] == "master"
@@ -85,9 +85,9 @@ def test_a_sentinel_is_answered_while_writes_wait(primary, confirmer):
 
 
 def test_reads_of_other_keys_go_on_however_many_writes_wait(primary, confirmer):
-    start_write(primary, "MSET", *(word for n in range(60_000) for word in (f"key:{n}", n)))
+    run_held(primary, "MSET", *(word for n in range(60_000) for word in (f"key:{n}", n)))
     assert primary.connect().pipeline(("GET", f"other:{n}") for n in range(2000)) == [None] * 2000
-    readers = [start_write(primary, "GET", f"key:{n}") for n in range(0, 60_000, 3000)]
+    readers = [run_held(primary, "GET", f"key:{n}") for n in range(0, 60_000, 3000)]
     assert answered(*readers) == []
 
 
@@ -96,7 +96,7 @@ def test_writes_are_confirmed_in_groups_and_in_order(primary, confirmer):
     first.socket.sendall(b"".join(encode("INCR", "first") for _ in range(100)))
     wait_until(lambda: info(primary, "commandstats").get("cmdstat_incr", "").startswith("calls=100"))
     offset = confirmer.receive()
-    second = start_write(primary, "INCR", "second")
+    second = run_held(primary, "INCR", "second")
     confirmer.receive()
     confirmer.report(offset)
     assert [first.read() for _ in range(100)] == list(range(1, 101))
@@ -119,7 +119,7 @@ def test_an_expiry_is_a_write_and_without_replicas_it_is_put_off(primary, confir
     assert client("DEBUG", "SET-ACTIVE-EXPIRE", 0) == OK
     for key in ("first", "second"):
         assert write_confirmed(confirmer, "SET", key, 1, "PX", 1) == OK
-    reader = start_write(primary, "GET", "first")
+    reader = run_held(primary, "GET", "first")
     assert answered(reader) == []
     confirmer.confirm()
     assert reader.read() is None
@@ -135,8 +135,8 @@ def test_no_timeout_turns_a_write_into_a_success(make_server):
     assert primary.connect()("CONFIG", "SET", "repl-timeout", 1, "timeout", 1) == OK
     replica.process.send_signal(signal.SIGSTOP)
     try:
-        writer = start_write(primary, "SET", "key", 1)
-        quitter = start_write(primary, "GET", "key")
+        writer = run_held(primary, "SET", "key", 1)
+        quitter = run_held(primary, "GET", "key")
         quitter.socket.shutdown(socket.SHUT_WR)
         assert read_to_end(quitter) == b""  # or such connections would use up maxclients
         wait_until(lambda: info(primary)["connected_slaves"] == 0)
@@ -185,7 +185,7 @@ def test_a_dead_link_does_not_vouch_beside_the_one_that_replaced_it(make_server)
     primary = make_server(min_sync_replicas=2).start()
     dead, slow = Confirmer(primary, port=1), Confirmer(primary, port=2)
     await_sync_replicas(primary, 2)
-    writer = start_write(primary, "SET", "key", 1)
+    writer = run_held(primary, "SET", "key", 1)
     dead.confirm()
     returned = Confirmer(primary, port=3)  # under another address
     await_sync_replicas(primary, 3)
@@ -200,26 +200,27 @@ def test_a_new_number_holds_for_the_writes_that_wait(server, client):
     first = Confirmer(server)
     assert client("CONFIG", "SET", "min-sync-replicas", 1) == OK
     await_sync_replicas(server, 1)
-    writer = start_write(server, "SET", "key", 1)
+    writer = run_held(server, "SET", "key", 1)
     assert client("CONFIG", "SET", "min-sync-replicas", 2) == OK
     first.confirm()
     assert client("GET", "old") == b"1"
     assert answered(writer) == []
     assert client("CONFIG", "SET", "min-sync-replicas", 1) == OK
     assert writer.read() == OK
-    writer = start_write(server, "SET", "key", 2)
+    writer = run_held(server, "SET", "key", 2)
     assert answered(writer) == []
     assert client("CONFIG", "SET", "min-sync-replicas", 0) == OK
     assert writer.read() == OK
+    first.close()
 
 
 def test_a_demoted_primary_closes_those_who_wait_and_shows_nothing(make_server, primary, confirmer):
     successor = make_server()
     bystander = primary.connect()
-    writer, reader = start_write(primary, "SET", "key", 1), start_write(primary, "GET", "key")
+    writer, reader = run_held(primary, "SET", "key", 1), run_held(primary, "GET", "key")
     assert bystander("REPLICAOF", *successor.address) == OK
     assert (read_to_end(writer), read_to_end(reader)) == (b"", b"")
-    late_reader = start_write(primary, "GET", "key")
+    late_reader = run_held(primary, "GET", "key")
     catch_up(primary, successor.start())
     assert read_to_end(late_reader) == b""
     assert bystander("GET", "key") is None
@@ -227,7 +228,7 @@ def test_a_demoted_primary_closes_those_who_wait_and_shows_nothing(make_server, 
 
 @pytest.mark.parametrize("options", [("NOW",), ()], ids=["now", "after-the-timeout"])
 def test_a_stop_acknowledges_nothing_by_itself(primary, confirmer, options):
-    writer = start_write(primary, "SET", "key", 1)
+    writer = run_held(primary, "SET", "key", 1)
     primary.connect().pipeline([("CONFIG", "SET", "shutdown-timeout", 1)])
     primary.connect().send("SHUTDOWN", *options)
     assert read_to_end(writer) == b""
@@ -239,7 +240,7 @@ def test_a_planned_change_answers_the_writes_that_have_run(make_server, command)
     primary, *replicas = start_group(make_server, 2)
     replicas[1].process.send_signal(signal.SIGSTOP)
     try:
-        writer = start_write(primary, "SET", "key", 1)
+        writer = run_held(primary, "SET", "key", 1)
         catch_up(replicas[0], primary)
         primary.connect().send(command)
         assert answered(writer) == []
@@ -265,7 +266,7 @@ def test_a_promoted_replica_serves_reads_and_needs_replicas_to_write(make_server
 
 def test_migrate_sends_nothing_that_waits(make_server, primary, confirmer):
     target = make_server().start()
-    start_write(primary, "SET", "key", 1)
+    run_held(primary, "SET", "key", 1)
     mover = primary.connect()
     mover.send("MIGRATE", *target.address, "key", 0, 60_000, "COPY")
     assert answered(mover) == []
@@ -273,6 +274,24 @@ def test_migrate_sends_nothing_that_waits(make_server, primary, confirmer):
     confirmer.confirm()
     assert mover.read() == OK
     assert target.connect()("GET", "key") == b"1"
+    mover.pipeline([("MULTI",), ("SET", "own", 1), ("MIGRATE", *target.address, "own", 0, 60_000)])
+    mover.send("EXEC")
+    wait_until(lambda: info(primary)["sync_waiting"])
+    confirmer.confirm()
+    assert is_error(mover.read()[1], "TRYAGAIN")
+    assert target.connect()("EXISTS", "own") == 0
+
+
+def test_an_eviction_is_a_write(primary, confirmer):
+    assert write_confirmed(confirmer, "SET", "key", 1) == OK
+    client = primary.connect()
+    assert client("CONFIG", "SET", "maxmemory-policy", "allkeys-random", "maxmemory", 1) == OK
+    wait_until(lambda: client.info("stats")["evicted_keys"] == 1)
+    assert client("CONFIG", "SET", "maxmemory", 0) == OK
+    reader = run_held(primary, "GET", "key")
+    assert answered(reader) == []
+    confirmer.confirm()
+    assert reader.read() is None
 
 
 def test_a_memory_only_server_refuses_the_setting(make_server):

@@ -8,7 +8,7 @@ from harness.client import OK, Status
 from harness.disk import flip, rewrite
 from harness.replication import catch_up, dump_of, follow, info, sync_counts
 from harness.servers import wait_until
-from harness.synchronous import (Confirmer, answered, await_sync_replicas, start_write,
+from harness.synchronous import (Confirmer, answered, await_sync_replicas, run_held,
                                  write_confirmed)
 from harness.wire import is_error
 
@@ -42,7 +42,7 @@ def leave_unconfirmed(primary, *write):
     assert write_confirmed(confirmer, "SET", "old", 1) == OK
     lsn = info(primary, "persistence")["wal_lsn"]
     wait_until(lambda: marked_lsn(primary) >= lsn)
-    start_write(primary, *write)
+    run_held(primary, *write)
     confirmer.receive()
 
 
@@ -106,12 +106,13 @@ def test_either_side_resumes_after_a_kill_although_messages_moved_the_stream(pri
     catch_up(replica, primary)
     primary.kill()
     await_sync_replicas(primary.start(), 1)
+    assert primary.connect()("SET", "key", "second") == OK
     replica.kill()
     await_sync_replicas(primary, 0)
     replica.start(replicaof=primary.address)
     await_sync_replicas(primary, 1)
     assert sync_counts(primary) == (0, 2)
-    assert primary.connect()("SET", "key", "second") == OK
+    assert primary.connect()("GETSET", "key", "third") == b"second"
 
 
 def lose_data(primary, how):
