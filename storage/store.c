@@ -25,6 +25,7 @@ struct store_settings store_settings_default(void) {
         .segment_size = MEGABYTES(64),
         .max_tail = MEGABYTES(512),
         .retain_generations = 1,
+        .retain_for_archive = MEGABYTES(4096),
         .checkpoint_log_size = MEGABYTES(32),
         .checkpoint_interval = 60,
         .large_key_size = 64 * 1024,

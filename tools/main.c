@@ -7,8 +7,8 @@
 #include "tools/verbs/verb.h"
 
 static const struct verb *const verbs[] = {
-    &info_verb, &check_verb,   &dump_verb,   &get_verb,     &memory_verb, &log_verb,
-    &diff_verb, &convert_verb, &backup_verb, &restore_verb, &repair_verb,
+    &info_verb, &check_verb,   &dump_verb,   &get_verb,     &memory_verb,  &log_verb,
+    &diff_verb, &convert_verb, &backup_verb, &archive_verb, &restore_verb, &repair_verb,
 };
 
 static const char general_help[] =
@@ -17,6 +17,7 @@ static const char general_help[] =
     "  an AOF: one file, or the folder or manifest of a multi-part one\n"
     "  a Redis data folder\n"
     "  a Holdfast data folder or backup, also while its server runs\n"
+    "  an archive: its folder, or rclone:REMOTE:PATH\n"
     "  one segment of Holdfast's log, for info, check and log\n"
     "\nExit status: 0 sound, 1 damaged, different or not found, 2 wrong use or unreadable.\n"
     "`holdfast VERB --help` has options and examples.\n";

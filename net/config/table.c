@@ -67,6 +67,9 @@ static const struct setting rows[] = {
     {"wal-retain-time", FIELD(seconds, store.retain_time), RANGE(0, INT32_MAX),
      .summary = "A rewrite also keeps the history that is needed to restore a moment that lies "
                 "this many seconds back."},
+    {"wal-retain-for-archive", FIELD(size, store.retain_for_archive), RANGE(0, INT64_MAX),
+     .summary = "A rewrite also keeps up to this many bytes of log that an archive has not taken "
+                "yet. Past that, the archive gets a gap."},
     {"auto-aof-rewrite-percentage", FIELD(integer, store.rewrite_percentage), RANGE(0, INT32_MAX),
      .summary =
          "The log is rewritten when it has grown by this percentage of its base. 0 means never."},

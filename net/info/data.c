@@ -2,6 +2,8 @@
 #include <inttypes.h>
 
 #include "net/info/sections.h"
+#include "storage/store_archives.h"
+#include "storage/system/clock.h"
 
 static int64_t seconds_of(int64_t milliseconds) {
     return milliseconds < 0 ? -1 : milliseconds / 1000;
@@ -117,6 +119,22 @@ static void describe_loading(const struct info_sources *sources, struct buffer *
     info_text(text, "loading_activity", activity != NULL ? activity : "Opening");
 }
 
+// The lag is how long the oldest write that an archive lacks may have waited.
+static void describe_archives(struct buffer *text, const struct store *store, uint64_t lsn) {
+    struct archive_status status =
+        store != NULL ? store_archives(store) : (struct archive_status){0};
+    uint64_t missing = status.archives > 0 && status.lsn < lsn ? lsn - status.lsn : 0;
+    int64_t age = clock_unix_milliseconds() - status.time;
+    info_count(text, "archives", status.archives);
+    info_count(text, "archivers_running", status.archivers);
+    info_count(text, "archive_lsn", status.lsn);
+    info_count(text, "archive_lag_lsns", missing);
+    info_number(text, "archive_lag_ms", missing > 0 && age > 0 ? age : 0);
+    info_count(text, "archive_kept_bytes", status.kept_bytes);
+    info_count(text, "archives_overrun", status.overrun);
+    info_count(text, "archive_gaps", status.gaps);
+}
+
 void info_persistence(const struct info_sources *sources, struct buffer *text) {
     struct store_status status = info_store_status(sources);
     info_count(text, "loading", sources->store == NULL);
@@ -131,6 +149,7 @@ void info_persistence(const struct info_sources *sources, struct buffer *text) {
     describe_checkpoints(text, &status);
     describe_snapshot(text, &status);
     describe_scrub(text, &status.scrub);
+    describe_archives(text, sources->store, status.lsn);
     info_count(text, "disk_errors", status.disk_errors);
     info_zeros(text,
                (const char *[]){"current_cow_peak", "current_cow_size", "current_cow_size_age",

@@ -142,7 +142,7 @@ bool history_blame(const struct history *history, struct error *error) {
 bool history_ends_before(const struct history *history, int64_t last_time, int64_t time) {
     // An annotation of an AOF stands for its whole second.
     int64_t precision = history->aof != NULL ? 999 : 0;
-    return time - precision > last_time &&
+    return time - precision > last_time && time >= history->source->next_time &&
            (!history->source->is_live || time > history->opening_time);
 }
 

@@ -333,7 +333,9 @@ const char *source_format(const struct source *source) {
         [SOURCE_STORE] = "Holdfast store",
         [SOURCE_SEGMENT] = "log segment",
     };
-    return source->has_manifest ? "multi-part AOF" : names[source->kind];
+    return source->is_archive     ? "Holdfast archive"
+           : source->has_manifest ? "multi-part AOF"
+                                  : names[source->kind];
 }
 
 struct rdb_reader *source_read_rdb(const struct source *source, struct error *error) {

@@ -30,8 +30,10 @@ struct source {
     // Of a store.
     struct path wal;
     struct path snapshot;
-    bool is_only_log; // `path` is a log's own folder
-    bool is_live;     // a server has it open
+    bool is_only_log;  // `path` is a log's own folder
+    bool is_live;      // a server has it open
+    bool is_archive;   // `wal` is a copy of a part of the archive at `path`
+    int64_t next_time; // of the first unit after that part, or 0
 };
 
 // "-" is standard input. A pipe is copied to a file in $TMPDIR if it holds an AOF, or if

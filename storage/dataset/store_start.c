@@ -100,8 +100,7 @@ static bool base_time(const struct source *source, const struct store_id *id, ui
     if (!base_verify_stamp(path.text, id, lsn, &stamp, error)) {
         return false;
     }
-    // The stamp has whole seconds, and the base's last unit may have run late in that second.
-    *time = lsn == 0 ? stamp.time : stamp.time + 999;
+    *time = base_stamp_earliest_time(&stamp);
     struct history history;
     struct wal_unit unit;
     struct error ignored; // replay will meet it again

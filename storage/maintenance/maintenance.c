@@ -1,5 +1,6 @@
 #include "storage/maintenance/maintenance.h"
 
+#include "storage/maintenance/archivers.h"
 #include "storage/maintenance/gauges.h"
 #include "storage/maintenance/log_repair.h"
 #include "storage/maintenance/merging.h"
@@ -119,6 +120,7 @@ void maintenance_poll(struct maintenance *maintenance) {
     if (maintenance_tail_bytes(maintenance) == 0) {
         maintenance->current_time = clock_steady_milliseconds();
     }
+    archivers_poll(maintenance);
     log_repair_poll(maintenance);
     snapshot_repair_poll(maintenance);
     scrubbing_poll(maintenance);

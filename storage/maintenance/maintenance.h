@@ -71,6 +71,7 @@ struct maintenance {
     struct scrub_pass scrub;
     struct job log_repair;
     bool needs_log_repair;
+    int64_t next_archiver_search; // steady milliseconds
 
     // As of the last maintenance_weigh.
     struct snapshot_shape shape;

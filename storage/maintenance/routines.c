@@ -62,7 +62,8 @@ static bool export_snapshot(const struct assignment *assignment, const char *pat
 bool routine_rewrite(void *context, struct error *error) {
     const struct assignment *assignment = context;
     return export_snapshot(assignment, NULL, &(struct export_needs){0}, error) &&
-           wal_apply_retention(assignment->setup.folder->wal.text, assignment->retention, error);
+           wal_apply_retention(assignment->setup.folder, assignment->retention,
+                               &assignment->setup.logger, error);
 }
 
 bool routine_save(void *context, struct error *error) {

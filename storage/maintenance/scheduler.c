@@ -19,7 +19,8 @@ struct assignment *scheduler_prepare(struct maintenance *maintenance,
     scheduled->assignment = (struct assignment){
         .setup = maintenance_job_setup(maintenance, &scheduled->job.worker),
         .snapshot = maintenance->snapshot,
-        .retention = {settings->retain_generations, settings->retain_time},
+        .retention = {settings->retain_generations, settings->retain_time,
+                      settings->retain_for_archive},
         .dump_path = path_join(settings->directory, settings->dump_name),
     };
     return &scheduled->assignment;

@@ -8,6 +8,7 @@
 #include "storage/start/rebuild.h"
 #include "storage/system/clock.h"
 #include "storage/system/memory_budget.h"
+#include "storage/wal/receipt.h"
 #include "storage/wal/segment_writer.h"
 
 static bool is_vacant_subfolder(const char *directory, const char *name) {
@@ -22,6 +23,7 @@ static bool is_vacant_subfolder(const char *directory, const char *name) {
 
 static bool refuse_content(void *path, const char *name, struct error *error) {
     return strcmp(name, "lost+found") == 0 || strcmp(name, "holdfast.lock") == 0 ||
+           slice_starts_with(slice_of_text(name), SLICE(RECEIPT_PREFIX)) ||
            is_vacant_subfolder(path, name) ||
            error_set(error, ERROR_INVALID, "%s is not empty; --force replaces the store in it",
                      (const char *)path);

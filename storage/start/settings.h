@@ -41,6 +41,7 @@ struct store_settings {
     int64_t max_tail;            // wal-max-tail; 0 for no limit
     int64_t retain_generations;  // wal-retain-generations
     int64_t retain_time;         // wal-retain-time
+    int64_t retain_for_archive;  // wal-retain-for-archive
     int64_t checkpoint_log_size; // 0 for no such trigger
     int64_t checkpoint_interval; // 0 for no such trigger
     int64_t checkpoint_memory;   // 0 for its share of the memory budget

@@ -25,6 +25,12 @@ struct base_stamp {
     struct replication_position replication;
 };
 
+// The earliest time for which a base can be the start. Its stamp has whole seconds, and its last
+// unit may have run late in that second.
+static inline int64_t base_stamp_earliest_time(const struct base_stamp *stamp) {
+    return stamp->lsn == 0 ? stamp->time : stamp->time + 999;
+}
+
 // Reads only the start of the file.
 bool base_read_stamp(const char *path, struct base_stamp *stamp, struct error *error);
 // The same from a reader that has just been opened.

@@ -3,15 +3,18 @@
 
 #include <stdint.h>
 
-#include "engine/base/error.h"
+#include "storage/folder/folder.h"
+#include "storage/system/logger.h"
 
 struct retention {
     int64_t generations; // to keep before the newest
     int64_t seconds;     // also keep what is needed to restore this far back
+    int64_t for_archive; // the most bytes that are kept beyond those two; see receipt.h
 };
 
-// Deletes the generations that neither rule keeps.
-bool wal_apply_retention(const char *directory, struct retention retention, struct error *error);
+// Deletes the generations that no rule keeps.
+bool wal_apply_retention(const struct folder *folder, struct retention retention,
+                         const struct logger *logger, struct error *error);
 
 struct wal_usage {
     bool has_base;
@@ -22,3 +25,18 @@ struct wal_usage {
 
 // Measures the newest generation.
 bool wal_measure(const char *directory, struct wal_usage *usage, struct error *error);
+
+// What the receipts say. With several archives, the LSN and the time are of the one furthest
+// behind.
+struct archive_status {
+    uint64_t archives;
+    uint64_t archivers; // that are running
+    uint64_t overrun;   // archives whose next unit has been deleted
+    uint64_t gaps;
+    uint64_t lsn;
+    int64_t time;        // every write from before this is archived
+    uint64_t kept_bytes; // of the segments before the oldest base
+};
+
+// What cannot be read is left out.
+struct archive_status wal_survey_archives(const struct folder *folder);

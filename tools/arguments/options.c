@@ -17,6 +17,7 @@ enum form {
     FORM_SECRET,
     FORM_NUMBER,
     FORM_SIZE,
+    FORM_SPAN, // in seconds
     FORM_TIME,
     FORM_SLOTS,
     FORM_CHOICE,
@@ -88,6 +89,10 @@ static const struct {
     [OPTION_TLS_SERVER_NAME] = {"tls-server-name", "NAME",
                                 "The name in the server's certificate. Default: the host.",
                                 FORM_PLACE},
+    [OPTION_FOLLOW] = {"follow", NULL, "Keep running, and copy new writes as they are synced."},
+    [OPTION_RETAIN] = {"retain", "SPAN", "Delete what only older moments need, such as 30d.",
+                       FORM_SPAN},
+    [OPTION_RELEASE] = {"release", NULL, "Copy nothing, and let the server forget this archive."},
     [OPTION_REPLACE] = {"replace", NULL, "Overwrite keys that the server has."},
     [OPTION_FORCE] = {"force", NULL, "Overwrite an output that exists."},
     [OPTION_FORCE_KEYS] = {"force", NULL, "Also put back keys that were written again since."},
@@ -170,6 +175,9 @@ static bool parse_value(struct invocation *invocation, enum option option,
     case FORM_SIZE:
         return quantity_parse_size(text, &value->number, &cause) ||
                fail_with_cause(option, text, "a size", cause.message, error);
+    case FORM_SPAN:
+        return quantity_parse_span(text, SPAN_SECOND, &value->number, &cause) ||
+               fail_with_cause(option, text, "a span of time", cause.message, error);
     case FORM_TIME:
         return parse_time(invocation, option, value, error);
     case FORM_SLOTS:

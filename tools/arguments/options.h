@@ -40,6 +40,9 @@ enum option {
     OPTION_TLS_CERT_FILE,
     OPTION_TLS_KEY_FILE,
     OPTION_TLS_SERVER_NAME,
+    OPTION_FOLLOW,
+    OPTION_RETAIN,
+    OPTION_RELEASE,
     OPTION_REPLACE,
     OPTION_FORCE,
     OPTION_FORCE_KEYS,
@@ -63,7 +66,7 @@ typedef uint64_t option_set;
 
 struct option_value {
     struct slice text; // ends in a NUL
-    int64_t number;    // of a count, a size or a time; of a choice, its index
+    int64_t number;    // of a count, a size, a span or a time; of a choice, its index
 };
 
 struct option_values {

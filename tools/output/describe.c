@@ -14,7 +14,10 @@ void describe_source_json(struct json *json, const struct source *source) {
                                         [SOURCE_STORE] = "store",
                                         [SOURCE_SEGMENT] = "segment"};
     json_text(json, "source", source->path.text);
-    json_text(json, "format", source->has_manifest ? "multi-part-aof" : names[source->kind]);
+    json_text(json, "format",
+              source->is_archive     ? "archive"
+              : source->has_manifest ? "multi-part-aof"
+                                     : names[source->kind]);
 }
 
 void describe_moment(struct buffer *text, const struct source *source,

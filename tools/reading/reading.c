@@ -19,8 +19,35 @@ static void show_progress(void *context, const char *activity, uint64_t done, ui
     console_progress(activity, done, total);
 }
 
+struct excerpt_need reading_need(const struct invocation *invocation) {
+    struct moment_limit since = invocation_limit(invocation, OPTION_SINCE_LSN, OPTION_SINCE_TIME);
+    if (since.lsn == NO_LSN_LIMIT && since.time == NO_TIME_LIMIT) {
+        return excerpt_need_moment(
+            invocation_limit(invocation, OPTION_UNTIL_LSN, OPTION_UNTIL_TIME));
+    }
+    struct moment_limit before = {since.lsn - (since.lsn != NO_LSN_LIMIT && since.lsn > 0),
+                                  since.time - (since.time != NO_TIME_LIMIT)};
+    return (struct excerpt_need){.moment = since, .from = before, .until = NO_MOMENT_LIMIT};
+}
+
+struct excerpt_need reading_need_commands(const struct invocation *invocation) {
+    struct excerpt_need need = reading_need(invocation);
+    if (!invocation_has(invocation, OPTION_SINCE_LSN) &&
+        !invocation_has(invocation, OPTION_SINCE_TIME)) {
+        need.from = (struct moment_limit){0, 0};
+    }
+    need.until = invocation_limit(invocation, OPTION_UNTIL_LSN, OPTION_UNTIL_TIME);
+    need.bases = EXCERPT_NO_BASE;
+    return need;
+}
+
 bool reading_open(struct reading *reading, const struct invocation *invocation, const char *path,
                   bool twice, struct error *error) {
+    return reading_open_for(reading, invocation, path, twice, reading_need(invocation), error);
+}
+
+bool reading_open_for(struct reading *reading, const struct invocation *invocation,
+                      const char *path, bool twice, struct excerpt_need need, struct error *error) {
     *reading = (struct reading){
         .invocation = invocation,
         .now = clock_unix_milliseconds(),
@@ -39,6 +66,9 @@ bool reading_open(struct reading *reading, const struct invocation *invocation, 
             },
     };
     struct source *source = &reading->source;
+    if (archive_is_named(path)) {
+        return excerpt_open(&reading->excerpt, path, need, console_observer(), source, error);
+    }
     if (!names_check_source(path, error) ||
         !source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error)) {
         return false;
@@ -58,6 +88,7 @@ void reading_close(struct reading *reading) {
     dataset_close(reading->dataset);
     reading->dataset = NULL;
     source_close(&reading->source);
+    excerpt_close(&reading->excerpt);
     memory_free((void *)reading->options.renames.items);
     reading->options.renames = (struct command_renames){0};
 }

@@ -22,12 +22,15 @@ static bool back_up_store(struct reading *reading, struct outcome *outcome, stru
 static enum exit_status run(const struct invocation *invocation) {
     struct outcome outcome = {.verb = "Backed up", .target = invocation->operands[1]};
     struct reading reading = {0};
+    struct excerpt_need whole = {
+        .moment = NO_MOMENT_LIMIT, .until = NO_MOMENT_LIMIT, .bases = EXCERPT_ALL_BASES};
     struct error error;
-    bool ok = names_check_output(outcome.target, OUTPUT_FOLDER, &error) &&
-              reading_open(&reading, invocation, invocation->operands[0], false, &error) &&
-              (reading.source.kind == SOURCE_STORE ? back_up_store : restore_to_folder)(
-                  &reading, &outcome, &error) &&
-              outcome_print(&outcome, &reading, &error);
+    bool ok =
+        names_check_output(outcome.target, OUTPUT_FOLDER, &error) &&
+        reading_open_for(&reading, invocation, invocation->operands[0], false, whole, &error) &&
+        (reading.source.kind == SOURCE_STORE ? back_up_store
+                                             : restore_to_folder)(&reading, &outcome, &error) &&
+        outcome_print(&outcome, &reading, &error);
     reading_close(&reading);
     return ok ? EXIT_SOUND : verb_fail_reading(invocation->operands[0], &error);
 }

@@ -1,6 +1,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "storage/archive/audit.h"
 #include "storage/offline/examination.h"
 #include "storage/offline/paths.h"
 #include "storage/offline/sentences.h"
@@ -21,6 +22,7 @@ struct check {
     struct reading reading;
     struct path word; // the source, for a command line
     struct sentences faults;
+    struct sentences gaps; // of an archive
     struct sentences notes;
     struct sentences recoverable;
     struct sentences next;
@@ -167,7 +169,58 @@ static bool check_store(struct check *check, struct error *error) {
     return ok || note_damage(check, error);
 }
 
+static void add_all(struct sentences *to, const struct sentences *from) {
+    for (size_t index = 0; index < from->count; index++) {
+        sentences_add_text(to, from->items[index]);
+    }
+}
+
+static void advise_on_archive(struct check *check, const struct archive *archive,
+                              const struct audit *audit) {
+    if (audit->newest != NULL) {
+        check->recoverable_lsn = (int64_t)audit->reach;
+        sentences_add(&check->recoverable, "the data as of LSN %" PRIu64, audit->reach);
+        sentences_add(&check->next, "holdfast restore %s --until-lsn %" PRIu64 " --dir NEW",
+                      shell_word(archive_show_timeline(archive, audit->newest).text).text,
+                      audit->reach);
+    }
+    sentences_add(&check->notes, "if the server is running, BGREWRITEAOF gives the archive a new "
+                                 "base, which needs none of the older files");
+}
+
+// Every file is verified, and then the newest timeline is replayed as a restore would.
+static bool check_archive(struct check *check, const struct invocation *invocation,
+                          struct error *error) {
+    const char *name = invocation->operands[0];
+    struct archive archive;
+    struct audit audit = {0};
+    bool ok = archive_open(&archive, name, console_observer(), error) &&
+              audit_run(&audit, &archive, error);
+    add_all(&check->faults, &audit.faults);
+    add_all(&check->gaps, &audit.gaps);
+    add_all(&check->notes, &audit.notes);
+    if (ok && audit.faults.count > 0) {
+        advise_on_archive(check, &archive, &audit);
+    } else if (ok) {
+        struct path newest = archive_name_timeline(&archive, audit.newest);
+        ok = (reading_open(&check->reading, invocation, newest.text, false, error) &&
+              verify_keys(check, error)) ||
+             note_damage(check, error);
+        check->keys = check->faults.count == 0 ? check->keys : -1;
+    }
+    struct source *source = &check->reading.source;
+    source->kind = SOURCE_STORE;
+    source->is_archive = true;
+    source->path = destination_show(name);
+    audit_release(&audit);
+    archive_close(&archive);
+    return ok;
+}
+
 static bool examine(struct check *check, const struct invocation *invocation, struct error *error) {
+    if (archive_is_named(invocation->operands[0])) {
+        return check_archive(check, invocation, error);
+    }
     if (!reading_open(&check->reading, invocation, invocation->operands[0], false, error)) {
         return note_damage(check, error);
     }
@@ -201,6 +254,7 @@ static void print_text(const struct check *check, struct buffer *text) {
     }
     buffer_append_byte(text, '\n');
     describe_sentences(&check->faults, "Damage:", text);
+    describe_sentences(&check->gaps, "Gap:", text);
     describe_sentences(&check->recoverable, "Recoverable:", text);
     describe_sentences(&check->notes, "Note:", text);
     describe_sentences(&check->next, "Next:", text);
@@ -217,6 +271,9 @@ static void print_json(const struct check *check, struct json *json) {
     json_optional(json, "recoverable_lsn",
                   is_sound && has_lsn ? (int64_t)check->facts.lsn : check->recoverable_lsn);
     describe_sentences_json(&check->faults, "damage", json);
+    if (check->reading.source.is_archive) {
+        describe_sentences_json(&check->gaps, "gaps", json);
+    }
     describe_sentences_json(&check->recoverable, "recoverable", json);
     describe_sentences_json(&check->notes, "notes", json);
     describe_sentences_json(&check->next, "next", json);
@@ -242,6 +299,7 @@ static enum exit_status run(const struct invocation *invocation) {
     ok = ok && output_print(&output, &error);
     reading_close(&check.reading);
     sentences_release(&check.faults);
+    sentences_release(&check.gaps);
     sentences_release(&check.notes);
     sentences_release(&check.recoverable);
     sentences_release(&check.next);

@@ -142,11 +142,12 @@ static bool scan_side(struct diff *diff, int side, struct error *error) {
     struct dataset_visitor visitor = {.context = diff,
                                       .key = side == 0 ? remember_key : compare_key};
     struct reading reading;
-    bool ok = reading_open(&reading, invocation, invocation->operands[side], false, error);
-    if (side == 1) {
-        reading.options.limit =
-            invocation_limit(invocation, OPTION_B_UNTIL_LSN, OPTION_B_UNTIL_TIME);
-    }
+    struct moment_limit limit =
+        side == 0 ? invocation_limit(invocation, OPTION_UNTIL_LSN, OPTION_UNTIL_TIME)
+                  : invocation_limit(invocation, OPTION_B_UNTIL_LSN, OPTION_B_UNTIL_TIME);
+    bool ok = reading_open_for(&reading, invocation, invocation->operands[side], false,
+                               excerpt_need_moment(limit), error);
+    reading.options.limit = limit;
     ok = ok && reading_replay(&reading, error) && dataset_scan(reading.dataset, &visitor, error);
     reading_close(&reading);
     return ok;

@@ -7,6 +7,7 @@
 #include "tools/console/escape.h"
 #include "tools/output/describe.h"
 #include "tools/output/output.h"
+#include "tools/output/timelines.h"
 #include "tools/reading/reading.h"
 #include "tools/reading/shape.h"
 #include "tools/verbs/verb.h"
@@ -114,6 +115,11 @@ static bool find_store_range(struct info *info, struct error *error) {
         return false;
     }
     info->store = store_id_format(&id);
+    if (source->is_archive) {
+        info->range.first_lsn = info->reading.excerpt.timeline->range.first_lsn;
+        info->range.first_time = info->reading.excerpt.timeline->range.first_time;
+        return true;
+    }
     return store_earliest_moment(source, &id, &info->range.first_lsn, &info->range.first_time,
                                  error);
 }
@@ -207,6 +213,7 @@ static void print_text(const struct info *info, struct buffer *text) {
     if (source->kind == SOURCE_SEGMENT) {
         return;
     }
+    timelines_print(&info->reading.excerpt.archive, text);
     buffer_printf(text, "Functions:   %" PRIu64 " %s\n\n%-8s %10s %9s %8s", info->libraries,
                   info->libraries == 1 ? "library" : "libraries", "database", "keys", "expiring",
                   "expired");
@@ -251,6 +258,9 @@ static void print_json(const struct info *info, struct json *json) {
     json_optional(json, "first_time_ms", info->range.first_time);
     json_optional(json, "last_time_ms", info->range.last_time);
     json_boolean(json, "ends_before_limit", info->facts.ends_before_limit);
+    if (source->is_archive) {
+        timelines_print_json(&info->reading.excerpt.archive, json);
+    }
     json_open(json, "fields", '[');
     buffer_append(json->output, buffer_slice(&info->aux_json));
     json_close(json, ']');
@@ -274,9 +284,12 @@ static enum exit_status run(const struct invocation *invocation) {
     struct info info = {.aux.output = &info.aux_json};
     struct output output = {0};
     struct error error;
-    bool ok = reading_open(&info.reading, invocation, invocation->operands[0], false, &error) &&
-              (info.reading.source.kind == SOURCE_SEGMENT ? survey_segment(&info, &error)
-                                                          : survey_keys(&info, &error));
+    struct excerpt_need need = reading_need(invocation);
+    need.allows_rivals = true; // this is where their names are found
+    bool ok =
+        reading_open_for(&info.reading, invocation, invocation->operands[0], false, need, &error) &&
+        (info.reading.source.kind == SOURCE_SEGMENT ? survey_segment(&info, &error)
+                                                    : survey_keys(&info, &error));
     if (ok && invocation_has(invocation, OPTION_JSON)) {
         print_json(&info, &(struct json){.output = &output.bytes});
     } else if (ok) {

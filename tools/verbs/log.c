@@ -243,7 +243,8 @@ static enum exit_status run(const struct invocation *invocation) {
                       .engine = engine_create(&settings)};
     struct error error;
     struct error later;
-    bool ok = reading_open(&log.reading, invocation, invocation->operands[0], true, &error) &&
+    bool ok = reading_open_for(&log.reading, invocation, invocation->operands[0], true,
+                               reading_need_commands(invocation), &error) &&
               print_source(&log, &error);
     ok = output_print(&log.output, ok ? &error : &later) && ok;
     history_close(&log.history);

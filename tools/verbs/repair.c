@@ -84,13 +84,22 @@ static bool report(const struct repair *repair, const struct invocation *invocat
     return output_print(&output, error);
 }
 
+static bool refuse_archive(const char *name, struct error *error) {
+    return !archive_is_named(name) ||
+           error_set(error, ERROR_INVALID,
+                     "%s is an archive, whose files are never changed. `holdfast check` says what "
+                     "can be restored from it",
+                     destination_show(name).text);
+}
+
 static enum exit_status run(const struct invocation *invocation) {
-    struct reading reading;
+    struct reading reading = {0};
     const struct source *source = &reading.source;
     struct repair repair = {
         .source = source, .observer = console_observer(), .context = &reading, .decide = decide};
     struct error error;
-    bool ok = reading_open(&reading, invocation, invocation->operands[0], false, &error);
+    bool ok = refuse_archive(invocation->operands[0], &error) &&
+              reading_open(&reading, invocation, invocation->operands[0], false, &error);
     if (ok && source->is_unnamed) {
         ok = error_set(&error, ERROR_INVALID, "repair changes files, so it needs their path");
     }

@@ -1,5 +1,6 @@
 #include "tools/verbs/verb.h"
 
+#include "storage/archive/destination.h"
 #include "tools/console/console.h"
 #include "tools/output/describe.h"
 
@@ -11,7 +12,7 @@ enum exit_status verb_fail(const struct error *error) {
 enum exit_status verb_fail_reading(const char *source, struct error *error) {
     if (error->kind == ERROR_DAMAGED) {
         error_append(error, "Run `holdfast check %s` to see what can be saved",
-                     shell_word(source).text);
+                     shell_word(destination_show(source).text).text);
     }
     return verb_fail(error);
 }

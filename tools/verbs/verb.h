@@ -33,5 +33,6 @@ extern const struct verb log_verb;
 extern const struct verb diff_verb;
 extern const struct verb convert_verb;
 extern const struct verb backup_verb;
+extern const struct verb archive_verb;
 extern const struct verb restore_verb;
 extern const struct verb repair_verb;

@@ -1,0 +1,101 @@
+#include "storage/archive/choice.h"
+
+#include <inttypes.h>
+
+#include "storage/system/clock.h"
+
+static bool is_same_store(const struct timeline *left, const struct timeline *right) {
+    return memcmp(&left->name.id, &right->name.id, sizeof left->name.id) == 0;
+}
+
+static const struct timeline *choose_by_time(const struct inventory *inventory, int64_t time) {
+    const struct timeline *chosen = NULL;
+    for (size_t index = 0; index < inventory->count; index++) {
+        const struct timeline *timeline = &inventory->timelines[index];
+        if (timeline->is_begun && (chosen == NULL || timeline->range.first_time <= time)) {
+            chosen = timeline;
+            if (timeline->range.first_time <= time && time <= timeline->range.last_time) {
+                break;
+            }
+        }
+    }
+    return chosen;
+}
+
+// If none has it, the one that ends nearest before it.
+static const struct timeline *choose_by_lsn(const struct inventory *inventory,
+                                            const struct timeline *newest, uint64_t lsn) {
+    const struct timeline *chosen = newest;
+    for (size_t index = inventory->count; index-- > 0;) {
+        const struct timeline *timeline = &inventory->timelines[index];
+        if (!timeline->is_begun || !is_same_store(timeline, newest)) {
+            continue;
+        }
+        if (timeline->range.first_lsn <= lsn && lsn <= timeline->range.last_lsn) {
+            return timeline;
+        }
+        chosen = chosen->range.first_lsn > lsn ? timeline : chosen;
+    }
+    return chosen;
+}
+
+// Whether the older one went on after the newer had taken over, at or before `time`. A timeline of
+// the same folder or store starts with the past that the two share, so there only its creation
+// tells when it took over.
+static bool are_rivals(const struct timeline *older, const struct timeline *newer, int64_t time) {
+    bool is_related = is_same_store(older, newer) || older->name.archiver == newer->name.archiver;
+    int64_t takeover = is_related ? newer->name.created : newer->range.first_time;
+    const struct item_list *pieces = &older->pieces;
+    return older->is_begun && newer->is_begun && takeover <= time && pieces->count > 0 &&
+           pieces->items[pieces->count - 1].file.last_time > takeover;
+}
+
+static bool check_rivals(const struct archive *archive, const struct timeline *chosen, int64_t time,
+                         struct error *error) {
+    for (size_t index = 0; index < archive->inventory.count; index++) {
+        const struct timeline *other = &archive->inventory.timelines[index];
+        if (other != chosen &&
+            (other < chosen ? are_rivals(other, chosen, time) : are_rivals(chosen, other, time))) {
+            return error_set(error, ERROR_INVALID,
+                             "%s holds two stores that were written at the same time. Name the "
+                             "timeline to read: %s or %s",
+                             archive->destination.shown.text,
+                             archive_show_timeline(archive, other).text,
+                             archive_show_timeline(archive, chosen).text);
+        }
+    }
+    return true;
+}
+
+static bool check_gaps(const struct archive *archive, const struct timeline *chosen,
+                       struct moment_limit moment, struct error *error) {
+    const struct timeline_range *before = &chosen->range;
+    if (moment.lsn <= before->last_lsn || moment.time <= before->last_time) {
+        return true;
+    }
+    for (size_t index = 0; index < archive->inventory.count; index++) {
+        const struct timeline *after = &archive->inventory.timelines[index];
+        if (archive_find_gap(archive, after) == chosen) {
+            return error_set(error, ERROR_INVALID,
+                             "that moment is in a gap of %s: it has nothing between LSN %" PRIu64
+                             " (%s) and LSN %" PRIu64 " (%s)",
+                             archive->destination.shown.text, before->last_lsn,
+                             clock_format(before->last_time).text, after->range.first_lsn,
+                             clock_format(after->range.first_time).text);
+        }
+    }
+    return true;
+}
+
+const struct timeline *choice_of_timeline(const struct archive *archive, struct moment_limit moment,
+                                          bool allows_rivals, struct error *error) {
+    const struct timeline *chosen = choose_by_time(&archive->inventory, moment.time);
+    if (!allows_rivals && !check_rivals(archive, chosen, moment.time, error)) {
+        return NULL;
+    }
+    if (moment.lsn != NO_LSN_LIMIT &&
+        (moment.time == NO_TIME_LIMIT || moment.lsn < chosen->range.first_lsn)) {
+        chosen = choose_by_lsn(&archive->inventory, chosen, moment.lsn);
+    }
+    return check_gaps(archive, chosen, moment, error) ? chosen : NULL;
+}

@@ -1,0 +1,107 @@
+#include "storage/wal/receipt.h"
+
+#include <errno.h>
+
+#include "engine/base/checksum.h"
+#include "engine/base/fields.h"
+
+#define RECEIPT_MAGIC SLICE("HOLDFRCT")
+
+enum {
+    CRC_END = 12,
+    RECEIPT_SIZE = 72,
+    NAME_DIGITS = 8,
+    READ_ATTEMPTS = 3,
+};
+
+static uint32_t receipt_crc(const char *bytes) {
+    return checksum_crc32c(0, slice_of(bytes + CRC_END, RECEIPT_SIZE - CRC_END));
+}
+
+static bool decode(struct slice bytes, struct receipt *receipt) {
+    struct fields fields = {.rest = bytes};
+    if (bytes.length != RECEIPT_SIZE ||
+        !slice_equal(field_take_bytes(&fields, RECEIPT_MAGIC.length), RECEIPT_MAGIC) ||
+        field_take(&fields, 4) != receipt_crc(bytes.data) ||
+        !identity_knows_version(field_take(&fields, 4))) {
+        return false;
+    }
+    field_copy(&fields, &receipt->id, sizeof receipt->id);
+    receipt->lsn = field_take(&fields, 8);
+    receipt->time = (int64_t)(field_take(&fields, 8) & INT64_MAX);
+    receipt->sequence = field_take(&fields, 8);
+    receipt->mark = (uint32_t)field_take(&fields, 4);
+    receipt->archiver = (uint32_t)field_take(&fields, 4);
+    receipt->place = (uint32_t)field_take(&fields, 4);
+    receipt->gaps = (uint32_t)field_take(&fields, 4);
+    return true;
+}
+
+// A read that meets a write may see a part of each.
+bool receipt_read(const struct file *file, struct receipt *receipt) {
+    *receipt = (struct receipt){0};
+    for (int attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
+        char bytes[RECEIPT_SIZE];
+        size_t length = 0;
+        struct error unreadable;
+        if (!file_read_at(file, 0, bytes, sizeof bytes, &length, &unreadable)) {
+            return false;
+        }
+        if (decode(slice_of(bytes, length), receipt)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+bool receipt_write(const struct file *file, const struct receipt *receipt, struct error *error) {
+    char bytes[RECEIPT_SIZE];
+    char *cursor = bytes + CRC_END;
+    field_put(&cursor, 4, FORMAT_VERSION);
+    field_put_bytes(&cursor, slice_of(&receipt->id, sizeof receipt->id));
+    field_put(&cursor, 8, receipt->lsn);
+    field_put(&cursor, 8, (uint64_t)receipt->time);
+    field_put(&cursor, 8, receipt->sequence);
+    field_put(&cursor, 4, receipt->mark);
+    field_put(&cursor, 4, receipt->archiver);
+    field_put(&cursor, 4, receipt->place);
+    field_put(&cursor, 4, receipt->gaps);
+    cursor = bytes;
+    field_put_bytes(&cursor, RECEIPT_MAGIC);
+    field_put(&cursor, 4, receipt_crc(bytes));
+    return file_write_at(file, 0, slice_of(bytes, sizeof bytes), error);
+}
+
+struct search {
+    const struct folder *folder;
+    receipt_visit_function *visit;
+    void *context;
+};
+
+static bool look_at_name(void *context, const char *name, struct error *error) {
+    (void)error;
+    const struct search *search = context;
+    if (!slice_starts_with(slice_of_text(name), SLICE(RECEIPT_PREFIX)) ||
+        strlen(name) != strlen(RECEIPT_PREFIX) + NAME_DIGITS) {
+        return true;
+    }
+    struct path path = path_join(search->folder->root.text, name);
+    struct receipt_sighting sighting = {.name = name, .has_archiver = path_is_marked(path.text)};
+    struct file file;
+    struct error unreadable = {0};
+    sighting.is_current =
+        file_open(&file, path.text, FILE_READ, &unreadable) &&
+        receipt_read(&file, &sighting.receipt) &&
+        memcmp(&sighting.receipt.id, &search->folder->id, sizeof(struct store_id)) == 0;
+    file_close(&file);
+    if (unreadable.system_code != ENOENT) {
+        search->visit(search->context, &sighting);
+    }
+    return true;
+}
+
+bool receipts_visit(const struct folder *folder, receipt_visit_function *visit, void *context,
+                    struct error *error) {
+    return directory_visit(folder->root.text, look_at_name,
+                           &(struct search){folder, visit, context}, error);
+}
