@@ -27,7 +27,7 @@ static void print_usage(FILE *stream) {
                 stream);
     for (size_t index = 0; index < COUNT_OF(verbs); index++) {
         const struct verb *verb = verbs[index];
-        (void)fprintf(stream, "  %-7s %-8s %s\n", verb->name, verb->operands, verb->summary);
+        (void)fprintf(stream, "  %-7s %-9s %s\n", verb->name, verb->operands, verb->summary);
     }
     (void)fputs(general_help, stream);
 }

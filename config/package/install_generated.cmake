@@ -1,4 +1,4 @@
-# Runs during the installation: writes the configuration, the unit and the man pages for its prefix.
+# Runs during the installation: writes the configuration, the units and the man pages for its prefix.
 cmake_policy(VERSION 3.20)
 
 get_filename_component(prefix "${CMAKE_INSTALL_PREFIX}/" ABSOLUTE)
@@ -32,6 +32,8 @@ macro(install_template template path)
 endmacro()
 
 install_template(config/package/holdfast.service.in "${prefix}/lib/systemd/system/holdfast.service")
+install_template(config/package/holdfast-archive.service.in
+                 "${prefix}/lib/systemd/system/holdfast-archive.service")
 install_template(docs/man/holdfast.1 "${mandir}/man1/holdfast.1.gz")
 install_template(docs/man/holdfast-server.1 "${mandir}/man1/holdfast-server.1.gz")
 

@@ -112,7 +112,8 @@ def test_a_man_page_renders_and_agrees_with_help(prefix, program):
 
 @pytest.mark.parametrize("line, expected", [
     ("holdfast re", "restore repair"),
-    ("holdfast a", ""),
+    ("holdfast a", "archive"),
+    ("holdfast archive data copy --re", "--retain --release"),
     ("holdfast log data --since", "--since-lsn --since-time"),
     ("holdfast dump data --type s", "string set stream"),
     ("holdfast info da", ""),
@@ -160,3 +161,11 @@ def test_the_package_declares_its_needs_and_its_server_imports_and_survives_a_ki
     assert server.start().connect()("INCR", "count") == 42
     server.kill()
     assert server.start().connect()("GET", "count") == b"42"
+
+    unit = (root / "usr/lib/systemd/system/holdfast-archive.service").read_text()
+    assert "User=holdfast" in unit.splitlines()
+    command = re.search("ExecStart=/(.*)", unit)[1].replace("/var/lib/holdfast",
+                                                            str(server.directory))
+    shell(f"{root}/{command.replace(' --follow', '')}", tmp_path, OPTIONS="--retain 30d",
+          DESTINATION="copy")
+    assert '"value":"42"' in output(TOOL_PROGRAM, "get", tmp_path / "copy", "count")
