@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "net/config/types.h"
+
 static bool is_wanted(const struct loss_guard *guard) {
     return guard->host->settings->replication.min_sync_replicas > 0;
 }
@@ -16,7 +18,7 @@ static void arm(struct loss_guard *guard) {
 
 void loss_guard_init(struct loss_guard *guard, const struct replication_host *host,
                      const struct feed *feed) {
-    *guard = (struct loss_guard){.host = host, .feed = feed};
+    *guard = (struct loss_guard){.host = host, .feed = feed, .source = *host->primary};
     arm(guard);
 }
 
@@ -31,13 +33,21 @@ void loss_guard_poll(struct loss_guard *guard, bool has_its_replicas) {
 void loss_guard_note_promotion(struct loss_guard *guard) {
     arm(guard);
     guard->is_armed = !loss_guard_is_electable(guard);
+    guard->awaits_first_copy = false;
 }
 
 void loss_guard_note_reelection(struct loss_guard *guard) {
     guard->is_armed &= !guard->is_accepted;
 }
 
+void loss_guard_note_copy(struct loss_guard *guard) {
+    guard->awaits_first_copy |=
+        is_wanted(guard) && !primary_address_equal(guard->host->primary, &guard->source);
+}
+
 void loss_guard_note_following(struct loss_guard *guard) {
+    guard->source = *guard->host->primary;
+    guard->awaits_first_copy = false;
     guard->has_followed = true;
     guard->host->conditions->has_lost_data = false;
 }
@@ -74,6 +84,11 @@ const char *loss_guard_objection(struct loss_guard *guard,
     if (conditions->is_replica || !guard->is_armed || position->offset <= guard->start_offset) {
         return NULL;
     }
+    // In a cluster, replicas move from one primary's data to another's as a matter of course.
+    if (guard->host->settings->cluster.is_enabled &&
+        !replication_id_equal(&position->id, &guard->feed->previous_id)) {
+        return NULL;
+    }
     if (guard->is_accepted) {
         return "DATALOST This primary began empty, and does not overwrite a server that has data "
                "of another history. Empty that server's folder, or send RESEED to this one.";
@@ -84,6 +99,6 @@ const char *loss_guard_objection(struct loss_guard *guard,
 }
 
 bool loss_guard_is_electable(const struct loss_guard *guard) {
-    return !guard->host->conditions->has_lost_data &&
+    return !guard->host->conditions->has_lost_data && !guard->awaits_first_copy &&
            (guard->has_followed || guard->feed->position.known);
 }

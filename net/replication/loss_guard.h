@@ -18,8 +18,10 @@ struct loss_guard {
     bool is_armed;
     bool began_without_history;
     int64_t start_offset;
-    bool is_accepted;  // by enough replicas, since it was armed
-    bool has_followed; // a primary, since the process started
+    bool is_accepted;              // by enough replicas, since it was armed
+    bool has_followed;             // a primary, since the process started
+    struct primary_address source; // the primary that it last followed, or was started for
+    bool awaits_first_copy;        // of another one, whose history may not be that of its data
 };
 
 void loss_guard_init(struct loss_guard *guard, const struct replication_host *host,
@@ -30,6 +32,8 @@ void loss_guard_poll(struct loss_guard *guard, bool has_its_replicas);
 void loss_guard_note_promotion(struct loss_guard *guard);
 // For REPLICAOF NO ONE on a server that is a primary already.
 void loss_guard_note_reelection(struct loss_guard *guard);
+// A full sync begins.
+void loss_guard_note_copy(struct loss_guard *guard);
 void loss_guard_note_following(struct loss_guard *guard);
 // The operator says that this server's data is the one to keep.
 void loss_guard_waive(struct loss_guard *guard);

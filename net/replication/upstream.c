@@ -162,6 +162,7 @@ static bool begin_copy(struct upstream *upstream, struct error *error) {
         return false;
     }
     report(upstream, LEVEL_NOTICE, "receiving a full sync");
+    loss_guard_note_copy(upstream->loss_guard);
     ev_io_set(&upstream->copy_writer, pipe, EV_WRITE);
     enter(upstream, UPSTREAM_RECEIVING);
     return pass_copy_on(upstream, error);

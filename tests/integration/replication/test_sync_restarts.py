@@ -196,3 +196,18 @@ def test_a_replica_is_electable_only_once_it_has_its_first_copy(make_server, ser
     assert info(replica)["slave_priority"] == 7
     replica.kill()
     assert info(replica.start())["slave_priority"] == 7
+
+
+def test_the_data_of_another_primary_makes_no_replica_electable(replica, manual_primary):
+    rdb = dump_of(replica)
+    assert replica.connect()("REPLICAOF", *manual_primary.address) == OK
+    manual_primary.accept()
+    assert info(replica)["slave_priority"] == 100  # it may yet resume
+    manual_primary.offer_copy("a" * 40, 100, rdb)
+    wait_until(lambda: info(replica)["master_sync_in_progress"])
+    manual_primary.accept()
+    assert info(replica)["slave_priority"] == 0
+    manual_primary.offer_copy("a" * 40, 100, rdb)
+    manual_primary.write(rdb)
+    assert manual_primary.read_acknowledgement() == 100
+    assert info(replica)["slave_priority"] == 100
