@@ -21,6 +21,9 @@ static void poll_store(struct server *server) {
     blocking_end_background_work(server->blocking);
     output_release(&server->clients);
     replication_poll(server->replication);
+    if (server->cluster != NULL) {
+        cluster_poll(server->cluster);
+    }
     client_poll_waits(&server->clients);
 }
 

@@ -55,6 +55,7 @@ bool server_start(struct server *server, struct error *error) {
 static void destroy(struct server *server) {
     clients_release(&server->clients);
     listeners_close(server->listeners);
+    cluster_close(server->cluster);
     replication_destroy(server->replication);
     tls_release(&server->tls);
     acl_destroy(server->acl);

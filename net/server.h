@@ -41,6 +41,7 @@ struct server {
     struct dispatch dispatch;
     struct audience audience;
     struct replication *replication;
+    struct cluster *cluster; // NULL without cluster mode
     struct info_sources info;
     struct services services;
 

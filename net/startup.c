@@ -43,6 +43,7 @@ static bool rename_commands(struct server *server, struct error *error) {
 // Both engines get the same commands in the same order, so users and statistics fit either.
 static void adopt_engine(struct server *server, struct engine *engine) {
     server_families_register(engine->commands);
+    engine_set_clustered(engine, server->settings->cluster.is_enabled);
     server->engine = server->conditions.engine = engine;
     clients_move_to(&server->clients, engine);
     server->blocking = blocking_create(&server->clients, &server->conditions);
@@ -122,6 +123,10 @@ static bool begin_serving(struct server *server, struct error *error) {
     engine_destroy(server->stand_in);
     server->stand_in = NULL;
     struct replication_host host = wiring_replication_host(server);
+    if (server->settings->cluster.is_enabled &&
+        (server->cluster = cluster_open(&host, &server->pubsub, error)) == NULL) {
+        return false;
+    }
     server->replication = replication_create(&host, error);
     if (server->replication == NULL || !rename_commands(server, error)) {
         return false;
@@ -131,6 +136,9 @@ static bool begin_serving(struct server *server, struct error *error) {
     maxmemory_measure(server->maxmemory); // what the opener's thread has allocated
     background_start(&server->background);
     replication_take_role(server->replication);
+    if (server->cluster != NULL && !cluster_start(server->cluster, server->replication, error)) {
+        return false;
+    }
     server->conditions.readiness = READINESS_SERVING;
     server->events.must_poll = true;
     write_pid_file(server);

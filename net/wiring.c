@@ -55,6 +55,7 @@ static void connect_commands(struct server *server) {
         .statistics = server->statistics,
         .migrator = &server->migrator,
         .replication = server->replication,
+        .cluster = server->cluster,
         .maxmemory = server->maxmemory,
     };
     server->services = (struct services){
@@ -78,6 +79,7 @@ static void connect_commands(struct server *server) {
         .slowlog = server->slowlog,
         .latency = server->latency,
         .replication = server->replication,
+        .cluster = server->cluster,
         .info = &server->info,
         .owner = server,
         .shut_down = shut_down,
@@ -96,6 +98,7 @@ void wiring_connect_requests(struct server *server) {
         .acl = server->acl,
         .maxmemory = server->maxmemory,
         .replication = replication,
+        .cluster = cluster_port(server->cluster),
     };
     server->dispatch = (struct dispatch){
         .clients = &server->clients,

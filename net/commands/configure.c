@@ -58,12 +58,15 @@ static bool move_listeners(const struct services *services, const struct network
                            struct error *error) {
     const struct network_settings *old = &services->settings->network;
     struct error failure;
-    if ((network->port == old->port && network->tls_port == old->tls_port &&
-         strcmp(network->bind, old->bind) == 0) ||
-        listeners_move(services->listeners, network, error)) {
+    bool keeps_addresses = strcmp(network->bind, old->bind) == 0;
+    bool moves_bus = services->cluster != NULL && !keeps_addresses;
+    if ((network->port == old->port && network->tls_port == old->tls_port && keeps_addresses) ||
+        (listeners_move(services->listeners, network, error) &&
+         (!moves_bus || cluster_move(services->cluster, network, error)))) {
         return true;
     }
-    if (!listeners_move(services->listeners, old, &failure)) {
+    if (!listeners_move(services->listeners, old, &failure) ||
+        (moves_bus && !cluster_move(services->cluster, old, &failure))) {
         logger_printf(&services->logger, LEVEL_WARNING, "%s", failure.message);
     }
     return false;
@@ -129,6 +132,9 @@ bool configure_change(const struct services *services, const struct settings *se
     store_configure(services->store, &store);
     engine_configure(services->engine, &engine);
     replication_configure(services->replication);
+    if (services->cluster != NULL) {
+        cluster_configure(services->cluster);
+    }
     server_log_set_level(services->log, (enum log_level)current->process.log_level);
     events_wake(services->events);
     return true;

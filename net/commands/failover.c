@@ -81,6 +81,11 @@ static void abort_failover(struct call *call, struct replication *replication) {
 static void failover_command(struct call *call) {
     struct replication *replication = services_of(call)->replication;
     struct failover_request request = {0};
+    if (!call_check_standalone(
+            call,
+            "ERR FAILOVER not allowed in cluster mode. Use CLUSTER FAILOVER command instead.")) {
+        return;
+    }
     if (call->count == 2 && slice_is(call->arguments[1], "abort")) {
         abort_failover(call, replication);
         return;

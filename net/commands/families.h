@@ -27,6 +27,10 @@ extern const struct command_family monitor_family;
 extern const struct command_family replication_family;
 extern const struct command_family failover_family;
 extern const struct command_family wait_family;
+extern const struct command_family cluster_family;
+extern const struct command_family cluster_layout_family;
+extern const struct command_family cluster_slots_family;
+extern const struct command_family cluster_members_family;
 extern const struct command_family unsupported_family;
 
 void server_families_register(struct command_table *table);

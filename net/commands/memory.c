@@ -93,7 +93,7 @@ static void stats_command(struct call *call) {
     add_size(&fields, "replication.backlog", report.replication.backlog);
     add_size(&fields, "clients.slaves", report.replication.for_replicas);
     add_size(&fields, "clients.normal", report.clients);
-    add_size(&fields, "cluster.links", 0);
+    add_size(&fields, "cluster.links", cluster_usage(services_of(call)->cluster).memory);
     add_size(&fields, "aof.buffer", usage->log_buffers);
     add_size(&fields, "lua.caches", report.scripts.eval_memory);
     add_size(&fields, "functions.caches", report.scripts.function_memory);

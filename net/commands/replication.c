@@ -16,7 +16,9 @@ static void replicaof_command(struct call *call) {
     struct primary_address *current = &services->configuration->settings.replication.primary;
     struct primary_address address;
     struct error error;
-    if (client_of(call)->role != ROLE_CLIENT) {
+    if (services->cluster != NULL) {
+        call_fail(call, "ERR REPLICAOF not allowed in cluster mode.");
+    } else if (client_of(call)->role != ROLE_CLIENT) {
         call_fail(call, "ERR Command is not valid on a replication link.");
     } else if (services->conditions->is_failing_over) {
         call_fail(call, "ERR REPLICAOF not allowed while failing over.");
@@ -49,6 +51,12 @@ static bool may_sync(struct call *call) {
         link_is_listed(&client->in_monitors)) {
         return call_fail(call, "ERR This connection cannot become a replica");
     }
+    const struct cluster *cluster = services_of(call)->cluster;
+    bool wants_only_rdb = client->replica != NULL && client->replica->wants_only_rdb;
+    const char *refusal = cluster != NULL ? cluster_sync_refusal(cluster, wants_only_rdb) : NULL;
+    if (refusal != NULL) {
+        return call_fail(call, refusal);
+    }
     return !services_of(call)->conditions->is_failing_over ||
            call_fail(call, "NOMASTERLINK Can't SYNC while failing over");
 }
@@ -77,6 +85,9 @@ static void sync_command(struct call *call) {
 static bool take_over(struct call *call) {
     struct replication *replication = replication_of(call);
     struct replication_id id;
+    if (!call_check_standalone(call, "ERR PSYNC FAILOVER not allowed in cluster mode.")) {
+        return false;
+    }
     if (!services_of(call)->conditions->is_replica) {
         return call_fail(call, ERROR_TEXT_PRIMARY_ALREADY);
     }

@@ -31,6 +31,7 @@ struct services {
     struct slowlog *slowlog;
     struct latency *latency;
     struct replication *replication;
+    struct cluster *cluster; // NULL without cluster mode
     const struct info_sources *info;
 
     void *owner;

@@ -75,6 +75,10 @@ static void unsubscribe_command(struct call *call) {
 }
 
 static void publish(struct call *call, enum topic_kind kind) {
+    struct cluster *cluster = services_of(call)->cluster;
+    if (cluster != NULL && client_of(call)->role == ROLE_CLIENT) {
+        cluster_publish(cluster, kind, call->arguments[1], call->arguments[2]);
+    }
     reply_count(call->reply, pubsub_publish(services_of(call)->pubsub, kind, call->arguments[1],
                                             call->arguments[2]));
 }

@@ -2,11 +2,6 @@
 #include "engine/commands/call.h"
 #include "net/commands/families.h"
 
-// Clients tell a standalone server by this text.
-static void cluster_command(struct call *call) {
-    call_fail(call, "ERR This instance has cluster support disabled");
-}
-
 static void module_command(struct call *call) {
     call_fail(call, "ERR modules are not supported by Holdfast");
 }
@@ -16,37 +11,6 @@ static void module_list_command(struct call *call) {
 }
 
 static const struct command_row rows[] = {
-    {
-        .name = "cluster",
-        .handler = cluster_command,
-        .arity = -2,
-        .syntax = "subcommand",
-        .summary = "There is no cluster mode.",
-    },
-    {
-        .name = "asking",
-        .handler = cluster_command,
-        .arity = 1,
-        .flags = COMMAND_FAST,
-        .categories = CATEGORY_CONNECTION,
-        .summary = "There is no cluster mode.",
-    },
-    {
-        .name = "readonly",
-        .handler = cluster_command,
-        .arity = 1,
-        .flags = COMMAND_LOADING | COMMAND_STALE | COMMAND_FAST,
-        .categories = CATEGORY_CONNECTION,
-        .summary = "There is no cluster mode.",
-    },
-    {
-        .name = "readwrite",
-        .handler = cluster_command,
-        .arity = 1,
-        .flags = COMMAND_LOADING | COMMAND_STALE | COMMAND_FAST,
-        .categories = CATEGORY_CONNECTION,
-        .summary = "There is no cluster mode.",
-    },
     {
         .name = "module",
         .arity = -2,

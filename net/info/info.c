@@ -4,8 +4,7 @@
 #include "net/info/sections.h"
 
 static void info_cluster(const struct info_sources *sources, struct buffer *text) {
-    (void)sources;
-    info_count(text, "cluster_enabled", 0);
+    info_count(text, "cluster_enabled", sources->settings->cluster.is_enabled);
 }
 
 static const struct section {

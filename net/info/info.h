@@ -1,6 +1,7 @@
 // The text of INFO.
 #pragma once
 
+#include "net/cluster/cluster.h"
 #include "net/config/configuration.h"
 #include "net/connection/topics.h"
 #include "net/replication/replication.h"
@@ -25,6 +26,7 @@ struct info_sources {
     const struct topics *topics;
     const struct statistics *statistics;
     const struct replication *replication;
+    const struct cluster *cluster; // NULL also without cluster mode
     struct maxmemory *maxmemory;
     const struct migrator *migrator;
 };

@@ -14,14 +14,14 @@ enum {
     SECONDS_PER_DAY = 24 * 60 * 60
 };
 
-static void describe_build(struct buffer *text, const char *redis_version) {
+static void describe_build(struct buffer *text, const struct settings *settings) {
     struct utsname system = {0};
     (void)uname(&system); // it fails only for a bad pointer
-    info_text(text, "redis_version", redis_version);
+    info_text(text, "redis_version", settings->clients.reported_version);
     info_text(text, "holdfast_version", HOLDFAST_VERSION);
     info_text(text, "redis_git_sha1", "00000000");
     info_zeros(text, (const char *[]){"redis_git_dirty", "redis_build_id", NULL});
-    info_text(text, "redis_mode", "standalone");
+    info_text(text, "redis_mode", settings->cluster.is_enabled ? "cluster" : "standalone");
     buffer_printf(text, "os:%s %s %s\r\n", system.sysname, system.release, system.machine);
     info_count(text, "arch_bits", 8 * sizeof(void *));
     info_text(text, "monotonic_clock", "POSIX clock_gettime");
@@ -35,7 +35,7 @@ void info_server(const struct info_sources *sources, struct buffer *text) {
     bool is_supervised =
         sources->settings->process.supervision != SUPERVISED_NO && getenv("NOTIFY_SOCKET") != NULL;
     struct path executable = {""};
-    describe_build(text, sources->settings->clients.reported_version);
+    describe_build(text, sources->settings);
     info_number(text, "process_id", getpid());
     info_text(text, "process_supervised", is_supervised ? "systemd" : "no");
     info_text(text, "run_id", sources->run_id);
@@ -122,7 +122,8 @@ void info_memory(const struct info_sources *sources, struct buffer *text) {
     info_text(text, "mem_allocator", allocator_name());
     info_count(text, "lazyfree_pending_objects", usage->pending_disposals);
     info_count(text, "lazyfreed_objects", usage->disposals);
-    info_zeros(text, (const char *[]){"mem_cluster_links", "active_defrag_running", NULL});
+    info_count(text, "mem_cluster_links", cluster_usage(sources->cluster).memory);
+    info_zeros(text, (const char *[]){"active_defrag_running", NULL});
 }
 
 static void info_times(struct buffer *text, int who, const char *suffix) {

@@ -28,7 +28,7 @@ void info_clients(const struct info_sources *sources, struct buffer *text) {
     info_count(text, "blocked_clients", blocked);
     info_count(text, "clients_in_timeout_table", timed);
     info_count(text, "tracking_clients", tracking_counts(sources->clients->tracking).clients);
-    info_zeros(text, (const char *[]){"cluster_connections", NULL});
+    info_count(text, "cluster_connections", cluster_usage(sources->cluster).connections);
 }
 
 static void describe_network(struct buffer *text, const struct statistics *statistics) {

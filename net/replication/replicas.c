@@ -109,6 +109,11 @@ bool replicas_begin_full_sync(struct replicas *replicas, struct replica *replica
 }
 
 void replicas_ask_for_acknowledgements(struct replicas *replicas) {
+    // In a cluster's manual failover, a Redis replica waits for exactly the offset of the pause.
+    if (replicas->host->conditions->is_failing_over &&
+        replicas->host->settings->cluster.is_enabled) {
+        return;
+    }
     if (replicas->wants_acknowledgements && replicas->count > 0 &&
         !replicas->host->conditions->is_replica) {
         feed_add_control(replicas->feed, 3,

@@ -13,7 +13,9 @@ static void note_call(void *context, const struct call *call) {
                              slice_skip(buffer_slice(&call->reply->bytes), call->reply_start));
     }
     // Messages must not carry the offset of a server that has lost data past that of its replicas.
+    // In a cluster they go by its bus.
     if ((call->command->row->flags & COMMAND_FORWARDED) != 0 &&
+        !replication->host.settings->cluster.is_enabled &&
         !replication_has_lost_data(replication) && !replication->host.conditions->is_replica) {
         feed_forward(&replication->feed, call);
     }

@@ -78,14 +78,35 @@ static bool is_barred_by_subscriptions(const struct client *client, uint32_t fla
            (flags & COMMAND_WHILE_SUBSCRIBED) == 0;
 }
 
+static const char *find_routing_objection(const struct admission *admission,
+                                          const struct call *call) {
+    const struct cluster_port *cluster = admission->cluster;
+    return cluster != NULL ? cluster->objection(cluster->context, call) : NULL;
+}
+
 // Such a request need not wait for a pause to end. One that the server's role refuses does, as a
 // failover may yet be called off.
-static bool will_be_refused(const struct client *client, const struct command *command) {
+static bool will_be_refused(const struct admission *admission, struct client *client,
+                            const struct command *command) {
     const struct argument_list *arguments = &client->request.arguments.list;
+    struct call call = {.engine = client->session.engine,
+                        .session = &client->session,
+                        .database = client->session.database,
+                        .command = (struct command *)command,
+                        .count = arguments->count,
+                        .arguments = arguments->items};
     return command == NULL || !command_accepts_count(command, arguments->count) ||
            is_barred_by_subscriptions(client, command->row->flags) ||
            user_check(client->user, command, arguments->count, arguments->items).denial !=
-               DENIED_NOTHING;
+               DENIED_NOTHING ||
+           find_routing_objection(admission, &call) != NULL;
+}
+
+static bool is_held_by_cluster(const struct admission *admission, const struct client *client,
+                               const struct command *command) {
+    const struct cluster_port *cluster = admission->cluster;
+    return cluster != NULL && command != NULL &&
+           cluster->holds_back(cluster->context, client, command);
 }
 
 static bool has_its_keys(const struct admission *admission, const struct client *client,
@@ -123,9 +144,10 @@ enum admission_time admission_prepare(const struct admission *admission, struct 
     }
     uint32_t flags = flags_to_run(admission, client, command);
     if (is_held_by_pause(admission, flags)) {
-        return will_be_refused(client, command) ? ADMISSION_NOW : ADMISSION_LATER;
+        return will_be_refused(admission, client, command) ? ADMISSION_NOW : ADMISSION_LATER;
     }
-    if (!has_its_keys(admission, client, command) ||
+    if (is_held_by_cluster(admission, client, command) ||
+        !has_its_keys(admission, client, command) ||
         (client->tracker != NULL && tracking_holds_back(client))) {
         return ADMISSION_LATER;
     }
@@ -240,10 +262,14 @@ const char *admission_objection(struct admission *admission, const struct call *
         return (flags & COMMAND_LOADING) == 0 ? ERROR_TEXT_LOADING : NULL;
     }
     if (objection == NULL && call->parent == NULL) {
-        objection = find_state_objection(admission, call, flags);
+        objection = find_routing_objection(admission, call);
+        objection = objection != NULL ? objection : find_state_objection(admission, call, flags);
     }
     if (objection == NULL && (flags & COMMAND_WRITE) != 0) {
         objection = client_of(call)->write_refusal;
+    }
+    if (objection == NULL && call->parent != NULL) {
+        objection = find_routing_objection(admission, call);
     }
     if (objection == NULL &&
         (admission->conditions->is_replica || admission->conditions->has_lost_data) &&

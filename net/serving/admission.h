@@ -2,6 +2,7 @@
 #pragma once
 
 #include "net/acl/acl.h"
+#include "net/serving/cluster_port.h"
 #include "net/serving/maxmemory.h"
 
 struct admission {
@@ -11,7 +12,8 @@ struct admission {
     struct acl *acl;
     struct maxmemory *maxmemory;
     const struct replication_port *replication;
-    char objection[512]; // room for the error that refuses a call
+    const struct cluster_port *cluster; // NULL without cluster mode
+    char objection[512];                // room for the error that refuses a call
 };
 
 enum admission_time {

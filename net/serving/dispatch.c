@@ -66,6 +66,10 @@ static void execute(struct dispatch *dispatch, struct client *client, struct com
     }
     apply_reply_mode(client, reply_start);
     unit_end(client);
+    const struct cluster_port *cluster = dispatch->admission->cluster;
+    if (cluster != NULL) {
+        cluster->end_request(cluster->context, client);
+    }
     blocking_serve(dispatch->blocking);
     if (replication->role_is_outdated && dispatch->clients->busy == NULL) {
         replication->take_role(replication->context);

@@ -20,8 +20,8 @@ ADDED = {"checkpoint", "reseed",
          "client|no-touch", "client|setinfo", *FIELD_EXPIRY}
 # These have gained an option since Redis 7.0.
 NEWER_ARITIES = {"zrank": -3, "zrevrank": -3}
-# Redis has one row for all of DEBUG, and Holdfast one for all of CLUSTER.
-FOLDED = ("debug|", "cluster|")
+# Redis has one row for all of DEBUG.
+FOLDED = "debug|"
 
 REPLAYED_ELSEWHERE = {"migrate": "test_migrate.py", "bf.": "test_bloom.py",
                       "restore-asking": "test_migrate_order.py",
@@ -36,9 +36,9 @@ def table_of(client):
 
 
 def essentials(row):
-    """Without the tips, the subcommands, and the notes of key specifications."""
+    """Without the subcommands and the notes of key specifications."""
     specs = [{**as_dict(spec), "notes": None} for spec in items_of(row[8])]
-    return row[0], NEWER_ARITIES.get(row[0].decode(), row[1]), row[2:7], specs
+    return row[0], NEWER_ARITIES.get(row[0].decode(), row[1]), row[2:8], specs
 
 
 def test_exactly_these_commands_are_absent_or_added(client, redis_server):

@@ -123,8 +123,13 @@ class Cluster:
 
     def make_nodes(self, *kinds, **settings):
         """Running nodes that know no other. They are in `nodes` from now on."""
-        nodes = [self.make_server(clustered(kind), **{**self.settings, **settings})
-                 for kind in kinds]
+        return self._start(self._make(kinds, settings))
+
+    def _make(self, kinds, settings):
+        return [self.make_server(clustered(kind), **{**self.settings, **settings})
+                for kind in kinds]
+
+    def _start(self, nodes):
         for node in nodes:
             node.launch()
         for node in nodes:
@@ -147,6 +152,40 @@ class Cluster:
             node.meet(other)
         self.attach(dict(zip(nodes[count:], itertools.cycle(nodes[:count]))))
         return nodes
+
+    def preset(self, primaries, replicas=(), ids=None):
+        """The same layout, sooner: the nodes start from files that describe it. It does not wait
+        for them to find each other; await_copies does."""
+        nodes = self._make((*primaries, *replicas), {})
+        ids = ids or [f"{index + 1:040x}" for index in range(len(nodes))]
+        count = len(primaries)
+
+        def line(index, is_own):
+            shard, node = index % count, nodes[index]
+            role, primary = ("master", "-") if index < count else ("slave", ids[shard])
+            slots = f" {SLOT_COUNT * shard // count}-{SLOT_COUNT * (shard + 1) // count - 1}"
+            return (f"{ids[index]} {node.endpoint}@{node.bus_port} {'myself,' * is_own}{role} "
+                    f"{primary} 0 0 {shard + 1} connected{slots * (index < count)}\n")
+
+        for node in nodes:
+            if not isinstance(node, Redis):
+                self._use_store(node)
+            (node.directory / "nodes.conf").write_text(
+                "".join(line(index, other is node) for index, other in enumerate(nodes))
+                + f"vars currentEpoch {count} lastVoteEpoch 0\n")
+        return self._start(nodes)
+
+    @staticmethod
+    def _use_store(node):
+        """A primary with replicas and a store that was never written to has lost its data."""
+        node.start(cluster_enabled="no")
+        assert node("FLUSHALL") == OK
+        node.kill()
+
+    def await_copies(self):
+        self.settle()
+        wait_until(lambda: all(node.replication().get("master_link_status", "up") == "up"
+                               for node in self.running()), interval=0.02)
 
     def join(self, *kinds, **settings):
         """New primaries without slots, which every running node knows."""
