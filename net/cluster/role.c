@@ -158,6 +158,7 @@ struct gossip_facts role_facts(const struct role *role) {
         .offset = offset,
         .primary_silence = primary_silence(upstream),
         .may_not_stand = !has_copy || host->conditions->stopping,
+        .is_detached = upstream->phase != UPSTREAM_FOLLOWING,
         .has_lost_data = has_lost_data(role),
     };
 }

@@ -174,7 +174,7 @@ static const struct command_row rows[] = {
         .handler = setslot_command,
         .arity = -4,
         .flags = CHANGES_CLUSTER | COMMAND_WHOLE_KEYSPACE,
-        .syntax = "slot (IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE)",
+        .syntax = "slot <IMPORTING node-id | MIGRATING node-id | NODE node-id | STABLE>",
         .summary = "Begins, ends or calls off the move of a slot.",
     },
 };

@@ -60,7 +60,7 @@ void manual_failover_advance(struct gossip *gossip) {
     }
     // Equal offsets prove nothing before the first sync: both may be 0.
     if (manual->knows_offset && !manual->may_stand && !gossip->facts.may_not_stand &&
-        gossip->facts.offset >= manual->offset) {
+        !gossip->facts.is_detached && gossip->facts.offset >= manual->offset) {
         allow_to_stand(gossip);
     }
 }

@@ -19,6 +19,9 @@ struct gossip_facts {
     // For a replica: it has no whole copy of its primary's data. It then stands in no election of
     // its own accord, and does not make its siblings wait for it.
     bool may_not_stand;
+    // For a replica: it is not receiving its primary's stream, so its offset may be of another
+    // history, and proves nothing in a manual failover.
+    bool is_detached;
     // For a primary: its replicas have data that it has lost. While it has slots and a replica, it
     // then declares itself failed, so that a replica is elected, and counts the cluster as down.
     bool has_lost_data;

@@ -69,7 +69,7 @@ def test_a_wrong_number_of_arguments_gets_the_error_of_redis(make_pair):
                 assert isinstance(pair.check(*words, *["x"] * (count - len(words))), Error)
         if len(words) == 2 and words[1] == "help":
             pair.check(words[0], "nonsense")
-            assert {type(line) for line in pair.subject(*words)} == {Status}
+            assert pair.check(*words, view=lambda lines: {type(line) for line in lines})
 
 
 def test_getkeys_finds_the_keys_of_redis_in_random_requests(make_pair):
