@@ -7,8 +7,9 @@
 #include "tools/verbs/verb.h"
 
 static const struct verb *const verbs[] = {
-    &info_verb, &check_verb,   &dump_verb,   &get_verb,     &memory_verb,  &log_verb,
-    &diff_verb, &convert_verb, &backup_verb, &archive_verb, &restore_verb, &repair_verb,
+    &info_verb,    &check_verb,  &dump_verb,    &get_verb,    &memory_verb,
+    &log_verb,     &diff_verb,   &convert_verb, &backup_verb, &archive_verb,
+    &restore_verb, &revert_verb, &repair_verb,
 };
 
 static const char general_help[] =

@@ -1,8 +1,6 @@
 #include "storage/dataset/source.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -14,6 +12,7 @@
 #include "storage/redis/redis_folder.h"
 #include "storage/redis/signature.h"
 #include "storage/snapshot/directory.h"
+#include "storage/system/unnamed_file.h"
 #include "storage/wal/catalog.h"
 #include "storage/wal/format.h"
 
@@ -156,15 +155,10 @@ static bool open_manifest(struct source *source, struct error *error) {
 
 static bool copy_pipe(struct source *source, struct error *error) {
     struct aof_part *part = &source->parts[0];
-    const char *directory = getenv("TMPDIR");
-    struct path name = path_join(directory != NULL ? directory : "/tmp", "holdfast-XXXXXX");
-    struct file copy = {mkostemp(name.text, O_CLOEXEC), name.text};
-    if (copy.descriptor < 0) {
-        return error_system(error, errno, "cannot create %s", name.text);
-    }
+    struct file copy = {0};
+    bool ok = unnamed_file_open(&copy, error);
     struct buffer bytes = {0};
     buffer_append(&bytes, buffer_slice(&source->head));
-    bool ok = path_remove(name.text, error);
     while (ok && bytes.length > 0) {
         ok = file_write_at(&copy, part->size, buffer_slice(&bytes), error);
         part->size += bytes.length;
@@ -173,8 +167,12 @@ static bool copy_pipe(struct source *source, struct error *error) {
                              &bytes.length, error);
     }
     buffer_release(&bytes);
-    (void)close(part->file.descriptor);
-    part->file.descriptor = copy.descriptor;
+    if (ok) { // the part keeps the pipe's name
+        int pipe = part->file.descriptor;
+        part->file.descriptor = copy.descriptor;
+        copy.descriptor = pipe;
+    }
+    file_close(&copy);
     source->is_pipe = false;
     return ok;
 }

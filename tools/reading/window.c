@@ -18,6 +18,27 @@ struct window window_of(const struct invocation *invocation) {
     };
 }
 
+bool window_open_history(const struct window *window, struct history *history,
+                         const struct source *source, struct error *error) {
+    struct store_id id;
+    if (source->kind == SOURCE_RDB) {
+        return error_set(error, ERROR_INVALID,
+                         "%s is an RDB file, which has keys but no commands; try dump",
+                         source->path.text);
+    }
+    return source->kind == SOURCE_STORE
+               ? store_identify(source, &id, error) &&
+                     history_open_near(history, source, &id, window->since_lsn, error)
+               : history_open_file(history, source, error);
+}
+
+bool window_check_times(const struct window *window, const struct invocation *invocation,
+                        struct error *error) {
+    return window->first_lsn == 0 || window->first_time != AOF_NO_TIME ||
+           invocation_forbid(invocation, OPTION(SINCE_TIME) | OPTION(UNTIL_TIME),
+                             "an AOF that has no times", error);
+}
+
 enum window_place window_see(struct window *window, const struct wal_unit *unit) {
     window->first_lsn = window->first_lsn == 0 ? unit->lsn : window->first_lsn;
     window->first_time = window->first_time == AOF_NO_TIME ? unit->time : window->first_time;

@@ -29,8 +29,15 @@ enum window_place {
 };
 
 struct window window_of(const struct invocation *invocation);
+// Opens the source's commands at the window's start or before it. Close the history also after a
+// failure.
+bool window_open_history(const struct window *window, struct history *history,
+                         const struct source *source, struct error *error);
 // Call it for each unit, in order.
 enum window_place window_see(struct window *window, const struct wal_unit *unit);
+// Fails if the options give a time, and none of the units that have been seen had one.
+bool window_check_times(const struct window *window, const struct invocation *invocation,
+                        struct error *error);
 // The history has been opened near `since_lsn`, and read past the window or, if `is_at_end`, to
 // WAL_END.
 void window_report(const struct window *window, const struct history *history, bool is_at_end);

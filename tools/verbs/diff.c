@@ -19,16 +19,37 @@ enum change {
     CHANGE_COUNT,
 };
 
-struct summary {
+struct known_key {
     struct fingerprint fingerprint;
     int64_t expiry;
+    uint64_t *stream_aspects; // NULL for another type
+    size_t length;
     enum rdb_content content;
+    char name[]; // the database's number, then the key
 };
 
-struct known_key {
-    struct summary summary;
-    size_t length;
-    char name[]; // the database's number, then the key
+struct difference {
+    enum change change;
+    enum rdb_content content;
+    const char *what;        // "type", "value" or "expiry" for a key that has changed, or NULL
+    unsigned stream_aspects; // a bit for each
+};
+
+// The names in JSON are those of `dump`.
+static const struct {
+    const char *name;
+    const char *words;
+} aspects[STREAM_ASPECT_COUNT] = {
+    [STREAM_ASPECT_ENTRIES] = {"entries", "entries"},
+    [STREAM_ASPECT_LAST_ID] = {"last_id", "last id"},
+    [STREAM_ASPECT_MAX_DELETED_ID] = {"max_deleted_id", "highest deleted id"},
+    [STREAM_ASPECT_ENTRIES_ADDED] = {"entries_added", "count of added entries"},
+    [STREAM_ASPECT_GROUPS] = {"groups", "groups"},
+    [STREAM_ASPECT_LAST_DELIVERED_ID] = {"last_delivered_id", "a group's last delivered id"},
+    [STREAM_ASPECT_ENTRIES_READ] = {"entries_read", "a group's count of read entries"},
+    [STREAM_ASPECT_CONSUMERS] = {"consumers", "consumers"},
+    [STREAM_ASPECT_PENDING] = {"pending", "pending entries"},
+    [STREAM_ASPECT_DELIVERIES] = {"deliveries", "times or counts of deliveries"},
 };
 
 struct diff {
@@ -45,95 +66,139 @@ static struct slice name_of(const void *element) {
     return slice_of(known->name, known->length);
 }
 
-// `what` is "type", "value" or "expiry" for a key that has changed, and else NULL.
-static bool report(struct diff *diff, enum change change, struct slice name,
-                   enum rdb_content content, const char *what, struct error *error) {
+static void free_known_key(void *element) {
+    struct known_key *known = element;
+    memory_free(known->stream_aspects);
+    memory_free(known);
+}
+
+static void print_json(struct json *json, uint64_t database, struct slice key,
+                       const struct difference *difference) {
     static const char *const names[] = {"added", "removed", "changed"};
-    struct buffer *text = &diff->output.bytes;
+    json_open(json, NULL, '{');
+    json_text(json, "change", names[difference->change]);
+    json_count(json, "db", database);
+    json_bytes(json, "key", key);
+    json_text(json, "type", content_name(difference->content));
+    json_text(json, "differs_in", difference->what);
+    if (difference->stream_aspects != 0) {
+        json_open(json, "stream_differs_in", '[');
+        for (unsigned rest = difference->stream_aspects; rest != 0; rest &= rest - 1) {
+            json_text(json, NULL, aspects[__builtin_ctz(rest)].name);
+        }
+        json_close(json, ']');
+    }
+    json_close(json, '}');
+    json_end_line(json);
+}
+
+static void print_text(struct buffer *text, uint64_t database, struct slice key,
+                       const struct difference *difference) {
+    buffer_printf(text, "%c db%" PRIu64 " ", "+-~"[difference->change], database);
+    escape_word(text, key, SIZE_MAX);
+    buffer_printf(text, " (%s", content_name(difference->content));
+    if (difference->what != NULL) {
+        buffer_printf(text, ", another %s", difference->what);
+    }
+    for (unsigned rest = difference->stream_aspects; rest != 0; rest &= rest - 1) {
+        buffer_printf(text, "%s %s", rest == difference->stream_aspects ? ":" : ",",
+                      aspects[__builtin_ctz(rest)].words);
+    }
+    buffer_append(text, SLICE(")\n"));
+}
+
+static bool report(struct diff *diff, struct slice name, struct difference difference,
+                   struct error *error) {
     struct slice key = slice_skip(name, sizeof(uint64_t));
     uint64_t database = 0;
     memcpy(&database, name.data, sizeof database);
-    diff->counts[change]++;
+    diff->counts[difference.change]++;
     if (invocation_has(diff->invocation, OPTION_JSON)) {
-        struct json json = {.output = text};
-        json_open(&json, NULL, '{');
-        json_text(&json, "change", names[change]);
-        json_count(&json, "db", database);
-        json_bytes(&json, "key", key);
-        json_text(&json, "type", content_name(content));
-        json_text(&json, "differs_in", what);
-        json_close(&json, '}');
-        json_end_line(&json);
+        print_json(&(struct json){.output = &diff->output.bytes}, database, key, &difference);
     } else {
-        buffer_printf(text, "%c db%" PRIu64 " ", "+-~"[change], database);
-        escape_word(text, key, SIZE_MAX);
-        buffer_printf(text, " (%s%s%s)\n", content_name(content), what != NULL ? ", another " : "",
-                      what != NULL ? what : "");
+        print_text(&diff->output.bytes, database, key, &difference);
     }
     return output_flush_if_full(&diff->output, error);
 }
 
-static bool summarise(struct diff *diff, const struct key_record *record, struct summary *summary,
-                      bool *is_empty, struct error *error) {
+static struct slice name_for(struct diff *diff, const struct key_record *record) {
     diff->name.length = 0;
     buffer_append(&diff->name, slice_of(&record->database, sizeof record->database));
     buffer_append(&diff->name, record->key);
-    summary->content = key_record_content(record);
-    summary->expiry =
-        invocation_has(diff->invocation, OPTION_IGNORE_EXPIRY) ? NO_EXPIRY : record->expiry;
-    return fingerprint_value(&diff->fingerprinter, record, &summary->fingerprint, is_empty, error);
+    return buffer_slice(&diff->name);
 }
 
 static bool remember_key(void *context, const struct key_record *record, struct error *error) {
     struct diff *diff = context;
-    struct summary summary;
-    bool is_empty = false;
-    if (!summarise(diff, record, &summary, &is_empty, error)) {
+    struct value_digest digest;
+    if (!fingerprint_value(&diff->fingerprinter, record, &digest, error)) {
         return false;
     }
-    struct slice name = buffer_slice(&diff->name);
+    struct slice name = name_for(diff, record);
     uint64_t hash = dict_hash(&diff->keys, name);
     if (dict_find_slot(&diff->keys, name, hash) != NULL) {
         error_set(error, ERROR_DAMAGED, "the file has this key twice");
         return key_record_blame(record, error);
     }
-    if (!is_empty) {
+    if (!digest.is_empty) {
         struct known_key *known = memory_allocate(sizeof *known + name.length);
-        *known = (struct known_key){summary, name.length};
+        *known = (struct known_key){digest.fingerprint, record->expiry, NULL, name.length,
+                                    key_record_content(record)};
+        if (known->content == RDB_CONTENT_STREAM) {
+            known->stream_aspects =
+                memory_duplicate(digest.stream_aspects, sizeof digest.stream_aspects);
+        }
         memcpy(known->name, name.data, name.length);
         dict_insert(&diff->keys, known, hash);
     }
     return true;
 }
 
-static const char *find_difference(const struct summary *left, const struct summary *right) {
-    if (left->content != right->content) {
-        return "type";
+// Leaves out what only follows from another aspect, such as the position of a group that is new.
+static unsigned compare_streams(const uint64_t *left, const uint64_t *right) {
+    unsigned found = 0;
+    for (unsigned aspect = 0; aspect < STREAM_ASPECT_COUNT; aspect++) {
+        found |= (unsigned)(left[aspect] != right[aspect]) << aspect;
     }
-    if (memcmp(&left->fingerprint, &right->fingerprint, sizeof left->fingerprint) != 0) {
-        return "value";
+    if ((found >> STREAM_ASPECT_GROUPS & 1) != 0) {
+        found &= ~(1U << STREAM_ASPECT_LAST_DELIVERED_ID | 1U << STREAM_ASPECT_ENTRIES_READ);
     }
-    return left->expiry != right->expiry ? "expiry" : NULL;
+    if ((found >> STREAM_ASPECT_PENDING & 1) != 0) {
+        found &= ~(1U << STREAM_ASPECT_DELIVERIES);
+    }
+    return found;
 }
 
 static bool compare_key(void *context, const struct key_record *record, struct error *error) {
     struct diff *diff = context;
-    struct summary summary;
-    bool is_empty = false;
-    if (!summarise(diff, record, &summary, &is_empty, error)) {
+    struct value_digest digest;
+    struct difference difference = {.change = CHANGE_ADDED, .content = key_record_content(record)};
+    if (!fingerprint_value(&diff->fingerprinter, record, &digest, error)) {
         return false;
     }
-    if (is_empty) {
+    if (digest.is_empty) {
         return true;
     }
-    struct slice name = buffer_slice(&diff->name);
+    struct slice name = name_for(diff, record);
     struct known_key *known = dict_remove(&diff->keys, name, dict_hash(&diff->keys, name));
     if (known == NULL) {
-        return report(diff, CHANGE_ADDED, name, summary.content, NULL, error);
+        return report(diff, name, difference, error);
     }
-    const char *what = find_difference(&known->summary, &summary);
-    memory_free(known);
-    return what == NULL || report(diff, CHANGE_CHANGED, name, summary.content, what, error);
+    difference.change = CHANGE_CHANGED;
+    if (known->content != difference.content) {
+        difference.what = "type";
+    } else if (!fingerprint_equal(known->fingerprint, digest.fingerprint)) {
+        difference.what = "value";
+        difference.stream_aspects =
+            known->stream_aspects != NULL
+                ? compare_streams(known->stream_aspects, digest.stream_aspects)
+                : 0;
+    } else if (known->expiry != record->expiry &&
+               !invocation_has(diff->invocation, OPTION_IGNORE_EXPIRY)) {
+        difference.what = "expiry";
+    }
+    free_known_key(known);
+    return difference.what == NULL || report(diff, name, difference, error);
 }
 
 // One side is closed before the other is opened, as both may be the same store.
@@ -156,7 +221,9 @@ static bool scan_side(struct diff *diff, int side, struct error *error) {
 static bool report_removed(struct diff *diff, struct error *error) {
     struct dict_iterator iterator = dict_iterate(&diff->keys);
     for (const struct known_key *known; (known = dict_next(&iterator)) != NULL;) {
-        if (!report(diff, CHANGE_REMOVED, name_of(known), known->summary.content, NULL, error)) {
+        if (!report(diff, name_of(known),
+                    (struct difference){.change = CHANGE_REMOVED, .content = known->content},
+                    error)) {
             return false;
         }
     }
@@ -181,7 +248,7 @@ static enum exit_status run(const struct invocation *invocation) {
     dict_init(&diff.keys, name_of, &diff.fingerprinter.seeds[0]);
     bool has_read_first = scan_side(&diff, 0, &error);
     bool ok = has_read_first && scan_side(&diff, 1, &error) && report_removed(&diff, &error);
-    dict_clear(&diff.keys, memory_free);
+    dict_clear(&diff.keys, free_known_key);
     buffer_release(&diff.name);
     buffer_release(&diff.fingerprinter.scratch);
     output_close(&diff.output);

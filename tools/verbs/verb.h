@@ -35,4 +35,5 @@ extern const struct verb convert_verb;
 extern const struct verb backup_verb;
 extern const struct verb archive_verb;
 extern const struct verb restore_verb;
+extern const struct verb revert_verb;
 extern const struct verb repair_verb;

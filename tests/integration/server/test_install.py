@@ -111,7 +111,8 @@ def test_a_man_page_renders_and_agrees_with_help(prefix, program):
 
 
 @pytest.mark.parametrize("line, expected", [
-    ("holdfast re", "restore repair"),
+    ("holdfast re", "restore revert repair"),
+    ("holdfast revert data --dr", "--dry-run"),
     ("holdfast a", "archive"),
     ("holdfast archive data copy --re", "--retain --release"),
     ("holdfast log data --since", "--since-lsn --since-time"),

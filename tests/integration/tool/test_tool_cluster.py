@@ -118,3 +118,31 @@ def test_every_node_gets_the_login_and_tls(cluster, certificates):
         for node in cluster.nodes:
             assert node("ACL", "SETUSER", "default", "on") == OK
     assert report["keys"] == len(served(cluster)) == 50
+
+
+def test_a_revert_reaches_every_node_in_the_middle_of_a_reshard(cluster, tmp_path):
+    """In the slot on the move, a key is on one node, on the other, or on neither."""
+    keys = [*(f"key:{n}" for n in range(60)), *(TAG + name for name in "abcdef")]
+    window = [*(("SET", key, "bad") for key in [*keys, TAG + "new"]), ("DEL", TAG + "e")]
+    source = tmp_path / "source.aof"
+    source.write_bytes(tool.commands(*(("SET", key, "good") for key in keys), *window))
+    tool.output("restore", source, "--into", cluster.nodes[0].endpoint)
+    for key in "key:7", TAG + "b", TAG + "f":
+        assert cluster("SET", key, "later") == OK
+    with resharding(cluster, [TAG + "a", TAG + "b", TAG + "new"]):
+        report = tool.report("revert", source, "--since-lsn", len(keys) + 1, "--until-lsn",
+                             len(keys) + len(window), "--into", cluster.nodes[3].endpoint, "--yes",
+                             status=1)
+        assert (report["restored"], report["deleted"], report["left"]) == (len(keys) - 3, 1, 3)
+        assert sum(node("DBSIZE") for node in cluster.nodes) == len(keys)
+        assert [key for key in keys if cluster("GET", key) != b"good"] == [
+            "key:7", TAG + "b", TAG + "f"]
+
+
+def test_a_revert_of_another_database_changes_nothing_in_a_cluster(cluster):
+    assert cluster("SET", "key", "bad") == OK
+    source = tool.commands(("SET", "key", "bad"), ("SELECT", 1), ("SET", "key", "bad"))
+    message = tool.complaint("revert", "-", "--since-lsn", 1, "--until-lsn", 2, "--yes", "--into",
+                             cluster.nodes[0].endpoint, stdin=source)
+    assert "nothing was changed" in message and "only database 0" in message
+    assert cluster("GET", "key") == b"bad"
