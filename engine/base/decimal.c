@@ -2,6 +2,10 @@
 
 #include <math.h>
 
+#include "engine/base/byte_order.h"
+
+#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
+
 enum {
     MAX_DECIMALS = 19,
     PRINTED_DIGITS = 17,
@@ -46,20 +50,36 @@ static double divide(uint64_t dividend, uint64_t power_of_ten) {
     wide scaled = (wide)(dividend << dividend_shift) << 63;
     uint64_t quotient = (uint64_t)(scaled / divisor);
     quotient |= (wide)quotient * divisor != scaled;
-    return ldexp((double)quotient, divisor_shift - dividend_shift - 63);
+    // Multiplying by powers of two is exact.
+    return (double)quotient * (double)(INT64_C(1) << divisor_shift) *
+           (double)(1024 >> dividend_shift) * 0x1p-73;
 }
 
-// Returns how many digits `text` starts with, or 0 if they overflow.
-static size_t add_digits(struct slice text, uint64_t *number) {
+// Joins neighbours into pairs, those into fours, and those into one number.
+static bool parse_eight_digits(const char *text, uint64_t *number) {
+    uint64_t word = load_little(text, 8) ^ EACH_BYTE('0');
+    if (((word | (word + EACH_BYTE(6))) & EACH_BYTE(0xf0)) != 0) {
+        return false;
+    }
+    word = (word * 10 + (word >> 8)) & UINT64_C(0x00ff00ff00ff00ff);
+    word = (word * 100 + (word >> 16)) & UINT64_C(0x0000ffff0000ffff);
+    *number = (word * 10000 + (word >> 32)) & UINT32_MAX;
+    return true;
+}
+
+// Appends the digits that `text` starts with, as far as there is room, and returns their count.
+static inline size_t add_digits(struct slice text, uint64_t *number) {
     uint64_t total = *number;
     size_t count = 0;
-    for (; count < text.length; count++) {
+    for (uint64_t eight = 0; count + 8 <= text.length && total < UINT64_MAX / powers_of_ten[8] &&
+                             parse_eight_digits(text.data + count, &eight);
+         count += 8) {
+        total = total * powers_of_ten[8] + eight;
+    }
+    for (; count < text.length && total < UINT64_MAX / 10; count++) {
         unsigned digit = (unsigned)(unsigned char)text.data[count] - '0';
         if (digit > 9) {
             break;
-        }
-        if (total >= UINT64_MAX / 10) {
-            return 0;
         }
         total = total * 10 + digit;
     }

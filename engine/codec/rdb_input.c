@@ -207,12 +207,13 @@ static bool read_integer(struct rdb_input *input, size_t width, struct rdb_strin
     return true;
 }
 
-bool rdb_read_string(struct rdb_input *input, struct rdb_string *string) {
+// Out of line, so that the usual case saves no registers.
+__attribute__((noinline)) static bool read_any_string(struct rdb_input *input,
+                                                      struct rdb_string *string) {
     uint8_t prefix = 0;
     if (!rdb_read_byte(input, &prefix)) {
         return false;
     }
-    string->storage.length = 0;
     string->borrowed = prefix < RDB_PREFIX_INT8;
     if (string->borrowed) {
         uint64_t length = 0;
@@ -225,6 +226,19 @@ bool rdb_read_string(struct rdb_input *input, struct rdb_string *string) {
         return read_compressed(input, string);
     }
     return error_set(input->error, ERROR_DAMAGED, "no string starts with 0x%02x", prefix);
+}
+
+// Most strings are short, plain and at hand.
+bool rdb_read_string(struct rdb_input *input, struct rdb_string *string) {
+    struct slice unread = input->unread;
+    string->storage.length = 0;
+    if (unread.length < RDB_PREFIX_14_BITS || (uint8_t)unread.data[0] >= RDB_PREFIX_14_BITS) {
+        return read_any_string(input, string);
+    }
+    string->borrowed = true;
+    string->bytes = slice_of(unread.data + 1, (uint8_t)unread.data[0]);
+    input->unread = slice_skip(unread, 1 + string->bytes.length);
+    return true;
 }
 
 bool rdb_read_lasting_string(struct rdb_input *input, struct rdb_string *string) {

@@ -45,15 +45,22 @@ static bool parse_expiry(struct slice text, struct rdb_element *element, struct 
     return true;
 }
 
-static inline bool visit_tuple(const struct items *items, enum rdb_tuple tuple,
-                               const struct rdb_visitor *visitor, struct error *error) {
-    struct rdb_element element = {.member = items->texts[0], .expiry = NO_EXPIRY};
+// Of `second` and `third` it uses as many as the tuple has.
+static inline bool visit_tuple(enum rdb_tuple tuple, struct slice first, struct slice second,
+                               struct slice third, const struct rdb_visitor *visitor,
+                               struct error *error) {
+    struct rdb_element element = {.member = first, .expiry = NO_EXPIRY};
     if (tuple == RDB_TUPLE_FIELD || tuple == RDB_TUPLE_EXPIRING) {
-        element.value = items->texts[1];
+        element.value = second;
     }
-    return (tuple != RDB_TUPLE_SCORED || rdb_parse_score(items->texts[1], &element, error)) &&
-           (tuple != RDB_TUPLE_EXPIRING || parse_expiry(items->texts[2], &element, error)) &&
+    return (tuple != RDB_TUPLE_SCORED || rdb_parse_score(second, &element, error)) &&
+           (tuple != RDB_TUPLE_EXPIRING || parse_expiry(third, &element, error)) &&
            rdb_visit_element(visitor, &element, error);
+}
+
+static bool visit_items(const struct items *items, enum rdb_tuple tuple,
+                        const struct rdb_visitor *visitor, struct error *error) {
+    return visit_tuple(tuple, items->texts[0], items->texts[1], items->texts[2], visitor, error);
 }
 
 // Whether a sound structure leaves nothing to check, and nobody wants the elements.
@@ -73,12 +80,13 @@ bool rdb_unpack_listpack(struct slice bytes, enum rdb_tuple tuple,
         return true;
     }
     const struct listpack *pack = listpack_view(bytes);
-    struct items items = {0};
+    size_t size = size_of(tuple);
+    struct digits digits[MAX_TUPLE_SIZE];
     for (size_t position = listpack_first(pack); position != LISTPACK_END;) {
-        for (size_t index = 0; index < size_of(tuple); index++) {
-            items.texts[index] = listpack_take(pack, &position, &items.digits[index]);
-        }
-        if (!visit_tuple(&items, tuple, visitor, error)) {
+        struct slice first = listpack_take(pack, &position, &digits[0]);
+        struct slice second = size > 1 ? listpack_take(pack, &position, &digits[1]) : first;
+        struct slice third = size > 2 ? listpack_take(pack, &position, &digits[2]) : first;
+        if (!visit_tuple(tuple, first, second, third, visitor, error)) {
             return false;
         }
     }
@@ -95,7 +103,7 @@ bool rdb_unpack_ziplist(struct slice bytes, enum rdb_tuple tuple, const struct r
     struct items items = {0};
     for (size_t index = 0; ziplist_next(&iterator, &items.texts[index], &items.digits[index]);) {
         index = (index + 1) % size_of(tuple);
-        if (index == 0 && !visit_tuple(&items, tuple, visitor, error)) {
+        if (index == 0 && !visit_items(&items, tuple, visitor, error)) {
             return false;
         }
     }
@@ -118,7 +126,7 @@ bool rdb_unpack_intset(struct slice bytes, enum rdb_tuple tuple, const struct rd
     bool succeeded = true;
     for (size_t index = 0; succeeded && index < intset_count(intset); index++) {
         items.texts[0] = number_format_integer(intset_get(intset, index), &items.digits[0]);
-        succeeded = visit_tuple(&items, tuple, visitor, error);
+        succeeded = visit_items(&items, tuple, visitor, error);
     }
     memory_free(intset);
     return succeeded;
@@ -133,7 +141,7 @@ bool rdb_unpack_zipmap(struct slice bytes, enum rdb_tuple tuple, const struct rd
     struct zipmap_iterator iterator = zipmap_iterate(bytes);
     struct items items = {0};
     while (zipmap_next(&iterator, &items.texts[0], &items.texts[1])) {
-        if (!visit_tuple(&items, tuple, visitor, error)) {
+        if (!visit_items(&items, tuple, visitor, error)) {
             return false;
         }
     }

@@ -80,6 +80,18 @@ static void all_other_texts_are_left_to_strtod(void **state) {
     }
 }
 
+static void no_other_byte_counts_as_a_digit_at_any_place(void **state) {
+    for (size_t place = 2; place < 19; place++) {
+        for (int byte = 0; byte <= UINT8_MAX; byte++) {
+            char text[] = "1.23456789012345678";
+            double value = 0;
+            text[place] = (char)byte;
+            assert_int_equal(decimal_parse(slice_of(text, sizeof text - 1), &value),
+                             byte >= '0' && byte <= '9');
+        }
+    }
+}
+
 static void fractions_print_as_printf_does(void **state) {
     for (int power = -4; power <= 17; power++) {
         double edge = pow(10, power);
@@ -101,6 +113,7 @@ int main(void) {
         cmocka_unit_test(any_digits_parse_to_the_bits_that_strtod_gives),
         cmocka_unit_test(a_tie_goes_to_the_even_double_and_a_near_tie_does_not),
         cmocka_unit_test(all_other_texts_are_left_to_strtod),
+        cmocka_unit_test(no_other_byte_counts_as_a_digit_at_any_place),
         cmocka_unit_test(fractions_print_as_printf_does),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

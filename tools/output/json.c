@@ -3,56 +3,20 @@
 #include <math.h>
 
 #include "engine/base/decimal.h"
-#include "tools/console/escape.h"
 
 enum {
     DECIMALS = 6,
     DECIMAL_SCALE = 1000000,
 };
 
-static void append_name(struct json *json, const char *name) {
-    size_t length = strlen(name);
-    char *cursor = buffer_extend(json->output, length + 3);
-    *cursor++ = '"';
-    cursor = mempcpy(cursor, name, length);
-    cursor[0] = '"';
-    cursor[1] = ':';
-}
-
-static inline void start_value(struct json *json, const char *name) {
-    if (json->needs_comma) {
-        buffer_append_byte(json->output, ',');
-    }
-    json->needs_comma = true;
-    if (name != NULL) {
-        append_name(json, name);
-    }
-}
-
-static void put(struct json *json, const char *name, struct slice literal) {
-    start_value(json, name);
+static inline void put(struct json *json, const char *name, struct slice literal) {
+    json_start_value(json, name);
     buffer_append(json->output, literal);
-}
-
-void json_open(struct json *json, const char *name, char bracket) {
-    start_value(json, name);
-    buffer_append_byte(json->output, bracket);
-    json->needs_comma = false;
-}
-
-void json_close(struct json *json, char bracket) {
-    buffer_append_byte(json->output, bracket);
-    json->needs_comma = true;
 }
 
 void json_end_line(struct json *json) {
     buffer_append_byte(json->output, '\n');
     json->needs_comma = false;
-}
-
-void json_bytes(struct json *json, const char *name, struct slice bytes) {
-    start_value(json, name);
-    escape_json(json->output, bytes);
 }
 
 void json_text(struct json *json, const char *name, const char *text) {

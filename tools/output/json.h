@@ -6,19 +6,49 @@
 
 #include "engine/base/buffer.h"
 #include "engine/base/number.h"
+#include "tools/console/escape.h"
 
 struct json {
     struct buffer *output;
     bool needs_comma;
 };
 
+// What a dump calls for each element is inline. This one is for the functions below only.
+static inline void json_start_value(struct json *json, const char *name) {
+    if (json->needs_comma) {
+        buffer_append_byte(json->output, ',');
+    }
+    json->needs_comma = true;
+    if (name != NULL) {
+        size_t length = strlen(name);
+        char *cursor = buffer_extend(json->output, length + 3);
+        *cursor++ = '"';
+        cursor = mempcpy(cursor, name, length);
+        cursor[0] = '"';
+        cursor[1] = ':';
+    }
+}
+
 // `bracket` is one of { [ ] }.
-void json_open(struct json *json, const char *name, char bracket);
-void json_close(struct json *json, char bracket);
+static inline void json_open(struct json *json, const char *name, char bracket) {
+    json_start_value(json, name);
+    buffer_append_byte(json->output, bracket);
+    json->needs_comma = false;
+}
+
+static inline void json_close(struct json *json, char bracket) {
+    buffer_append_byte(json->output, bracket);
+    json->needs_comma = true;
+}
+
 // After a value that stands alone.
 void json_end_line(struct json *json);
 
-void json_bytes(struct json *json, const char *name, struct slice bytes);
+static inline void json_bytes(struct json *json, const char *name, struct slice bytes) {
+    json_start_value(json, name);
+    escape_json(json->output, bytes);
+}
+
 // null for NULL.
 void json_text(struct json *json, const char *name, const char *text);
 void json_integer(struct json *json, const char *name, int64_t value);

@@ -59,3 +59,11 @@ def test_the_escapes_say_which_character_it_was_and_spare_all_others(source):
 def test_a_csv_file_keeps_such_text_as_it_is(source):
     rows = csv.DictReader(io.StringIO(tool.output("dump", source, "--format", "csv").decode()))
     assert REVERSED in [row["key"] for row in rows]
+
+
+def test_a_byte_that_needs_an_escape_is_found_at_any_place_of_any_length(tmp_path):
+    texts = [b"a" * before + byte + b"~" * after for before in range(18) for after in range(10)
+             for byte in (b"", b'"', b"\\", b"\x1f", b"\x7f", b"\x80", b"\xff", b" ")]
+    source = commands_file(tmp_path, ("RPUSH", "list", *texts))
+    assert [*map(tool.raw, tool.lines("dump", source)[0]["value"])] == texts
+    assert b"\x7f" not in tool.output("dump", source)
