@@ -6,10 +6,10 @@
 #include "engine/base/number.h"
 #include "tests/gossip/simulation.h"
 
-#define USAGE                                                                                      \
-    "usage: cluster-simulator FIRST_SEED COUNT [trace] [forget-votes|skip-sync|hide-epochs]\n"     \
-    "                         [one-owner|one-vote|durability|agreement]\n"                         \
-    "A word of the first group breaks the protocol. One of the second leaves only that check.\n"
+#define USAGE \
+    "usage: cluster-simulator FIRST_SEED COUNT [MOST_NODES] [trace] [SABOTAGE] [CHECK]\n" \
+    "  SABOTAGE breaks the protocol: forget-votes, skip-sync or hide-epochs\n" \
+    "  CHECK is the only one made: one-owner, one-vote, durability or agreement\n"
 
 enum {
     MOST_NODES = 100
@@ -27,6 +27,11 @@ static bool read_word(struct slice word, struct simulation_plan *plan) {
             plan->checks = 1U << index;
             return true;
         }
+    }
+    uint64_t nodes = 0;
+    if (number_parse_unsigned(word, &nodes) && nodes >= 3 && nodes <= MOST_NODES) {
+        plan->most_nodes = nodes;
+        return true;
     }
     plan->is_traced = slice_is(word, "trace");
     return plan->is_traced;
