@@ -106,7 +106,8 @@ static void administer(struct stage *stage, struct slice *input) {
         gossip_reset(gossip, option, false, &refusal);
         break;
     case 4:
-        (option ? gossip_set_slot_migrating : gossip_set_slot_importing)(gossip, slot, id, &refusal);
+        (option ? gossip_set_slot_migrating : gossip_set_slot_importing)(gossip, slot, id,
+                                                                         &refusal);
         break;
     case 5:
         gossip_set_slot_owner(gossip, slot, id, option, &refusal);

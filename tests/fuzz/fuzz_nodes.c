@@ -31,7 +31,8 @@ static void seed(const struct seed_sink *sink) {
     struct buffer text = {0};
     const char *a = stage_id('a').data;
     const char *b = stage_id('b').data;
-    buffer_printf(&text, "%s ::1:7000@17000,a.example,shard-id=1 myself,master,nofailover - 0 0 ", a);
+    buffer_printf(&text, "%s ::1:7000@17000,a.example,shard-id=1 myself,master,nofailover - 0 0 ",
+                  a);
     buffer_printf(&text, "4 connected 0-9 11 [11->-%s] [12-<-%s]\n", b, b);
     buffer_printf(&text, "%s :0 master,fail,noaddr - 5 6 7 disconnected 12\r\n\n", b);
     buffer_printf(&text, "vars currentEpoch 7 lastVoteEpoch 6 doomedSlots 20-22,30\n");

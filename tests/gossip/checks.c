@@ -88,7 +88,8 @@ static struct tenure *tenure_of(struct machine *machine, uint64_t epoch) {
         }
     }
     // A bump always goes beyond the epoch of the last request.
-    *tenure = (struct tenure){epoch, machine->index, .is_elected = epoch != 0 && epoch == machine->asked_epoch};
+    *tenure = (struct tenure){epoch, machine->index,
+                              .is_elected = epoch != 0 && epoch == machine->asked_epoch};
     world->tenures.length += sizeof *tenure;
     world->totals->elections += tenure->is_elected;
     return tenure;

@@ -93,23 +93,35 @@ static void force_failover(void *replica) {
     fail_over(replica, FAILOVER_FORCED);
 }
 
+static void cut_off(void *machine) {
+    ((struct machine *)machine)->side = 2;
+}
+
+static void let_back_in(void *machine) {
+    ((struct machine *)machine)->side = 0;
+}
+
 // Two siblings ask for votes in the same epoch. The request of one is held up while the voters
-// answer the other, crash and restart. Only what they have saved keeps them from voting again.
+// answer the other, crash and restart, and the winner is cut off before they hear of its win. Only
+// what they have saved keeps them from voting again.
 static void duel(struct world *world) {
     struct machine *late = any_with(world, NODE_REPLICA);
     const struct gossip_node *primary = late != NULL ? gossip_myself(late->gossip)->primary : NULL;
     if (primary == NULL) {
         return;
     }
-    size_t sibling = random_below(&world->random, primary->replica_count);
-    split(world, late, 0, 400 + world_below(world, 400));
+    struct machine *early =
+        machine_of(world, primary->replicas[random_below(&world->random, primary->replica_count)]);
+    split(world, late, 0, 1500);
     wires_reset(late, 100);
     for (size_t index = 0; index < world->machine_count; index++) {
         world->machines[index].crashes_after_vote = true;
     }
-    int64_t delay = 2 * GOSSIP_TICK_MILLISECONDS; // by then it is dialing again
-    agenda_add(world, delay, force_failover, late);
-    agenda_add(world, delay, force_failover, machine_of(world, primary->replicas[sibling]));
+    int64_t start = 2 * GOSSIP_TICK_MILLISECONDS; // by then it is dialing again
+    agenda_add(world, start, force_failover, late);
+    agenda_add(world, start, force_failover, early);
+    agenda_add(world, start + world_below(world, 50), cut_off, early);
+    agenda_add(world, start + world_below(world, 600), let_back_in, late);
 }
 
 static void lose_data(struct world *world) {
@@ -145,10 +157,18 @@ static void strike(void *subject) {
         int percent;
         bool bumps;
     } faults[] = {
-        {crash, 16, false},         {crash_many, 2, false},         {stop_for_a_while, 8, false},
-        {partition, 12, false},     {lose_links, 8, false},         {change_delays, 8, false},
-        {duel, 6, false},           {fail_over_by_hand, 14, false}, {lose_data, 2, false},
-        {change_address, 2, false}, {bump, 2, true},         {operator_begin_reshard, 20, true},
+        {crash, 16, false},
+        {crash_many, 2, false},
+        {stop_for_a_while, 8, false},
+        {partition, 12, false},
+        {lose_links, 8, false},
+        {change_delays, 8, false},
+        {duel, 6, false},
+        {fail_over_by_hand, 14, false},
+        {lose_data, 2, false},
+        {change_address, 2, false},
+        {bump, 2, true},
+        {operator_begin_reshard, 20, true},
     };
     struct world *world = subject;
     if (!world->has_faults) {

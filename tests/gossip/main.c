@@ -6,9 +6,9 @@
 #include "engine/base/number.h"
 #include "tests/gossip/simulation.h"
 
-#define USAGE \
-    "usage: cluster-simulator FIRST_SEED COUNT [MOST_NODES] [trace] [SABOTAGE] [CHECK]\n" \
-    "  SABOTAGE breaks the protocol: forget-votes, skip-sync or hide-epochs\n" \
+#define USAGE                                                                                      \
+    "usage: cluster-simulator FIRST_SEED COUNT [MOST_NODES] [trace] [SABOTAGE] [CHECK]\n"          \
+    "  SABOTAGE breaks the protocol: forget-votes, skip-sync or hide-epochs\n"                     \
     "  CHECK is the only one made: one-owner, one-vote, durability or agreement\n"
 
 enum {

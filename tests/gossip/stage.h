@@ -1,4 +1,5 @@
-// One real node, among peers that a test plays. Nodes are letters, and an id is its letter 40 times:
+// One real node, among peers that a test plays. Nodes are letters, and an id is its letter 40
+// times:
 //
 //   a  0-5460       epoch 1   replicas d and e
 //   b  5461-10922   epoch 2   replica f

@@ -136,7 +136,8 @@ static void dial(void *context, struct gossip_link *link, const struct node_addr
     struct wire *wire = memory_allocate_zeroed(1, sizeof *wire);
     link_append(&machine->world->wires, &wire->membership);
     wire->ends[0] = (struct socket_end){wire, &wire->ends[1], .machine = machine};
-    wire->ends[1] = (struct socket_end){wire, &wire->ends[0], .machine = target != NULL ? target : machine};
+    wire->ends[1] =
+        (struct socket_end){wire, &wire->ends[0], .machine = target != NULL ? target : machine};
     link_init(&wire->ends[0].arriving);
     link_init(&wire->ends[1].arriving);
     link->connection = &wire->ends[0];

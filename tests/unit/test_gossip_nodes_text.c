@@ -21,11 +21,10 @@ static void assert_rewritten(struct stage *stage, const char *text, const char *
 }
 
 static void a_file_is_written_back_as_it_was(void **state) {
-    const char *text =
-        MYSELF " 0-5 7 16383 [7->-" B "] [8-<-" B "]\n" B
-               " fe80::1:1@2,b.example master,fail - 0 0 4 disconnected 8-9\n" C
-               " :0@0 slave,noaddr,nofailover " B " 0 0 4 disconnected\n"
-               "vars currentEpoch 9 lastVoteEpoch 8 doomedSlots 9,20-22\n";
+    const char *text = MYSELF " 0-5 7 16383 [7->-" B "] [8-<-" B "]\n" B
+                              " fe80::1:1@2,b.example master,fail - 0 0 4 disconnected 8-9\n" C
+                              " :0@0 slave,noaddr,nofailover " B " 0 0 4 disconnected\n"
+                              "vars currentEpoch 9 lastVoteEpoch 8 doomedSlots 9,20-22\n";
     assert_rewritten(starting(state, 'g'), text, text);
 }
 

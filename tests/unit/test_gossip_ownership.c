@@ -228,7 +228,8 @@ static void refusals_about_nodes_have_the_words_of_redis(void **state) {
     assert_refused(gossip_failover(gossip, FAILOVER_FORCED, &error),
                    "You should send CLUSTER FAILOVER to a replica");
     gossip = running(state, 'd')->gossip;
-    assert_refused(gossip_replicate(gossip, stage_id('d'), false, &error), "Can't replicate myself");
+    assert_refused(gossip_replicate(gossip, stage_id('d'), false, &error),
+                   "Can't replicate myself");
     assert_refused(gossip_replicate(gossip, stage_id('f'), false, &error),
                    "I can only replicate a master, not a replica.");
     assert_refused(gossip_forget(gossip, stage_id('a'), &error), "Can't forget my master!");

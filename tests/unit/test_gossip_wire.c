@@ -64,19 +64,19 @@ static void a_field_that_lies_drops_the_message(void **state) {
         size_t width;
         uint64_t value;
     } lies[] = {
-        {MESSAGE_PING, 0, 1, 'r'},              // signature
-        {MESSAGE_PING, 8, 2, 2},                // version
-        {MESSAGE_VOTE, 12, 2, MESSAGE_TYPES},   // type
-        {MESSAGE_PING, 14, 2, 0xffff},          // rumors
-        {MESSAGE_PING, 40, 1, '\n'},            // sender
-        {MESSAGE_PING, 2128, 1, ' '},           // primary
-        {MESSAGE_PING, 2168, 2, 0x310a},        // IP
-        {MESSAGE_PING, 2214, 2, 2},             // extensions
-        {MESSAGE_PING, 2360, 4, 0},             // an extension's length
-        {MESSAGE_PING, 2360, 4, 23},            // the same, not padded
-        {MESSAGE_PING, 2360, 4, 0xfffffff8},    // the same, past the end
-        {MESSAGE_PING, 2376, 8, UINT64_MAX},    // a host name without an end
-        {MESSAGE_FAIL, 2256, 1, 0},             // subject
+        {MESSAGE_PING, 0, 1, 'r'},                      // signature
+        {MESSAGE_PING, 8, 2, 2},                        // version
+        {MESSAGE_VOTE, 12, 2, MESSAGE_TYPES},           // type
+        {MESSAGE_PING, 14, 2, 0xffff},                  // rumors
+        {MESSAGE_PING, 40, 1, '\n'},                    // sender
+        {MESSAGE_PING, 2128, 1, ' '},                   // primary
+        {MESSAGE_PING, 2168, 2, 0x310a},                // IP
+        {MESSAGE_PING, 2214, 2, 2},                     // extensions
+        {MESSAGE_PING, 2360, 4, 0},                     // an extension's length
+        {MESSAGE_PING, 2360, 4, 23},                    // the same, not padded
+        {MESSAGE_PING, 2360, 4, 0xfffffff8},            // the same, past the end
+        {MESSAGE_PING, 2376, 8, UINT64_MAX},            // a host name without an end
+        {MESSAGE_FAIL, 2256, 1, 0},                     // subject
         {MESSAGE_PUBLISH, 2256, 8, 0xffffffff00000008}, // lengths that add up if they wrap
     };
     struct stage *stage = starting(state, 'a');
