@@ -70,28 +70,6 @@ static void close_snapshot(struct store_start *start) {
     start->snapshot = NULL;
 }
 
-// `oldest_lsn` is the newest base's: the log after an older snapshot may be gone.
-static bool try_snapshot(struct store_start *start, const struct source *source,
-                         struct moment_limit limit, uint64_t oldest_lsn,
-                         const struct logger *logger) {
-    struct error error;
-    start->snapshot = snapshot_open_to_read(source->snapshot.text, &start->id, &error);
-    start->view = start->snapshot != NULL && snapshot_check_files(start->snapshot, &error)
-                      ? snapshot_view_open(start->snapshot)
-                      : NULL;
-    if (start->view != NULL) {
-        start->moment = snapshot_view_meta(start->view)->moment;
-        if (start->moment.lsn >= oldest_lsn && start->moment.lsn <= limit.lsn &&
-            start->moment.time <= limit.time) {
-            return true;
-        }
-    } else if (start->snapshot != NULL || error.system_code != ENOENT) {
-        logger_printf(logger, LEVEL_WARNING, "Reading from the log alone: %s", error.message);
-    }
-    close_snapshot(start);
-    return false;
-}
-
 // The earliest time for which the base of `lsn` can be the start.
 static bool base_time(const struct source *source, const struct store_id *id, uint64_t lsn,
                       int64_t *time, struct error *error) {
@@ -110,6 +88,33 @@ static bool base_time(const struct source *source, const struct store_id *id, ui
     }
     history_close(&history);
     return true;
+}
+
+// `oldest_lsn` is the newest base's: the log after an older snapshot may be gone.
+static bool try_snapshot(struct store_start *start, const struct source *source,
+                         struct moment_limit limit, uint64_t oldest_lsn,
+                         const struct logger *logger) {
+    struct error error;
+    start->snapshot = snapshot_open_to_read(source->snapshot.text, &start->id, &error);
+    start->view = start->snapshot != NULL && snapshot_check_files(start->snapshot, &error)
+                      ? snapshot_view_open(start->snapshot)
+                      : NULL;
+    if (start->view != NULL) {
+        start->moment = snapshot_view_meta(start->view)->moment;
+        // The snapshot of a store that was never written to has no time.
+        if (start->moment.time == 0 &&
+            !base_time(source, &start->id, start->moment.lsn, &start->moment.time, &error)) {
+            start->moment.time = AOF_NO_TIME;
+        }
+        if (start->moment.lsn >= oldest_lsn && start->moment.lsn <= limit.lsn &&
+            start->moment.time <= limit.time) {
+            return true;
+        }
+    } else if (start->snapshot != NULL || error.system_code != ENOENT) {
+        logger_printf(logger, LEVEL_WARNING, "Reading from the log alone: %s", error.message);
+    }
+    close_snapshot(start);
+    return false;
 }
 
 bool store_earliest_moment(const struct source *source, const struct store_id *id, uint64_t *lsn,

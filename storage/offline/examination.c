@@ -57,7 +57,7 @@ static void verify_snapshot(struct start_point *point, const char *directory,
         point->lsn = meta->moment.lsn;
         point->hint = meta->moment.position;
         point->database_count = meta->database_count;
-        point->reach_time = meta->moment.time;
+        point->reach_time = meta->moment.time != 0 ? meta->moment.time : AOF_NO_TIME;
         observer->announce("Checking the snapshot");
         point->is_sound = snapshot_check_files(snapshot, fault) &&
                           snapshot_view_verify(view, observer->worker, fault);

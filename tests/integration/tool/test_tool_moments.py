@@ -7,7 +7,7 @@ from datetime import datetime, timezone
 import pytest
 
 from harness import tool
-from harness.disk import NO_BACKGROUND_JOBS, checkpoint, rewrite, segments
+from harness.disk import NO_BACKGROUND_JOBS, bases, checkpoint, rewrite, segments
 from harness.servers import Holdfast
 
 NOON = 1740830400  # 2025-03-01T12:00:00Z
@@ -171,3 +171,16 @@ def test_log_reports_the_same_of_a_segment_an_aof_and_an_emptied_log(store, make
     rewrite(server.connect())
     assert "no commands up to LSN 1" in tool.complaint("log", server.directory, "--since-lsn", 1,
                                                        status=1)
+
+
+def test_a_store_that_was_never_written_to_has_the_time_at_which_it_was_made(make_server, tmp_path):
+    start = int(time.time())
+    server = make_server().start()
+    server.stop()
+    report = tool.report("info", server.directory)
+    assert start * 1000 <= report["first_time_ms"] == report["last_time_ms"] <= time.time() * 1000
+    for verb, *rest in ["info"], ["check"], ["memory"], ["restore", "--dir", tmp_path / "new"]:
+        assert b"1970-" not in tool.output(verb, server.directory, *rest)
+    assert "does not reach back" in tool.complaint("dump", server.directory, "--until-time", "-1d")
+    bases(server)[0].unlink()
+    assert b"1970-" not in tool.output("check", server.directory, status=1)
