@@ -57,6 +57,8 @@ find_dependency_of(lzf lzf.h lzf liblzf-dev liblzf)
 find_dependency_of(libcrypto openssl/sha.h crypto libssl-dev)
 find_dependency_of(libssl openssl/ssl.h ssl libssl-dev)
 find_dependency_of(xxhash xxhash.h xxhash libxxhash-dev)
+find_dependency_of(libarchive archive.h archive libarchive-dev)
+find_dependency_of(zlib zlib.h z zlib1g-dev)
 find_dependency_of(lua lua5.1/lua.h lua5.1 liblua5.1-0-dev)
 if(HOLDFAST_TESTS OR HOLDFAST_FUZZ)
   find_dependency_of(cmocka cmocka.h cmocka libcmocka-dev)
@@ -95,7 +97,8 @@ target_link_libraries(holdfast-server PRIVATE net)
 
 include(tools/output/memory_page.cmake)
 add_executable(holdfast ${tools_sources} ${PROJECT_BINARY_DIR}/memory_page.c)
-target_link_libraries(holdfast PRIVATE dependency::libssl storage)
+target_link_libraries(holdfast PRIVATE dependency::libssl dependency::libarchive dependency::zlib
+                                       storage)
 
 include(GNUInstallDirs)
 include(config/library/library.cmake)

@@ -40,14 +40,15 @@ bool paths_is_within(const char *path, const char *directory) {
 }
 
 bool paths_belongs_to_source(const char *path, const struct source *source) {
-    if (source->kind == SOURCE_STORE) {
-        return paths_is_within(path, source->wal.text) ||
-               paths_is_within(path, source->snapshot.text);
-    }
     struct stat target;
     struct stat part;
     bool exists = stat(path, &target) == 0;
     bool found = exists && stat(source->path.text, &part) == 0 && is_same_file(&part, &target);
+    if (source->kind == SOURCE_STORE) {
+        return (found && S_ISREG(part.st_mode)) || // the file that the store was unpacked from
+               paths_is_within(path, source->wal.text) ||
+               paths_is_within(path, source->snapshot.text);
+    }
     for (size_t index = 0; exists && !found && index < source->part_count; index++) {
         found =
             fstat(source->parts[index].file.descriptor, &part) == 0 && is_same_file(&part, &target);

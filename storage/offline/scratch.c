@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "storage/offline/paths.h"
+#include "storage/system/unnamed_file.h"
 
 // The parent may have threads, so only system calls are safe here. In a session of its own, the
 // janitor outlives a Ctrl-C. It closes the parent's files, so that no lock or pipe waits for it.
@@ -45,8 +46,7 @@ static bool start_janitor(struct scratch *scratch, struct error *error) {
 }
 
 bool scratch_open(struct scratch *scratch, struct error *error) {
-    const char *home = getenv("TMPDIR");
-    home = home != NULL && home[0] != '\0' ? home : "/tmp";
+    const char *home = temporary_directory();
     *scratch = (struct scratch){.path = path_join(home, "holdfast-XXXXXX")};
     if (mkdtemp(scratch->path.text) == NULL) {
         return error_system(error, errno, "cannot create a folder in %s (TMPDIR names another)",

@@ -4,15 +4,17 @@
 
 #include "engine/base/memory.h"
 #include "storage/offline/paths.h"
+#include "tools/packing/formats.h"
 
 #define KIND(name) (1U << OUTPUT_##name)
 #define PACK_ADVICE                                                                                \
-    "The tool does not pack or compress. Leave that to a program such as gzip or tar"
+    "The tool does not pack files, and only `holdfast convert` compresses, with .gz, .zst, .xz, "  \
+    ".lz4 or .bz2. Leave the rest to a program such as tar"
 
 static const char *const kind_names[] = {
     [OUTPUT_FOLDER] = "a data folder",
-    [OUTPUT_RDB] = "a plain RDB file",
-    [OUTPUT_AOF] = "a plain AOF",
+    [OUTPUT_RDB] = "an RDB file",
+    [OUTPUT_AOF] = "an AOF",
     [OUTPUT_HTML] = "an HTML page",
 };
 
@@ -22,7 +24,8 @@ static const struct {
     unsigned kinds; // that keep the promise
     const char *advice;
 } promises[] = {
-    {"gz tgz bz2 tbz tbz2 xz txz zst zstd tzst lz lz4 lzma lzo zip 7z rar tar", 0, PACK_ADVICE},
+    {"gz gzip tgz bz2 tbz tbz2 xz txz zst zstd tzst lz lz4 lzma lzo zip 7z rar tar", 0,
+     PACK_ADVICE},
     {"gpg pgp age enc", 0, "The tool does not encrypt. Leave that to a program such as gpg"},
     {"json jsonl ndjson", 0, "`holdfast dump` prints keys as JSON, and --json a report"},
     {"csv tsv", 0, "`holdfast dump` and `holdfast memory` print CSV with --format csv"},
@@ -47,7 +50,13 @@ static bool is_among(const char *ending, const char *endings) {
 }
 
 static bool check_ending(const char *name, enum output_kind kind, struct error *error) {
-    const char *dot = strrchr(name, '.');
+    struct path stem = path_of(name);
+    size_t length = 0;
+    if ((kind == OUTPUT_RDB || kind == OUTPUT_AOF) &&
+        packing_of_name(stem.text, &length) != PACKING_NONE) {
+        stem.text[length] = '\0';
+    }
+    const char *dot = strrchr(stem.text, '.');
     for (size_t index = 0; dot != NULL && index < COUNT_OF(promises); index++) {
         if (is_among(dot + 1, promises[index].endings) &&
             (promises[index].kinds >> kind & 1) == 0) {

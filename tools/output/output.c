@@ -11,6 +11,7 @@
 #include "storage/offline/paths.h"
 #include "tools/console/console.h"
 #include "tools/console/interrupt.h"
+#include "tools/packing/compressor.h"
 
 static bool check_target(const char *path, bool force, const struct source *source,
                          struct error *error) {
@@ -49,6 +50,8 @@ bool output_open(struct output *output, const char *path, bool force, const stru
     *output = (struct output){.file = {descriptor, memory_duplicate_text(temporary.text)},
                               .path = path,
                               .replaces = force};
+    enum packing packing = packing_of_name(path, &(size_t){0});
+    output->compressor = packing != PACKING_NONE ? compressor_create(packing, &output->file) : NULL;
     return true;
 }
 
@@ -71,7 +74,9 @@ bool output_flush(struct output *output, struct error *error) {
     bool ok = output->path == NULL
                   ? write_standard_output(bytes, error)
                   : worker_may_go_on(interrupt_task(), error) &&
-                        file_write_at(&output->file, output->flushed, bytes, error);
+                        (output->compressor != NULL
+                             ? compressor_write(output->compressor, bytes, error)
+                             : file_write_at(&output->file, output->flushed, bytes, error));
     output->flushed += bytes.length;
     buffer_reset(&output->bytes, 16 * OUTPUT_FLUSH_SIZE);
     return ok;
@@ -84,7 +89,8 @@ bool output_finish(struct output *output, struct error *error) {
     if (output->path == NULL) {
         return true;
     }
-    if (!owner_prepare_file(&output->file, output->path, &console_observer()->logger, error) ||
+    if ((output->compressor != NULL && !compressor_finish(output->compressor, error)) ||
+        !owner_prepare_file(&output->file, output->path, &console_observer()->logger, error) ||
         !file_sync(&output->file, error) ||
         !(output->replaces ? path_rename(output->file.path, output->path, error)
                            : paths_rename_to_new(output->file.path, output->path, error))) {
@@ -95,6 +101,8 @@ bool output_finish(struct output *output, struct error *error) {
 }
 
 void output_close(struct output *output) {
+    compressor_destroy(output->compressor);
+    output->compressor = NULL;
     file_abandon(&output->file);
     buffer_release(&output->bytes);
 }

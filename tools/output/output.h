@@ -12,13 +12,14 @@ enum {
 struct output {
     struct buffer bytes; // append to it
     uint64_t flushed;
-    struct file file; // under a temporary name
+    struct file file;              // under a temporary name
+    struct compressor *compressor; // if the name asks for one
     const char *path;
     bool replaces;
 };
 
 // "-" is standard output. Fails if the file exists, unless `force`, and if it is part of `source`.
-// Close the output also after a failure.
+// A name such as x.gz gets that compression. Close the output also after a failure.
 bool output_open(struct output *output, const char *path, bool force, const struct source *source,
                  struct error *error);
 // Flushes, and gives a file its name.

@@ -5,6 +5,7 @@
 #include "tools/arguments/names.h"
 #include "tools/console/console.h"
 #include "tools/console/interrupt.h"
+#include "tools/packing/unpack.h"
 #include "tools/reading/filter.h"
 
 static bool select_key(void *context, const struct key_record *record, bool *wanted,
@@ -69,11 +70,18 @@ bool reading_open_for(struct reading *reading, const struct invocation *invocati
     if (archive_is_named(path)) {
         return excerpt_open(&reading->excerpt, path, need, console_observer(), source, error);
     }
-    if (!names_check_source(path, error) ||
-        !source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error)) {
+    if (!names_check_source(path, error)) {
         return false;
     }
-    if (source->passed_over.text[0] != '\0') {
+    bool is_open =
+        source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error);
+    reading->is_packed = unpack_is_needed(source);
+    if (!(reading->is_packed ? unpack_source(source, &reading->unpacked, error) : is_open)) {
+        return false;
+    }
+    if (source->passed_over.text[0] != '\0' && reading->is_packed) {
+        console_say("reading the AOF in %s, not the dump beside it", source->path.text);
+    } else if (source->passed_over.text[0] != '\0') {
         console_say("reading %s, not %s", source->path.text, source->passed_over.text);
     }
     return true;
@@ -88,6 +96,7 @@ void reading_close(struct reading *reading) {
     dataset_close(reading->dataset);
     reading->dataset = NULL;
     source_close(&reading->source);
+    scratch_close(&reading->unpacked);
     excerpt_close(&reading->excerpt);
     memory_free((void *)reading->options.renames.items);
     reading->options.renames = (struct command_renames){0};

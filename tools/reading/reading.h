@@ -3,6 +3,7 @@
 
 #include "storage/archive/excerpt.h"
 #include "storage/dataset/dataset.h"
+#include "storage/offline/scratch.h"
 #include "tools/arguments/options.h"
 
 // It must not move while it is open.
@@ -11,6 +12,8 @@ struct reading {
     int64_t now;
     struct source source;
     struct excerpt excerpt; // if the source is an archive
+    bool is_packed;
+    struct scratch unpacked; // if it is
     struct omissions omissions;
     struct dataset_options options; // may be changed before reading_replay
     struct dataset *dataset;

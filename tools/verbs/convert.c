@@ -6,6 +6,7 @@
 #include "tools/output/describe.h"
 #include "tools/output/outcome.h"
 #include "tools/output/printer.h"
+#include "tools/packing/formats.h"
 #include "tools/reading/portable_value.h"
 #include "tools/reading/reading.h"
 #include "tools/verbs/verb.h"
@@ -107,12 +108,14 @@ static bool meet_module_data(void *context, struct error *error) {
 }
 
 static bool choose_format(const struct invocation *invocation, int *format, struct error *error) {
-    const char *suffix = strrchr(invocation->operands[1], '.');
+    struct slice stem = slice_of_text(invocation->operands[1]);
+    (void)packing_of_name(stem.data, &stem.length);
+    const char *suffix = memrchr(stem.data, '.', stem.length);
     if (!invocation_choice(invocation, OPTION_FORMAT, "rdb|aof", format, error)) {
         return false;
     }
     if (!invocation_has(invocation, OPTION_FORMAT) && suffix != NULL &&
-        slice_is(slice_of_text(suffix), ".aof")) {
+        slice_is(slice_skip(stem, (size_t)(suffix - stem.data)), ".aof")) {
         *format = FORMAT_AOF;
     }
     return *format == FORMAT_RDB ||
@@ -222,9 +225,10 @@ const struct verb convert_verb = {
     .summary = "Writes the keys as an RDB file or an AOF that stock Redis loads.",
     .details =
         "The formats are rdb and aof. The default is rdb, unless OUT ends in .aof. OUT may be\n"
-        "- for standard output. An ending that promises another format is refused.\n",
+        "- for standard output. A further ending .gz, .zst, .xz, .lz4 or .bz2 compresses it. An\n"
+        "ending that promises another format is refused.\n",
     .examples = "  holdfast convert data dump.rdb\n"
-                "  holdfast convert data - | gzip > dump.rdb.gz\n"
+                "  holdfast convert data dump.rdb.zst\n"
                 "  holdfast convert redis8.rdb redis6.rdb --rdb-version 9 --skip-unsupported\n"
                 "  holdfast convert dump.rdb sessions.aof --match 'session:*'\n",
     .options = OPTION(FORMAT) | OPTION(RDB_VERSION) | FILTER_OPTIONS | READING_OPTIONS |

@@ -102,6 +102,9 @@ static enum exit_status run(const struct invocation *invocation) {
               reading_open(&reading, invocation, invocation->operands[0], false, &error);
     if (ok && source->is_unnamed) {
         ok = error_set(&error, ERROR_INVALID, "repair changes files, so it needs their path");
+    } else if (ok && reading.is_packed) {
+        ok = error_set(&error, ERROR_INVALID, "repair changes files, so unpack %s first",
+                       source->path.text);
     }
     ok = ok &&
          (source->kind == SOURCE_STORE ? repair_store(&repair, &error)

@@ -1,7 +1,6 @@
 """info, dump and get on RDB files: content, formats, filters, and hostile input."""
 
 import csv
-import gzip
 import io
 import json
 import struct
@@ -192,11 +191,6 @@ def test_no_name_steers_a_terminal(file_of, tmp_path):
 def test_a_progress_bar_shows_on_a_terminal_only(varied):
     assert b"Reading [" in tool.on_terminal("check", varied[0])
     assert tool.complaint("check", varied[0], status=0) == ""
-
-
-def test_a_gzip_file_is_named_and_can_be_piped_in(varied, file_of):
-    message = tool.complaint("info", file_of(gzip.compress(varied[0].read_bytes())))
-    assert "gzip" in message and "zcat FILE | holdfast" in message
 
 
 def test_idle_frequency_and_slot_records_are_passed():

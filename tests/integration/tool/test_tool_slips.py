@@ -42,9 +42,10 @@ def test_no_folder_is_made_under_a_name_that_means_something_else(place, name, c
 
 
 @pytest.mark.parametrize("arguments, cause", [
-    (["convert", "data", "out.rdb.gz"], "gzip"), (["convert", "data", "out.aof.zst"], "gzip"),
+    (["convert", "data", "out.tar.gz"], "does not pack"), (["convert", "data", "out.7z"], ".zst"),
     (["convert", "data", "out.json"], "holdfast dump"), (["convert", "data", "out.csv"], "CSV"),
-    (["convert", "data", "out.gz", "--format", "rdb"], "gzip"),
+    (["convert", "data", "out.json.gz"], "holdfast dump"),
+    (["memory", "data", "--html", "page.html.gz"], "only `holdfast convert` compresses"),
     (["convert", "data", "out.rdb", "--format", "aof"], "--format rdb"),
     (["convert", "data", "out.resp"], "--format aof"), (["convert", "data", "out/"], "a folder"),
     (["convert", "data", "/dev/null", "--force"], "not a plain file"),
