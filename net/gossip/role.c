@@ -44,6 +44,9 @@ void role_replace_primary(struct gossip *gossip) {
     slot_table_claim_of(myself->primary, &inherited);
     GOSSIP_LOG(gossip, LEVEL_NOTICE, "This node replaces node %s as a primary, in epoch %" PRIu64,
                myself->primary->id, myself->config_epoch);
+    // The old primary may have used the shard's vote in this epoch, and a second could elect a
+    // rival.
+    gossip->last_vote_epoch = gossip->current_epoch;
     role_become_primary(gossip);
     SLOT_SET_EACH(slot, &inherited.slots) {
         slot_table_assign(gossip, slot, myself);

@@ -55,8 +55,8 @@ void voting_consider(struct gossip *gossip, struct gossip_node *candidate,
     gossip->is_unsaved = true;
     candidate->primary->vote_time = gossip->now;
     // After a restart of this node, the candidate may have dialed before we have.
-    sending_signal(gossip, candidate->dialed != NULL ? candidate->dialed : candidate->accepted,
-                   MESSAGE_VOTE);
+    bool has_link = candidate->dialed != NULL && candidate->dialed->is_established;
+    sending_signal(gossip, has_link ? candidate->dialed : candidate->accepted, MESSAGE_VOTE);
     GOSSIP_LOG(gossip, LEVEL_NOTICE, "This node votes for node %s in epoch %" PRIu64, candidate->id,
                gossip->current_epoch);
 }

@@ -186,7 +186,7 @@ static void strike(void *subject) {
 }
 
 void faults_begin(struct world *world) {
-    world->has_faults = true;
+    world->has_faults = world->has_had_faults = true;
     strike(world);
 }
 

@@ -99,8 +99,9 @@ static void lose_a_primary(struct world *world) {
     for (size_t index = 0; index < world->machine_count; index++) {
         const struct gossip_node *node = gossip_myself(world->machines[index].gossip);
         voters += node_is_voter(node);
-        if (node_is_voter(node) && node->replica_count > 0) {
-            victim = &world->machines[index];
+        if (node->primary != NULL && node_is_voter(node->primary) &&
+            world->machines[index].has_copy) {
+            victim = machine_of(world, node->primary);
         }
     }
     if (victim != NULL && voters >= 3) {

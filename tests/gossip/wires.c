@@ -161,7 +161,7 @@ static void send_message(void *context, struct gossip_link *link, struct slice m
     struct socket_end *end = link->connection;
     checks_output(machine, message);
     struct packet *packet = transmit(end->peer, PACKET_MESSAGE, message);
-    if (machine->world->plan.sabotage == SABOTAGE_HIDE_EPOCHS && machine->world->has_faults) {
+    if (machine->world->plan.sabotage == SABOTAGE_HIDE_EPOCHS && machine->world->has_had_faults) {
         hide_epochs(packet);
     }
 }

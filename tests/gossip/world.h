@@ -70,6 +70,7 @@ struct world {
     int64_t heal_time;
 
     bool has_faults;
+    bool has_had_faults;
     bool allows_bumps;
     bool has_moved_a_machine;
     struct reshard reshard;

@@ -126,6 +126,16 @@ static void a_voter_refuses_what_is_not_a_current_request_for_a_failed_primary(v
     assert_false(gets_vote(stage, 'd', 4));
 }
 
+static void a_winner_has_no_vote_in_the_epoch_that_it_won(void **state) {
+    struct stage *stage = running(state, 'd');
+    assert_accepted(gossip_failover(stage->gossip, FAILOVER_FORCED, &error));
+    say_in_epoch(stage, 'a', MESSAGE_VOTE, 4);
+    say_in_epoch(stage, 'c', MESSAGE_VOTE, 4);
+    next_of(stage, 'f')->is_forced = true;
+    assert_false(gets_vote(stage, 'f', 4));
+    assert_true(gets_vote(stage, 'f', 5));
+}
+
 static void a_forced_request_needs_no_failure(void **state) {
     struct stage *stage = running(state, 'b');
     next_of(stage, 'd')->is_forced = true;
@@ -206,6 +216,7 @@ int main(void) {
         STAGE_TEST(a_voter_votes_once_in_an_epoch_also_across_a_restart),
         STAGE_TEST(a_voter_gives_a_winner_two_timeouts_before_it_votes_for_a_sibling),
         STAGE_TEST(a_voter_refuses_what_is_not_a_current_request_for_a_failed_primary),
+        STAGE_TEST(a_winner_has_no_vote_in_the_epoch_that_it_won),
         STAGE_TEST(a_forced_request_needs_no_failure),
         STAGE_TEST(a_plain_failover_waits_for_the_paused_offset_and_a_copy),
         STAGE_TEST(a_primary_pauses_for_its_replica_and_resumes_only_as_a_replica),
