@@ -132,8 +132,8 @@ def test_the_bus_uses_tls_and_admits_only_its_own_authority(make_server, certifi
         eventually(lambda: receiver.id in sender.table() and sender.id in receiver.table()
                    and sender.table()[receiver.id].is_connected)
         subscriber = receiver.connect()
-        subscriber("SUBSCRIBE", "news")
-        assert sender("PUBLISH", "news", message) == 0
+        subscriber("SUBSCRIBE", receiver.id)
+        assert sender("PUBLISH", receiver.id, message) == 0
         assert subscriber.read()[2] == message
     eventually(lambda: "the TLS handshake has failed" in ours.log())
     assert set(ours.table()) == {ours.id, theirs.id}
