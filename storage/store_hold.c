@@ -1,10 +1,9 @@
 #include "storage/store_hold.h"
 
-#include "engine/base/number.h"
-#include "engine/codec/resp.h"
 #include "engine/commands/table.h"
 #include "engine/keyspace/fingerprint.h"
 #include "storage/folder/confirmed_mark.h"
+#include "storage/redis/unit_commands.h"
 #include "storage/store_private.h"
 
 enum {
@@ -14,66 +13,74 @@ enum {
 
 // Finds the keys that units of the last run have written.
 struct survey {
-    struct engine *engine;
-    struct dependencies *dependencies;
-    struct argument_list arguments;
-    int64_t database;
+    struct store *store;
     uint64_t lsn;
-    size_t key_count; // of the command
+    // Of the command.
+    const struct database *database;
+    const struct slice *arguments;
+    size_t key_count;
 };
 
 static void hold_key(void *context, size_t index, uint32_t key_flags) {
     (void)key_flags;
     struct survey *survey = context;
-    const struct database *database = &survey->engine->databases[survey->database];
-    uint64_t hash = dict_hash(&database->contents.keys, survey->arguments.items[index]);
-    dependencies_wrote(survey->dependencies, fingerprint_of(database, hash), survey->lsn);
+    uint64_t hash = dict_hash(&survey->database->contents.keys, survey->arguments[index]);
+    dependencies_wrote(&survey->store->journal.dependencies, fingerprint_of(survey->database, hash),
+                       survey->lsn);
     survey->key_count++;
 }
 
-// Returns false for a command that may have changed more than its keys in the selected database.
-static bool survey_command(struct survey *survey) {
-    const struct slice *words = survey->arguments.items;
-    size_t count = survey->arguments.count;
-    if (slice_is(words[0], "select")) {
-        return count == 2 && number_parse_integer(words[1], &survey->database);
-    }
+// Returns false for a command that may have changed more than its keys in this database.
+static bool survey_command(void *context, int database, size_t count,
+                           const struct slice *arguments) {
+    struct survey *survey = context;
+    const struct engine *engine = survey->store->engine;
     const struct command *command =
-        command_table_find_unrenamed(survey->engine->commands, count, words);
-    survey->key_count = 0;
-    return command != NULL && command_accepts_count(command, count) && survey->database >= 0 &&
-           survey->database < survey->engine->settings.database_count &&
-           !slice_is(words[0], "move") && !slice_is(words[0], "copy") &&
-           command_visit_keys(command, count, words, hold_key, survey) && survey->key_count > 0;
-}
-
-static bool survey_unit(struct survey *survey, const struct wal_unit *unit) {
-    bool is_known = true;
-    survey->database = unit->database;
-    survey->lsn = unit->lsn;
-    for (struct slice rest = unit->commands; is_known && rest.length > 0;) {
-        is_known =
-            resp_read_command(&rest, &survey->arguments) == RESP_COMPLETE && survey_command(survey);
+        command_table_find_unrenamed(engine->commands, count, arguments);
+    if (command == NULL || !command_accepts_count(command, count) ||
+        database >= engine->settings.database_count || slice_is(arguments[0], "move") ||
+        slice_is(arguments[0], "copy")) {
+        return false;
     }
-    return is_known;
+    survey->database = &engine->databases[database];
+    survey->arguments = arguments;
+    survey->key_count = 0;
+    return command_visit_keys(command, count, arguments, hold_key, survey) && survey->key_count > 0;
 }
 
-// Returns whether it has found all keys. Damage is left to the scrub, which knows what to do.
-static bool hold_keys_after(struct store *store, uint64_t lsn) {
-    struct survey survey = {
-        .engine = store->engine, .dependencies = &store->journal.dependencies, .lsn = lsn};
+static bool survey_unit(void *context, const struct wal_unit *unit) {
+    struct survey *survey = context;
+    survey->lsn = unit->lsn;
+    return unit_visit_commands(unit, survey_command, survey);
+}
+
+// Returns whether it has visited them all. Damage is left to the scrub, which knows what to do.
+static bool visit_units_after(struct store *store, uint64_t lsn, store_unit_function *visit,
+                              void *context) {
     struct error ignored;
     struct wal_unit unit;
     struct wal_reader *reader = wal_reader_open(store->folder.wal.text, &store->folder.id, lsn,
                                                 (struct wal_position){0}, &ignored);
     bool ok = reader != NULL && store_synced_lsn(store) == store_newest_lsn(store);
-    for (uint64_t bytes = 0; ok && survey.lsn < store_newest_lsn(store);) {
+    for (uint64_t bytes = 0; ok && lsn < store_newest_lsn(store); lsn++) {
         ok = wal_reader_next(reader, &unit, &ignored) == WAL_UNIT &&
-             (bytes += unit.size) <= MAX_SURVEYED_BYTES && survey_unit(&survey, &unit);
+             (bytes += unit.size) <= MAX_SURVEYED_BYTES && visit(context, &unit);
     }
     wal_reader_close(reader);
-    argument_list_release(&survey.arguments);
     return ok;
+}
+
+// 0 if the folder has none that fits the log.
+static uint64_t read_mark(const struct store *store) {
+    uint64_t mark = confirmed_mark_read(store->settings.directory, &store->folder.id);
+    return mark <= store_newest_lsn(store) ? mark : 0;
+}
+
+bool store_visit_since_confirmation(struct store *store, store_unit_function *visit,
+                                    void *context) {
+    uint64_t mark = read_mark(store);
+    return mark > 0 && mark < store_newest_lsn(store) &&
+           visit_units_after(store, mark - 1, visit, context);
 }
 
 uint64_t store_safe_lsn(const struct store *store) {
@@ -88,13 +95,14 @@ void store_begin_hold(struct store *store) {
 void store_resume_hold(struct store *store) {
     struct dependencies *dependencies = &store->journal.dependencies;
     uint64_t newest = store_newest_lsn(store);
-    uint64_t mark = confirmed_mark_read(store->settings.directory, &store->folder.id);
+    uint64_t mark = read_mark(store);
     store_begin_hold(store);
     if (mark == newest) {
         return;
     }
-    store->journal.confirmed_lsn = dependencies->released_lsn = mark < newest ? mark : 0;
-    if (mark == 0 || mark > newest || !hold_keys_after(store, mark)) {
+    store->journal.confirmed_lsn = dependencies->released_lsn = mark;
+    if (mark == 0 ||
+        !visit_units_after(store, mark, survey_unit, &(struct survey){.store = store})) {
         dependencies_wrote(dependencies, WHOLE_KEYSPACE, newest);
     }
     dependencies_reset(dependencies);

@@ -3,6 +3,7 @@
 // position needs no confirmation. A memory-only store has no units, and so nothing to hold.
 #pragma once
 
+#include "storage/redis/unit.h"
 #include "storage/store.h"
 
 // Units up to here are as safe on this machine as the sync policy promises, and may go to replicas.
@@ -23,6 +24,10 @@ void store_confirm(struct store *store, uint64_t lsn);
 uint64_t store_unconfirmed_lsn(const struct store *store);
 // Notes for the next start how far the units are confirmed, if that has changed.
 void store_save_confirmation(struct store *store);
+// Before the first request: visits the last unit that is noted in this way, and those after it,
+// until `visit` returns false. Returns whether there were such units, and it has visited them all.
+typedef bool store_unit_function(void *context, const struct wal_unit *unit);
+bool store_visit_since_confirmation(struct store *store, store_unit_function *visit, void *context);
 
 // For a reply that only gives statistics, and must not wait for replicas: during a hold, forgets
 // what has been read since store_peek_dependency returned `lsn`.

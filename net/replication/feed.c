@@ -31,8 +31,7 @@ static void append_command(const struct feed *feed, struct buffer *bytes, size_t
     memory_free(renamed);
 }
 
-static void add_command(struct feed *feed, int database, size_t count,
-                        const struct slice *arguments) {
+void feed_add_effect(struct feed *feed, int database, size_t count, const struct slice *arguments) {
     if (database != feed->selected_database) {
         struct digits digits;
         struct slice select[] = {SLICE("SELECT"), number_format_integer(database, &digits)};
@@ -62,7 +61,7 @@ void feed_end_unit(struct feed *feed) {
 void feed_forward(struct feed *feed, const struct call *call) {
     struct slice *arguments = memory_duplicate(call->arguments, call->count * sizeof *arguments);
     arguments[0] = slice_of_text(call->command->row->name); // it may have been renamed here
-    add_command(feed, call->database->number, call->count, arguments);
+    feed_add_effect(feed, call->database->number, call->count, arguments);
     memory_free(arguments);
 }
 
@@ -71,6 +70,11 @@ void feed_add_control(struct feed *feed, size_t count, const struct slice *argum
     append_command(feed, &bytes, count, arguments);
     add_bytes(feed, buffer_slice(&bytes));
     buffer_release(&bytes);
+}
+
+void feed_ask_for_syncs(struct feed *feed) {
+    feed_add_control(feed, 3,
+                     (struct slice[]){SLICE("REPLCONF"), SLICE("GETACK"), SLICE(GETACK_SYNC)});
 }
 
 void feed_begin_relay(struct feed *feed, const struct session *session, struct slice request) {
@@ -105,7 +109,7 @@ void feed_abandon_relay(struct feed *feed) {
 static void append(void *context, int database, size_t count, const struct slice *arguments) {
     struct feed *feed = context;
     if (!feed->host->conditions->is_replica) {
-        add_command(feed, database, count, arguments);
+        feed_add_effect(feed, database, count, arguments);
     }
     feed->is_pure_copy &= feed->relay_session != NULL;
     if (feed->journal.append != NULL) {

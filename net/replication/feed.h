@@ -14,6 +14,9 @@
 #include "net/replication/host.h"
 #include "net/serving/replication_port.h"
 
+// The argument of REPLCONF GETACK that also asks for a sync. Redis does not look at it.
+#define GETACK_SYNC "SYNC"
+
 struct feed {
     const struct replication_host *host;
     struct replication_port *port;        // is told whether the feed is open
@@ -53,12 +56,16 @@ void feed_branch(struct feed *feed, const struct replication_id *id);
 // Whether the backlog can serve `PSYNC id offset`.
 bool feed_can_continue(const struct feed *feed, const struct replication_id *id, int64_t offset);
 
-// On a primary. A command that has changed no data joins the running unit.
+// On a primary. A change of the data joins the running unit.
+void feed_add_effect(struct feed *feed, int database, size_t count, const struct slice *arguments);
+// So does a command that has changed no data.
 void feed_forward(struct feed *feed, const struct call *call);
 // Ends a unit that has only such commands.
 void feed_end_unit(struct feed *feed);
 // Adds a command that is meant for the replicas themselves.
 void feed_add_control(struct feed *feed, size_t count, const struct slice *arguments);
+// Adds the one that asks them to sync all before it, and to say so.
+void feed_ask_for_syncs(struct feed *feed);
 
 // On a replica, around each of the primary's requests. A transaction counts only once it has run.
 void feed_begin_relay(struct feed *feed, const struct session *session, struct slice request);

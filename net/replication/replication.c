@@ -3,6 +3,7 @@
 
 #include "engine/base/memory.h"
 #include "net/config/types.h"
+#include "net/replication/feed_recovery.h"
 #include "net/replication/follower.h"
 #include "net/replication/state.h"
 #include "storage/system/clock.h"
@@ -17,6 +18,19 @@ bool replication_check_settings(const struct settings *settings, bool is_memory_
            error_set(error, ERROR_UNSUPPORTED,
                      "min-sync-replicas needs a log, and a memory-only server has none. Start it "
                      "with appendonly yes");
+}
+
+static void reopen_feed(struct feed *feed, const struct replication_position *position) {
+    const struct replication_settings *settings = &feed->host->settings->replication;
+    feed_open(feed, position);
+    if (settings->primary.host[0] != '\0') {
+        return;
+    }
+    if (settings->min_sync_replicas > 0) {
+        feed_recover_backlog(feed);
+    }
+    // The last run may have sent bytes after this position, so its id is not used again.
+    feed_branch(feed, NULL);
 }
 
 struct replication *replication_create(const struct replication_host *host, struct error *error) {
@@ -34,11 +48,7 @@ struct replication *replication_create(const struct replication_host *host, stru
     }
     replicas_init(&replication->replicas, &replication->host, &replication->feed);
     if (position.known && position.database < host->engine->settings.database_count) {
-        feed_open(&replication->feed, &position);
-        // The last run may have sent bytes after this position, so its id is not used again.
-        if (host->settings->replication.primary.host[0] == '\0') {
-            feed_branch(&replication->feed, NULL);
-        }
+        reopen_feed(&replication->feed, &position);
     }
     synchrony_init(&replication->synchrony, &replication->replicas);
     loss_guard_init(&replication->loss_guard, &replication->host, &replication->feed);

@@ -210,8 +210,7 @@ void synchrony_end_turn(struct synchrony *synchrony) {
     }
     if (synchrony->wants_syncs && synchrony->replicas->count > 0) {
         synchrony->wants_syncs = false;
-        feed_add_control(synchrony->feed, 3,
-                         (struct slice[]){SLICE("REPLCONF"), SLICE("GETACK"), SLICE(GETACK_SYNC)});
+        feed_ask_for_syncs(synchrony->feed);
     }
     if (store_admit_write(host->store, 0) != STORE_REFUSED) {
         store_record_position(host->store);

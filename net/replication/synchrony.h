@@ -13,9 +13,6 @@
 
 #include "net/replication/replicas.h"
 
-// The argument of REPLCONF GETACK that also asks for a sync. Redis does not look at it.
-#define GETACK_SYNC "SYNC"
-
 struct synchrony {
     const struct replication_host *host;
     struct feed *feed;

@@ -41,13 +41,14 @@ class Confirmer(ManualReplica):
         self.report(self.receive())
 
 
-def run_held(server, *command):
+def run_held(server, *command, database=0):
     """Returns its client once the command has run, without the reply."""
     def calls():
         return info(server, "commandstats").get(f"cmdstat_{command[0].lower()}", "").split(",")[0]
 
     before = calls()
     client = server.connect()
+    assert client("SELECT", database) == OK
     client.send(*command)
     wait_until(lambda: calls() != before)
     return client

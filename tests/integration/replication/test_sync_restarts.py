@@ -6,7 +6,7 @@ import pytest
 
 from harness.client import OK, Status
 from harness.disk import flip, rewrite
-from harness.replication import catch_up, dump_of, follow, info, sync_counts
+from harness.replication import assert_copies, catch_up, dump_of, follow, info, sync_counts
 from harness.servers import wait_until
 from harness.synchronous import (Confirmer, answered, await_sync_replicas, run_held,
                                  write_confirmed)
@@ -113,6 +113,37 @@ def test_either_side_resumes_after_a_kill_although_messages_moved_the_stream(pri
     await_sync_replicas(primary, 1)
     assert sync_counts(primary) == (0, 2)
     assert primary.connect()("GETSET", "key", "third") == b"second"
+
+
+def test_a_replica_that_lacks_the_end_of_a_crashed_primarys_log_resumes(primary, replica):
+    writer = primary.connect()
+    assert writer("SELECT", 2) == writer("SET", "counter", 0) == OK
+    lsn = info(primary, "persistence")["wal_lsn"]
+    wait_until(lambda: marked_lsn(primary) >= lsn)
+    assert replica.connect()("CLIENT", "PAUSE", 60_000, "WRITE") == OK
+    for write in [("INCR", "counter"), ("SADD", "set", 1, 2, 3), ("SPOP", "set"),
+                  ("EVAL", "redis.call('INCR', 'a') redis.call('SELECT', 5) "
+                           "redis.call('SET', 'b', 1, 'EX', 1000)", 0), ("INCR", "counter")]:
+        run_held(primary, *write, database=2)
+    lsn = info(primary, "persistence")["wal_lsn"]
+    wait_until(lambda: info(primary, "persistence")["wal_durable_lsn"] >= lsn)
+    primary.kill()
+    client = replica.connect()
+    assert client.pipeline([("CLIENT", "KILL", "TYPE", "master"), ("CLIENT", "UNPAUSE")])[1] == OK
+    assert client.pipeline([("SELECT", 2), ("GET", "counter")]) == [OK, b"0"]
+    assert_copies(primary.start(), replica)
+    assert client("GET", "counter") == b"2"
+    assert sync_counts(primary) == (0, 1)
+
+
+def test_a_replica_takes_a_full_sync_where_the_log_lacks_a_part_of_the_stream(primary, replica):
+    replica.stop()
+    leave_unconfirmed(primary, "EVAL", "redis.call('INCR', 'a') redis.call('PUBLISH', 'b', 1)", 0)
+    primary.kill()
+    primary.start()
+    assert info(primary)["repl_backlog_histlen"] < 50  # only the request that ended the turn
+    assert_copies(primary, replica.start(replicaof=primary.address))
+    assert sync_counts(primary) == (1, 0)
 
 
 def lose_data(primary, how):

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 
+from harness.replication import assert_copies
 from harness.servers import wait_until
 
 from . import faults
@@ -83,6 +84,19 @@ def run_rounds(group, writers, run_round, options, report):
     return outcome
 
 
+def compare_copies(group, writers):
+    for writer in writers:
+        writer.stopping.set()
+    for writer in writers:
+        writer.join()
+    primary = group.settle()
+    for machine in group.machines:
+        machine.sentinel.stop()  # or a late order might close the connections that compare
+    for machine in group.with_nodes:
+        if machine is not primary:
+            assert_copies(primary.node, machine.node)
+
+
 def run(folder, options, report):
     """It changes the firewall, so the process must have a network namespace of its own."""
     promise = PROMISES[options.promise]
@@ -93,4 +107,6 @@ def run(folder, options, report):
         for writer in writers:
             group.callback(writer.stopping.set)
             writer.start()
-        return run_rounds(group, writers, promise.run_round, options, report)
+        outcome = run_rounds(group, writers, promise.run_round, options, report)
+        compare_copies(group, writers)
+        return outcome

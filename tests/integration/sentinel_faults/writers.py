@@ -4,7 +4,7 @@ import itertools
 import threading
 import time
 
-from harness.client import OK, Client, encode
+from harness.client import Client, encode
 
 PAUSE = 0.02
 BATCH = 4
@@ -24,16 +24,16 @@ class Writer(threading.Thread):
 
     def _write_batch(self, writer, reader):
         keys = [f"{self.machine.name}:{next(self.numbers)}" for _ in range(BATCH)]
-        writer.socket.sendall(b"".join(encode("SET", key, key) for key in keys))
+        # Unlike SET, this would show a write that has been applied twice.
+        writer.socket.sendall(b"".join(encode("APPEND", key, key) for key in keys))
         reply = reader.pipeline([("MULTI",), ("ROLE",), ("GET", keys[-1]), ("EXEC",)])[-1]
         if isinstance(reply, list) and reply[0][0] == b"master" and reply[1] == keys[-1].encode():
             self.seen.append(keys[-1])
-        replies = []
+        before = len(self.acknowledged)
         for key in keys:
-            replies.append(writer.read())
-            if replies[-1] == OK:
+            if isinstance(writer.read(), int):
                 self.acknowledged.append(key)
-        return OK in replies
+        return len(self.acknowledged) > before
 
     def run(self):
         address = self.machine.node.address
