@@ -129,7 +129,7 @@ static void describe_archives(struct buffer *text, const struct store *store, ui
     info_count(text, "archivers_running", status.archivers);
     info_count(text, "archive_lsn", status.lsn);
     info_count(text, "archive_lag_lsns", missing);
-    info_number(text, "archive_lag_ms", missing > 0 && age > 0 ? age : 0);
+    info_number(text, "archive_lag_ms", missing == 0 || age < 0 ? 0 : status.time > 0 ? age : -1);
     info_count(text, "archive_kept_bytes", status.kept_bytes);
     info_count(text, "archives_overrun", status.overrun);
     info_count(text, "archive_gaps", status.gaps);

@@ -12,7 +12,7 @@
 
 // Milliseconds, but for the counts.
 enum {
-    LOOK_PERIOD = 50,
+    LOOK_PERIOD = 100,
     // From one piece to the next. Each run of rclone costs a tenth of a second of processor time.
     FOLDER_PERIOD = 250,
     REMOTE_PERIOD = 750,
@@ -21,6 +21,9 @@ enum {
     UPKEEP_PERIOD = 60 * 1000,
     UPKEEP_PIECES = 64,
     FULL_LISTING_PERIOD = 60 * 60 * 1000,
+    LISTING_DELAY = 10 * 1000, // after which a listing must show an upload
+    WAITING_PERIOD = 25,
+    VOUCHING_PATIENCE = 2000,
     SYNC_PATIENCE = 30 * 1000,
     PARTING_PATIENCE = 5000,
     MAX_RACES = 20,
@@ -46,7 +49,9 @@ struct archiver {
     int64_t round_time;
     int64_t full_listing_time;
     uint64_t round_pieces;
-    uint64_t round_lsn;
+    // What had been archived at some earlier round.
+    uint64_t witnessed_lsn;
+    int64_t witness_time;
 };
 
 static void pause_until(const struct worker *worker, int64_t time) {
@@ -109,13 +114,14 @@ static void prepare_round(struct archiver *archiver, const struct worker *worker
     bool lists_all =
         !goes_on || (retain > 0 && now - archiver->full_listing_time >=
                                        shorten_to_retention(archiver, FULL_LISTING_PERIOD));
+    bool is_settled = now - archiver->witness_time >= LISTING_DELAY;
     archiver->upkeep = (struct upkeep){
         .destination = sender->destination,
         .workplace = path_join(archiver->scratch.path.text, "parts"),
         .timeline = sender->timeline,
         .horizon = retain > 0 ? clock_unix_milliseconds() - retain : NO_HORIZON,
         .includes_earlier = lists_all,
-        .expected_lsn = goes_on ? archiver->round_lsn : 0,
+        .expected_lsn = goes_on && is_settled ? archiver->witnessed_lsn : 0,
         .base = archiver->new_base,
     };
     archiver->upkeep.destination.worker = worker;
@@ -123,7 +129,10 @@ static void prepare_round(struct archiver *archiver, const struct worker *worker
     archiver->round_time = now;
     archiver->full_listing_time = lists_all ? now : archiver->full_listing_time;
     archiver->round_pieces = sender->tally.pieces;
-    archiver->round_lsn = sender->bookmark.position.lsn;
+    if (!goes_on || is_settled) {
+        archiver->witnessed_lsn = sender->bookmark.position.lsn;
+        archiver->witness_time = now;
+    }
 }
 
 static void take_results(struct archiver *archiver) {
@@ -140,7 +149,7 @@ static void take_results(struct archiver *archiver) {
                       "Something else has deleted from %s, or written to it",
                       timeline_name_format(&sender->timeline).text);
         sender->needs_listing = true;
-        archiver->round_lsn = 0;
+        archiver->witnessed_lsn = 0;
     }
 }
 
@@ -195,45 +204,44 @@ static bool step(struct archiver *archiver, struct goal *goal, enum sender_progr
     struct sender *sender = &archiver->sender;
     struct tail tail;
     int64_t timeline = sender->timeline.created;
-    bool had_listed = sender->has_timeline && !sender->needs_listing;
     bool ok =
         tail_open(&tail, sender->directory, error) && sender_step(sender, &tail, progress, error);
     if (sender->timeline.created != timeline) {
         file_close(&archiver->new_base.content);
-    } else if (ok && had_listed && sender->doubts == 0) {
+    } else if (ok && *progress != SENDER_UNSURE) {
         notice_base(archiver, &tail);
     }
     if (ok && goal != NULL && goal->timeline != sender->timeline.created) {
         ok = tail_find_end(&tail, &goal->lsn, error);
         goal->timeline = ok ? sender->timeline.created : 0;
-        *progress = SENDER_BEHIND;
     }
     tail_release(&tail);
     return ok;
 }
 
-// Sends every write that has been made, and waits for the server to sync the last of them.
+// Sends every write that has been made. The server vouches for the last of them a moment later, and
+// that is worth a short wait, as they then go in the same piece.
 static bool catch_up(struct archiver *archiver, int64_t patience, struct error *error) {
-    const struct sender *sender = &archiver->sender;
+    struct sender *sender = &archiver->sender;
     struct goal goal = {0};
-    int64_t deadline = 0;
+    int64_t idle_time = 0;
     for (int races = 0; worker_may_go_on(sender->destination.worker, error);) {
         enum sender_progress progress = SENDER_IDLE;
+        sender->awaited_lsn = idle_time < VOUCHING_PATIENCE ? goal.lsn : 0;
         if (!step(archiver, &goal, &progress, error)) {
             if (error->system_code != ENOENT || ++races > MAX_RACES) {
                 return false;
             }
-        } else if (progress != SENDER_BEHIND && sender->bookmark.position.lsn >= goal.lsn) {
+        } else if (progress != SENDER_UNSURE && sender->bookmark.position.lsn >= goal.lsn) {
             return true;
-        } else if (progress != SENDER_IDLE || deadline == 0) {
-            deadline = clock_steady_milliseconds() + patience;
-        } else if (clock_steady_milliseconds() < deadline) {
-            clock_sleep_microseconds(1000 * (int64_t)LOOK_PERIOD);
-        } else {
+        } else if (progress == SENDER_IDLE && idle_time >= patience) {
             return error_set(error, ERROR_SYSTEM,
                              "the archive ends at LSN %" PRIu64
                              ", because the server has not synced its log any further",
                              sender->bookmark.position.lsn);
+        } else if (progress == SENDER_IDLE) {
+            clock_sleep_microseconds(1000 * (int64_t)WAITING_PERIOD);
+            idle_time += WAITING_PERIOD;
         }
     }
     return false;
@@ -256,10 +264,10 @@ static int64_t rest_after(struct archiver *archiver, bool ok, enum sender_progre
     struct trouble *trouble = &archiver->sending_trouble;
     if (!ok) {
         note_trouble(archiver, trouble, error);
-        int64_t rest = 2 * trouble->count * LOOK_PERIOD;
+        int64_t rest = trouble->count * LOOK_PERIOD;
         return rest < LONGEST_RETRY_PERIOD ? rest : LONGEST_RETRY_PERIOD;
     }
-    if (progress == SENDER_BEHIND) {
+    if (progress == SENDER_BEHIND || progress == SENDER_UNSURE) {
         return 0;
     }
     if (trouble->told_time != 0) {

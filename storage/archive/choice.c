@@ -8,11 +8,18 @@ static bool is_same_store(const struct timeline *left, const struct timeline *ri
     return memcmp(&left->name.id, &right->name.id, sizeof left->name.id) == 0;
 }
 
+// A new timeline of a store starts from its oldest base, and takes a while to catch up.
+static bool is_behind(const struct timeline *newer, const struct timeline *older) {
+    return is_same_store(newer, older) && newer->range.last_lsn < older->range.last_lsn &&
+           newer->range.last_time < older->range.last_time;
+}
+
 static const struct timeline *choose_by_time(const struct inventory *inventory, int64_t time) {
     const struct timeline *chosen = NULL;
     for (size_t index = 0; index < inventory->count; index++) {
         const struct timeline *timeline = &inventory->timelines[index];
-        if (timeline->is_begun && (chosen == NULL || timeline->range.first_time <= time)) {
+        if (timeline->is_begun && (chosen == NULL || (timeline->range.first_time <= time &&
+                                                      !is_behind(timeline, chosen)))) {
             chosen = timeline;
             if (timeline->range.first_time <= time && time <= timeline->range.last_time) {
                 break;

@@ -1,6 +1,6 @@
 // Picks the timeline that has a moment.
 //
-//   no limit    the newest
+//   no limit    the newest, unless it has not caught up with an older one of its store
 //   a time      the oldest that has writes from before and after it, or else the newest that had
 //               begun by then
 //   an LSN      of the newest one's store, the newest that has it

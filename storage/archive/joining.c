@@ -19,6 +19,7 @@ struct joining {
     struct tally *tally;
     struct selection run; // small pieces that follow each other in one segment
     int joins;
+    struct error damage; // the first; it does not stop the other joins
 };
 
 static bool write_joined(const struct joining *joining, const struct selection *parts,
@@ -81,8 +82,11 @@ static bool end_run(struct joining *joining, bool is_finished, struct error *err
     }
     bool ok = parts.count < (is_finished ? PARTS_WHEN_FINISHED : PARTS_WHILE_GROWING) ||
               join(joining, &parts, error);
+    if (!ok && error->kind == ERROR_DAMAGED && joining->damage.kind == ERROR_NONE) {
+        joining->damage = *error;
+    }
     selection_release(&joining->run);
-    return ok;
+    return ok || error->kind == ERROR_DAMAGED;
 }
 
 static bool take_piece(struct joining *joining, struct item *piece, struct error *error) {
@@ -103,7 +107,8 @@ static bool take_piece(struct joining *joining, struct item *piece, struct error
 // at the end, it would pass for a shorter archive.
 bool joining_run(const struct destination *destination, const struct timeline *timeline,
                  const char *workplace, struct tally *tally, struct error *error) {
-    struct joining joining = {destination, timeline, workplace, tally, {0}, 0};
+    struct joining joining = {
+        .destination = destination, .timeline = timeline, .workplace = workplace, .tally = tally};
     struct chain chain = {0};
     bool ok = true;
     for (size_t index = 0; ok && index < timeline->bases.count; index++) {
@@ -120,5 +125,9 @@ bool joining_run(const struct destination *destination, const struct timeline *t
         ok = ok && end_run(&joining, false, error);
     }
     selection_release(&joining.run);
+    if (ok && joining.damage.kind != ERROR_NONE) {
+        *error = joining.damage;
+        return error_append(error, "BGREWRITEAOF makes a new base, which does not need that file");
+    }
     return ok;
 }

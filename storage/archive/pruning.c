@@ -22,22 +22,29 @@ static struct selection bases_before(const struct timeline *timeline, uint64_t l
     return selection;
 }
 
+// Whether `whole`, which starts no later, leads on from every state that `part` leads on from.
+static bool covers(const struct archive_file *whole, const struct archive_file *part) {
+    uint32_t mark = whole->start.lsn == part->start.lsn ? whole->start.mark : whole->end.mark;
+    return part->end.lsn <= whole->end.lsn && part->end.mark == whole->end.mark &&
+           part->start.mark == mark;
+}
+
 // A joined piece counts only once a listing has shown it. So it was there before its parts go, and
 // a reader that misses both in one listing finds it in the next.
 static struct selection needless_pieces(const struct timeline *timeline, uint64_t first_lsn,
                                         uint64_t tip_lsn) {
     struct selection selection = {0};
-    struct archive_position covered = {0};
+    struct archive_file furthest = {0};
     for (size_t index = 0; index < timeline->pieces.count; index++) {
         struct item *piece = &timeline->pieces.items[index];
         struct archive_position end = piece->file.end;
-        bool is_covered = end.lsn <= covered.lsn && end.mark == covered.mark;
+        bool is_covered = covers(&furthest, &piece->file);
         // The piece after the tip may be on its way.
         bool is_abandoned = piece->state == ITEM_UNFINISHED && piece->file.start.lsn < tip_lsn;
         if (piece->state != ITEM_GONE && (end.lsn <= first_lsn || is_covered || is_abandoned)) {
             selection_add(&selection, piece);
-        } else if (item_is_usable(piece) && end.lsn > covered.lsn) {
-            covered = end;
+        } else if (item_is_usable(piece) && end.lsn > furthest.end.lsn) {
+            furthest = piece->file;
         }
     }
     return selection;

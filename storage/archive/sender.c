@@ -229,7 +229,7 @@ static bool go_on(struct sender *sender, const struct tail *tail, enum sender_pr
     struct cutting cutting = {0};
     struct file content;
     bool ok = program_create_file(&content, error) &&
-              tail_cut(tail, &sender->bookmark, &content, &cutting, error);
+              tail_cut(tail, &sender->bookmark, sender->awaited_lsn, &content, &cutting, error);
     if (ok && (cutting.finding == TAIL_NOTHING || cutting.finding == TAIL_PIECE)) {
         sender->doubts = 0;
         *progress = cutting.has_more                ? SENDER_BEHIND
@@ -246,7 +246,7 @@ static bool go_on(struct sender *sender, const struct tail *tail, enum sender_pr
 
 bool sender_step(struct sender *sender, const struct tail *tail, enum sender_progress *progress,
                  struct error *error) {
-    *progress = SENDER_BEHIND;
+    *progress = SENDER_UNSURE;
     if (!claim_take(&sender->claim, error)) {
         return false;
     }

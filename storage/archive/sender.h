@@ -20,6 +20,7 @@ struct sender {
     struct logger logger;
     const char *directory;
     struct claim claim;
+    uint64_t awaited_lsn; // see tail_cut; may be set at any time
 
     bool has_listed;    // once
     bool needs_listing; // as an upload has failed, or someone else has been at the timeline
@@ -35,7 +36,9 @@ struct sender {
 enum sender_progress {
     SENDER_IDLE, // there was nothing to send
     SENDER_SENT,
-    SENDER_BEHIND, // call it again at once
+    // After these two, call it again at once.
+    SENDER_BEHIND,
+    SENDER_UNSURE, // it has yet to see the log go on from the bookmark
 };
 
 bool sender_step(struct sender *sender, const struct tail *tail, enum sender_progress *progress,

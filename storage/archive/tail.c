@@ -70,16 +70,6 @@ static bool walk_to_end(struct frame_walk *walk, struct reach *reach, struct err
     return true;
 }
 
-bool tail_find_end(const struct tail *tail, uint64_t *lsn, struct error *error) {
-    struct frame_walk walk;
-    struct reach reach = {0};
-    bool ok = open_walk(tail, tail->catalog.segments.count - 1, &walk, error) &&
-              walk_to_end(&walk, &reach, error);
-    frame_walk_close(&walk);
-    *lsn = reach.written;
-    return ok;
-}
-
 static bool fail_frame(const struct frame_walk *walk, struct error *error) {
     return error_set(error, ERROR_DAMAGED,
                      "%s, offset %" PRIu64 ": the log after LSN %" PRIu64 " is damaged or missing",
@@ -103,6 +93,16 @@ static bool check_end(const struct tail *tail, struct frame_walk *walk, struct e
     }
     walk->reader.window.length = 0;
     return frame_walk_next(walk, &frame, &found, error) && (found || fail_frame(walk, error));
+}
+
+bool tail_find_end(const struct tail *tail, uint64_t *lsn, struct error *error) {
+    struct frame_walk walk;
+    struct reach reach = {0};
+    bool ok = open_walk(tail, tail->catalog.segments.count - 1, &walk, error) &&
+              walk_to_end(&walk, &reach, error) && check_end(tail, &walk, error);
+    frame_walk_close(&walk);
+    *lsn = ok ? reach.written : UINT64_MAX;
+    return ok || error->kind == ERROR_DAMAGED;
 }
 
 // Leaves the walk where it was. Damage counts only once all that comes before it has been taken.
@@ -191,8 +191,9 @@ static bool copy_up_to(struct frame_walk *walk, uint64_t last, const struct file
     return ok;
 }
 
-static bool cut_segment(const struct tail *tail, size_t index, struct frame_walk *walk,
-                        const struct file *content, struct cutting *cutting, struct error *error) {
+static bool cut_segment(const struct tail *tail, size_t index, uint64_t awaited_lsn,
+                        struct frame_walk *walk, const struct file *content,
+                        struct cutting *cutting, struct error *error) {
     const struct wal_file_list *segments = &tail->catalog.segments;
     struct bookmark *next = &cutting->next;
     bool is_newest = index + 1 == segments->count;
@@ -209,14 +210,17 @@ static bool cut_segment(const struct tail *tail, size_t index, struct frame_walk
         cutting->finding = TAIL_DIVERGED;
         return true;
     }
+    if (reach.synced < awaited_lsn && awaited_lsn <= reach.written) {
+        return true;
+    }
     bool ok = copy_up_to(walk, reach.synced, content, cutting, error);
     cutting->has_more = !is_newest || reach.is_broken || next->position.lsn < reach.synced;
     cutting->is_drained = !cutting->has_more && next->position.lsn == reach.written;
     return ok;
 }
 
-static bool cut(const struct tail *tail, const struct file *content, struct cutting *cutting,
-                struct error *error) {
+static bool cut(const struct tail *tail, uint64_t awaited_lsn, const struct file *content,
+                struct cutting *cutting, struct error *error) {
     const struct wal_file_list *segments = &tail->catalog.segments;
     uint64_t lsn = cutting->next.position.lsn;
     size_t index = 0;
@@ -233,15 +237,15 @@ static bool cut(const struct tail *tail, const struct file *content, struct cutt
     }
     struct frame_walk walk;
     bool ok = open_walk(tail, index, &walk, error) &&
-              cut_segment(tail, index, &walk, content, cutting, error);
+              cut_segment(tail, index, awaited_lsn, &walk, content, cutting, error);
     frame_walk_close(&walk);
     return ok;
 }
 
-bool tail_cut(const struct tail *tail, const struct bookmark *bookmark, const struct file *content,
-              struct cutting *cutting, struct error *error) {
+bool tail_cut(const struct tail *tail, const struct bookmark *bookmark, uint64_t awaited_lsn,
+              const struct file *content, struct cutting *cutting, struct error *error) {
     *cutting = (struct cutting){.next = *bookmark};
-    if (cut(tail, content, cutting, error)) {
+    if (cut(tail, awaited_lsn, content, cutting, error)) {
         return true;
     }
     cutting->finding = TAIL_DAMAGED;

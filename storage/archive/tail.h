@@ -19,7 +19,7 @@ struct tail {
 // Release it also after a failure.
 bool tail_open(struct tail *tail, const char *directory, struct error *error);
 void tail_release(struct tail *tail);
-// The last unit that has been written, synced or not.
+// The last unit that has been written, synced or not; UINT64_MAX if damage hides that.
 bool tail_find_end(const struct tail *tail, uint64_t *lsn, struct error *error);
 
 // How far the archive has come. All but the position may be zero.
@@ -50,9 +50,10 @@ struct cutting {
     bool has_more;        // that can be cut at once
 };
 
-// Writes what follows the bookmark into the empty file `content`, as one piece.
-bool tail_cut(const struct tail *tail, const struct bookmark *bookmark, const struct file *content,
-              struct cutting *cutting, struct error *error);
+// Writes what follows the bookmark into the empty file `content`, as one piece. While the unit
+// `awaited_lsn` is written but not synced, it takes nothing from that segment.
+bool tail_cut(const struct tail *tail, const struct bookmark *bookmark, uint64_t awaited_lsn,
+              const struct file *content, struct cutting *cutting, struct error *error);
 
 // An open base, which a rewrite cannot take away. Its size and checksum are not measured yet.
 struct open_base {

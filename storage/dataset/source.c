@@ -1,6 +1,7 @@
 #include "storage/dataset/source.h"
 
 #include <errno.h>
+#include <fnmatch.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -271,6 +272,17 @@ static bool find_store(struct source *source, bool *found, struct error *error) 
     return ok;
 }
 
+// One base of an archive would pass for a dump. The tool reads an archive before it gets here.
+static bool refuse_archive_name(void *root, const char *name, struct error *error) {
+    return (fnmatch("timeline-[0-9]*-*-*", name, 0) != 0 &&
+            fnmatch("base-0[0-9]*-*-*-*-*.rdb", name, 0) != 0) ||
+           error_set(
+               error, ERROR_INVALID,
+               "%s holds files of an archive. Give `holdfast restore` the folder that has the "
+               "timeline-... folders, under their own names",
+               (const char *)root);
+}
+
 static bool open_folder(struct source *source, struct error *error) {
     struct path root = source->path;
     struct redis_names names = redis_names_default();
@@ -284,7 +296,8 @@ static bool open_folder(struct source *source, struct error *error) {
         return false;
     }
     if (files.aof.text[0] == '\0' && files.dump.text[0] == '\0' &&
-        !redis_folder_search(root.text, &files, error)) {
+        !(directory_visit(root.text, refuse_archive_name, root.text, error) &&
+          redis_folder_search(root.text, &files, error))) {
         return false;
     }
     if (files.aof.text[0] != '\0') {

@@ -9,8 +9,9 @@
 // Zeroed, it is closed.
 struct scratch {
     struct path path;
-    pid_t janitor;
-    int lifeline; // the janitor wakes when this is closed
+    bool is_open;
+    pid_t janitor; // or 0
+    int lifeline;  // the janitor wakes when this is closed
 };
 
 bool scratch_open(struct scratch *scratch, struct error *error);

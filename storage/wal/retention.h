@@ -34,7 +34,7 @@ struct archive_status {
     uint64_t overrun;   // archives whose next unit has been deleted
     uint64_t gaps;
     uint64_t lsn;
-    int64_t time;        // every write from before this is archived
+    int64_t time;        // every write from before this is archived; 0 if that is not known
     uint64_t kept_bytes; // of the segments before the oldest base
 };
 
