@@ -120,7 +120,9 @@ static void log_restoration(struct call *call, const struct entry *entry, unsign
     }
     int64_t expiry = entry_expiry(entry);
     struct digits digits;
-    CALL_LOG(call, SLICE("RESTORE"), call->arguments[1],
+    // Whoever reads the log can then tell a key that resharding has brought from a new one.
+    bool has_moved = (call->command->row->flags & COMMAND_ASKING) != 0;
+    CALL_LOG(call, has_moved ? SLICE("RESTORE-ASKING") : SLICE("RESTORE"), call->arguments[1],
              number_format_integer(expiry == NO_EXPIRY ? 0 : expiry, &digits), payload,
              SLICE("REPLACE"), SLICE("ABSTTL"));
     buffer_release(&encoded);

@@ -78,3 +78,19 @@ def test_the_server_must_prove_its_name(make_tls_server, certificates, source):
     assert server.connect()("DBSIZE") == 0
     tool.output("restore", source, "--into", by_name, *options, "--tls-server-name=holdfast.test")
     assert server.connect()("DBSIZE") == 2
+
+
+@pytest.mark.parametrize("reply, message", [
+    (b"HTTP/1.1 400\r\n", "does not answer like Redis"), (b"$-7\r\n", "does not answer like Redis"),
+    (b"$1\r\nlong\r\n", "does not answer like Redis"), (b"*1\r\n", "does not answer like Redis"),
+    (b"$9223372036854775807\r\n", "lost the connection"),
+    (b"-MOVED 1 ?:1\r\n", "which is not HOST:PORT"), (b"-ASK \r\n", "which is not HOST:PORT")])
+def test_a_reply_that_makes_no_sense_stops_the_work(reply, message):
+    with socket.create_server(("127.0.0.1", 0)) as listener, tool.started(
+            "restore", "-", "--into", "%s:%d" % listener.getsockname(),
+            stdin=tool.commands(("SET", "key", 1))) as process:
+        listener.settimeout(60)
+        with listener.accept()[0] as connection:
+            assert b"RESTORE" in connection.recv(1000)
+            connection.sendall(reply)
+        assert message in process.stderr.read().decode() and process.wait() == 2
