@@ -3,10 +3,11 @@
 # shellcheck disable=SC2034  # each script uses some of the lists
 
 BUILD_PACKAGES=(gcc libc6-dev make cmake liblmdb-dev liblz4-dev libev-dev libjemalloc-dev
-    libisal-dev liblzf-dev libssl-dev liblua5.1-0-dev libxxhash-dev)
+    libisal-dev liblzf-dev libssl-dev liblua5.1-0-dev libxxhash-dev libarchive-dev zlib1g-dev)
 TEST_PACKAGES=(libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis python3-rq
     redis-server redis-tools locales pkgconf dpkg-dev file groff-base prometheus-redis-exporter
-    nutcracker rclone nftables iproute2 openssl chromium chromium-driver python3-selenium)
+    nutcracker rclone nftables iproute2 openssl chromium chromium-driver python3-selenium
+    zstd xz-utils lz4 bzip2 zip)
 LINT_PACKAGES=(clang-format clang-tidy flake8 shellcheck binutils mypy python3-typeshed)
 FUZZ_PACKAGES=(clang libclang-rt-dev llvm libcmocka-dev)
 
