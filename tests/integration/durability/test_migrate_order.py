@@ -65,7 +65,7 @@ def test_restore_asking_is_answered_only_once_it_is_synced(make_server, disk, po
     assert server.connect()("GET", "copy") == b"v"
 
 
-def test_a_source_that_dies_before_the_target_has_synced_keeps_the_key(server, client, stalled_move):
+def test_a_source_that_dies_before_the_target_syncs_keeps_the_key(server, client, stalled_move):
     assert client("SET", "k", "v") == OK
     with stalled_move():
         assert client("SET", "other", 1) == OK
@@ -76,8 +76,8 @@ def test_a_source_that_dies_before_the_target_has_synced_keeps_the_key(server, c
 def test_whatever_could_change_a_moving_key_runs_after_the_move(server, client, stalled_move):
     requests = [[("RPUSH", "k", "plain")], [("MULTI",), ("RPUSH", "k", "queued"), ("EXEC",)],
                 [("EVAL", "return redis.call('rpush', 'k', 'undeclared')", 0)],
-                [("SELECT", 1), ("COPY", "elsewhere", "k", "DB", 2)], [("SWAPDB", 5, 6)]]
-    client.pipeline([("RPUSH", "k", "moved"), ("SELECT", 1), ("SET", "elsewhere", 1), ("SELECT", 0)])
+                [("SELECT", 1), ("COPY", "source", "k", "DB", 2)], [("SWAPDB", 5, 6)]]
+    client.pipeline([("RPUSH", "k", "moved"), ("SELECT", 1), ("SET", "source", 1), ("SELECT", 0)])
     popper, waiters = server.connect(), [server.connect() for _ in requests]
     popper.send("BLMOVE", "queue", "k", "LEFT", "RIGHT", 0)
     wait_for_blocked(client)
