@@ -144,16 +144,22 @@ class Bench:
         self.server.start()
         return self.connect()
 
-    def start_filled(self, count):
-        """Redis takes a dump only while it has no AOF, and then writes it as the AOF's base."""
+    def start_from_dump(self, count):
+        """Seconds to the first answer. Redis takes a dump only while it has no AOF."""
         dump = self.folder / f"{count}.rdb"
         if not dump.exists():
             write_dump(dump, count)
         self.close()
         self.server = self.kind(self.folder / self.name, **self.settings)
         os.link(dump, self.server.directory / "dump.rdb")
+        os.sync()
+        start = time.perf_counter()
         self.server.launch(appendonly="no")
         wait_until(lambda: self.get(key(0)), PATIENCE)
+        return time.perf_counter() - start
+
+    def start_filled(self, count):
+        self.start_from_dump(count)
         (self.server.directory / "dump.rdb").unlink()
         self.configure("appendonly", "yes")
         self.wait_for_rest()

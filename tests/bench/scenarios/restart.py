@@ -73,9 +73,19 @@ def growth(bench):
             times = restart(bench, bench.server.stop, keys)
             yield {Figure(f"First answer, {size}, clean stop", "ms", sooner=True, keys=keys,
                           at_least=850 if count == 10_000_000 else None): times.first * 1000,
-                   Figure(f"All in memory, {size}", "s", at_most=0.6, keys=keys): times.loaded,
+                   Figure(f"All in memory, {size}", "s", at_most=0.15, keys=keys): times.loaded,
                    Figure(f"Resident memory for each of {size}", "B"):
                    bench.resident_bytes() / keys}
+
+
+@scenario(runs=3)
+def first_start(bench):
+    """Redis only loads the dump. Holdfast also makes it a store."""
+    keys = bench.scaled(5_000_000)
+    while True:
+        seconds = bench.start_from_dump(keys)
+        bench.crash()
+        yield {Figure(f"First answer from a dump of {millions(keys)} keys", "s", at_most=1): seconds}
 
 
 def after_crashes(bench, keys):
