@@ -55,11 +55,11 @@ bool server_start(struct server *server, struct error *error) {
 static void destroy(struct server *server) {
     clients_release(&server->clients);
     listeners_close(server->listeners);
+    migrator_release(&server->migrator);
     cluster_close(server->cluster);
     replication_destroy(server->replication);
     tls_release(&server->tls);
     acl_destroy(server->acl);
-    migrator_release(&server->migrator);
     pubsub_release(&server->pubsub);
     blocking_destroy(server->blocking);
     latency_destroy(server->latency);

@@ -112,11 +112,16 @@ static struct bus *create(const struct bus_setup *setup) {
     return bus;
 }
 
+static bool may_have_keys(void *context, unsigned slot) {
+    const struct bus *bus = context;
+    return bus->host.may_have_keys(bus->host.context, slot);
+}
+
 static bool start_protocol(struct bus *bus, const struct bus_setup *setup, struct slice saved,
                            struct error *error) {
     struct gossip_setup protocol = {
         .settings = setup->settings.gossip,
-        .host = {bus, read_facts, notify, setup->host.logger},
+        .host = {bus, read_facts, notify, setup->host.logger, may_have_keys},
         .network = bus_connections_network(&bus->connections),
         .disk = {bus, save},
         .saved = saved,

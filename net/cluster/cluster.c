@@ -26,6 +26,11 @@ static void before_save(void *context) {
     sync_log(cluster);
 }
 
+static bool is_settled(void *context, struct slice key) {
+    const struct cluster *cluster = context;
+    return gossip_migrating_to(cluster->gossip, key_slot(key)) == NULL;
+}
+
 // An event may come in the middle of a transaction or a script, which must end in the role that it
 // began in.
 static void catch_up(struct cluster *cluster) {
@@ -34,6 +39,7 @@ static void catch_up(struct cluster *cluster) {
         return;
     }
     cluster->is_outdated = false;
+    doubts_prune(&cluster->doubts, is_settled, cluster);
     router_dismiss_strays(&cluster->router, host->clients, &cluster->pubsub->topics);
     bool was_replica = host->conditions->is_replica;
     role_take(&cluster->role);
@@ -85,6 +91,12 @@ static void notify(void *context, const struct gossip_event *event) {
 static struct gossip_facts facts(void *context) {
     const struct cluster *cluster = context;
     return role_facts(&cluster->role);
+}
+
+static bool may_have_keys(void *context, unsigned slot) {
+    const struct replication_host *host = &((const struct cluster *)context)->host;
+    return store_is_warming_up(host->store) ||
+           slot_key_count(&host->engine->databases[0], slot) > 0;
 }
 
 void cluster_poll(struct cluster *cluster) {
@@ -244,7 +256,11 @@ static bool open_bus(struct cluster *cluster, struct error *error) {
         .tls = host->tls,
         .network = &host->settings->network,
         .nodes_path = host->settings->cluster.file,
-        .host = {.context = cluster, .facts = facts, .notify = notify, .logger = host->logger},
+        .host = {.context = cluster,
+                 .facts = facts,
+                 .notify = notify,
+                 .may_have_keys = may_have_keys,
+                 .logger = host->logger},
         .before_save = before_save,
         .settings = settings_for_bus(cluster),
     };
@@ -269,8 +285,14 @@ struct cluster *cluster_open(const struct replication_host *host, struct pubsub 
     role_init(&cluster->role, &cluster->host, cluster->gossip);
     cluster->leftovers = (struct leftovers){.host = &cluster->host, .gossip = cluster->gossip};
     leftovers_take_stock(&cluster->leftovers);
-    cluster->router = (struct router){
-        .settings = host->settings, .gossip = cluster->gossip, .conditions = host->conditions};
+    doubts_init(&cluster->doubts,
+                settings_for_store(host->settings).memory_only ? NULL : host->settings->directory,
+                &host->engine->settings.rules.seed, &host->logger);
+    doubts_prune(&cluster->doubts, is_settled, cluster);
+    cluster->router = (struct router){.settings = host->settings,
+                                      .gossip = cluster->gossip,
+                                      .conditions = host->conditions,
+                                      .doubts = &cluster->doubts};
     return cluster;
 }
 
@@ -286,6 +308,7 @@ bool cluster_start(struct cluster *cluster, struct replication *replication, str
 void cluster_close(struct cluster *cluster) {
     if (cluster != NULL) {
         bus_close(cluster->bus);
+        doubts_release(&cluster->doubts);
         outbox_release(&cluster->outbox);
         memory_free(cluster);
     }

@@ -18,6 +18,7 @@ enum verdict {
     VERDICT_MOVED,
     VERDICT_ASK,
     VERDICT_SPLIT, // the keys are on both ends of a move
+    VERDICT_DOUBTED,
     VERDICT_CROSS_SLOT,
     VERDICT_UNOWNED,
     VERDICT_DOWN,
@@ -27,6 +28,7 @@ enum verdict {
 // What is known of the keys of one command or transaction.
 struct survey {
     const struct gossip *gossip;
+    const struct doubts *doubts;
     const struct call *call;
     const struct slice *arguments; // of the command that is being visited
     int slot;
@@ -36,8 +38,9 @@ struct survey {
     bool is_importing;
     bool has_other_slot;
     bool has_other_key;
-    bool has_present_key; // these two only while the slot moves
+    bool has_present_key; // these three only while the slot moves
     bool has_absent_key;
+    bool has_doubted_key;
 };
 
 const char *router_endpoint(const struct router *router, const struct gossip_node *node) {
@@ -95,6 +98,7 @@ static void note_key(void *context, size_t index, uint32_t key_flags) {
         (key_flags & KEY_NOT_KEY) == 0) {
         *(is_present(survey->call, key) ? &survey->has_present_key : &survey->has_absent_key) =
             true;
+        survey->has_doubted_key |= doubts_have(survey->doubts, key);
     }
 }
 
@@ -114,7 +118,8 @@ static bool runs_queue(const struct command *command) {
 
 static struct survey survey_keys(const struct router *router, const struct call *call) {
     const struct transaction *transaction = &call->session->transaction;
-    struct survey survey = {.gossip = router->gossip, .call = call, .slot = NO_SLOT};
+    struct survey survey = {
+        .gossip = router->gossip, .doubts = router->doubts, .call = call, .slot = NO_SLOT};
     if (!runs_queue(call->command)) {
         note_command(&survey, call->command, call->count, call->arguments);
         return survey;
@@ -149,6 +154,12 @@ static bool writes(const struct call *call) {
     return command_writes(call->engine, call->command, call->count, call->arguments);
 }
 
+// A script is refused before it begins, and not in the middle.
+static bool may_write(const struct call *call) {
+    return writes(call) ||
+           (session_flags_to_run(call->session, call->command) & COMMAND_MAY_WRITE) != 0;
+}
+
 static bool is_for_shard_channels(const struct command *command) {
     return (command->row->flags & COMMAND_PUBSUB) != 0;
 }
@@ -177,6 +188,9 @@ static enum verdict judge_place(const struct router *router, const struct survey
     }
     if (survey->is_migrating && survey->has_absent_key) {
         return survey->has_present_key ? VERDICT_SPLIT : VERDICT_ASK;
+    }
+    if (survey->is_migrating && survey->has_doubted_key && may_write(call)) {
+        return VERDICT_DOUBTED;
     }
     if (survey->is_importing &&
         (client->is_asking || (call->command->row->flags & COMMAND_ASKING) != 0)) {
@@ -222,6 +236,9 @@ static const char *phrase(struct router *router, enum verdict verdict, unsigned 
         return redirect(router, "ASK", slot, gossip_migrating_to(router->gossip, slot), client);
     case VERDICT_SPLIT:
         return "TRYAGAIN Multiple keys request during rehashing of slot";
+    case VERDICT_DOUBTED:
+        return "TRYAGAIN A move of this key was cut short, so it is read-only until `redis-cli "
+               "--cluster fix` has run";
     case VERDICT_CROSS_SLOT:
         return "CROSSSLOT Keys in request don't hash to the same slot";
     case VERDICT_UNOWNED:

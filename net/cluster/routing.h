@@ -4,12 +4,14 @@
 #include "net/connection/topics.h"
 #include "net/gossip/gossip.h"
 #include "net/serving/blocking.h"
+#include "net/serving/doubts.h"
 
-// The owner sets the first three fields, and zeroes the rest.
+// The owner sets the first four fields, and zeroes the rest.
 struct router {
     const struct settings *settings;
     const struct gossip *gossip;
     const struct conditions *conditions;
+    const struct doubts *doubts;
     int request_slot; // of the running request's keys so far, or -1
     char text[NODE_HOSTNAME_SIZE + 32];
 };

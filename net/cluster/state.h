@@ -18,6 +18,7 @@ struct cluster {
     struct router router;
     struct role role;
     struct leftovers leftovers;
+    struct doubts doubts;
     struct outbox outbox;
     bool is_outdated; // the server has yet to act on a change in the cluster
     bool must_empty;  // CLUSTER RESET has ended its time as a replica

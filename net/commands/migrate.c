@@ -1,4 +1,5 @@
 // MIGRATE: sends keys to another server with RESTORE. serving/migration.h does the work.
+#include "net/cluster/state.h"
 #include "net/commands/families.h"
 #include "net/commands/services.h"
 
@@ -58,7 +59,8 @@ static void migrate_command(struct call *call) {
     struct migration_order order = {.destination = {.host = call->arguments[1],
                                                     .port = call->arguments[2],
                                                     .credentials = {SLICE("AUTH")}},
-                                    .is_for_cluster = services->settings->cluster.is_enabled,
+                                    .doubts = services->cluster != NULL ? &services->cluster->doubts
+                                                                        : NULL,
                                     .keys = &call->arguments[3],
                                     .key_count = 1};
     struct destination *destination = &order.destination;

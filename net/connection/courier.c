@@ -50,19 +50,28 @@ static bool reach(struct courier *courier, const struct route *route,
             greet(&courier->peer, destination, error));
 }
 
+static bool hand_over(struct peer *peer, const struct shipment *shipment, struct error *error) {
+    for (size_t index = 0; index < shipment->count; index++) {
+        shipment->fates[index] = FATE_UNKNOWN;
+    }
+    return peer_send(peer, buffer_slice(&shipment->commands), error);
+}
+
 static bool collect_answers(struct peer *peer, const struct shipment *shipment,
                             struct error *error) {
     bool ok = true;
     for (size_t index = 0; index < shipment->count; index++) {
         struct error failure;
-        shipment->is_taken[index] = peer_read_status(peer, &failure);
-        if (!shipment->is_taken[index]) {
-            *error = ok ? failure : *error;
-            ok = false;
-            if (failure.kind == ERROR_SYSTEM) {
-                break;
-            }
+        if (peer_read_status(peer, &failure)) {
+            shipment->fates[index] = FATE_TAKEN;
+            continue;
         }
+        *error = ok ? failure : *error;
+        ok = false;
+        if (failure.kind == ERROR_SYSTEM) {
+            break;
+        }
+        shipment->fates[index] = FATE_NOT_TAKEN;
     }
     return ok;
 }
@@ -71,7 +80,7 @@ bool courier_deliver(struct courier *courier, const struct route *route,
                      const struct destination *destination, const struct shipment *shipment,
                      const struct worker *worker, struct error *error) {
     bool ok = reach(courier, route, destination, worker, error) &&
-              peer_send(&courier->peer, buffer_slice(&shipment->commands), error) &&
+              hand_over(&courier->peer, shipment, error) &&
               collect_answers(&courier->peer, shipment, error);
     if (!ok) {
         courier_hang_up(courier);

@@ -13,10 +13,16 @@ struct destination {
     int64_t timeout;             // milliseconds without progress
 };
 
+enum fate {
+    FATE_NOT_TAKEN, // it was refused, or never left
+    FATE_UNKNOWN,
+    FATE_TAKEN,
+};
+
 struct shipment {
     struct buffer commands; // each is answered with a status or an error
     size_t count;
-    bool *is_taken; // for each command; the caller gives it zeroed
+    enum fate *fates; // of each command; the caller gives them zeroed
 };
 
 // Zeroed, it has no connection.

@@ -33,6 +33,14 @@ static void accept_loss(struct gossip *gossip, struct gossip_node *winner,
     }
 }
 
+// The target of an unfinished move can claim the slot, as `redis-cli --cluster fix` has it do. The
+// keys that are left here are the only copies, so they stay, and the slot is open for `fix` to see.
+static bool has_unmoved_keys(const struct gossip *gossip, unsigned slot,
+                             const struct gossip_node *claimant) {
+    return gossip->migrating_to[slot] == claimant && gossip->host.may_have_keys != NULL &&
+           gossip->host.may_have_keys(gossip->host.context, slot);
+}
+
 static void take_slots(struct gossip *gossip, struct gossip_node *claimant,
                        const struct claim *claim, const struct slot_set *wanted) {
     const struct gossip_node *shard = node_shard(gossip->myself);
@@ -41,7 +49,9 @@ static void take_slots(struct gossip *gossip, struct gossip_node *claimant,
         if (!wins_slot(gossip, slot, claim->epoch)) {
             continue;
         }
-        if (gossip->owners[slot] == shard) {
+        if (has_unmoved_keys(gossip, slot, claimant)) {
+            slot_table_set_moves(gossip, slot, NULL, claimant);
+        } else if (gossip->owners[slot] == shard) {
             slot_set_add(&taken, slot);
             slot_table_set_moves(gossip, slot, NULL, NULL);
         }

@@ -61,6 +61,7 @@ struct gossip_host {
     struct gossip_facts (*facts)(void *context);
     void (*notify)(void *context, const struct gossip_event *event);
     struct logger logger;
+    bool (*may_have_keys)(void *context, unsigned slot); // NULL for a host without keys
 };
 
 // The sockets. How a link fares comes back through net/gossip/network.h.

@@ -53,12 +53,31 @@ void consignment_init(struct consignment *consignment, struct database *database
     }
 }
 
+static bool leaves_doubts(const struct consignment *consignment) {
+    return consignment->order.doubts != NULL && !consignment->order.keeps_keys;
+}
+
+static void update_doubts(struct consignment *consignment) {
+    for (size_t index = 0; index < consignment->packed.count; index++) {
+        struct slice key = consignment->packed.items[index];
+        if (database_locate(consignment->database, key) == NULL) {
+            doubts_remove(consignment->order.doubts, key);
+        } else if (consignment->shipment.fates[index] != FATE_NOT_TAKEN) {
+            doubts_add(consignment->order.doubts, key);
+        }
+    }
+}
+
 void consignment_release(struct consignment *consignment) {
+    if (leaves_doubts(consignment)) {
+        update_doubts(consignment);
+    }
     dict_clear(&consignment->names, NULL);
     tls_release(&consignment->tls);
     argument_list_release(&consignment->packed);
     buffer_release(&consignment->shipment.commands);
-    memory_free(consignment->shipment.is_taken);
+    memory_free(consignment->shipment.fates);
+    buffer_release(&consignment->note);
     memory_free(consignment->words);
 }
 
@@ -73,7 +92,7 @@ static void pack_key(struct consignment *consignment, struct slice key) {
     struct buffer payload = {0};
     rdb_envelope_dump(entry, &payload);
     struct slice command[] = {
-        consignment->order.is_for_cluster ? SLICE("RESTORE-ASKING") : SLICE("RESTORE"), key,
+        consignment->order.doubts != NULL ? SLICE("RESTORE-ASKING") : SLICE("RESTORE"), key,
         number_format_integer(entry_expiry(entry) == NO_EXPIRY ? 0 : left + (left == 0), &digits),
         buffer_slice(&payload), SLICE("REPLACE")};
     resp_append_command(&consignment->shipment.commands, 4 + consignment->order.replaces, command);
@@ -86,19 +105,25 @@ bool consignment_pack(struct consignment *consignment) {
         pack_key(consignment, consignment->order.keys[index]);
     }
     consignment->shipment.count = consignment->packed.count;
-    consignment->shipment.is_taken =
-        memory_allocate_zeroed(consignment->order.key_count, sizeof(bool));
+    consignment->shipment.fates =
+        memory_allocate_zeroed(consignment->packed.count, sizeof(enum fate));
+    if (leaves_doubts(consignment)) {
+        doubts_prepare_note(consignment->order.doubts, &consignment->packed, &consignment->note);
+    }
     return consignment->packed.count > 0;
 }
 
 bool consignment_send(struct consignment *consignment, struct courier *courier,
                       const struct worker *worker, struct error *error) {
-    return courier_deliver(courier, &consignment->route, &consignment->order.destination,
+    return (!leaves_doubts(consignment) ||
+            doubts_write_note(consignment->order.doubts, buffer_slice(&consignment->note),
+                              error)) &&
+           courier_deliver(courier, &consignment->route, &consignment->order.destination,
                            &consignment->shipment, worker, error);
 }
 
 static bool is_to_be_deleted(const struct consignment *consignment, size_t index) {
-    return consignment->shipment.is_taken[index] && !consignment->order.keeps_keys;
+    return consignment->shipment.fates[index] == FATE_TAKEN && !consignment->order.keeps_keys;
 }
 
 size_t consignment_deletion_size(const struct consignment *consignment) {

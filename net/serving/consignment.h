@@ -3,12 +3,13 @@
 
 #include "engine/keyspace/database.h"
 #include "net/connection/courier.h"
+#include "net/serving/doubts.h"
 
 struct migration_order {
     struct destination destination;
     bool keeps_keys;
     bool replaces;
-    bool is_for_cluster;
+    struct doubts *doubts; // NULL outside a cluster
     const struct slice *keys;
     size_t key_count;
 };
@@ -23,11 +24,13 @@ struct consignment {
     struct route route;
     struct argument_list packed; // the key of each command in the shipment
     struct shipment shipment;
+    struct buffer note; // see doubts.h
 };
 
 // Copies the order and the route.
 void consignment_init(struct consignment *consignment, struct database *database,
                       const struct migration_order *order, const struct route *route);
+// In a cluster it leaves a doubt about each key that is still here and may have arrived.
 void consignment_release(struct consignment *consignment);
 
 // Takes the values as they are now. Returns whether any of the keys exists.

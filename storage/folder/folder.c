@@ -6,6 +6,7 @@
 #include "engine/base/number.h"
 #include "storage/folder/confirmed_mark.h"
 #include "storage/folder/ledger.h"
+#include "storage/folder/moving_note.h"
 #include "storage/folder/replacement.h"
 #include "storage/folder/subfolder.h"
 
@@ -69,7 +70,8 @@ bool folder_reserves_name(struct slice name) {
     return slice_is(name, "wal") || slice_is(name, "snapshot") || slice_is(name, "holdfast.lock") ||
            slice_is(name, "wal.tmp") || slice_is(name, "snapshot.tmp") ||
            slice_is(name, LEDGER_NAME) || slice_is(name, LEDGER_NAME ".tmp") ||
-           slice_is(name, CONFIRMED_MARK_NAME) || replacement_reserves_name(name);
+           slice_is(name, CONFIRMED_MARK_NAME) || slice_is(name, MOVING_NOTE_NAME) ||
+           replacement_reserves_name(name);
 }
 
 static bool find_subfolder(const char *path, bool *exists, struct error *error) {

@@ -67,7 +67,8 @@ static void start(struct machine *machine) {
     struct world *world = machine->world;
     struct gossip_setup setup = {
         .settings = world->settings,
-        .host = {machine, read_facts, notify, {machine, world->plan.is_traced ? trace : NULL}},
+        .host = {machine, read_facts, notify,
+                 .logger = {machine, world->plan.is_traced ? trace : NULL}},
         .network = wires_network(machine),
         .disk = {machine, save},
         .seed = random_next(&world->random),
