@@ -18,8 +18,7 @@ static const struct {
     const char *magic;
     const char *description;
 } lookalikes[] = {
-    {"\x1f\x8b", "is compressed with gzip; unpack it with gunzip, or pipe it in: "
-                 "zcat FILE | holdfast VERB -"},
+    {"\x1f\x8b", "is compressed with gzip; unpack it first"},
     {"\x28\xb5\x2f\xfd", "is compressed with zstd; unpack it first"},
     {"\xfd\x37zXZ", "is compressed with xz; unpack it first"},
     {"BZh", "is compressed with bzip2; unpack it first"},

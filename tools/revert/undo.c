@@ -5,6 +5,7 @@
 #include "engine/codec/rdb_envelope.h"
 #include "storage/system/clock.h"
 #include "tools/console/console.h"
+#include "tools/revert/stream_guard.h"
 
 enum {
     BATCH_KEYS = 512,
@@ -16,6 +17,7 @@ struct batch_item {
     struct step step;
     struct text *key; // NULL once the item is settled
     struct key_state live;
+    struct stream_mark mark;
     unsigned disturbances; // of a transaction with this key alone
 };
 
@@ -45,6 +47,11 @@ static bool is_watching(const struct batch *batch) {
     return batch->is_real && !batch->job->is_forced;
 }
 
+static bool is_guarded(const struct batch *batch, const struct batch_item *item) {
+    return is_watching(batch) && item->step.after.exists &&
+           item->step.after.content == RDB_CONTENT_STREAM;
+}
+
 static bool settle(struct batch *batch, struct batch_item *item, struct error *error) {
     const struct undo_job *job = batch->job;
     struct slice key = text_slice(item->key);
@@ -58,11 +65,15 @@ static bool settle(struct batch *batch, struct batch_item *item, struct error *e
 
 // ---- Requests and answers ----
 
-static void request(const struct attempt *attempt, struct slice command, const struct text *key) {
-    struct slice arguments[] = {command, key != NULL ? text_slice(key) : SLICE("")};
+static void request_asking(const struct attempt *attempt) {
     if (attempt->route.needs_asking) {
         CONNECTION_REQUEST(attempt->connection, SLICE("ASKING"));
     }
+}
+
+static void request(const struct attempt *attempt, struct slice command, const struct text *key) {
+    struct slice arguments[] = {command, key != NULL ? text_slice(key) : SLICE("")};
+    request_asking(attempt);
     resp_append_command(&attempt->connection->requests, key != NULL ? 2 : 1, arguments);
 }
 
@@ -117,10 +128,24 @@ static void read_dump(const struct attempt *attempt, struct batch_item *item, st
     }
 }
 
+static bool take_mark(struct attempt *attempt, struct batch_item *item, struct error *error) {
+    struct answer answer;
+    if (!take_requested(attempt, "EVAL", '$', &answer, error)) {
+        return false;
+    }
+    if (!attempt->is_redirected && answer.number != sizeof item->mark.digits) {
+        return connection_fail_refused(attempt->connection, "EVAL", &answer, error);
+    }
+    memcpy(item->mark.digits, answer.text.data,
+           size_min(answer.text.length, sizeof item->mark.digits));
+    return true;
+}
+
 static bool take_key(struct attempt *attempt, struct batch_item *item, struct error *error) {
     struct answer answer;
     struct answer expiry;
     if ((is_watching(attempt->batch) && !take_requested(attempt, "WATCH", '+', &answer, error)) ||
+        (is_guarded(attempt->batch, item) && !take_mark(attempt, item, error)) ||
         !take_requested(attempt, "PEXPIRETIME", ':', &expiry, error) ||
         !take_requested(attempt, "DUMP", '$', &answer, error)) {
         return false;
@@ -140,6 +165,10 @@ static bool read_keys(struct attempt *attempt, struct error *error) {
         const struct text *key = batch->items[index].key;
         if (is_watching(batch)) {
             request(attempt, SLICE("WATCH"), key);
+        }
+        if (is_guarded(batch, &batch->items[index])) {
+            request_asking(attempt);
+            stream_guard_ask(&attempt->connection->requests, text_slice(key));
         }
         request(attempt, SLICE("PEXPIRETIME"), key);
         request(attempt, SLICE("DUMP"), key);
@@ -183,20 +212,26 @@ static bool decide(struct attempt *attempt, size_t *changes, struct error *error
 
 static bool queue_change(const struct attempt *attempt, const struct batch_item *item,
                          struct error *error) {
-    struct slice key = text_slice(item->key);
-    struct slice dump;
+    struct buffer *requests = &attempt->connection->requests;
     struct digits digits;
+    struct slice dump = SLICE("");
     int64_t expiry = item->step.before.expiry;
-    if (item->step.action == ACTION_DELETE) {
-        CONNECTION_REQUEST(attempt->connection, SLICE("DEL"), key);
-        return true;
-    }
-    if (!plan_read_value(attempt->batch->job->plan, &item->step, &dump, error)) {
+    bool deletes = item->step.action == ACTION_DELETE;
+    if (!deletes && !plan_read_value(attempt->batch->job->plan, &item->step, &dump, error)) {
         return false;
     }
-    CONNECTION_REQUEST(attempt->connection, SLICE("RESTORE"), key,
-                       number_format_integer(expiry == NO_EXPIRY ? 0 : expiry, &digits), dump,
-                       SLICE("REPLACE"), SLICE("ABSTTL"));
+    struct slice command[] = {deletes ? SLICE("DEL") : SLICE("RESTORE"),
+                              text_slice(item->key),
+                              number_format_integer(expiry == NO_EXPIRY ? 0 : expiry, &digits),
+                              dump,
+                              SLICE("REPLACE"),
+                              SLICE("ABSTTL")};
+    size_t count = deletes ? 2 : COUNT_OF(command);
+    if (is_guarded(attempt->batch, item)) {
+        stream_guard_run(requests, &item->mark, count, command);
+    } else {
+        resp_append_command(requests, count, command);
+    }
     return true;
 }
 
@@ -212,6 +247,10 @@ static bool take_results(struct attempt *attempt, struct error *error) {
         }
         if (!connection_read(attempt->connection, &answer, error)) {
             return false;
+        }
+        if (answer.type == '$' && is_guarded(attempt->batch, item)) {
+            attempt->is_disturbed = true;
+            continue;
         }
         struct error *first = ok ? error : &later;
         ok = (answer.type == '+' || answer.type == ':'

@@ -132,15 +132,16 @@ def test_a_revert_reaches_every_node_in_the_middle_of_a_reshard(cluster, tmp_pat
     keys = [*(f"key:{n}" for n in range(60)), *(tag + name for name in "abcdef")]
     window = [*(("SET", key, "bad") for key in [*keys, tag + "new"]), ("DEL", tag + "e")]
     source = tmp_path / "source.aof"
+    window += [("XADD", tag + "stream", "1-1", "bad", 1)]
     source.write_bytes(tool.commands(*(("SET", key, "good") for key in keys), *window))
     tool.output("restore", source, "--into", cluster.nodes[0].endpoint)
     for key in "key:7", tag + "b", tag + "f":
         assert cluster("SET", key, "later") == OK
-    with resharding(cluster, tag, [tag + "a", tag + "b", tag + "new"]):
+    with resharding(cluster, tag, [tag + "a", tag + "b", tag + "new", tag + "stream"]):
         report = tool.report("revert", source, "--since-lsn", len(keys) + 1, "--until-lsn",
                              len(keys) + len(window), "--into", cluster.nodes[3].endpoint, "--yes",
                              status=1)
-        assert (report["restored"], report["deleted"], report["left"]) == (len(keys) - 3, 1, 3)
+        assert (report["restored"], report["deleted"], report["left"]) == (len(keys) - 3, 2, 3)
         assert sum(node("DBSIZE") for node in cluster.nodes) == len(keys)
         assert [key for key in keys if cluster("GET", key) != b"good"] == [
             "key:7", tag + "b", tag + "f"]

@@ -16,7 +16,7 @@ from harness.client import NULL_ARRAY, OK, Client
 from harness.data import assert_same_data, read_all
 from harness.disk import NO_BACKGROUND_JOBS, checkpoint, rewrite
 from harness.relay import Relay
-from harness.servers import BUILD, TOOL_PROGRAM, Redis, wait_until
+from harness.servers import BUILD, TOOL_PROGRAM, Holdfast, Redis, wait_until
 from harness.tool import FAR_FUTURE, feed
 from workload.draw import SMALL_THRESHOLDS, Draw
 
@@ -214,19 +214,16 @@ def test_the_server_shows_the_writes_that_an_older_backup_lacks(server, tmp_path
 
 
 def test_expiries_and_cached_counts_are_no_later_writes(server, client):
-    def expire_soon(*keys):
-        return [("PEXPIRE", key, 1) for key in keys]
-
     client("DEBUG", "SET-ACTIVE-EXPIRE", 0)
     soon = int(time.time() * 1000) + 300
     before = [*sets(doomed=1, deleted=1), ("PFADD", "visitors", "a"),
               ("HSET", "hash", "brief", 1, "kept", 1), ("HSET", "timed", "field", 1),
               ("HPEXPIREAT", "timed", FAR_FUTURE, "FIELDS", 1, "field")]
     expected = read_all(feed(server, before))
-    window = deploy(server, [("SET", "session", 1, "PXAT", soon), ("SET", "brief", 1, "PXAT", soon)],
-                    [("SET", "session", 2), ("PFADD", "visitors", "bot"), *expire_soon("doomed"),
-                     ("PEXPIREAT", "deleted", FAR_FUTURE), ("HPERSIST", "timed", "FIELDS", 1, "field"),
-                     ("HPEXPIRE", "hash", 1, "FIELDS", 1, "brief")])
+    window = deploy(server, [("SET", key, 1, "PXAT", soon) for key in ("session", "brief")], [
+        ("SET", "session", 2), ("PFADD", "visitors", "bot"), ("PEXPIRE", "doomed", 1),
+        ("PEXPIREAT", "deleted", FAR_FUTURE), ("HPERSIST", "timed", "FIELDS", 1, "field"),
+        ("HPEXPIRE", "hash", 1, "FIELDS", 1, "brief")])
     wait_until(lambda: time.time() * 1000 > soon + 1 and client("GET", "doomed") is None)
     assert client.pipeline([("HGET", "hash", "brief"), ("PFCOUNT", "visitors"), ("GET", "brief"),
                             ("DEL", "deleted")]) == [None, 2, None, 1]
@@ -417,3 +414,23 @@ def test_a_lagging_archive_is_a_source_across_rewrites(server, tmp_path):
                      "--key", "c", "--force", source=tmp_path / "archive")
     assert by_time["restored"] == 1
     assert strings(server) == {"a": "1", "b": "2", "c": "1", "d": "1"}
+
+
+@pytest.mark.parametrize("kind", [Holdfast, Redis])
+def test_a_change_of_a_streams_groups_that_races_the_revert_is_kept(make_server, tmp_path, kind):
+    """WATCH notices none of these. The last changes nothing."""
+    target = make_server(kind).start()
+    log = [*STREAM[:3], ("XCLAIM", "events", "group", "ann", 0, "1-1", "TIME", 5, "RETRYCOUNT", 1,
+                         "FORCE"), ("XADD", "events", "3-1", "bad", 3)]
+    (source := tmp_path / "source.aof").write_bytes(tool.commands(*log))
+    for race, length in [
+            (("XACK", "events", "group", "1-1"), 3), (("XSETID", "events", "9-9"), 3),
+            (("XREADGROUP", "GROUP", "group", "ann", "STREAMS", "events", ">"), 3),
+            (("XCLAIM", "events", "group", "ann", 0, "1-1"), 3),
+            (("XGROUP", "CREATECONSUMER", "events", "group", "bob"), 3),
+            (("XREADGROUP", "GROUP", "group", "ann", "STREAMS", "events", "3-1"), 2)]:
+        feed(target, [("FLUSHALL",), *log])
+        with Relay(target, lambda command: command[0] != b"EXEC" or feed(target, [race])) as relay:
+            report = revert(target, "--since-lsn", 5, "--until-lsn", 5, source=source, into=relay,
+                            status=length - 2)
+        assert (report["left"], target.connect()("XLEN", "events")) == (length - 2, length), race
