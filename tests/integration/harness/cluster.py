@@ -4,7 +4,10 @@ import binascii
 import functools
 import itertools
 import subprocess
+import threading
 from dataclasses import dataclass
+
+from redis.cluster import ClusterNode, RedisCluster
 
 from .client import OK, Error, to_bytes
 from .replication import REDIS_PRIMARY
@@ -251,3 +254,62 @@ def manage(*arguments, check=True):
         stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=120)
     assert not check or result.returncode == 0, result.stdout
     return result.stdout
+
+
+class Writer(threading.Thread):
+    """While the block lasts, it writes new keys and raises counters through redis-py's cluster
+    client, one command at a time. Any error that reaches the application fails the block."""
+
+    def __init__(self, *nodes):
+        super().__init__(daemon=True)
+        self.client = RedisCluster(startup_nodes=[ClusterNode(*node.address) for node in nodes],
+                                   cluster_error_retry_attempts=20, socket_timeout=60)
+        self.acknowledged = {}
+        self.count = 0
+        self.error = None
+        self.stopping = threading.Event()
+
+    def run(self):
+        try:
+            while not self.stopping.wait(0.001):
+                key, counter = f"written:{self.count}", f"counter:{self.count % 50}"
+                assert self.client.set(key, self.count)
+                self.acknowledged[key] = self.count
+                self.acknowledged[counter] = self.acknowledged.get(counter, 0) + 1
+                assert self.client.incr(counter) == self.acknowledged[counter]
+                self.count += 1
+        except Exception as error:
+            self.error = error
+
+    def await_progress(self):
+        """Until it has raised every counter again, and so has written to every shard."""
+        goal = self.count + 50
+        wait_until(lambda: self.error or self.count >= goal)
+        if self.error:
+            raise self.error
+
+    def __enter__(self):
+        self.start()
+        self.await_progress()
+        return self
+
+    def __exit__(self, kind, *_):
+        try:
+            if kind is None:
+                self.await_progress()
+        finally:
+            self.stopping.set()
+            self.join()
+            self.client.close()
+        if kind is None and self.error:
+            raise self.error
+
+
+def assert_holds_exactly(primaries, expected):
+    """Each key is on the owner of its slot with its value, and there is no other key."""
+    for node in primaries:
+        slots = node.line().slots
+        own = {key: to_bytes(value) for key, value in expected.items() if slot_of(key) in slots}
+        assert dict(zip(own, node.control.pipeline(("GET", key) for key in own))) == own
+        assert node("DBSIZE") == len(own)
+    assert sum(node("DBSIZE") for node in primaries) == len(expected)

@@ -1,0 +1,148 @@
+"""Failovers: who may take over, and what the data is afterwards."""
+
+import shutil
+
+import pytest
+
+from harness.client import OK, Status
+from harness.cluster import Writer, assert_holds_exactly, slot_of, tag_in
+from harness.servers import Holdfast, wait_until
+from harness.wire import is_error, wait_for_blocked
+
+KEY = tag_in(range(5000))
+SHORT_TIMEOUT = 500
+
+
+@pytest.fixture
+def shard(cluster):
+    """The first of three primaries, which has KEY, and its replica."""
+    primary, _, _, replica = cluster.preset((Holdfast,) * 3, (Holdfast,))
+    cluster.await_copies()
+    assert [primary("SET", KEY, "kept"), primary("WAIT", 1, 0)] == [OK, 1]
+    return primary, replica
+
+
+def await_takeover(cluster, replica):
+    wait_until(replica.is_primary, interval=0.02)
+    cluster.configure("cluster-node-timeout", 10000)
+    wait_until(lambda: replica("GET", KEY) == b"kept", interval=0.02)
+
+
+def lose_data(node, *names):
+    node.kill()
+    for name in names:
+        path = node.directory / name
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def test_a_manual_failover_loses_no_write_and_needs_no_full_sync(cluster, shard):
+    primary, replica = shard
+    waiter = primary.connect()
+    waiter.send("BLPOP", KEY + "list", 0)
+    wait_for_blocked(primary.control)
+    with Writer(primary) as writer:
+        for successor in (replica, primary):
+            assert successor("CLUSTER", "FAILOVER") == OK
+            wait_until(successor.is_primary)
+            cluster.await_copies()
+            writer.await_progress()
+    assert is_error(waiter.read(), f"MOVED {slot_of(KEY)} {replica.endpoint}")
+    assert_holds_exactly(cluster.nodes[:3], {KEY: "kept", **writer.acknowledged})
+    assert [node.control.info("stats")["sync_full"] for node in shard] == [1, 0]
+
+
+def test_with_synchronous_replicas_a_failover_keeps_each_acknowledged_write(cluster, shard):
+    primary, replica = shard
+    assert primary("CONFIG", "SET", "min-sync-replicas", 1) == OK
+    wait_until(lambda: primary("SET", KEY + "acknowledged", 1) == OK)
+    primary.kill()
+    cluster.configure("cluster-node-timeout", SHORT_TIMEOUT)
+    assert replica("CONFIG", "SET", "min-sync-replicas", 1) == OK
+    await_takeover(cluster, replica)
+    assert replica("GET", KEY + "acknowledged") == b"1"
+    assert is_error(replica("SET", KEY, "alone"), "NOREPLICAS")
+
+    primary.start(min_sync_replicas=1)
+    assert is_error(primary("SET", KEY, "stale"), "MOVED")
+    wait_until(lambda: replica("SET", KEY, "together") == OK)
+    assert [primary("READONLY"), primary("GET", KEY)] == [OK, b"together"]
+
+
+def test_a_replaced_primary_tells_nobody_of_a_write_that_no_replica_has(cluster, shard, disk):
+    primary, replica = shard
+    replica.stop()
+    replica.environment = disk.environment
+    replica.start()
+    assert primary("CONFIG", "SET", "min-sync-replicas", 1) == OK
+    wait_until(lambda: primary("SET", KEY, "kept") == OK)
+    writer, listener = primary.connect(), cluster.nodes[1].connect()
+    listener("SUBSCRIBE", "news")
+    with disk.fault("stall-log-sync"):
+        writer.socket.sendall(f"SET {KEY} doubtful\r\nPUBLISH news doubtful\r\n".encode())
+        disk.wait_until_met("stall-log-sync")
+        replica.kill()
+    assert replica.start(masterauth="wrong")("CLUSTER", "FAILOVER", "TAKEOVER") == OK
+    with pytest.raises(ConnectionError):
+        writer.read()
+    cluster.await_copies()
+    assert primary("PUBLISH", "news", "later") == 0
+    assert listener.read()[2] == b"later"
+
+
+def test_a_replica_before_the_end_of_its_first_sync_does_not_take_over(cluster):
+    primary, _, _, replica = cluster.preset((Holdfast,) * 3, (Holdfast,))
+    lose_data(replica, "wal", "snapshot")
+    replica.start(masterauth="wrong", cluster_replica_validity_factor=0)
+    cluster.settle()
+    assert primary("SET", KEY, "kept") == OK
+    assert replica("CLUSTER", "FAILOVER") == OK
+    primary.kill()
+    cluster.configure("cluster-node-timeout", SHORT_TIMEOUT)
+    wait_until(lambda: "fail" in replica.table()[primary.id].flags)
+    failed_at = replica.cluster_info()
+    # An election would begin within a second, which is four rounds of pings.
+    rounds = failed_at["cluster_stats_messages_ping_sent"] + 4 * 3
+    wait_until(lambda: replica.cluster_info()["cluster_stats_messages_ping_sent"] > rounds)
+    assert "cluster_stats_messages_auth-req_sent" not in replica.cluster_info()
+    cluster.configure("cluster-node-timeout", 10000)
+    assert not replica.is_primary() and primary.start().is_primary()
+
+
+def test_a_primary_that_has_lost_its_data_gives_way_to_its_replica(cluster, shard):
+    primary, replica = shard
+    assert replica("CONFIG", "SET", "cluster-replica-no-failover", "yes") == OK
+    lose_data(primary, "wal", "snapshot")
+    for _ in range(2):  # it must still know after a second crash
+        primary.start(cluster_allow_reads_when_down="yes")
+        wait_until(lambda: primary.cluster_info()["cluster_stats_messages_received"] > 3)
+        assert "its data is gone" in primary.log()
+        assert is_error(primary("FLUSHALL"), "DATALOST")
+        assert is_error(primary.connect()("PSYNC", "?", -1), "DATALOST")
+        primary.kill()
+    primary.start()
+    assert replica("CONFIG", "SET", "cluster-replica-no-failover", "no") == OK
+    await_takeover(cluster, replica)
+    cluster.await_copies()
+    assert [primary("READONLY"), primary("GET", KEY)] == [OK, b"kept"]
+
+
+def test_a_new_node_at_the_address_of_a_primary_does_not_wipe_its_replica(cluster, shard):
+    primary, replica = shard
+    lose_data(primary, "wal", "snapshot", "nodes.conf")
+    primary.start()
+    assert is_error(primary.connect()("PSYNC", "?", -1), "no slots and no keys")
+    cluster.configure("cluster-node-timeout", SHORT_TIMEOUT)
+    await_takeover(cluster, replica)
+    assert primary.control.info("stats")["sync_full"] == 0
+
+
+def test_reseed_lets_a_primary_go_on_without_its_data(cluster):
+    primary, replica = cluster.preset((Holdfast,), (Holdfast,))
+    cluster.await_copies()
+    replica.kill()
+    lose_data(primary, "wal", "snapshot")
+    assert is_error(primary.start()("GET", KEY), "CLUSTERDOWN")
+    assert primary("RESEED") == OK
+    replica.start()
+    cluster.await_copies()
+    assert [primary("PING"), primary("SET", KEY, 1)] == [Status("PONG"), OK]
