@@ -297,11 +297,7 @@ struct cluster *cluster_open(const struct replication_host *host, struct pubsub 
 }
 
 bool cluster_start(struct cluster *cluster, struct replication *replication, struct error *error) {
-    const struct gossip_node *myself = gossip_myself(cluster->gossip);
     cluster->role.replication = replication;
-    logger_printf(&cluster->host.logger, LEVEL_NOTICE,
-                  "This is node %s of a cluster, with the bus on port %" PRId64, myself->id,
-                  cluster->bus_port);
     return bus_start(cluster->bus, error);
 }
 

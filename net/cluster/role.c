@@ -76,6 +76,10 @@ void role_take(struct role *role) {
     const struct gossip_node *myself = gossip_myself(role->gossip);
     struct primary_address address = address_to_follow(role);
     if (!primary_address_equal(&address, role->host->primary)) {
+        if (address.host[0] != '\0' && address.port == 0) {
+            logger_printf(&role->host->logger, LEVEL_WARNING,
+                          "This node's primary has no address now, which shows as port 0");
+        }
         note_new_primary(role);
         *role->host->primary = address;
         replication_take_role(role->replication);

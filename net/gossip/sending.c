@@ -62,8 +62,10 @@ static void add_rumor(struct gossip *gossip, const struct gossip_node *node) {
     wire_add_rumor(&gossip->scratch, &rumor);
 }
 
+// Nobody could use a node without an address, but the reports of its failure must get round.
 static bool can_be_described(const struct gossip_node *node) {
-    return !node_is(node, NODE_MYSELF | NODE_HANDSHAKE | NODE_NO_ADDRESS);
+    return !node_is(node, NODE_MYSELF | NODE_HANDSHAKE) &&
+           (!node_is(node, NODE_NO_ADDRESS) || node_is(node, NODE_SUSPECTED | NODE_FAILED));
 }
 
 // A tenth of the nodes, from a random place on. Every suspect is added, so that reports of a

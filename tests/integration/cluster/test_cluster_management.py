@@ -24,7 +24,7 @@ def add(cluster, node, primary=None):
 def reshard(cluster, source, target, count):
     manage("reshard", source.endpoint, "--cluster-from", source.id, "--cluster-to", target.id,
            "--cluster-slots", count)
-    cluster.settle()
+    cluster.hurry()
 
 
 def leave_a_move_open(source, target, data):
@@ -39,11 +39,13 @@ def leave_a_move_open(source, target, data):
 
 @pytest.mark.parametrize("other", [Holdfast, Redis], ids=["alone", "mixed"])
 def test_redis_cli_creates_grows_repairs_and_shrinks_a_cluster(cluster, other):
+    cluster.settings["cluster_migration_barrier"] = 9  # so that no replica moves by itself
     first, second, third = create(cluster, (Holdfast, other, Holdfast))
     newcomer, *replicas = cluster.make_nodes(Holdfast, other, Holdfast)
     add(cluster, newcomer)
     for replica, primary in zip(replicas, (first, second)):
         add(cluster, replica, primary)
+    cluster.hurry()
     cluster.await_copies()
     primaries = [first, second, third, newcomer]
     edge = {*range(20), *range(5461, 5481)}
@@ -59,12 +61,11 @@ def test_redis_cli_creates_grows_repairs_and_shrinks_a_cluster(cluster, other):
         leave_a_move_open(second, first, data)
         assert "The following slots are open" in manage("check", first.endpoint, check=False)
         manage("fix", first.endpoint)
-        cluster.settle()
-        assert "All nodes agree" in manage("check", first.endpoint,
-                                           "--cluster-search-multiple-owners")
+        cluster.hurry()
+        assert "All nodes agree" in manage("check", first.endpoint)
         manage("rebalance", first.endpoint, "--cluster-weight", f"{newcomer.id}=0",
                "--cluster-threshold", 0.001)
-        cluster.settle()
+        cluster.hurry()
         assert sorted(len(node.line().slots) for node in primaries) == [0, 5461, 5461, 5462]
         manage("del-node", first.endpoint, newcomer.id)
     assert newcomer.id not in first.table() and len(newcomer.table()) == 1

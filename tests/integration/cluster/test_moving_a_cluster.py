@@ -20,10 +20,12 @@ def test_a_live_redis_cluster_becomes_holdfast_and_the_client_sees_no_error(clus
     with Writer(*old) as writer:
         for primary, replica in zip(old, new):
             run_step("Add the replicas", tmp_path, OLD=primary, NEW=replica)
+        cluster.hurry()
         cluster.await_copies()
         for replica in new:
             run_step("Fail over", tmp_path, NEW=replica)
             writer.await_progress()
+        cluster.hurry()
         cluster.await_copies()
         for node in old:
             run_step("Remove the old nodes", tmp_path, OLD=node, NEW=new[0])

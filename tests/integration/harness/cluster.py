@@ -228,6 +228,13 @@ class Cluster:
     def settle(self):
         wait_until(self.agrees, interval=0.05)
 
+    def hurry(self):
+        """Settles without waiting for pings, which can take half the node timeout to come. A MEET
+        makes two nodes exchange their news, also if they know each other."""
+        for node, other in itertools.combinations(self.running(), 2):
+            node.meet(other)
+        self.settle()
+
     def owner_of(self, key):
         slot = slot_of(key)
         return next(node for node in self.running() if slot in node.line().slots)
