@@ -161,7 +161,8 @@ struct gossip_facts role_facts(const struct role *role) {
     return (struct gossip_facts){
         .offset = offset,
         .primary_silence = primary_silence(upstream),
-        .may_not_stand = !has_copy || host->conditions->stopping,
+        .may_not_stand =
+            !has_copy || !replication_is_electable(role->replication) || host->conditions->stopping,
         .is_detached = upstream->phase != UPSTREAM_FOLLOWING,
         .has_lost_data = has_lost_data(role),
     };

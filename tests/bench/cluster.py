@@ -40,7 +40,8 @@ def fill(primaries, count):
     for node in primaries:
         slots = node.line().slots
         keys = (name for name in map(key, range(count)) if slot_of(name) in slots)
-        assert set(node.control.pipeline(("SET", name, draw.randbytes(100)) for name in keys)) == {OK}
+        replies = node.control.pipeline(("SET", name, draw.randbytes(100)) for name in keys)
+        assert set(replies) == {OK}
 
 
 def throughput(node, requests, *command):
@@ -147,7 +148,7 @@ def report(options, holdfast, redis):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keys", type=int, default=500_000)
-    parser.add_argument("--requests", type=int, default=500_000, help="of SET, and of GET")
+    parser.add_argument("--requests", type=int, default=1_000_000, help="of SET, and of GET")
     parser.add_argument("--slots", type=int, default=300, help="to move; at most 5000")
     parser.add_argument("--node-timeout", type=int, default=2000, help="in milliseconds")
     parser.add_argument("--runs", type=int, default=2)

@@ -141,5 +141,6 @@ def test_a_replica_that_is_reset_stays_empty(cluster):
     assert replica("CLUSTER", "RESET", "HARD") == OK
     replica.kill()
     replica.start()
-    assert [replica("DBSIZE"), replica("FUNCTION", "LIST"), replica("ROLE")[0]] == [0, [], b"master"]
+    assert [replica("DBSIZE"), replica("FUNCTION", "LIST")] == [0, []]
+    assert replica("ROLE")[0] == b"master"
     assert len(replica.table()) == 1 and replica.id not in replica.table()

@@ -1,12 +1,13 @@
 """Failovers: who may take over, and what the data is afterwards."""
 
 import shutil
+import subprocess
 
 import pytest
 
 from harness.client import OK, Status
 from harness.cluster import Writer, assert_holds_exactly, slot_of, tag_in
-from harness.servers import Holdfast, wait_until
+from harness.servers import TOOL_PROGRAM, Holdfast, wait_until
 from harness.wire import is_error, wait_for_blocked
 
 KEY = tag_in(range(5000))
@@ -16,6 +17,7 @@ SHORT_TIMEOUT = 500
 @pytest.fixture
 def shard(cluster):
     """The first of three primaries, which has KEY, and its replica."""
+    cluster.settings["cluster_replica_validity_factor"] = 1000  # however slow the election is
     primary, _, _, replica = cluster.preset((Holdfast,) * 3, (Holdfast,))
     cluster.await_copies()
     assert [primary("SET", KEY, "kept"), primary("WAIT", 1, 0)] == [OK, 1]
@@ -99,10 +101,9 @@ def test_a_replica_before_the_end_of_its_first_sync_does_not_take_over(cluster):
     primary.kill()
     cluster.configure("cluster-node-timeout", SHORT_TIMEOUT)
     wait_until(lambda: "fail" in replica.table()[primary.id].flags)
-    failed_at = replica.cluster_info()
-    # An election would begin within a second, which is four rounds of pings.
-    rounds = failed_at["cluster_stats_messages_ping_sent"] + 4 * 3
-    wait_until(lambda: replica.cluster_info()["cluster_stats_messages_ping_sent"] > rounds)
+    # An election would begin within a second, in which the replica sends nine pings at most.
+    pings = replica.cluster_info()["cluster_stats_messages_ping_sent"] + 10
+    wait_until(lambda: replica.cluster_info()["cluster_stats_messages_ping_sent"] > pings)
     assert "cluster_stats_messages_auth-req_sent" not in replica.cluster_info()
     cluster.configure("cluster-node-timeout", 10000)
     assert not replica.is_primary() and primary.start().is_primary()
@@ -146,3 +147,46 @@ def test_reseed_lets_a_primary_go_on_without_its_data(cluster):
     replica.start()
     cluster.await_copies()
     assert [primary("PING"), primary("SET", KEY, 1)] == [Status("PONG"), OK]
+
+
+def test_a_synchronous_primary_that_is_back_with_an_older_copy_gives_way(cluster, shard, tmp_path):
+    primary, replica = shard
+    assert primary("CONFIG", "SET", "min-sync-replicas", 1) == OK
+    wait_until(lambda: primary("SET", KEY, "older") == OK)
+    subprocess.run([TOOL_PROGRAM, "backup", primary.directory, tmp_path / "copy"], check=True)
+    assert primary("SET", KEY, "kept") == OK
+    lose_data(primary, "wal", "snapshot")
+    shutil.copytree(tmp_path / "copy", primary.directory, dirs_exist_ok=True)
+    primary.start(min_sync_replicas=1)
+    await_takeover(cluster, replica)
+
+
+def test_memory_only_nodes_that_all_restart_go_on_empty(cluster):
+    cluster.settings.update(appendonly="no", save="")
+    nodes = cluster.preset((Holdfast,), (Holdfast,))
+    cluster.await_copies()
+    assert "The replicas are empty too" in nodes[0].log() and cluster("SET", KEY, 1) == OK
+
+
+def test_a_promoted_replica_shows_the_import_that_its_primary_had_begun(cluster, shard):
+    primary, replica = shard
+    source = cluster.nodes[1]
+    key = tag_in(source.line().slots)
+    assert primary("CLUSTER", "SETSLOT", slot_of(key), "IMPORTING", source.id) == OK
+    assert [primary("ASKING"), primary("SET", key, "only copy")] == [OK, OK]
+    assert replica("CLUSTER", "FAILOVER") == OK
+    wait_until(lambda: replica.line().moves == [f"[{slot_of(key)}-<-{source.id}]"])
+
+
+def test_a_demotion_takes_effect_only_once_a_running_script_has_ended(cluster, shard):
+    primary, replica = shard
+    assert primary("CONFIG", "SET", "busy-reply-threshold", 1) == OK
+    runner = primary.connect()
+    runner.send("EVAL", "while true do end", 0)
+    wait_until(lambda: is_error(primary("PING"), "BUSY"))
+    assert replica("CLUSTER", "FAILOVER", "TAKEOVER") == OK
+    wait_until(lambda: "myself,slave" in (primary.directory / "nodes.conf").read_text())
+    assert "This server is a replica" not in primary.log()
+    assert primary("SCRIPT", "KILL") == OK and is_error(runner.read(), "killed")
+    assert is_error(primary("FLUSHALL"), "READONLY")
+    cluster.await_copies()

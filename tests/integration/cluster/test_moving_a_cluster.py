@@ -1,6 +1,7 @@
-"""The steps of docs/moving-a-redis-cluster.md, on a stock cluster that a client keeps writing to."""
+"""The steps of docs/moving-a-redis-cluster.md, on a stock cluster that is being written to."""
 
-from harness.cluster import Writer, assert_holds_exactly
+from harness.client import OK
+from harness.cluster import Writer, assert_holds_exactly, clustered
 from harness.manual import blocks, shell
 from harness.servers import Holdfast, Redis, wait_until
 
@@ -39,3 +40,12 @@ def test_a_live_redis_cluster_becomes_holdfast_and_the_client_sees_no_error(clus
         node.start()
     cluster.settle()
     assert_holds_exactly(new, writer.acknowledged)
+
+
+def test_holdfast_takes_the_place_of_a_redis_node_in_its_folder(cluster, make_server):
+    (old,) = cluster.preset((Redis,))
+    wait_until(lambda: old("SET", "key", "value") == OK, interval=0.05)
+    assert old("SAVE") == OK
+    old.stop()
+    new = make_server(clustered(Holdfast), directory=old.directory).start()
+    assert (new.id, new.line().ranges, new("GET", "key")) == (old.id, ["0-16383"], b"value")
