@@ -141,8 +141,8 @@ static void take_results(struct archiver *archiver) {
     sender->tally.bases += upkeep->tally.bases;
     sender->tally.bytes += upkeep->tally.bytes;
     sender->tally.removed += upkeep->tally.removed;
-    if (is_current_timeline(archiver) && upkeep->has_put_base) {
-        sender->base_lsn = upkeep->base.file.end.lsn;
+    if (is_current_timeline(archiver) && upkeep->base_lsn > sender->base_lsn) {
+        sender->base_lsn = upkeep->base_lsn;
     }
     if (is_current_timeline(archiver) && upkeep->is_disturbed) {
         logger_printf(&sender->logger, LEVEL_WARNING,
@@ -280,15 +280,23 @@ static int64_t rest_after(struct archiver *archiver, bool ok, enum sender_progre
                                                    : REMOTE_PERIOD;
 }
 
-// At a shutdown, the server's last writes should not wait for the next start.
+// At a shutdown, the server's last writes should not wait for the next start, which may never come.
 static bool send_last_writes(struct archiver *archiver, struct error *error) {
     struct sender *sender = &archiver->sender;
-    if (!sender->has_timeline || archiver->sending_trouble.told_time != 0) {
+    struct tail tail;
+    bool has_store = tail_open(&tail, sender->directory, error) || error->system_code != ENOENT;
+    tail_release(&tail);
+    sender->destination.worker = NULL;
+    if (sender->destination.patience > PARTING_PATIENCE) {
+        sender->destination.patience = PARTING_PATIENCE;
+    }
+    if (!has_store || catch_up(archiver, PARTING_PATIENCE, error)) {
         return true;
     }
-    sender->destination.worker = NULL;
-    sender->destination.patience = PARTING_PATIENCE;
-    return catch_up(archiver, PARTING_PATIENCE, error) || error->system_code == ENOENT;
+    return sender->has_timeline
+               ? error_prefix(error, "stopping without any writes after LSN %" PRIu64,
+                              sender->bookmark.position.lsn)
+               : error_prefix(error, "stopping before anything was archived");
 }
 
 static bool follow(struct archiver *archiver, struct error *error) {
@@ -300,7 +308,8 @@ static bool follow(struct archiver *archiver, struct error *error) {
         bool ok = step(archiver, NULL, &progress, error);
         has_rival = !ok && error->system_code == EWOULDBLOCK && !archiver->sender.has_timeline &&
                     error->kind == ERROR_INVALID;
-        if (!has_rival) {
+        // A Ctrl-C ends rclone too, which is no trouble with the destination.
+        if (!has_rival && worker_may_go_on(worker, &(struct error){0})) {
             poll_upkeep(archiver);
             start = ok ? start : clock_steady_milliseconds();
             pause_until(worker, start + rest_after(archiver, ok, progress, error));
@@ -341,8 +350,10 @@ static bool check_places(const char *directory, const struct destination *destin
 
 bool archiver_run(const struct archiver_options *options, struct archiver_report *report,
                   struct error *error) {
-    struct archiver archiver = {
-        .options = options, .sender = {.logger = options->logger, .directory = options->directory}};
+    struct archiver archiver = {.options = options,
+                                .sender = {.logger = options->logger,
+                                           .directory = options->directory,
+                                           .prunes = options->retain > 0}};
     struct sender *sender = &archiver.sender;
     bool ok =
         destination_parse(&sender->destination, options->destination, options->worker, error) &&

@@ -46,13 +46,19 @@ static const struct timeline *choose_by_lsn(const struct inventory *inventory,
     return chosen;
 }
 
-// Whether the older one went on after the newer had taken over, at or before `time`. A timeline of
-// the same folder or store starts with the past that the two share, so there only its creation
-// tells when it took over.
-static bool are_rivals(const struct timeline *older, const struct timeline *newer, int64_t time) {
+// A newer timeline has taken over by its creation, or by its first write. That write says nothing
+// if it may be from a past that the two share.
+static int64_t takeover_time(const struct timeline *older, const struct timeline *newer) {
     bool is_related = is_same_store(older, newer) || older->name.archiver == newer->name.archiver;
-    int64_t takeover = is_related ? newer->name.created : newer->range.first_time;
+    int64_t first_write =
+        !is_related && newer->pieces.count > 0 ? newer->pieces.items[0].file.first_time : INT64_MAX;
+    return first_write < newer->name.created ? first_write : newer->name.created;
+}
+
+// Whether the older one went on after the newer had taken over, which was at or before `time`.
+static bool are_rivals(const struct timeline *older, const struct timeline *newer, int64_t time) {
     const struct item_list *pieces = &older->pieces;
+    int64_t takeover = takeover_time(older, newer);
     return older->is_begun && newer->is_begun && takeover <= time && pieces->count > 0 &&
            pieces->items[pieces->count - 1].file.last_time > takeover;
 }

@@ -96,6 +96,18 @@ static const struct timeline *newest_own(const struct sender *sender,
     return NULL;
 }
 
+static void report_others(const struct sender *sender, const struct inventory *inventory) {
+    for (size_t index = 0; sender->prunes && index < inventory->count; index++) {
+        const struct timeline *timeline = &inventory->timelines[index];
+        if (timeline->name.archiver != sender->timeline.archiver) {
+            logger_printf(&sender->logger, LEVEL_WARNING,
+                          "%s is of another folder or machine, so it is not pruned from here. "
+                          "Delete it when it is no longer needed",
+                          timeline->folder.text);
+        }
+    }
+}
+
 static void report_start(struct sender *sender, const struct inventory *inventory) {
     const struct timeline *before = newest_own(sender, inventory);
     uint64_t lsn = sender->bookmark.position.lsn;
@@ -146,6 +158,7 @@ static bool start_timeline(struct sender *sender, const struct tail *tail,
     sender->bookmark = bookmark;
     sender->base_lsn = bookmark.position.lsn;
     report_start(sender, inventory);
+    report_others(sender, inventory);
     return update_receipt(sender, base.file.last_time, error);
 }
 

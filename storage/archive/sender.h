@@ -14,11 +14,12 @@
 #include "storage/archive/transfer.h"
 #include "storage/system/logger.h"
 
-// Set the first three and the claim's path, and zero the rest.
+// Set the first four and the claim's path, and zero the rest.
 struct sender {
     struct destination destination;
     struct logger logger;
     const char *directory;
+    bool prunes;
     struct claim claim;
     uint64_t awaited_lsn; // see tail_cut; may be set at any time
 

@@ -28,13 +28,13 @@ static bool put_base(struct upkeep *upkeep, struct timeline *timeline, struct er
         return true;
     }
     base->file.start = base->file.end;
-    upkeep->has_put_base = transfer_measure_base(&base->file, &base->content, error) &&
-                           transfer_put(&upkeep->destination, timeline->folder.text, &base->file,
-                                        &base->content, &upkeep->tally, error);
-    if (upkeep->has_put_base) {
+    bool ok = transfer_measure_base(&base->file, &base->content, error) &&
+              transfer_put(&upkeep->destination, timeline->folder.text, &base->file, &base->content,
+                           &upkeep->tally, error);
+    if (ok) {
         timeline_add(timeline, &base->file);
     }
-    return upkeep->has_put_base;
+    return ok;
 }
 
 // Pruning comes first, as it may make room. A base that fails must not stop the joins for good.
@@ -43,7 +43,8 @@ static bool tend(struct upkeep *upkeep, const struct inventory *inventory,
     struct error later;
     bool ok = prune(upkeep, inventory, timeline, error);
     ok = put_base(upkeep, timeline, ok ? error : &later) && ok;
-    ok = ok && (!upkeep->has_put_base || prune(upkeep, inventory, timeline, error));
+    ok = ok && (upkeep->tally.bases == 0 || prune(upkeep, inventory, timeline, error));
+    upkeep->base_lsn = timeline_base_for(timeline, UINT64_MAX, INT64_MAX)->file.end.lsn;
     return joining_run(&upkeep->destination, timeline, upkeep->workplace.text, &upkeep->tally,
                        ok ? error : &later) &&
            ok;

@@ -16,7 +16,7 @@ struct upkeep {
 
     // The results.
     struct tally tally;
-    bool has_put_base;
+    uint64_t base_lsn; // of the timeline's newest base, or 0 if that is not known
     bool is_disturbed; // someone else has deleted from the timeline, or has written to it
 };
 

@@ -93,6 +93,8 @@ static const struct {
     [OPTION_RETAIN] = {"retain", "SPAN", "Delete what only older moments need, such as 30d.",
                        FORM_SPAN},
     [OPTION_RELEASE] = {"release", NULL, "Copy nothing, and let the server forget this archive."},
+    [OPTION_TIMELINES] = {"timelines", NULL,
+                          "Of an archive, show only what it covers, and fetch nothing."},
     [OPTION_REPLACE] = {"replace", NULL, "Overwrite keys that the server has."},
     [OPTION_FORCE] = {"force", NULL, "Overwrite an output that exists."},
     [OPTION_FORCE_KEYS] = {"force", NULL, "Also put back keys that were written again since."},

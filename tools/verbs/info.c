@@ -3,6 +3,7 @@
 #include "engine/base/memory.h"
 #include "storage/offline/span.h"
 #include "storage/system/clock.h"
+#include "tools/arguments/names.h"
 #include "tools/console/console.h"
 #include "tools/console/escape.h"
 #include "tools/output/describe.h"
@@ -280,10 +281,34 @@ static void print_json(const struct info *info, struct json *json) {
     json_end_line(json);
 }
 
+static bool list_timelines(const struct invocation *invocation, struct error *error) {
+    const char *name = invocation->operands[0];
+    struct archive archive = {0};
+    struct output output = {0};
+    struct json json = {.output = &output.bytes};
+    bool ok = invocation_forbid(invocation, READING_OPTIONS, "--timelines", error) &&
+              (archive_is_named(name) || error_set(error, ERROR_INVALID, "%s is not an archive",
+                                                   names_without_secrets(name).text)) &&
+              archive_open(&archive, name, console_observer(), error);
+    if (ok && invocation_has(invocation, OPTION_JSON)) {
+        json_open(&json, NULL, '{');
+        timelines_print_json(&archive, &json);
+        json_close(&json, '}');
+        json_end_line(&json);
+    } else if (ok) {
+        timelines_print(&archive, &output.bytes);
+    }
+    archive_close(&archive);
+    return ok && output_print(&output, error);
+}
+
 static enum exit_status run(const struct invocation *invocation) {
     struct info info = {.aux.output = &info.aux_json};
     struct output output = {0};
     struct error error;
+    if (invocation_has(invocation, OPTION_TIMELINES)) {
+        return list_timelines(invocation, &error) ? EXIT_SOUND : verb_fail(&error);
+    }
     struct excerpt_need need = reading_need(invocation);
     need.allows_rivals = true; // this is where their names are found
     bool ok =
@@ -310,6 +335,6 @@ const struct verb info_verb = {
     .details = "",
     .examples = "  holdfast info data\n"
                 "  zcat dump.rdb.gz | holdfast info - --json\n",
-    .options = READING_OPTIONS | OPTION(JSON),
+    .options = READING_OPTIONS | OPTION(TIMELINES) | OPTION(JSON),
     .run = run,
 };

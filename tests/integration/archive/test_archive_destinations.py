@@ -75,17 +75,20 @@ def test_an_rclone_that_hangs_is_stopped_and_none_outlives_the_archiver(
             return True
 
     noted = tmp_path / "pid"
-    rclone.mischief.write_text(f"echo $$ > {noted}.new; mv {noted}.new {noted}; exec sleep 100")
+    hang = f"echo $$ > {noted}.new; mv {noted}.new {noted}; exec sleep 100"
+    rclone.mischief.write_text(hang)
     assert "did not finish within 1 s" in tool.complaint(
         "archive", server.directory, f"rclone::local:{copy}", HOLDFAST_RCLONE_TIMEOUT="1s",
         **rclone.environment)
     assert has_ended() and receipts(server) == []
-    for end in "stop", "kill":
+    for end in lambda: archiver.stop(status=2), lambda: archiver.kill():
         noted.unlink()
         archiver = follow(server, f"rclone::local:{copy}", **rclone.environment)
         wait_until(noted.exists)
-        getattr(archiver, end)()
+        rclone.mischief.write_text("exit 1")  # for the last try
+        end()
         wait_until(has_ended)
+        rclone.mischief.write_text(hang)
 
 
 def test_half_an_upload_and_a_listing_that_lags_do_no_harm(server, client, rclone, copy):

@@ -113,6 +113,9 @@ def test_only_what_the_moment_needs_is_fetched(original, rclone):
     assert fetched("dump", "--until-lsn", 4) == ["base 4"]
     assert fetched("dump", "--until-time", times(original)[2]) == ["base 0", "log 1"]
     assert fetched("log", "--since-lsn", 3, "--until-lsn", 5) == ["log 3", "log 5"]
+    assert b"LSN 0 to 8" in tool.output("info", f"rclone::local:{original}", "--timelines",
+                                        **rclone.environment)
+    assert rclone.take_notes() == ["lsf"]
 
 
 def cut_short(path):

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 
 import pytest
@@ -12,9 +13,10 @@ from harness.archive import (archive, archived_bases, pieces, receipts, status, 
 from harness.client import OK
 from harness.disk import bases, contents, flip, frames, noise, rewrite, segments
 from harness.fixtures import FIXTURES
+from harness.manual import blocks, page, shell
 from harness.replication import catch_up
 from harness.replication import follow as replicate
-from harness.servers import wait_until
+from harness.servers import TOOL_PROGRAM, wait_until
 
 
 def write(client, *keys, value="v"):
@@ -81,12 +83,28 @@ def test_the_last_write_of_a_killed_server_is_archived_and_its_restart_goes_on(
     assert len(timelines(copy)) == 1 and len(strings(copy)) == 3
 
 
-def test_a_stop_sends_the_last_writes(server, client, follow, copy):
+@pytest.mark.parametrize("state", ["Started", "holds no Holdfast store"])
+def test_a_stop_sends_the_last_writes(make_server, follow, copy, state):
+    server = make_server()
+    if state == "Started":
+        server.start()
+    archiver = follow(server, copy)
+    archiver.wait_for(state)
+    archiver.process.send_signal(signal.SIGSTOP)
+    write((server if server.is_running() else server.start()).connect(), "last")
+    server.stop()
+    archiver.process.terminate()
+    archiver.process.send_signal(signal.SIGCONT)
+    assert archiver.process.wait(60) == 0 and strings(copy) == {"last": "v"}
+
+
+def test_a_stop_that_cannot_send_them_says_so(server, client, follow, copy):
     archiver = follow(server, copy)
     archiver.wait_for("Started")
+    copy.rename(copy.with_name("away"))
     write(client, "last")
-    archiver.stop()
-    assert strings(copy) == {"last": "v"}
+    archiver.stop(status=2)
+    assert "stopping without any writes after LSN 0" in archiver.messages()
 
 
 def test_a_store_of_format_1_is_archived_and_goes_on_in_format_2(make_server, tmp_path, copy):
@@ -138,7 +156,7 @@ def test_past_the_limit_the_archive_starts_again_and_the_gap_is_reported(make_se
     assert (status(client)["archives_overrun"], status(client)["archive_gaps"]) == (0, 1)
     assert len(strings(copy)) == 6 and strings(copy, "--until-lsn", 1) == {"first": "v"}
     assert "is in a gap" in tool.complaint("dump", copy, "--until-lsn", 3)
-    older, newer = tool.report("info", copy)["timelines"]
+    older, newer = tool.report("info", copy, "--timelines")["timelines"]
     assert (older["last_lsn"], newer["first_lsn"], newer["follows_gap"]) == (1, 5, True)
     assert "is in a gap" in tool.complaint("dump", copy, "--until-time", older["last_time_ms"] + 1)
     (gap,) = tool.report("check", copy)["gaps"]
@@ -278,6 +296,20 @@ def test_a_follower_outlives_a_restore_and_a_full_sync(server, client, make_serv
     assert sorted(strings(copy)) == ["p", "q"] and tool.report("check", copy)["gaps"] == []
 
 
+def test_a_restored_store_takes_over_although_the_old_one_ran_on_meanwhile(
+        server, client, make_server, copy):
+    write(client, "a")
+    archive(server, copy)
+    restored = make_server()
+    tool.output("restore", copy, "--dir", restored.directory)
+    write(client, "late")
+    archive(server, copy)
+    write(restored.start().connect(), "b")
+    result = tool.run("archive", restored.directory, copy, "--retain", "1d")
+    assert f"{timelines(copy)[0].name} is of another folder".encode() in result.stderr
+    assert sorted(strings(copy)) == ["a", "b"]
+
+
 @pytest.mark.parametrize("is_copy", [False, True], ids=["two stores", "a copied folder"])
 def test_two_servers_with_one_destination_stay_apart_and_must_be_named(
         make_server, tmp_path, copy, is_copy):
@@ -339,3 +371,12 @@ def test_a_slip_is_named_and_leaves_nothing_behind(server, tmp_path, monkeypatch
     before = set(tmp_path.rglob("*"))
     assert expected in tool.complaint("archive", *words)
     assert set(tmp_path.rglob("*")) == before
+
+
+def test_the_commands_of_the_manual_work(make_server, tmp_path):
+    server = make_server(directory=tmp_path / "data").start()
+    write(server.connect(), "user:42")
+    script = "".join(blocks("archive.md", "sh")).replace("/mnt/backups", "backups")
+    printed = shell(script, tmp_path, PATH=f"{TOOL_PROGRAM.parent}:{os.environ['PATH']}")
+    assert "Restored 1 key" in printed and "is sound" in printed and receipts(server) == []
+    assert all(f"| `{name}` |" in page("archive.md") for name in status(server.connect()))

@@ -80,9 +80,9 @@ class Archiver:
         self.process.kill()
         assert self.process.wait() == -signal.SIGKILL, self.messages()
 
-    def stop(self):
+    def stop(self, status=0):
         self.process.terminate()
-        assert self.process.wait(60) == 0, self.messages()
+        assert self.process.wait(60) == status, self.messages()
 
     def close(self):
         if self.process.poll() is None:
