@@ -7,7 +7,7 @@ BUILD_PACKAGES=(gcc libc6-dev make cmake liblmdb-dev liblz4-dev libev-dev libjem
 TEST_PACKAGES=(libcmocka-dev python3 python3-pytest python3-pytest-xdist python3-redis python3-rq
     redis-server redis-tools locales pkgconf dpkg-dev file groff-base prometheus-redis-exporter
     nutcracker rclone nftables iproute2 openssl chromium chromium-driver python3-selenium
-    zstd xz-utils lz4 bzip2 zip)
+    python3-yaml zstd xz-utils lz4 bzip2 zip)
 LINT_PACKAGES=(clang-format clang-tidy flake8 shellcheck binutils mypy python3-typeshed)
 FUZZ_PACKAGES=(clang libclang-rt-dev llvm libcmocka-dev)
 
