@@ -54,7 +54,8 @@ def test_whatever_could_tell_of_a_write_waits_for_the_replica(primary, confirmer
 
     questions = {("GET", "key"): b"new", ("EXISTS", "key"): 1, ("DBSIZE",): 2,
                  ("KEYS", "k*"): [b"key"], ("SCAN", 0, "MATCH", "k*"): [b"0", [b"key"]],
-                 ("SETNX", "key", "x"): 0, ("LPOP", "queue"): None, ("TYPE", "key"): Status("string"),
+                 ("SETNX", "key", "x"): 0, ("LPOP", "queue"): None,
+                 ("TYPE", "key"): Status("string"),
                  ("EVAL_RO", "return redis.call('GET', 'key')", 0): b"new",
                  ("BLPOP", "queue", 0.001): NULL_ARRAY}
     askers = [run_held(primary, *question) for question in questions]
@@ -94,7 +95,7 @@ def test_reads_of_other_keys_go_on_however_many_writes_wait(primary, confirmer):
 def test_writes_are_confirmed_in_groups_and_in_order(primary, confirmer):
     first = primary.connect()
     first.socket.sendall(b"".join(encode("INCR", "first") for _ in range(100)))
-    wait_until(lambda: info(primary, "commandstats").get("cmdstat_incr", "").startswith("calls=100"))
+    wait_until(lambda: "calls=100," in info(primary, "commandstats").get("cmdstat_incr", ""))
     offset = confirmer.receive()
     second = run_held(primary, "INCR", "second")
     confirmer.receive()
@@ -171,6 +172,16 @@ def test_both_sides_sync_each_write_whatever_appendfsync_says(make_server):
         assert client("SET", "key", number) == OK
         for server, lsn in zip((primary, replica), before):
             assert info(server, "persistence")["wal_durable_lsn"] > lsn
+
+
+@pytest.mark.parametrize("policy", ["always", "no"])
+def test_a_write_waits_for_the_replicas_disk(make_server, disk, policy):
+    primary, _ = start_group(make_server, 1, appendfsync=policy, environment=disk.environment)
+    with disk.fault("stall-log-sync"):
+        writer = run_held(primary, "SET", "key", 1)
+        disk.wait_until_met("stall-log-sync")
+        assert answered(writer) == []
+    assert writer.read() == OK
 
 
 def test_a_replica_that_is_connected_twice_counts_once(make_server):
@@ -298,4 +309,5 @@ def test_a_memory_only_server_refuses_the_setting(make_server):
     server = make_server(appendonly="no", save="")
     with pytest.raises(StartFailed, match="min-sync-replicas needs a log"):
         server.start(min_sync_replicas=1)
-    assert is_error(server.start().connect()("CONFIG", "SET", "min-sync-replicas", 1), "needs a log")
+    client = server.start().connect()
+    assert is_error(client("CONFIG", "SET", "min-sync-replicas", 1), "needs a log")

@@ -32,7 +32,8 @@ def mark_of(server):
 
 
 def marked_lsn(server):
-    return mark_of(server).exists() and int.from_bytes(mark_of(server).read_bytes()[28:36], "little")
+    mark = mark_of(server)
+    return mark.exists() and int.from_bytes(mark.read_bytes()[28:36], "little")
 
 
 def leave_unconfirmed(primary, *write):
@@ -213,7 +214,7 @@ def test_a_replica_gives_no_copy_to_one_that_is_ahead_of_it(replica):
     assert is_error(reply, "ahead of me")
 
 
-def test_a_replica_is_electable_only_once_it_has_its_first_copy(make_server, server, manual_primary):
+def test_a_replica_is_electable_only_after_its_first_sync(make_server, server, manual_primary):
     replica = make_server(replicaof=manual_primary.address, replica_priority=7).start()
     assert info(replica)["slave_priority"] == 0
     manual_primary.accept()
