@@ -15,7 +15,7 @@ enum {
     LOOK_PERIOD = 100,
     // From one piece to the next. Each run of rclone costs a tenth of a second of processor time.
     FOLDER_PERIOD = 250,
-    REMOTE_PERIOD = 750,
+    REMOTE_PERIOD = 1000,
     LONGEST_RETRY_PERIOD = 5000,
     REMINDER_PERIOD = 60 * 1000,
     UPKEEP_PERIOD = 60 * 1000,

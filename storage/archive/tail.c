@@ -8,6 +8,7 @@
 #include "storage/system/clock.h"
 #include "storage/wal/base.h"
 #include "storage/wal/reader.h"
+#include "storage/wal/receipt.h"
 
 enum {
     PIECE_SIZE = 16 * 1024 * 1024,
@@ -139,27 +140,17 @@ static bool measure_newest(const struct tail *tail, struct frame_walk *walk,
 
 // ---- Cutting ----
 
-// Finds the segment with the bookmark's mark: the one that has its unit, or for a first base one
-// that starts right after it. Leaves `sequence` as it is if there is none.
 static bool find_mark(const struct tail *tail, struct bookmark *bookmark, size_t *index,
                       bool *found, struct error *error) {
     const struct wal_file_list *segments = &tail->catalog.segments;
     uint64_t lsn = bookmark->position.lsn;
-    if (lsn == 0 || !wal_catalog_segment_after(&tail->catalog, lsn - 1, index)) {
-        *index = 0;
+    if (!receipt_find_segment(tail->folder.wal.text, &tail->catalog, lsn, bookmark->position.mark,
+                              index, found, error)) {
+        return false;
     }
-    *found = false;
-    for (; *index < segments->count && segments->files[*index].lsn <= lsn + 1; ++*index) {
-        struct frame_walk walk;
-        bool ok = open_walk(tail, *index, &walk, error);
-        *found = ok && walk.reader.seed == bookmark->position.mark;
-        frame_walk_close(&walk);
-        if (*found) {
-            bookmark->sequence = segments->files[*index].sequence;
-        }
-        if (*found || !ok) {
-            return ok;
-        }
+    if (*found) {
+        bookmark->sequence = segments->files[*index].sequence;
+        return true;
     }
     // A segment that has been taken whole may be deleted.
     *index = 0;

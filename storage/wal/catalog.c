@@ -94,3 +94,8 @@ bool wal_catalog_segment_after(const struct wal_catalog *catalog, uint64_t lsn, 
     }
     return false;
 }
+
+size_t wal_catalog_segment_with(const struct wal_catalog *catalog, uint64_t lsn) {
+    size_t index = 0;
+    return lsn > 0 && wal_catalog_segment_after(catalog, lsn - 1, &index) ? index : 0;
+}

@@ -29,6 +29,8 @@ void wal_catalog_release(struct wal_catalog *catalog);
 // The index of the segment in which the unit after `lsn` is or would be. False if even the oldest
 // segment starts later.
 bool wal_catalog_segment_after(const struct wal_catalog *catalog, uint64_t lsn, size_t *index);
+// The index of the last segment that starts at or before `lsn`, or else 0.
+size_t wal_catalog_segment_with(const struct wal_catalog *catalog, uint64_t lsn);
 
 struct path wal_base_path(const char *directory, uint64_t lsn);
 struct path wal_segment_path(const char *directory, struct wal_file segment);

@@ -4,6 +4,7 @@
 
 #include "engine/base/checksum.h"
 #include "engine/base/fields.h"
+#include "storage/wal/segment_reader.h"
 
 #define RECEIPT_MAGIC SLICE("HOLDFRCT")
 
@@ -72,6 +73,39 @@ bool receipt_write(const struct file *file, const struct receipt *receipt, struc
     return file_write_at(file, 0, slice_of(bytes, sizeof bytes), error);
 }
 
+bool receipt_find_segment(const char *directory, const struct wal_catalog *catalog, uint64_t lsn,
+                          uint32_t mark, size_t *index, bool *found, struct error *error) {
+    const struct wal_file_list *segments = &catalog->segments;
+    *found = false;
+    for (*index = wal_catalog_segment_with(catalog, lsn);
+         *index < segments->count && segments->files[*index].lsn <= lsn + 1; ++*index) {
+        struct segment_reader segment;
+        bool ok = segment_reader_open(
+            &segment, wal_segment_path(directory, segments->files[*index]).text, error);
+        *found = ok && segment.seed == mark;
+        segment_reader_close(&segment);
+        if (*found || !ok) {
+            return ok;
+        }
+    }
+    return true;
+}
+
+// After a repair or the return to a backup, the store gives the same LSNs to other writes. The log
+// is listed after the receipt has been read, so it is never the older of the two.
+static bool has_diverged(const struct folder *folder, const struct receipt *receipt) {
+    struct wal_catalog catalog;
+    struct error unknown; // the archiver will find out
+    size_t index = 0;
+    bool found = false;
+    bool can_tell = wal_catalog_read(&catalog, folder->wal.text, &unknown) &&
+                    catalog.segments.count > 0 && catalog.segments.files[0].lsn <= receipt->lsn &&
+                    receipt_find_segment(folder->wal.text, &catalog, receipt->lsn, receipt->mark,
+                                         &index, &found, &unknown);
+    wal_catalog_release(&catalog);
+    return can_tell && !found;
+}
+
 struct search {
     const struct folder *folder;
     receipt_visit_function *visit;
@@ -92,7 +126,8 @@ static bool look_at_name(void *context, const char *name, struct error *error) {
     sighting.is_current =
         file_open(&file, path.text, FILE_READ, &unreadable) &&
         receipt_read(&file, &sighting.receipt) &&
-        memcmp(&sighting.receipt.id, &search->folder->id, sizeof(struct store_id)) == 0;
+        memcmp(&sighting.receipt.id, &search->folder->id, sizeof(struct store_id)) == 0 &&
+        !has_diverged(search->folder, &sighting.receipt);
     file_close(&file);
     if (unreadable.system_code != ENOENT) {
         search->visit(search->context, &sighting);

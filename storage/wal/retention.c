@@ -65,12 +65,6 @@ static bool is_overrun(const struct wal_catalog *catalog, const struct receipt_s
            catalog->segments.files[0].lsn - 1 > sighting->receipt.lsn;
 }
 
-// The last segment that starts at or before `lsn`, or else the oldest.
-static size_t segment_with(const struct wal_catalog *catalog, uint64_t lsn) {
-    size_t index = 0;
-    return lsn > 0 && wal_catalog_segment_after(catalog, lsn - 1, &index) ? index : 0;
-}
-
 struct negotiation {
     const struct wal_catalog *catalog;
     const char *directory;
@@ -91,8 +85,9 @@ static void honour_receipt(void *context, const struct receipt_sighting *sightin
         return;
     }
     if (sighting->is_current) {
-        liked = (struct border){deal->usual.base, segment_with(catalog, sighting->receipt.lsn)};
-        needed.segment = segment_with(catalog, sighting->receipt.lsn + 1);
+        liked = (struct border){deal->usual.base,
+                                wal_catalog_segment_with(catalog, sighting->receipt.lsn)};
+        needed.segment = wal_catalog_segment_with(catalog, sighting->receipt.lsn + 1);
     }
     struct border granted =
         bytes_between(catalog, deal->directory, liked, deal->usual) <= deal->limit ? liked : needed;

@@ -91,9 +91,10 @@ def measure_cost(bench, places):
             for kind, each in rates.items():
                 each.append(throughput(bench, places, kind, pipeline))
         alone = statistics.median(rates.pop(None))
-        print(f"SET, 50 clients, pipeline {pipeline}: {alone:,.0f}/s without an archive; " + "; ".join(
-            f"{statistics.median(each) / alone:.2f}x of that to {kind}"
-            for kind, each in rates.items()), flush=True)
+        shares = [f"{statistics.median(each) / alone:.2f}x of that to {kind}"
+                  for kind, each in rates.items()]
+        print(f"SET, 50 clients, pipeline {pipeline}: {alone:,.0f}/s without an archive", *shares,
+              sep="; ", flush=True)
 
 
 def time_until_served(kind, directory, keys, prepare):

@@ -228,9 +228,13 @@ def test_a_repair_that_cuts_the_log_starts_a_timeline(make_server, copy):
     segment = segments(server)[-1]
     flip(segment, next(end - 1 for _, end, lsn, units in frames(segment) if lsn == 2 and units))
     tool.output("repair", server.directory, "--yes")
-    write(server.start().connect(), "b", "d", value="new")
+    client = server.start(wal_retain_generations=0).connect()
+    write(client, "b", "d", value="new")
+    rewrite(client)
+    assert status(client)["archive_lag_lsns"] == 3, "its LSN 3 is another write"
     assert b"another history" in tool.run("archive", server.directory, copy).stderr
-    older, _ = timelines(copy)
+    older, newer = timelines(copy)
+    assert strings(newer, "--until-lsn", 2) == {"a": "old", "b": "new"}
     assert strings(copy) == {"a": "old", "b": "new", "d": "new"}
     assert strings(older) == {"a": "old", "b": "old", "c": "old"}
     moment = tool.lines("log", older, "--json")[-1]["time_ms"]

@@ -10,8 +10,9 @@ from harness.archive import archive, archived_bases, pieces, strings, timelines
 from harness.disk import build_library, preload, rewrite
 
 
-def wait_until_older_than_a_second(base):
-    time.sleep(max(0, int(base.name.split("-")[3]) / 1000 + 1.01 - time.time()))
+def wait_until_older_than_a_second(base, write_time=0):
+    newest = max(int(base.name.split("-")[3]) / 1000, write_time)
+    time.sleep(max(0, newest + 1.01 - time.time()))
 
 
 def test_small_pieces_are_joined_and_a_reader_meets_no_gap(server, client, copy, rclone):
@@ -51,10 +52,10 @@ def test_pruning_keeps_every_retained_moment(make_server, copy):
     assert archive(server, copy, "--retain", "30d")["deleted_files"] == 0
     _, foreign, current = timelines(copy)
     *_, (old_lsn, old_base) = archived_bases(current).items()
-    wait_until_older_than_a_second(old_base)
+    wait_until_older_than_a_second(old_base, time.time())
+    horizon = time.time_ns() // 1_000_000 - 1000
     client("SET", "d", "v")
     rewrite(client)
-    horizon = time.time_ns() // 1_000_000 - 1000
     assert archive(server, copy, "--retain", "1s")["deleted_files"] > 0
     assert timelines(copy) == [foreign, current]
     if time.time() * 1000 - horizon < 2000:  # otherwise the newest base is old enough too

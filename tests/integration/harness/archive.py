@@ -90,7 +90,7 @@ class Archiver:
 
 
 class RcloneServer:
-    """`rclone serve webdav` on loopback. With `environment`, rclone knows it as the remote "far"."""
+    """`rclone serve webdav` on loopback. With `environment`, it is the remote "far"."""
 
     def __init__(self, folder):
         self.folder = folder
