@@ -30,20 +30,20 @@ struct recipe {
 
 static struct list *list_of(struct builder *builder) {
     if (builder->object == NULL) {
-        builder->object = list_create(builder->rules);
+        builder->object = list_create();
     }
     return builder->object;
 }
 
 static bool add_to_list(struct builder *builder, const struct rdb_element *element) {
-    list_push(list_of(builder), LIST_TAIL, element->member);
+    list_push(list_of(builder), LIST_TAIL, element->member, builder->rules);
     return true;
 }
 
 static bool adopt_list_node(struct builder *builder, enum rdb_packing packing, struct slice bytes) {
     bool fits = packing == RDB_PACKING_LISTPACK && bytes.length <= LISTPACK_SAFE_SIZE;
     if (fits) {
-        list_append_listpack(list_of(builder), bytes);
+        list_append_listpack(list_of(builder), bytes, builder->rules);
     }
     return fits;
 }

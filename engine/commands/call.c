@@ -200,16 +200,24 @@ void call_shrank(struct call *call, struct slice key, size_t remaining,
     }
 }
 
-void call_store(struct call *call, struct slice key, enum value_type type, void *object,
-                size_t length, enum event_class event_class, const char *event) {
+void *call_put_object(struct call *call, struct slice key, enum value_type type, void *object) {
+    struct entry *entry = entry_new_object(key, type, object, NO_EXPIRY);
+    database_put(call->database, entry);
+    return entry_object(entry);
+}
+
+void *call_store(struct call *call, struct slice key, enum value_type type, void *object,
+                 size_t length, enum event_class event_class, const char *event) {
+    void *stored = NULL;
     if (length > 0) {
-        database_put(call->database, entry_new_object(key, type, object, NO_EXPIRY));
+        stored = call_put_object(call, key, type, object);
         call_changed(call, key, event_class, event);
     } else {
         value_class_of(type)->destroy(object);
         delete_and_announce(call, key);
     }
     reply_count(call->reply, length);
+    return stored;
 }
 
 void call_log(struct call *call, size_t count, const struct slice *arguments) {

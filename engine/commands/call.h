@@ -88,10 +88,13 @@ void call_changed_unwatched(struct call *call, struct slice key, enum event_clas
 // none.
 void call_shrank(struct call *call, struct slice key, size_t remaining,
                  enum event_class event_class, const char *event);
+// Puts a collection at `key`, as entry_new_object takes it, and returns where it is from now on.
+void *call_put_object(struct call *call, struct slice key, enum value_type type, void *object);
 // Ends a command like SUNIONSTORE: puts a collection of `length` elements at `key`, whatever was
 // there, announces it and replies with the length. An empty one is destroyed, and deletes the key.
-void call_store(struct call *call, struct slice key, enum value_type type, void *object,
-                size_t length, enum event_class event_class, const char *event);
+// Returns where the collection is from now on, or NULL.
+void *call_store(struct call *call, struct slice key, enum value_type type, void *object,
+                 size_t length, enum event_class event_class, const char *event);
 
 // Logs an effect in the call's database, in place of the command itself. It may be called often.
 void call_log(struct call *call, size_t count, const struct slice *arguments);

@@ -48,8 +48,7 @@ static void place(struct call *call, struct zset *zset, const struct placement *
                   double *scores) {
     struct slice key = call->arguments[1];
     if (zset == NULL && !(placement->flags & ZSET_IF_PRESENT)) {
-        zset = zset_create();
-        database_put(call->database, entry_new_object(key, VALUE_ZSET, zset, NO_EXPIRY));
+        zset = call_put_object(call, key, VALUE_ZSET, zset_create());
     }
     size_t added = 0;
     size_t changed = 0;

@@ -130,7 +130,7 @@ static void store_places(struct call *call, const struct geo_query *query,
         double score = query->stores_distance ? place->metres / query->area.unit : place->score;
         zset_add(zset, name_of(found, place), score, call_rules(call));
     }
-    call_store(call, key, VALUE_ZSET, zset, found->count, EVENT_ZSET, event);
+    zset = call_store(call, key, VALUE_ZSET, zset, found->count, EVENT_ZSET, event);
     if (call->changed) {
         CALL_LOG(call, SLICE("DEL"), key);
     }

@@ -162,7 +162,7 @@ static void lset_command(struct call *call) {
     } else if (!resolve_index(found.list, number, &index)) {
         call_fail(call, "ERR index out of range");
     } else {
-        list_replace(found.list, index, call->arguments[3]);
+        list_replace(found.list, index, call->arguments[3], call_rules(call));
         call_changed(call, found.key, EVENT_LIST, "lset");
         reply_ok(call->reply);
     }

@@ -60,7 +60,7 @@ void linsert_command(struct call *call) {
     } else if (!find_first(found.list, call->arguments[3], &pivot)) {
         reply_integer(call->reply, -1);
     } else {
-        list_insert(found.list, pivot + after, call->arguments[4]);
+        list_insert(found.list, pivot + after, call->arguments[4], call_rules(call));
         call_changed(call, found.key, EVENT_LIST, "linsert");
         reply_count(call->reply, list_length(found.list));
     }

@@ -35,12 +35,12 @@ void list_reply_elements(struct reply *reply, struct list_iterator *iterator, si
 
 size_t list_transfer_push(struct call *call, struct keyed_list target, enum list_end end,
                           size_t count, const struct slice *values) {
-    struct list *list = target.list != NULL ? target.list : list_create(call_rules(call));
+    struct list *list = target.list != NULL ? target.list : list_create();
     for (size_t index = 0; index < count; index++) {
-        list_push(list, end, values[index]);
+        list_push(list, end, values[index], call_rules(call));
     }
     if (target.list == NULL) {
-        database_put(call->database, entry_new_object(target.key, VALUE_LIST, list, NO_EXPIRY));
+        list = call_put_object(call, target.key, VALUE_LIST, list);
     }
     call_changed(call, target.key, EVENT_LIST, end == LIST_HEAD ? "lpush" : "rpush");
     return list_length(list);

@@ -9,8 +9,7 @@
 static size_t add_members(struct call *call, struct slice key, struct set *set, size_t count,
                           const struct slice *members) {
     if (set == NULL) {
-        set = set_create();
-        database_put(call->database, entry_new_object(key, VALUE_SET, set, NO_EXPIRY));
+        set = call_put_object(call, key, VALUE_SET, set_create());
     }
     size_t added = 0;
     for (size_t index = 0; index < count; index++) {

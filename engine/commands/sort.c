@@ -265,12 +265,13 @@ static void log_elements(struct call *call, struct slice key, const struct list 
 // pattern names.
 static void store_results(struct call *call, struct sort *sort) {
     struct slice key = *sort->destination;
-    struct list *list = list_create(call_rules(call));
+    struct list *list = list_create();
     for (size_t index = 0; index < result_count(sort); index++) {
         struct slice value;
-        list_push(list, LIST_TAIL, find_result(call, sort, index, &value) ? value : SLICE(""));
+        list_push(list, LIST_TAIL, find_result(call, sort, index, &value) ? value : SLICE(""),
+                  call_rules(call));
     }
-    call_store(call, key, VALUE_LIST, list, result_count(sort), EVENT_LIST, "sortstore");
+    list = call_store(call, key, VALUE_LIST, list, result_count(sort), EVENT_LIST, "sortstore");
     if (call->changed) {
         CALL_LOG(call, SLICE("DEL"), key);
     }

@@ -79,8 +79,7 @@ static bool find_target(struct call *call, const struct addition *addition, stru
         return false;
     }
     if (*zset == NULL && !(addition->flags & ZSET_IF_PRESENT)) {
-        *zset = zset_create();
-        database_put(call->database, entry_new_object(key, VALUE_ZSET, *zset, NO_EXPIRY));
+        *zset = call_put_object(call, key, VALUE_ZSET, zset_create());
     }
     return true;
 }

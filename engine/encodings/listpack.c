@@ -395,6 +395,15 @@ size_t listpack_find(const struct listpack *pack, size_t position, struct slice 
     return LISTPACK_END;
 }
 
+size_t listpack_count_matches(const struct listpack *pack, struct slice value) {
+    size_t matches = 0;
+    size_t position = listpack_find(pack, listpack_first(pack), value, 1);
+    for (; position != LISTPACK_END; matches++) {
+        position = listpack_find(pack, listpack_next(pack, position), value, 1);
+    }
+    return matches;
+}
+
 struct slice listpack_get(const struct listpack *pack, size_t position, struct digits *digits) {
     assert(position != LISTPACK_END);
     return text_of(at(pack, position), digits);
@@ -473,6 +482,16 @@ size_t listpack_delete(struct listpack **pack, size_t position, size_t count) {
     store_count(*pack,
                 before != COUNT_SATURATED ? before - deleted : count_up_to(*pack, COUNT_SATURATED));
     return position_of(*pack, start);
+}
+
+void listpack_delete_matches(struct listpack **pack, struct slice value, size_t spared,
+                             size_t count) {
+    size_t position = listpack_first(*pack);
+    for (size_t match = 0; match < spared + count; match++) {
+        position = listpack_find(*pack, position, value, 1);
+        position =
+            match < spared ? listpack_next(*pack, position) : listpack_delete(pack, position, 1);
+    }
 }
 
 // Appends the elements of `source` from `offset` on, and leaves the count to the caller.

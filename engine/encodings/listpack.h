@@ -51,6 +51,7 @@ size_t listpack_seek(const struct listpack *pack, size_t index);
 // `stride`-th after it. A stride of 2 from the first element searches the keys of pairs.
 size_t listpack_find(const struct listpack *pack, size_t position, struct slice value,
                      size_t stride);
+size_t listpack_count_matches(const struct listpack *pack, struct slice value);
 
 // The element's bytes, valid until the next change. An integer is written to `digits`.
 struct slice listpack_get(const struct listpack *pack, size_t position, struct digits *digits);
@@ -67,6 +68,9 @@ void listpack_replace(struct listpack **pack, size_t position, struct slice valu
 // Deletes `count` elements from `position` on, or as many as there are. Returns the position of
 // the element that followed them.
 size_t listpack_delete(struct listpack **pack, size_t position, size_t count);
+// Passes over the first `spared` elements that equal `value`, and deletes the next `count` of them.
+void listpack_delete_matches(struct listpack **pack, struct slice value, size_t spared,
+                             size_t count);
 
 // Moves the elements from `position` on to a new listpack.
 struct listpack *listpack_split(struct listpack **pack, size_t position);

@@ -297,29 +297,8 @@ void quicklist_delete(struct quicklist *list, size_t index, size_t count) {
 static size_t count_matches(const struct quicklist_node *node, struct slice value,
                             struct buffer *scratch) {
     struct slice content = quicklist_node_content(node, scratch);
-    if (node->plain) {
-        return slice_equal(content, value);
-    }
-    const struct listpack *pack = listpack_view(content);
-    size_t matches = 0;
-    size_t position = listpack_find(pack, listpack_first(pack), value, 1);
-    for (; position != LISTPACK_END; matches++) {
-        position = listpack_find(pack, listpack_next(pack, position), value, 1);
-    }
-    return matches;
-}
-
-// Passes over the first `spared` matches in the node, and deletes the next `count`.
-static void delete_matches(struct quicklist *list, struct quicklist_node *node, struct slice value,
-                           size_t spared, size_t count) {
-    struct listpack **pack = quicklist_node_begin_edit(node);
-    size_t position = listpack_first(*pack);
-    for (size_t match = 0; match < spared + count; match++) {
-        position = listpack_find(*pack, position, value, 1);
-        position =
-            match < spared ? listpack_next(*pack, position) : listpack_delete(pack, position, 1);
-    }
-    end_edit(list, node);
+    return node->plain ? slice_equal(content, value)
+                       : listpack_count_matches(listpack_view(content), value);
 }
 
 size_t quicklist_remove(struct quicklist *list, struct slice value, enum list_end end,
@@ -335,7 +314,9 @@ size_t quicklist_remove(struct quicklist *list, struct slice value, enum list_en
         if (share == node->count) {
             unlink_node(list, node);
         } else if (share > 0) {
-            delete_matches(list, node, value, forward ? 0 : matches - share, share);
+            listpack_delete_matches(quicklist_node_begin_edit(node), value,
+                                    forward ? 0 : matches - share, share);
+            end_edit(list, node);
             absorb(list, node, forward ? node->previous : node->next);
         }
         removed += share;

@@ -20,6 +20,13 @@ void quicklist_iterator_init(struct quicklist_iterator *iterator, const struct q
     }
 }
 
+void quicklist_iterator_init_lone(struct quicklist_iterator *iterator, const struct listpack *pack,
+                                  size_t index, enum list_end towards) {
+    *iterator = (struct quicklist_iterator){.content = listpack_bytes(pack),
+                                            .position = listpack_seek(pack, index),
+                                            .towards = towards};
+}
+
 void quicklist_iterator_release(struct quicklist_iterator *iterator) {
     buffer_release(&iterator->scratch);
 }
@@ -33,10 +40,10 @@ bool quicklist_iterator_next(struct quicklist_iterator *iterator, struct slice *
             enter(iterator, forward ? 0 : iterator->node->count - 1);
         }
     }
-    if (iterator->node == NULL) {
+    if (iterator->position == LISTPACK_END) {
         return false;
     }
-    if (iterator->node->plain) {
+    if (iterator->position == PLAIN_POSITION) {
         *value = iterator->content;
         iterator->position = LISTPACK_END;
         return true;

@@ -6,7 +6,7 @@
 
 // The fields are private.
 struct quicklist_iterator {
-    const struct quicklist_node *node; // NULL after the last element
+    const struct quicklist_node *node; // NULL after the last element, and for a lone listpack
     struct slice content;              // of `node`
     size_t position;                   // of the next element; LISTPACK_END if `node` has no more
     enum list_end towards;
@@ -17,6 +17,9 @@ struct quicklist_iterator {
 // Starts at the element at `index`, or gives nothing if there is none.
 void quicklist_iterator_init(struct quicklist_iterator *iterator, const struct quicklist *list,
                              size_t index, enum list_end towards);
+// The same for a listpack that is in no quicklist.
+void quicklist_iterator_init_lone(struct quicklist_iterator *iterator, const struct listpack *pack,
+                                  size_t index, enum list_end towards);
 void quicklist_iterator_release(struct quicklist_iterator *iterator);
 
 // Returns false after the last element. `value` is valid until the next call.

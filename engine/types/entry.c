@@ -5,6 +5,7 @@
 #include "engine/base/byte_order.h"
 #include "engine/base/memory.h"
 #include "engine/base/text.h"
+#include "engine/types/handle.h"
 
 enum {
     LONG_KEY = UINT8_MAX, // in `key_length`: the real length follows the header
@@ -19,7 +20,7 @@ enum form {
     FORM_INLINE,  // the string's bytes
     FORM_INTEGER, // an int64_t
     FORM_TEXT,    // a pointer to a struct text
-    FORM_OBJECT,  // a pointer to a collection
+    FORM_OBJECT,  // a struct handle, or a pointer to a collection that is none
 };
 
 enum expiry_form {
@@ -66,8 +67,16 @@ static char *expiry_field(const struct entry *entry) {
     return (char *)key.data + key.length;
 }
 
+// A handle is used in place, so it is aligned. That is free: allocations come in whole words.
+static size_t value_offset(size_t end_of_expiry, enum form form) {
+    size_t spare = form == FORM_OBJECT ? _Alignof(struct handle) - 1 : 0;
+    return (end_of_expiry + spare) & ~spare;
+}
+
 static char *value_field(const struct entry *entry) {
-    return expiry_field(entry) + expiry_width(entry->expiry_form);
+    size_t expiry_offset = (size_t)(expiry_field(entry) - (const char *)entry);
+    return (char *)entry +
+           value_offset(expiry_offset + expiry_width(entry->expiry_form), entry->form);
 }
 
 static void *pointer_of(const struct entry *entry) {
@@ -82,8 +91,9 @@ static struct entry *assemble(struct slice key, int64_t expiry, enum value_type 
     assert(key.length <= UINT32_MAX && field.length <= MAX_INLINE_LENGTH);
     enum expiry_form expiry_form = expiry_form_for(expiry);
     size_t prefix = key.length >= LONG_KEY ? LONG_KEY_WIDTH : 0;
-    struct entry *entry = memory_allocate(sizeof *entry + prefix + key.length +
-                                          expiry_width(expiry_form) + field.length);
+    struct entry *entry = memory_allocate(
+        value_offset(sizeof *entry + prefix + key.length + expiry_width(expiry_form), form) +
+        field.length);
     *entry = (struct entry){
         .type = type,
         .form = form,
@@ -132,7 +142,13 @@ struct entry *entry_new_string(struct slice key, struct slice value, int64_t exp
 
 struct entry *entry_new_object(struct slice key, enum value_type type, void *object,
                                int64_t expiry) {
-    return assemble(key, expiry, type, FORM_OBJECT, slice_of(&object, sizeof object));
+    if (!value_is_handle(type)) {
+        return assemble(key, expiry, type, FORM_OBJECT, slice_of(&object, sizeof object));
+    }
+    struct entry *entry =
+        assemble(key, expiry, type, FORM_OBJECT, slice_of(object, sizeof(struct handle)));
+    memory_free(object);
+    return entry;
 }
 
 // A second entry that shares whatever the first points to.
@@ -147,7 +163,7 @@ struct entry *entry_copy(const struct entry *entry, struct slice key) {
         return entry_new_editable(key, text_slice(pointer_of(entry)), expiry);
     }
     if (entry->form == FORM_OBJECT) {
-        void *object = value_class_of(entry->type)->copy(pointer_of(entry));
+        void *object = value_class_of(entry->type)->copy(entry_object(entry));
         return entry_new_object(key, entry->type, object, expiry);
     }
     return shallow_copy(entry, key, expiry);
@@ -167,7 +183,8 @@ void entry_free(struct entry *entry) {
     if (entry->form == FORM_TEXT) {
         memory_free(pointer_of(entry));
     } else if (entry->form == FORM_OBJECT) {
-        value_class_of(entry->type)->destroy(pointer_of(entry));
+        const struct value_class *class = value_class_of(entry->type);
+        (value_is_handle(entry->type) ? class->release : class->destroy)(entry_object(entry));
     }
     memory_free(entry);
 }
@@ -189,7 +206,7 @@ enum value_type entry_type(const struct entry *entry) {
 
 const char *entry_encoding_name(const struct entry *entry) {
     if (entry->form == FORM_OBJECT) {
-        return value_class_of(entry->type)->encoding_name(pointer_of(entry));
+        return value_class_of(entry->type)->encoding_name(entry_object(entry));
     }
     if (entry->form == FORM_INTEGER) {
         return "int";
@@ -201,7 +218,7 @@ const char *entry_encoding_name(const struct entry *entry) {
 
 size_t entry_allocation_count(const struct entry *entry) {
     if (entry->form == FORM_OBJECT) {
-        return 1 + value_class_of(entry->type)->allocation_count(pointer_of(entry));
+        return 1 + value_class_of(entry->type)->allocation_count(entry_object(entry));
     }
     return entry->form == FORM_TEXT ? 2 : 1;
 }
@@ -209,14 +226,14 @@ size_t entry_allocation_count(const struct entry *entry) {
 size_t entry_memory(const struct entry *entry, size_t samples) {
     size_t own = memory_size_of(entry);
     if (entry->form == FORM_OBJECT) {
-        return own + value_class_of(entry->type)->memory(pointer_of(entry), samples);
+        return own + value_class_of(entry->type)->memory(entry_object(entry), samples);
     }
     return entry->form == FORM_TEXT ? own + memory_size_of(pointer_of(entry)) : own;
 }
 
 void *entry_object(const struct entry *entry) {
     assert(entry->form == FORM_OBJECT);
-    return pointer_of(entry);
+    return value_is_handle(entry->type) ? value_field(entry) : pointer_of(entry);
 }
 
 static int64_t integer_of(const struct entry *entry) {

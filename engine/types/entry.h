@@ -2,8 +2,9 @@
 //
 //   header (6) | long key length (0 or 4) | key | expiry (0, 6 or 8) | value
 //
-// The value is a short string itself, an integer, or a pointer to a long string or a collection. A
-// 16-byte key with a 100-byte string and an expiry takes exactly 128 bytes.
+// The value is a short string itself, an integer, a collection's handle (handle.h), or a pointer to
+// a long string or to another collection. A 16-byte key with a 100-byte string and an expiry takes
+// exactly 128 bytes.
 //
 // Nothing in an entry refers to an engine, so one thread can build it and another adopt it.
 #pragma once
@@ -24,6 +25,7 @@ struct entry *entry_new_text(struct slice key, struct slice value, int64_t expir
 struct entry *entry_new_editable(struct slice key, struct slice value, int64_t expiry);
 struct entry *entry_new_integer(struct slice key, int64_t value, int64_t expiry);
 // Takes over `object`, which is of the type's struct: a `struct list` for VALUE_LIST, and so on.
+// The pointer is not valid afterwards; entry_object gives the new one.
 struct entry *entry_new_object(struct slice key, enum value_type type, void *object,
                                int64_t expiry);
 // A deep copy, expiry included.
@@ -42,7 +44,7 @@ size_t entry_allocation_count(const struct entry *entry);
 // The bytes in use; `samples` is as in struct value_class.
 size_t entry_memory(const struct entry *entry, size_t samples);
 
-// The collection. Its address stays the same when the entry moves.
+// The collection. The pointer is valid only as long as the entry, as it may point into it.
 void *entry_object(const struct entry *entry);
 
 // The bytes of a string. An int is written to `digits`.

@@ -5,13 +5,14 @@
 #include "engine/base/memory.h"
 #include "engine/encodings/listpack.h"
 #include "engine/types/element_table.h"
+#include "engine/types/handle.h"
 #include "engine/types/hash_timers.h"
 #include "engine/types/hash_triples.h"
 
 enum encoding {
     ENCODING_PAIRS,
     ENCODING_TRIPLES,
-    ENCODING_TABLE,
+    ENCODING_TABLE, // of struct pair
     ENCODING_TIMED_TABLE,
 };
 
@@ -22,23 +23,32 @@ struct timed_table {
 };
 
 struct hash {
-    union {
-        struct listpack *pack;
-        struct dict *table; // of struct pair
-        struct timed_table *timed;
-    };
-    enum encoding encoding;
+    struct handle handle;
 };
 
-static_assert(sizeof(struct hash) <= 16, "expiries must not make every hash larger");
+static enum encoding encoding_of(const struct hash *hash) {
+    return handle_encoding(hash->handle);
+}
+
+static struct listpack *pack_of(const struct hash *hash) {
+    return handle_body(hash->handle);
+}
+
+static struct dict *table_of(const struct hash *hash) {
+    return handle_body(hash->handle);
+}
+
+static struct hash_timers *timers_of(const struct hash *hash) {
+    return &((struct timed_table *)handle_body(hash->handle))->timers;
+}
 
 static bool is_table(const struct hash *hash) {
-    return hash->encoding >= ENCODING_TABLE;
+    return encoding_of(hash) >= ENCODING_TABLE;
 }
 
 // The listpack elements of one field.
 static size_t stride_of(const struct hash *hash) {
-    return hash->encoding == ENCODING_TRIPLES ? TRIPLE_SIZE : 2;
+    return encoding_of(hash) == ENCODING_TRIPLES ? TRIPLE_SIZE : 2;
 }
 
 struct pair {
@@ -78,17 +88,17 @@ static void table_read(const struct hash *hash, const struct pair *pair, struct 
 }
 
 static void add_timers(struct hash *hash) {
-    hash->timed = memory_resize(hash->table, sizeof *hash->timed);
-    hash->encoding = ENCODING_TIMED_TABLE;
-    hash_timers_init(&hash->timed->timers, &hash->table->seed);
+    struct timed_table *timed = memory_resize(table_of(hash), sizeof *timed);
+    hash_timers_init(&timed->timers, &timed->table.seed);
+    hash->handle = handle_of(timed, ENCODING_TIMED_TABLE);
 }
 
 static void table_set_expiry(struct hash *hash, struct slice field, int64_t expiry) {
-    if (hash->encoding == ENCODING_TABLE && expiry != NO_EXPIRY) {
+    if (encoding_of(hash) == ENCODING_TABLE && expiry != NO_EXPIRY) {
         add_timers(hash);
     }
-    if (hash->encoding == ENCODING_TIMED_TABLE) {
-        hash_timers_set(&hash->timed->timers, field, expiry);
+    if (encoding_of(hash) == ENCODING_TIMED_TABLE) {
+        hash_timers_set(timers_of(hash), field, expiry);
     }
 }
 
@@ -104,7 +114,7 @@ static bool table_put(struct dict *table, struct slice field, struct slice value
 }
 
 static size_t pack_find(const struct hash *hash, struct slice field) {
-    return listpack_find(hash->pack, listpack_first(hash->pack), field, stride_of(hash));
+    return listpack_find(pack_of(hash), listpack_first(pack_of(hash)), field, stride_of(hash));
 }
 
 // Reads the field at `position` and its value. Returns the position of the next field.
@@ -117,21 +127,17 @@ static size_t pack_read(const struct listpack *pack, size_t position, struct has
 
 // As pack_read, for pairs or triples.
 static size_t packed_read(const struct hash *hash, size_t position, struct hash_item *item) {
-    size_t next = pack_read(hash->pack, position, item);
-    if (hash->encoding == ENCODING_PAIRS) {
+    size_t next = pack_read(pack_of(hash), position, item);
+    if (encoding_of(hash) == ENCODING_PAIRS) {
         item->expiry = NO_EXPIRY;
         return next;
     }
-    item->expiry = hash_triples_expiry(hash->pack, position);
-    return listpack_next(hash->pack, next);
+    item->expiry = hash_triples_expiry(pack_of(hash), position);
+    return listpack_next(pack_of(hash), next);
 }
 
-static bool pack_put(struct hash *hash, struct slice field, struct slice value) {
-    struct listpack **pack = &hash->pack;
-    if (hash->encoding == ENCODING_TRIPLES) {
-        return hash_triples_put(pack, field, value);
-    }
-    size_t position = pack_find(hash, field);
+static bool pairs_put(struct listpack **pack, struct slice field, struct slice value) {
+    size_t position = listpack_find(*pack, listpack_first(*pack), field, 2);
     if (position != LISTPACK_END) {
         listpack_replace(pack, listpack_next(*pack, position), value);
         return false;
@@ -140,9 +146,17 @@ static bool pack_put(struct hash *hash, struct slice field, struct slice value) 
     return true;
 }
 
-static struct hash *hash_new(struct listpack *pack, enum encoding encoding) {
+static bool pack_put(struct hash *hash, struct slice field, struct slice value) {
+    struct listpack *pack = pack_of(hash);
+    bool added = encoding_of(hash) == ENCODING_TRIPLES ? hash_triples_put(&pack, field, value)
+                                                       : pairs_put(&pack, field, value);
+    hash->handle = handle_of(pack, encoding_of(hash));
+    return added;
+}
+
+static struct hash *hash_new(void *body, enum encoding encoding) {
     struct hash *hash = memory_allocate(sizeof *hash);
-    *hash = (struct hash){.pack = pack, .encoding = encoding};
+    hash->handle = handle_of(body, encoding);
     return hash;
 }
 
@@ -156,15 +170,15 @@ static bool item_fits_listpack(struct slice field, struct slice value,
 }
 
 static void convert_to_table(struct hash *hash, const struct encoding_rules *rules) {
-    struct hash converted = {.table = element_table_create(pair_field, &rules->seed),
-                             .encoding = ENCODING_TABLE};
-    dict_reserve(converted.table, hash_count(hash));
+    struct hash converted = {
+        handle_of(element_table_create(pair_field, &rules->seed), ENCODING_TABLE)};
+    dict_reserve(table_of(&converted), hash_count(hash));
     struct hash_iterator iterator = hash_iterate(hash);
     for (struct hash_item item; hash_next(&iterator, &item);) {
-        table_put(converted.table, item.field, item.value);
+        table_put(table_of(&converted), item.field, item.value);
         table_set_expiry(&converted, item.field, item.expiry);
     }
-    listpack_free(hash->pack);
+    listpack_free(pack_of(hash));
     *hash = converted;
 }
 
@@ -187,7 +201,7 @@ static bool check_items(const struct hash *hash, const struct encoding_rules *ru
     dict_reserve(&seen, count);
     bool distinct = true;
     *fit = true;
-    size_t position = listpack_first(hash->pack);
+    size_t position = listpack_first(pack_of(hash));
     for (struct hash_item *item = items; distinct && item < items + count; item++) {
         position = packed_read(hash, position, item);
         *fit = *fit && item_fits_listpack(item->field, item->value, rules);
@@ -237,15 +251,20 @@ struct hash *hash_from_triples(struct slice bytes, const struct encoding_rules *
                : NULL;
 }
 
-void hash_destroy(struct hash *hash) {
-    if (hash->encoding == ENCODING_TIMED_TABLE) {
-        hash_timers_release(&hash->timed->timers);
+static void release(void *object) {
+    struct hash *hash = object;
+    if (encoding_of(hash) == ENCODING_TIMED_TABLE) {
+        hash_timers_release(timers_of(hash));
     }
     if (is_table(hash)) {
-        element_table_destroy(hash->table);
+        element_table_destroy(table_of(hash));
     } else {
-        listpack_free(hash->pack);
+        listpack_free(pack_of(hash));
     }
+}
+
+void hash_destroy(struct hash *hash) {
+    release(hash);
     memory_free(hash);
 }
 
@@ -254,22 +273,22 @@ void hash_reserve(struct hash *hash, size_t count, const struct encoding_rules *
         convert_to_table(hash, rules);
     }
     if (is_table(hash)) {
-        element_table_reserve(hash->table, count);
+        element_table_reserve(table_of(hash), count);
     }
 }
 
 size_t hash_count(const struct hash *hash) {
     if (is_table(hash)) {
-        return dict_count(hash->table);
+        return dict_count(table_of(hash));
     }
-    size_t elements = listpack_count(hash->pack);
-    return hash->encoding == ENCODING_PAIRS ? elements / 2 : elements / TRIPLE_SIZE;
+    size_t elements = listpack_count(pack_of(hash));
+    return encoding_of(hash) == ENCODING_PAIRS ? elements / 2 : elements / TRIPLE_SIZE;
 }
 
 bool hash_get(const struct hash *hash, struct slice field, struct digits *digits,
               struct slice *value) {
     if (is_table(hash)) {
-        const struct pair *pair = dict_find(hash->table, field);
+        const struct pair *pair = dict_find(table_of(hash), field);
         if (pair != NULL) {
             *value = pair_value(pair);
         }
@@ -277,7 +296,7 @@ bool hash_get(const struct hash *hash, struct slice field, struct digits *digits
     }
     size_t position = pack_find(hash, field);
     if (position != LISTPACK_END) {
-        *value = listpack_get(hash->pack, listpack_next(hash->pack, position), digits);
+        *value = listpack_get(pack_of(hash), listpack_next(pack_of(hash), position), digits);
     }
     return position != LISTPACK_END;
 }
@@ -286,12 +305,12 @@ bool hash_put(struct hash *hash, struct slice field, struct slice value,
               const struct encoding_rules *rules) {
     if (!is_table(hash) &&
         !(item_fits_listpack(field, value, rules) &&
-          listpack_has_room(hash->pack, TRIPLE_SIZE, field.length + value.length + 1))) {
+          listpack_has_room(pack_of(hash), TRIPLE_SIZE, field.length + value.length + 1))) {
         convert_to_table(hash, rules);
     }
     if (is_table(hash)) {
         table_set_expiry(hash, field, NO_EXPIRY);
-        return table_put(hash->table, field, value);
+        return table_put(table_of(hash), field, value);
     }
     bool added = pack_put(hash, field, value);
     if (!count_fits_listpack(hash_count(hash), rules)) {
@@ -302,7 +321,7 @@ bool hash_put(struct hash *hash, struct slice field, struct slice value,
 
 bool hash_remove(struct hash *hash, struct slice field) {
     if (is_table(hash)) {
-        struct pair *removed = dict_remove(hash->table, field, dict_hash(hash->table, field));
+        struct pair *removed = dict_remove(table_of(hash), field, dict_hash(table_of(hash), field));
         bool found = removed != NULL;
         memory_free(removed);
         table_set_expiry(hash, field, NO_EXPIRY);
@@ -310,17 +329,19 @@ bool hash_remove(struct hash *hash, struct slice field) {
     }
     size_t position = pack_find(hash, field);
     if (position != LISTPACK_END) {
-        listpack_delete(&hash->pack, position, stride_of(hash));
+        struct listpack *pack = pack_of(hash);
+        listpack_delete(&pack, position, stride_of(hash));
+        hash->handle = handle_of(pack, encoding_of(hash));
     }
     return position != LISTPACK_END;
 }
 
 int64_t hash_expiry(const struct hash *hash, struct slice field) {
-    if (hash->encoding == ENCODING_TRIPLES) {
-        return hash_triples_expiry(hash->pack, pack_find(hash, field));
+    if (encoding_of(hash) == ENCODING_TRIPLES) {
+        return hash_triples_expiry(pack_of(hash), pack_find(hash, field));
     }
-    return hash->encoding == ENCODING_TIMED_TABLE ? hash_timers_get(&hash->timed->timers, field)
-                                                  : NO_EXPIRY;
+    return encoding_of(hash) == ENCODING_TIMED_TABLE ? hash_timers_get(timers_of(hash), field)
+                                                     : NO_EXPIRY;
 }
 
 void hash_set_expiry(struct hash *hash, struct slice field, int64_t expiry,
@@ -329,63 +350,63 @@ void hash_set_expiry(struct hash *hash, struct slice field, int64_t expiry,
         expiry = expiry < 1 ? 1 : expiry > HASH_LATEST_EXPIRY ? HASH_LATEST_EXPIRY : expiry;
     }
     size_t count = hash_count(hash);
-    if (!is_table(hash) && !listpack_has_room(hash->pack, count, count * sizeof expiry)) {
+    if (!is_table(hash) && !listpack_has_room(pack_of(hash), count, count * sizeof expiry)) {
         convert_to_table(hash, rules);
     }
     if (is_table(hash)) {
         table_set_expiry(hash, field, expiry);
         return;
     }
-    if (hash->encoding == ENCODING_PAIRS) {
-        hash->pack = hash_triples_from_pairs(hash->pack);
-        hash->encoding = ENCODING_TRIPLES;
+    if (encoding_of(hash) == ENCODING_PAIRS) {
+        hash->handle = handle_of(hash_triples_from_pairs(pack_of(hash)), ENCODING_TRIPLES);
     }
-    hash_triples_set_expiry(&hash->pack, pack_find(hash, field), expiry);
+    struct listpack *pack = pack_of(hash);
+    hash_triples_set_expiry(&pack, pack_find(hash, field), expiry);
+    hash->handle = handle_of(pack, ENCODING_TRIPLES);
 }
 
 int64_t hash_earliest_expiry(const struct hash *hash) {
-    if (hash->encoding == ENCODING_TRIPLES) {
-        return hash_triples_expiry(hash->pack, listpack_first(hash->pack));
+    if (encoding_of(hash) == ENCODING_TRIPLES) {
+        return hash_triples_expiry(pack_of(hash), listpack_first(pack_of(hash)));
     }
     struct slice field;
-    return hash->encoding == ENCODING_TIMED_TABLE
-               ? hash_timers_earliest(&hash->timed->timers, &field)
-               : NO_EXPIRY;
+    return encoding_of(hash) == ENCODING_TIMED_TABLE ? hash_timers_earliest(timers_of(hash), &field)
+                                                     : NO_EXPIRY;
 }
 
 struct slice hash_earliest_field(const struct hash *hash, struct digits *digits) {
     assert(hash_has_expiries(hash));
-    if (hash->encoding == ENCODING_TRIPLES) {
-        return listpack_get(hash->pack, listpack_first(hash->pack), digits);
+    if (encoding_of(hash) == ENCODING_TRIPLES) {
+        return listpack_get(pack_of(hash), listpack_first(pack_of(hash)), digits);
     }
     struct slice field = {0};
-    hash_timers_earliest(&hash->timed->timers, &field);
+    hash_timers_earliest(timers_of(hash), &field);
     return field;
 }
 
 size_t hash_count_expiring_before(const struct hash *hash, int64_t time) {
-    if (hash->encoding == ENCODING_TRIPLES) {
-        return hash_triples_count_before(hash->pack, time);
+    if (encoding_of(hash) == ENCODING_TRIPLES) {
+        return hash_triples_count_before(pack_of(hash), time);
     }
-    return hash->encoding == ENCODING_TIMED_TABLE
-               ? hash_timers_count_before(&hash->timed->timers, time)
+    return encoding_of(hash) == ENCODING_TIMED_TABLE
+               ? hash_timers_count_before(timers_of(hash), time)
                : 0;
 }
 
 void hash_random(const struct hash *hash, struct random *random, struct hash_item *item) {
     if (is_table(hash)) {
-        table_read(hash, dict_random(hash->table, random), item);
+        table_read(hash, dict_random(table_of(hash), random), item);
     } else {
         size_t index = random_below(random, hash_count(hash));
-        packed_read(hash, listpack_seek(hash->pack, stride_of(hash) * index), item);
+        packed_read(hash, listpack_seek(pack_of(hash), stride_of(hash) * index), item);
     }
 }
 
 struct hash_iterator hash_iterate(const struct hash *hash) {
     if (is_table(hash)) {
-        return (struct hash_iterator){.hash = hash, .table = dict_iterate(hash->table)};
+        return (struct hash_iterator){.hash = hash, .table = dict_iterate(table_of(hash))};
     }
-    return (struct hash_iterator){.hash = hash, .position = listpack_first(hash->pack)};
+    return (struct hash_iterator){.hash = hash, .position = listpack_first(pack_of(hash))};
 }
 
 bool hash_next(struct hash_iterator *iterator, struct hash_item *item) {
@@ -411,7 +432,7 @@ static void scan_pair(void *context, void *pair) {
 uint64_t hash_scan(const struct hash *hash, uint64_t cursor, element_visit_function *visit,
                    void *context) {
     if (is_table(hash)) {
-        return dict_scan(hash->table, cursor, scan_pair, &(struct element_scan){visit, context});
+        return dict_scan(table_of(hash), cursor, scan_pair, &(struct element_scan){visit, context});
     }
     struct hash_iterator iterator = hash_iterate(hash);
     for (struct hash_item item; hash_next(&iterator, &item);) {
@@ -421,10 +442,10 @@ uint64_t hash_scan(const struct hash *hash, uint64_t cursor, element_visit_funct
 }
 
 static bool as_pack(const struct hash *hash, enum encoding encoding, struct slice *bytes) {
-    if (hash->encoding == encoding) {
-        *bytes = listpack_bytes(hash->pack);
+    if (encoding_of(hash) == encoding) {
+        *bytes = listpack_bytes(pack_of(hash));
     }
-    return hash->encoding == encoding;
+    return encoding_of(hash) == encoding;
 }
 
 bool hash_as_listpack(const struct hash *hash, struct slice *bytes) {
@@ -446,13 +467,12 @@ static void *copy_pair(const void *pair) {
 static void *copy(const void *object) {
     const struct hash *hash = object;
     if (!is_table(hash)) {
-        return hash_new(listpack_copy(hash->pack), hash->encoding);
+        return hash_new(listpack_copy(pack_of(hash)), encoding_of(hash));
     }
-    struct hash *copied = hash_new(NULL, ENCODING_TABLE);
-    copied->table = element_table_copy(hash->table, copy_pair);
+    struct hash *copied = hash_new(element_table_copy(table_of(hash), copy_pair), ENCODING_TABLE);
     if (hash_has_expiries(hash)) {
         add_timers(copied);
-        hash_timers_copy(&hash->timed->timers, &copied->timed->timers);
+        hash_timers_copy(timers_of(hash), timers_of(copied));
     }
     return copied;
 }
@@ -462,32 +482,32 @@ static const char *encoding_name(const void *object) {
     if (is_table(hash)) {
         return "hashtable";
     }
-    return hash->encoding == ENCODING_TRIPLES ? "listpackex" : "listpack";
+    return encoding_of(hash) == ENCODING_TRIPLES ? "listpackex" : "listpack";
 }
 
 static size_t allocation_count(const void *object) {
     const struct hash *hash = object;
-    return is_table(hash) ? dict_count(hash->table) : 1;
+    return is_table(hash) ? dict_count(table_of(hash)) : 1;
 }
 
 static size_t memory(const void *object, size_t samples) {
     const struct hash *hash = object;
-    size_t timers = hash->encoding == ENCODING_TIMED_TABLE
-                        ? hash_timers_memory(&hash->timed->timers, samples)
+    size_t timers = encoding_of(hash) == ENCODING_TIMED_TABLE
+                        ? hash_timers_memory(timers_of(hash), samples)
                         : 0;
-    return memory_size_of(hash) + timers +
-           (is_table(hash) ? element_table_memory(hash->table, samples)
-                           : memory_size_of(hash->pack));
+    return timers + (is_table(hash) ? element_table_memory(table_of(hash), samples)
+                                    : memory_size_of(pack_of(hash)));
 }
 
 static bool prefetch(const void *object, size_t count, const struct prefetch_hint *hints) {
     const struct hash *hash = object;
-    return element_table_prefetch(is_table(hash) ? hash->table : NULL, count, hints);
+    return element_table_prefetch(is_table(hash) ? table_of(hash) : NULL, count, hints);
 }
 
 const struct value_class hash_class = {
     .name = "hash",
     .destroy = destroy,
+    .release = release,
     .copy = copy,
     .encoding_name = encoding_name,
     .allocation_count = allocation_count,

@@ -1,4 +1,6 @@
-// The list type: byte strings in order. Its one encoding is the quicklist.
+// The list type: byte strings in order. It is a bare listpack while that would be the only node of
+// a quicklist, and from then on a quicklist, with the node size and compression depth that the
+// rules have at that time. It never converts back.
 //
 // Indexes count from the head, and must be in range unless it says otherwise. A value that is
 // passed in must not point into the same list.
@@ -9,16 +11,18 @@
 
 struct list;
 
-// The list keeps the node size and compression depth that the rules have now. It is destroyed
-// through list_class.
-struct list *list_create(const struct encoding_rules *rules);
+// It is destroyed through list_class.
+struct list *list_create(void);
 
 size_t list_length(const struct list *list);
 
-void list_push(struct list *list, enum list_end end, struct slice value);
+void list_push(struct list *list, enum list_end end, struct slice value,
+               const struct encoding_rules *rules);
 // The new element gets `index`, which may be the length.
-void list_insert(struct list *list, size_t index, struct slice value);
-void list_replace(struct list *list, size_t index, struct slice value);
+void list_insert(struct list *list, size_t index, struct slice value,
+                 const struct encoding_rules *rules);
+void list_replace(struct list *list, size_t index, struct slice value,
+                  const struct encoding_rules *rules);
 // Deletes `count` elements, which must be there, from one end.
 void list_drop(struct list *list, enum list_end end, size_t count);
 // Deletes the up to `limit` elements equal to `value` that are nearest to `end`. Returns how many.
@@ -45,4 +49,5 @@ typedef void list_node_function(void *context, bool plain, struct slice content)
 size_t list_node_count(const struct list *list);
 void list_visit_nodes(const struct list *list, list_node_function *visit, void *context);
 // Appends, as one node, a copy of bytes that listpack_validate accepted. An empty one adds nothing.
-void list_append_listpack(struct list *list, struct slice bytes);
+void list_append_listpack(struct list *list, struct slice bytes,
+                          const struct encoding_rules *rules);

@@ -43,11 +43,14 @@ struct prefetch_hint {
 struct value_class {
     const char *name; // as TYPE gives it
     void (*destroy)(void *object);
+    // Only for a type that is a handle: frees all but the object itself.
+    void (*release)(void *object);
     void *(*copy)(const void *object);
     const char *(*encoding_name)(const void *object);
     // About how many allocations `destroy` frees.
     size_t (*allocation_count)(const void *object);
-    // The bytes in use, extrapolated from `samples` elements, or from all if that is 0.
+    // The bytes in use, without a handle. They are extrapolated from `samples` elements, or from
+    // all if that is 0.
     size_t (*memory)(const void *object, size_t samples);
     // May be NULL. Prepares the cache for up to PREFETCH_BATCH commands, if the object is large.
     bool (*prefetch)(const void *object, size_t count, const struct prefetch_hint *hints);
@@ -59,6 +62,11 @@ extern const struct value_class zset_class;
 extern const struct value_class hash_class;
 extern const struct value_class stream_class;
 extern const struct value_class bloom_class;
+
+// Whether the type's struct is a `struct handle` (handle.h).
+static inline bool value_is_handle(enum value_type type) {
+    return type >= VALUE_LIST && type <= VALUE_HASH;
+}
 
 // NULL for VALUE_STRING.
 const struct value_class *value_class_of(enum value_type type);

@@ -6,6 +6,7 @@
 #include "engine/base/memory.h"
 #include "engine/encodings/skiplist.h"
 #include "engine/types/element_table.h"
+#include "engine/types/handle.h"
 #include "engine/types/zset_pack.h"
 
 // The skiplist encoding. The list owns the nodes, and the dict finds them by member.
@@ -14,11 +15,26 @@ struct index {
     struct skiplist order;
 };
 
-// Exactly one of the two is not NULL.
-struct zset {
-    struct listpack *pack;
-    struct index *index;
+enum encoding {
+    ENCODING_PACK,
+    ENCODING_INDEX,
 };
+
+struct zset {
+    struct handle handle;
+};
+
+static bool is_indexed(const struct zset *zset) {
+    return handle_encoding(zset->handle) == ENCODING_INDEX;
+}
+
+static struct index *index_of(const struct zset *zset) {
+    return handle_body(zset->handle);
+}
+
+static struct listpack *pack_of(const struct zset *zset) {
+    return handle_body(zset->handle);
+}
 
 // Where a member is, so that a change need not look for it again.
 struct place {
@@ -62,9 +78,9 @@ static struct index *index_of_members(const struct zset *zset, const struct hash
     return index;
 }
 
-static struct zset *zset_new(struct listpack *pack, struct index *index) {
+static struct zset *zset_new(void *body, enum encoding encoding) {
     struct zset *zset = memory_allocate(sizeof *zset);
-    *zset = (struct zset){.pack = pack, .index = index};
+    zset->handle = handle_of(body, encoding);
     return zset;
 }
 
@@ -75,12 +91,12 @@ static bool fits_listpack(size_t count, size_t member_length, const struct encod
 
 static void convert_to_index(struct zset *zset, const struct encoding_rules *rules) {
     struct index *index = index_of_members(zset, &rules->seed);
-    listpack_free(zset->pack);
-    *zset = (struct zset){.index = index};
+    listpack_free(pack_of(zset));
+    zset->handle = handle_of(index, ENCODING_INDEX);
 }
 
 struct zset *zset_create(void) {
-    return zset_new(listpack_new(), NULL);
+    return zset_new(listpack_new(), ENCODING_PACK);
 }
 
 struct zset *zset_from_listpack(struct slice bytes, const struct encoding_rules *rules,
@@ -89,51 +105,56 @@ struct zset *zset_from_listpack(struct slice bytes, const struct encoding_rules 
     if (!zset_pack_validate(listpack_view(bytes), &rules->seed, &longest, error)) {
         return NULL;
     }
-    struct zset *zset = zset_new(listpack_from_bytes(bytes), NULL);
+    struct zset *zset = zset_new(listpack_from_bytes(bytes), ENCODING_PACK);
     if (!fits_listpack(zset_count(zset), longest, rules)) {
         convert_to_index(zset, rules);
     }
     return zset;
 }
 
-void zset_destroy(struct zset *zset) {
-    if (zset->index != NULL) {
-        dict_clear(&zset->index->nodes, NULL);
-        skiplist_clear(&zset->index->order);
-        memory_free(zset->index);
+static void release(void *object) {
+    struct zset *zset = object;
+    if (is_indexed(zset)) {
+        dict_clear(&index_of(zset)->nodes, NULL);
+        skiplist_clear(&index_of(zset)->order);
+        memory_free(index_of(zset));
     } else {
-        listpack_free(zset->pack);
+        listpack_free(pack_of(zset));
     }
+}
+
+void zset_destroy(struct zset *zset) {
+    release(zset);
     memory_free(zset);
 }
 
 void zset_reserve(struct zset *zset, size_t count, const struct encoding_rules *rules) {
-    if (zset->index == NULL && !fits_listpack(count, 0, rules)) {
+    if (!is_indexed(zset) && !fits_listpack(count, 0, rules)) {
         convert_to_index(zset, rules);
     }
-    if (zset->index != NULL) {
-        element_table_reserve(&zset->index->nodes, count);
+    if (is_indexed(zset)) {
+        element_table_reserve(&index_of(zset)->nodes, count);
     }
 }
 
 // Lookups
 
 size_t zset_count(const struct zset *zset) {
-    return zset->index != NULL ? zset->index->order.count : listpack_count(zset->pack) / 2;
+    return is_indexed(zset) ? index_of(zset)->order.count : listpack_count(pack_of(zset)) / 2;
 }
 
 static struct place locate(const struct zset *zset, struct slice member) {
-    if (zset->index == NULL) {
-        size_t position = zset_pack_find(zset->pack, member);
+    if (!is_indexed(zset)) {
+        size_t position = zset_pack_find(pack_of(zset), member);
         return (struct place){.found = position != LISTPACK_END, .position = position};
     }
-    uint64_t code = dict_hash(&zset->index->nodes, member);
-    void **slot = dict_find_slot(&zset->index->nodes, member, code);
+    uint64_t code = dict_hash(&index_of(zset)->nodes, member);
+    void **slot = dict_find_slot(&index_of(zset)->nodes, member, code);
     return (struct place){.found = slot != NULL, .node = slot != NULL ? *slot : NULL, .code = code};
 }
 
 static double score_at(const struct zset *zset, struct place place) {
-    return place.node != NULL ? place.node->score : zset_pack_score(zset->pack, place.position);
+    return place.node != NULL ? place.node->score : zset_pack_score(pack_of(zset), place.position);
 }
 
 bool zset_score(const struct zset *zset, struct slice member, double *score) {
@@ -147,8 +168,8 @@ bool zset_score(const struct zset *zset, struct slice member, double *score) {
 bool zset_rank(const struct zset *zset, struct slice member, size_t *rank) {
     struct place place = locate(zset, member);
     if (place.found) {
-        *rank = zset->index != NULL ? skiplist_rank(&zset->index->order, place.node)
-                                    : zset_pack_rank(zset->pack, place.position);
+        *rank = is_indexed(zset) ? skiplist_rank(&index_of(zset)->order, place.node)
+                                 : zset_pack_rank(pack_of(zset), place.position);
     }
     return place.found;
 }
@@ -157,16 +178,28 @@ size_t zset_count_below_score(const struct zset *zset, double score, bool or_equ
     if (score == INFINITY && or_equal) {
         return zset_count(zset); // the usual open end of a range
     }
-    return zset->index != NULL ? skiplist_count_below_score(&zset->index->order, score, or_equal)
-                               : zset_pack_count_below_score(zset->pack, score, or_equal);
+    return is_indexed(zset) ? skiplist_count_below_score(&index_of(zset)->order, score, or_equal)
+                            : zset_pack_count_below_score(pack_of(zset), score, or_equal);
 }
 
 size_t zset_count_below_member(const struct zset *zset, struct slice member, bool or_equal) {
-    return zset->index != NULL ? skiplist_count_below_member(&zset->index->order, member, or_equal)
-                               : zset_pack_count_below_member(zset->pack, member, or_equal);
+    return is_indexed(zset) ? skiplist_count_below_member(&index_of(zset)->order, member, or_equal)
+                            : zset_pack_count_below_member(pack_of(zset), member, or_equal);
 }
 
 // Changes
+
+static void pack_insert(struct zset *zset, struct slice member, double score) {
+    struct listpack *pack = pack_of(zset);
+    zset_pack_insert(&pack, member, score);
+    zset->handle = handle_of(pack, ENCODING_PACK);
+}
+
+static void pack_delete(struct zset *zset, size_t position, size_t count) {
+    struct listpack *pack = pack_of(zset);
+    zset_pack_delete(&pack, position, count);
+    zset->handle = handle_of(pack, ENCODING_PACK);
+}
 
 // Redis's listpack drops the sign of a zero and its skiplist keeps it. Here a command drops it in
 // both, as a replay may meet the other encoding and must still give the same bits.
@@ -177,24 +210,24 @@ static double storable(double score, unsigned flags) {
 
 static void insert(struct zset *zset, struct place place, struct slice member, double score,
                    const struct encoding_rules *rules) {
-    if (zset->index == NULL) {
+    if (!is_indexed(zset)) {
         if (fits_listpack(zset_count(zset) + 1, member.length, rules) &&
-            zset_pack_has_room(zset->pack, member)) {
-            zset_pack_insert(&zset->pack, member, score);
+            zset_pack_has_room(pack_of(zset), member)) {
+            pack_insert(zset, member, score);
             return;
         }
         convert_to_index(zset, rules);
         place = locate(zset, member);
     }
-    index_insert(zset->index, member, score, place.code);
+    index_insert(index_of(zset), member, score, place.code);
 }
 
 static void rescore(struct zset *zset, struct place place, struct slice member, double score) {
-    if (zset->index != NULL) {
-        skiplist_rescore(&zset->index->order, place.node, score);
+    if (is_indexed(zset)) {
+        skiplist_rescore(&index_of(zset)->order, place.node, score);
     } else {
-        zset_pack_delete(&zset->pack, place.position, 1);
-        zset_pack_insert(&zset->pack, member, score);
+        pack_delete(zset, place.position, 1);
+        pack_insert(zset, member, score);
     }
 }
 
@@ -236,11 +269,11 @@ bool zset_remove(struct zset *zset, struct slice member) {
     if (!place.found) {
         return false;
     }
-    if (zset->index != NULL) {
-        dict_remove(&zset->index->nodes, member, place.code);
-        skiplist_delete(&zset->index->order, place.node);
+    if (is_indexed(zset)) {
+        dict_remove(&index_of(zset)->nodes, member, place.code);
+        skiplist_delete(&index_of(zset)->order, place.node);
     } else {
-        zset_pack_delete(&zset->pack, place.position, 1);
+        pack_delete(zset, place.position, 1);
     }
     return true;
 }
@@ -250,11 +283,11 @@ void zset_remove_run(struct zset *zset, struct zset_run run) {
         return;
     }
     assert(run.first + run.count <= zset_count(zset));
-    if (zset->index != NULL) {
-        skiplist_delete_run(&zset->index->order, run.first, run.count, forget_node,
-                            &zset->index->nodes);
+    if (is_indexed(zset)) {
+        skiplist_delete_run(&index_of(zset)->order, run.first, run.count, forget_node,
+                            &index_of(zset)->nodes);
     } else {
-        zset_pack_delete(&zset->pack, zset_pack_seek(zset->pack, run.first), run.count);
+        pack_delete(zset, zset_pack_seek(pack_of(zset), run.first), run.count);
     }
 }
 
@@ -272,10 +305,10 @@ struct zset_iterator zset_iterate_run(const struct zset *zset, struct zset_run r
     }
     assert(run.first + run.count <= zset_count(zset));
     size_t start = direction == ZSET_ASCENDING ? run.first : run.first + run.count - 1;
-    if (zset->index != NULL) {
-        iterator.node = skiplist_at(&zset->index->order, start);
+    if (is_indexed(zset)) {
+        iterator.node = skiplist_at(&index_of(zset)->order, start);
     } else {
-        iterator.position = zset_pack_seek(zset->pack, start);
+        iterator.position = zset_pack_seek(pack_of(zset), start);
     }
     return iterator;
 }
@@ -292,7 +325,7 @@ bool zset_next(struct zset_iterator *iterator, struct zset_item *item) {
         iterator->node =
             iterator->direction == ZSET_ASCENDING ? skiplist_next(node) : node->previous;
     } else {
-        const struct listpack *pack = iterator->zset->pack;
+        const struct listpack *pack = pack_of(iterator->zset);
         zset_pack_read(pack, iterator->position, item);
         iterator->position = zset_pack_step(pack, iterator->position, iterator->direction);
     }
@@ -309,8 +342,8 @@ static void scan_node(void *context, void *element) {
 uint64_t zset_scan(const struct zset *zset, uint64_t cursor, element_visit_function *visit,
                    void *context) {
     struct element_scan scan = {visit, context};
-    if (zset->index != NULL) {
-        return dict_scan(&zset->index->nodes, cursor, scan_node, &scan);
+    if (is_indexed(zset)) {
+        return dict_scan(&index_of(zset)->nodes, cursor, scan_node, &scan);
     }
     struct zset_iterator iterator = zset_iterate(zset);
     for (struct zset_item item; zset_next(&iterator, &item);) {
@@ -322,10 +355,10 @@ uint64_t zset_scan(const struct zset *zset, uint64_t cursor, element_visit_funct
 }
 
 bool zset_as_listpack(const struct zset *zset, struct slice *bytes) {
-    if (zset->index != NULL) {
+    if (is_indexed(zset)) {
         return false;
     }
-    *bytes = listpack_bytes(zset->pack);
+    *bytes = listpack_bytes(pack_of(zset));
     return true;
 }
 
@@ -337,33 +370,34 @@ static void destroy(void *object) {
 
 static void *copy(const void *object) {
     const struct zset *zset = object;
-    return zset->index != NULL ? zset_new(NULL, index_of_members(zset, &zset->index->nodes.seed))
-                               : zset_new(listpack_copy(zset->pack), NULL);
+    return is_indexed(zset)
+               ? zset_new(index_of_members(zset, &index_of(zset)->nodes.seed), ENCODING_INDEX)
+               : zset_new(listpack_copy(pack_of(zset)), ENCODING_PACK);
 }
 
 static const char *encoding_name(const void *object) {
     const struct zset *zset = object;
-    return zset->index != NULL ? "skiplist" : "listpack";
+    return is_indexed(zset) ? "skiplist" : "listpack";
 }
 
 static size_t allocation_count(const void *object) {
     const struct zset *zset = object;
-    return zset->index != NULL ? zset_count(zset) : 1;
+    return is_indexed(zset) ? zset_count(zset) : 1;
 }
 
 static size_t memory(const void *object, size_t samples) {
     const struct zset *zset = object;
-    if (zset->index == NULL) {
-        return memory_size_of(zset) + memory_size_of(zset->pack);
+    if (!is_indexed(zset)) {
+        return memory_size_of(pack_of(zset));
     }
     // The dict starts the index's allocation, so this counts the head of the skiplist too.
     static_assert(offsetof(struct index, nodes) == 0, "the dict comes first");
-    return memory_size_of(zset) + element_table_memory(&zset->index->nodes, samples);
+    return element_table_memory(&index_of(zset)->nodes, samples);
 }
 
 // For "score member", as ZADD has them: the places where each member is, and where it goes.
 static bool prefetch(const void *object, size_t count, const struct prefetch_hint *hints) {
-    const struct index *index = ((const struct zset *)object)->index;
+    const struct index *index = is_indexed(object) ? index_of(object) : NULL;
     struct slice members[PREFETCH_BATCH];
     for (size_t each = 0; each < count; each++) {
         members[each] = hints[each].last;
@@ -387,6 +421,7 @@ static bool prefetch(const void *object, size_t count, const struct prefetch_hin
 const struct value_class zset_class = {
     .name = "zset",
     .destroy = destroy,
+    .release = release,
     .copy = copy,
     .encoding_name = encoding_name,
     .allocation_count = allocation_count,

@@ -5,6 +5,7 @@
 #include "engine/base/memory.h"
 #include "engine/base/number.h"
 #include "engine/base/text.h"
+#include "engine/encodings/quicklist.h"
 #include "tests/unit/seeded.h"
 #include "tests/unit/unit.h"
 
@@ -39,6 +40,21 @@ static inline void model_delete(struct model *model, size_t index, size_t count)
 static inline void model_replace(struct model *model, size_t index, struct slice value) {
     model_delete(model, index, 1);
     model_insert(model, index, value);
+}
+
+static inline size_t model_remove(struct model *model, struct slice value, enum list_end end,
+                                  size_t limit) {
+    size_t removed = 0;
+    for (size_t kept = 0; kept < model->count && removed < limit;) {
+        size_t index = end == LIST_HEAD ? kept : model->count - 1 - kept;
+        if (slice_equal(model_get(model, index), value)) {
+            model_delete(model, index, 1);
+            removed++;
+        } else {
+            kept++;
+        }
+    }
+    return removed;
 }
 
 // Values that repeat often, integers of every width, and strings around each change of encoding,

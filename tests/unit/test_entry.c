@@ -97,16 +97,23 @@ static void a_rebuild_keeps_the_usage_but_is_not_pristine(void **state) {
     entry_free(entry);
 }
 
-static void a_collection_stays_put_in_a_rebuild_and_is_duplicated_in_a_copy(void **state) {
+static void a_collection_moves_along_in_a_rebuild_and_is_duplicated_in_a_copy(void **state) {
     struct encoding_rules rules = encoding_rules_default();
-    struct list *list = list_create(&rules);
-    list_push(list, LIST_TAIL, SLICE("first"));
+    struct list *list = list_create();
+    list_push(list, LIST_TAIL, SLICE("first"), &rules);
     struct entry *entry = entry_new_object(SLICE("key"), VALUE_LIST, list, NO_EXPIRY);
-    entry = entry_rebuild(entry, SLICE("renamed"), 5);
-    assert_ptr_equal(entry_object(entry), list);
+    assert_int_equal(entry_allocation_count(entry), 2);
+    // Each length of the key puts the handle at another distance from a whole word.
+    for (size_t length = 0; length <= 16; length++) {
+        entry =
+            entry_rebuild(entry, slice_of("0123456789abcdef", length), length % 3 ? 5 : NO_EXPIRY);
+        list = entry_object(entry);
+        assert_int_equal((uintptr_t)list % sizeof(void *), 0);
+        assert_int_equal(list_length(list), 1);
+    }
     struct entry *copy = entry_copy(entry, SLICE("copy"));
     for (size_t count = 0; count < 10000; count++) {
-        list_push(list, LIST_TAIL, SLICE("8 bytes."));
+        list_push(list, LIST_TAIL, SLICE("8 bytes."), &rules);
     }
     assert_int_equal(entry_type(copy), VALUE_LIST);
     assert_int_equal(list_length(entry_object(copy)), 1);
@@ -124,7 +131,7 @@ int main(void) {
         cmocka_unit_test(any_encoding_reads_as_an_integer_but_only_int_updates_in_place),
         cmocka_unit_test(an_editable_string_grows_with_zeros),
         cmocka_unit_test(a_rebuild_keeps_the_usage_but_is_not_pristine),
-        cmocka_unit_test(a_collection_stays_put_in_a_rebuild_and_is_duplicated_in_a_copy),
+        cmocka_unit_test(a_collection_moves_along_in_a_rebuild_and_is_duplicated_in_a_copy),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -65,21 +65,6 @@ static void assert_reads(const struct quicklist *list, const struct model *model
     quicklist_iterator_release(&iterator);
 }
 
-static size_t model_remove(struct model *model, struct slice value, enum list_end end,
-                           size_t limit) {
-    size_t removed = 0;
-    for (size_t kept = 0; kept < model->count && removed < limit;) {
-        size_t index = end == LIST_HEAD ? kept : model->count - 1 - kept;
-        if (slice_equal(model_get(model, index), value)) {
-            model_delete(model, index, 1);
-            removed++;
-        } else {
-            kept++;
-        }
-    }
-    return removed;
-}
-
 static void change_at_random(struct quicklist *list, struct model *model, struct random *random,
                              struct slice value) {
     const size_t places[] = {0, model->count, random_below(random, model->count + 1),

@@ -13,7 +13,6 @@ enum {
     PAIR_HEADER = 8,
     TIMER_HEADER = 24,
     TIMER_SLOT = 12, // in the heap, at its average load
-    COLLECTION_HEADER = 16,
     TABLE_HEADER = 96,
     BUCKET_SIZE = 64,
     BUCKET_LOAD = 6,
@@ -98,11 +97,12 @@ struct footprint footprint_of_key(size_t key_length, bool expires) {
 }
 
 struct footprint footprint_of_packed(uint64_t size) {
-    return (struct footprint){COLLECTION_HEADER + allocation(size), allocation(size)};
+    return (struct footprint){allocation(size), allocation(size)};
 }
 
 struct footprint footprint_of_small_list(uint64_t size) {
-    return footprint_sum(footprint_of_list_frame(), footprint_of_list_node(size));
+    return footprint_sum(footprint_of_packed(size),
+                         (struct footprint){.redis = REDIS_LIST_HEADER + REDIS_LIST_NODE});
 }
 
 struct footprint footprint_of_list_frame(void) {
@@ -127,8 +127,7 @@ static uint64_t holdfast_table(uint64_t count) {
 
 struct footprint footprint_of_table_frame(uint64_t count) {
     uint64_t buckets = power_of_two_from(size_max(count, REDIS_FEWEST_BUCKETS));
-    return (struct footprint){COLLECTION_HEADER + holdfast_table(count),
-                              REDIS_TABLE_HEADER + buckets * sizeof(void *)};
+    return (struct footprint){holdfast_table(count), REDIS_TABLE_HEADER + buckets * sizeof(void *)};
 }
 
 struct footprint footprint_of_member(size_t length) {
