@@ -128,12 +128,13 @@ def used_memory(info):
 def test_the_estimate_for_redis_is_close_to_what_redis_uses(make_server):
     redis = make_server(Redis, latency_tracking="no", slowlog_log_slower_than=-1).start()
     client = redis.connect()
+    assert client("DEBUG", "REPLYBUFFER", "RESIZING", 0) == OK
     ratios = {}
     for name, (count, write) in SHAPES.items():
         assert client("EVAL", FILL % (count, write), 0) is None
         assert client("DEBUG", "RELOAD") == OK
         estimate = tool.report("memory", redis.directory / "dump.rdb")["redis_memory_bytes"]
-        # One pipeline, so that Redis cannot resize the client's buffers in between.
+        # One pipeline, so that the client's buffers cannot change in between.
         full, _, empty = client.pipeline([("INFO", "memory"), ("FLUSHALL",), ("INFO", "memory")])
         ratios[name] = round(estimate / (used_memory(full) - used_memory(empty)), 3)
     assert not {name: ratio for name, ratio in ratios.items() if abs(ratio - 1) > 0.05}
