@@ -13,10 +13,10 @@ struct upkeep {
     bool includes_earlier; // timelines of this archiver
     uint64_t expected_lsn; // was archived so long ago that any listing must show it
     struct open_base base; // to archive, or closed; the round closes it
+    uint64_t base_lsn;     // of the timeline's newest base; the round corrects it
 
     // The results.
     struct tally tally;
-    uint64_t base_lsn; // of the timeline's newest base, or 0 if that is not known
     bool is_disturbed; // someone else has deleted from the timeline, or has written to it
 };
 

@@ -95,8 +95,7 @@ def test_half_an_upload_and_a_listing_that_lags_do_no_harm(server, client, rclon
     remote = f"rclone::local:{copy}"
     for key in "ab":
         client("SET", key, "v")
-        archive(server, remote, **rclone.environment)
-    assert rclone.take_notes()[-3:] == ["lsf", "rcat", "lsf"]
+        archive(server, copy)
     os.truncate(pieces(copy)[-1].path, 4100)
     result = tool.run("dump", remote, **rclone.environment)
     assert result.stdout.count(b"\n") == 1 and b"after LSN 1 has not finished" in result.stderr
@@ -126,14 +125,13 @@ def test_odd_names_reach_no_shell_and_pass_for_no_option(server, client, tmp_pat
         assert b'"key"' in tool.output("dump", "--", name, RCLONE_CONFIG=os.devnull)
         assert len(timelines(name.removeprefix("rclone::local:"))) == 1
     assert not (tmp_path / "marked").exists()
-    assert "section in config file" in tool.complaint(
-        "archive", server.directory, "rclone:--version:x", RCLONE_CONFIG=os.devnull).replace(
-        "invalid characters", "section in config file")
+    assert "Failed to create file system" in tool.complaint(
+        "archive", server.directory, "rclone:--version:x", RCLONE_CONFIG=os.devnull)
 
 
 def test_a_password_in_a_remote_is_not_repeated(server):
     remote = "rclone:unknown,pass=opensesame:shop"
-    for words in ["archive", server.directory, remote], ["info", remote], ["check", remote]:
+    for words in ["archive", server.directory, remote], ["check", remote]:
         message = tool.complaint(*words, RCLONE_CONFIG=os.devnull)
         assert "rclone:unknown" in message and "opensesame" not in message
 

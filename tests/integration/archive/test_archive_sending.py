@@ -273,6 +273,13 @@ def test_a_damaged_base_is_not_archived(server, client, copy):
     assert list(archived_bases(copy)) == [0] and len(strings(copy)) == 1
 
 
+def test_a_base_that_is_deleted_from_the_archive_is_sent_again(server, client, copy):
+    rewrite_often(client, "a")
+    archive(server, copy)
+    archived_bases(copy)[1].unlink()
+    assert archive(server, copy)["bases"] == 1 and list(archived_bases(copy)) == [0, 1]
+
+
 def test_a_follower_outlives_a_restore_and_a_full_sync(server, client, make_server, follow, copy):
     archiver = follow(server, copy)
     write(client, "a", "b")
