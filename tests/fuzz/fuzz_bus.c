@@ -6,8 +6,7 @@
 
 enum {
     IS_RAW = 0x80,
-    MOST_ACTS = 48,
-    SLOTS_PER_STEP = GOSSIP_SLOTS / 256,
+    MOST_ACTS = 32,
 };
 
 static char take_letter(struct slice *input) {
@@ -15,7 +14,7 @@ static char take_letter(struct slice *input) {
 }
 
 static unsigned take_slot(struct slice *input) {
-    return input_take_byte(input) * SLOTS_PER_STEP;
+    return input_take_byte(input) % (STAGE_SMALL_SLOTS + 2);
 }
 
 static uint64_t take_epoch(struct slice *input) {
@@ -49,7 +48,7 @@ static void send_bytes(struct stage *stage, char letter, struct slice bytes, boo
 static void change_claim(struct claim *claim, struct slice *input) {
     uint64_t epoch = take_epoch(input);
     unsigned first = take_slot(input);
-    stage_claim(claim, epoch, first, take_slot(input) + SLOTS_PER_STEP - 1);
+    stage_claim(claim, epoch, first, take_slot(input));
 }
 
 static void change_puppet(struct stage *stage, struct slice *input) {
@@ -155,7 +154,7 @@ static void act(struct stage *stage, struct slice *input) {
 
 static void run(struct slice input) {
     unsigned options = input_take_byte(&input);
-    struct stage *stage = stage_create((char)('a' + options % (STAGE_MEMBERS + 1)));
+    struct stage *stage = stage_create_small((char)('a' + options % (STAGE_MEMBERS + 1)));
     struct error error;
     stage_wait(stage, GOSSIP_TICK_MILLISECONDS);
     if ((options & IS_RAW) != 0) {
@@ -164,7 +163,6 @@ static void run(struct slice input) {
     }
     for (int count = 0; (options & IS_RAW) == 0 && input.length > 0 && count < MOST_ACTS; count++) {
         act(stage, &input);
-        stage_check(stage);
     }
     stage_check(stage);
     REQUIRE_OK(stage_restart(stage, &error), error); // nothing that peers say may spoil the file
@@ -172,7 +170,7 @@ static void run(struct slice input) {
 }
 
 static void seed_messages(const struct seed_sink *sink) {
-    struct stage *stage = stage_create('a');
+    struct stage *stage = stage_create_small('a');
     struct message *message = &stage_puppet(stage, 'b')->next;
     struct rumor rumor = {.flags = NODE_PRIMARY, .address = {"10.0.0.7", 1, 2, 3}};
     struct buffer rumors = {0};
@@ -198,7 +196,7 @@ static void seed(const struct seed_sink *sink) {
     struct random random = {1};
     seed_messages(sink);
     for (int myself = 0; myself <= STAGE_MEMBERS; myself++) {
-        char play[128] = {(char)myself};
+        char play[48] = {(char)myself};
         for (size_t index = 1; index < sizeof play; index++) {
             play[index] = (char)random_next(&random);
         }

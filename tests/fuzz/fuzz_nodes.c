@@ -5,7 +5,7 @@
 #include "tests/gossip/stage.h"
 
 static void run(struct slice input) {
-    struct stage *stage = stage_create('g');
+    struct stage *stage = stage_create_small('g');
     struct error error;
     stage->saved.length = 0;
     buffer_append(&stage->saved, input);
@@ -24,7 +24,7 @@ static void run(struct slice input) {
 }
 
 static void seed(const struct seed_sink *sink) {
-    struct stage *stage = stage_create('d');
+    struct stage *stage = stage_create_small('d');
     seed_add(sink, buffer_slice(&stage->saved));
     stage_destroy(stage);
 

@@ -7,15 +7,28 @@
 #include "engine/base/memory.h"
 #include "tests/gossip/durable_text.h"
 
-static const struct part {
-    char primary;
-    uint64_t epoch;
+enum {
+    SHARDS = 3,
+    SMALL_SHARE = STAGE_SMALL_SLOTS / SHARDS,
+};
+
+struct part {
+    char primary;   // 0 for a primary
+    uint64_t epoch; // 0 for a stranger
     unsigned first_slot;
     unsigned last_slot;
-} parts[STAGE_NODES] = {
-    {0, 1, 0, 5460},   {0, 2, 5461, 10922},   {0, 3, 10923, 16383}, {'a', 1, 0, 5460},
-    {'a', 1, 0, 5460}, {'b', 2, 5461, 10922}, {0, 0, 1, 0},         {0, 0, 1, 0},
 };
+
+static struct part part_of(char letter, bool is_small) {
+    static const unsigned borders[SHARDS + 1] = {0, 5461, 10923, GOSSIP_SLOTS};
+    if (letter - 'a' >= STAGE_MEMBERS) {
+        return (struct part){.first_slot = 1, .last_slot = 0};
+    }
+    char primary = "\0\0\0aab"[letter - 'a'];
+    unsigned shard = (unsigned)((primary != 0 ? primary : letter) - 'a');
+    return (struct part){primary, shard + 1, is_small ? shard * SMALL_SHARE : borders[shard],
+                         (is_small ? (shard + 1) * SMALL_SHARE : borders[shard + 1]) - 1};
+}
 
 struct slice stage_id(char letter) {
     static char ids[STAGE_NODES][NODE_ID_LENGTH + 1];
@@ -148,38 +161,38 @@ bool stage_restart(struct stage *stage, struct error *error) {
     return stage->gossip != NULL;
 }
 
-static void cast(struct message *message, char letter) {
-    const struct part *part = &parts[letter - 'a'];
+static void cast(struct message *message, char letter, bool is_small) {
+    struct part part = part_of(letter, is_small);
     memcpy(message->sender, stage_id(letter).data, NODE_ID_LENGTH);
-    if (part->primary != 0) {
-        memcpy(message->primary, stage_id(part->primary).data, NODE_ID_LENGTH);
+    if (part.primary != 0) {
+        memcpy(message->primary, stage_id(part.primary).data, NODE_ID_LENGTH);
     }
     message->address = address_of(letter);
     message->address.ip[0] = '\0';
-    message->flags = NODE_MYSELF | (part->primary != 0 ? NODE_REPLICA : NODE_PRIMARY);
+    message->flags = NODE_MYSELF | (part.primary != 0 ? NODE_REPLICA : NODE_PRIMARY);
     message->current_epoch = 3;
     message->is_up = true;
-    stage_claim(&message->claim, part->epoch, part->first_slot, part->last_slot);
+    stage_claim(&message->claim, part.epoch, part.first_slot, part.last_slot);
 }
 
-static void write_file(struct buffer *text, char myself) {
+static void write_file(struct buffer *text, char myself, bool is_small) {
     for (size_t index = 0; index < STAGE_MEMBERS; index++) {
-        const struct part *part = &parts[index];
         char letter = (char)('a' + index);
-        bool is_replica = part->primary != 0;
+        struct part part = part_of(letter, is_small);
+        bool is_replica = part.primary != 0;
         buffer_printf(text, "%s %s:7000@17000 %s%s %s 0 0 %" PRIu64 " connected",
                       stage_id(letter).data, address_of(letter).ip,
                       letter == myself ? "myself," : "", is_replica ? "slave" : "master",
-                      is_replica ? stage_id(part->primary).data : "-", part->epoch);
+                      is_replica ? stage_id(part.primary).data : "-", part.epoch);
         if (!is_replica) {
-            buffer_printf(text, " %u-%u", part->first_slot, part->last_slot);
+            buffer_printf(text, " %u-%u", part.first_slot, part.last_slot);
         }
         buffer_append_byte(text, '\n');
     }
     buffer_append(text, SLICE("vars currentEpoch 3 lastVoteEpoch 0\n"));
 }
 
-struct stage *stage_create(char myself) {
+static struct stage *create(char myself, bool is_small) {
     struct stage *stage = memory_allocate_zeroed(1, sizeof *stage);
     stage->settings = (struct gossip_settings){
         .node_timeout = STAGE_TIMEOUT,
@@ -187,20 +200,28 @@ struct stage *stage_create(char myself) {
         .replica_ping_period = 10 * 1000,
         .migration_barrier = 1,
         .allow_replica_migration = true,
-        .require_full_coverage = true,
+        .require_full_coverage = !is_small,
         .announced = {.port = STAGE_PORT, .bus_port = STAGE_PORT + BUS_PORT_DISTANCE},
     };
     stage->facts = (struct gossip_facts){.steady_time = 5, .unix_time = INT64_C(1700000000000)};
     for (size_t index = 0; index < STAGE_NODES; index++) {
-        cast(&stage->puppets[index].next, (char)('a' + index));
+        cast(&stage->puppets[index].next, (char)('a' + index), is_small);
     }
     if (myself - 'a' < STAGE_MEMBERS) {
-        write_file(&stage->saved, myself);
+        write_file(&stage->saved, myself, is_small);
     }
     struct error error;
     bool ok = stage_restart(stage, &error);
     assert(ok);
     return stage;
+}
+
+struct stage *stage_create(char myself) {
+    return create(myself, false);
+}
+
+struct stage *stage_create_small(char myself) {
+    return create(myself, true);
 }
 
 struct stage *stage_create_running(char myself) {

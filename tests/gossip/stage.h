@@ -18,7 +18,8 @@ enum {
     STAGE_MEMBERS = 6,
     STAGE_TIMEOUT = 1000,
     STAGE_PORT = 7000,
-    STAGE_MAX_LINKS = 256,
+    STAGE_SMALL_SLOTS = 12,
+    STAGE_MAX_LINKS = 48,
     STAGE_EVENT_KINDS = GOSSIP_SHARD_PUBLISHED + 1,
 };
 
@@ -54,7 +55,9 @@ struct stage {
 
 // The node has just started, and has dialed nobody. A stranger starts without a file.
 struct stage *stage_create(char myself);
-// The same, once the cluster is up and with nothing heard yet.
+// For fuzzing: only STAGE_SMALL_SLOTS slots have an owner, and the cluster is up without the rest.
+struct stage *stage_create_small(char myself);
+// Like stage_create, once the cluster is up and with nothing heard yet.
 struct stage *stage_create_running(char myself);
 void stage_destroy(struct stage *stage);
 // Crashes the node, and starts it from `saved`. After a failure there is no node.
