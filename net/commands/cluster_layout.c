@@ -70,7 +70,7 @@ static void reply_range(struct call *call, const struct cluster *cluster,
 CLUSTER_COMMAND(slots) {
     size_t mark = reply_mark(call->reply);
     size_t count = 0;
-    for (unsigned slot = 0; slot < GOSSIP_SLOTS;) {
+    for (unsigned slot = 0; slot < SLOT_COUNT;) {
         const struct gossip_node *owner = gossip_owner(cluster->gossip, slot);
         unsigned end = owner != NULL ? slot_set_next_gap(&owner->slots, slot) : slot + 1;
         if (owner != NULL) {
@@ -115,7 +115,7 @@ static void reply_shard(struct reply *reply, const struct cluster *cluster,
     reply_text(reply, "slots");
     size_t mark = reply_mark(reply);
     size_t count = 0;
-    for (unsigned slot = 0; (slot = slot_set_next(&primary->slots, slot)) < GOSSIP_SLOTS;) {
+    for (unsigned slot = 0; (slot = slot_set_next(&primary->slots, slot)) < SLOT_COUNT;) {
         reply_count(reply, slot);
         slot = slot_set_next_gap(&primary->slots, slot);
         reply_count(reply, slot - 1);

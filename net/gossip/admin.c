@@ -154,6 +154,9 @@ void gossip_save(struct gossip *gossip) {
 bool gossip_bump_epoch(struct gossip *gossip) {
     step_begin(gossip);
     bool has_bumped = epochs_bump_if_behind(gossip);
+    if (has_bumped) {
+        sending_announce(gossip, NULL);
+    }
     step_end(gossip);
     return has_bumped;
 }

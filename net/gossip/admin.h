@@ -2,7 +2,7 @@
 // change is on disk and the host has had its events when the function returns.
 //
 // A refusal changes nothing. It is ERROR_INVALID, and its message is Redis's reply after "ERR ".
-// Slots are below GOSSIP_SLOTS.
+// Slots are below SLOT_COUNT.
 #pragma once
 
 #include "net/gossip/gossip.h"

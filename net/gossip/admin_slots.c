@@ -4,6 +4,7 @@
 #include "net/gossip/handover.h"
 #include "net/gossip/node_table.h"
 #include "net/gossip/role.h"
+#include "net/gossip/sending.h"
 #include "net/gossip/slot_table.h"
 #include "net/gossip/step.h"
 
@@ -26,6 +27,10 @@ static void assign_all(struct gossip *gossip, const struct slot_set *chosen,
     SLOT_SET_EACH(slot, chosen) {
         slot_table_set_moves(gossip, slot, gossip->migrating_to[slot], NULL);
         slot_table_assign(gossip, slot, owner);
+    }
+    if (owner != NULL) {
+        sending_announce(gossip,
+                         NULL); // a replica that is elected takes only the slots it knows of
     }
     step_end(gossip);
 }

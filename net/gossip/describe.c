@@ -36,7 +36,7 @@ static void add_flags(struct buffer *text, const struct gossip_node *node) {
 // The first range comes after a space, and the others after `separator`.
 static void add_ranges(struct buffer *text, const struct slot_set *slots, char separator) {
     unsigned end = 0;
-    for (unsigned start; (start = slot_set_next(slots, end)) < GOSSIP_SLOTS;) {
+    for (unsigned start; (start = slot_set_next(slots, end)) < SLOT_COUNT;) {
         add_number(text, (char)(end == 0 ? ' ' : separator), start);
         end = slot_set_next_gap(slots, start);
         if (end - start > 1) {

@@ -83,7 +83,7 @@ static const char *find_trouble(struct gossip *gossip, const struct census *cens
         health->minority_time = gossip->now;
         return "this node cannot reach most primaries";
     }
-    if (gossip->settings.require_full_coverage && census->served_slots < GOSSIP_SLOTS) {
+    if (gossip->settings.require_full_coverage && census->served_slots < SLOT_COUNT) {
         return "a slot has no owner, or its owner has failed";
     }
     if (health_is_abdicating(gossip)) {

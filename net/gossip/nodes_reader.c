@@ -158,7 +158,7 @@ static struct gossip_node *find_node(const struct gossip *gossip, struct slice i
 static bool read_move(struct gossip *gossip, struct slice word, struct error *error) {
     struct slice rest = slice_skip(word, 1);
     uint64_t slot = 0;
-    bool has_slot = parse_below(take_until(&rest, '-'), GOSSIP_SLOTS, &slot);
+    bool has_slot = parse_below(take_until(&rest, '-'), SLOT_COUNT, &slot);
     struct slice arrow = take_until(&rest, '-');
     bool is_migrating = slice_is(arrow, ">");
     if (!has_slot || !(is_migrating || slice_is(arrow, "<")) || word.data[word.length - 1] != ']') {
@@ -175,7 +175,7 @@ static bool read_move(struct gossip *gossip, struct slice word, struct error *er
 static bool parse_range(struct slice word, uint64_t *first, uint64_t *last, struct error *error) {
     struct slice rest = word;
     struct slice start = take_until(&rest, '-');
-    return (parse_below(start.length < word.length ? rest : start, GOSSIP_SLOTS, last) &&
+    return (parse_below(start.length < word.length ? rest : start, SLOT_COUNT, last) &&
             parse_below(start, *last + 1, first)) ||
            reject(error, word, "is not a slot or a range of slots");
 }

@@ -29,7 +29,7 @@ static void accept_loss(struct gossip *gossip, struct gossip_node *winner,
         SLOT_SET_EACH(slot, taken) {
             slot_set_add(&gossip->doomed_slots, slot);
         }
-        step_notify(gossip, (struct gossip_event){GOSSIP_SLOTS_LOST, .slots = taken});
+        step_notify(gossip, (struct gossip_event){SLOT_COUNT_LOST, .slots = taken});
     }
 }
 

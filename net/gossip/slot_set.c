@@ -10,7 +10,7 @@ static unsigned find(const struct slot_set *set, unsigned from, uint64_t flip) {
         }
         mask = UINT64_MAX;
     }
-    return GOSSIP_SLOTS;
+    return SLOT_COUNT;
 }
 
 unsigned slot_set_next(const struct slot_set *set, unsigned from) {
@@ -22,7 +22,7 @@ unsigned slot_set_next_gap(const struct slot_set *set, unsigned from) {
 }
 
 bool slot_set_is_empty(const struct slot_set *set) {
-    return slot_set_next(set, 0) == GOSSIP_SLOTS;
+    return slot_set_next(set, 0) == SLOT_COUNT;
 }
 
 bool slot_set_subtract(struct slot_set *result, const struct slot_set *set,

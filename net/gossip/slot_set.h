@@ -4,10 +4,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "engine/keyspace/slot.h"
+
 enum {
-    GOSSIP_SLOTS = 16384,
-    SLOT_SET_WORDS = GOSSIP_SLOTS / 64,
-    SLOT_SET_BYTES = GOSSIP_SLOTS / 8,
+    SLOT_SET_WORDS = SLOT_COUNT / 64,
+    SLOT_SET_BYTES = SLOT_COUNT / 8,
 };
 
 struct slot_set {
@@ -16,7 +17,7 @@ struct slot_set {
 
 // The body may remove slots from the set.
 #define SLOT_SET_EACH(slot, set)                                                                   \
-    for (unsigned(slot) = slot_set_next(set, 0); (slot) < GOSSIP_SLOTS;                            \
+    for (unsigned(slot) = slot_set_next(set, 0); (slot) < SLOT_COUNT;                              \
          (slot) = slot_set_next(set, (slot) + 1))
 
 static inline bool slot_set_has(const struct slot_set *set, unsigned slot) {
@@ -31,9 +32,9 @@ static inline void slot_set_remove(struct slot_set *set, unsigned slot) {
     set->words[slot / 64] &= ~(UINT64_C(1) << (slot % 64));
 }
 
-// The first slot at or after `from` that is in the set, or GOSSIP_SLOTS.
+// The first slot at or after `from` that is in the set, or SLOT_COUNT.
 unsigned slot_set_next(const struct slot_set *set, unsigned from);
-// The first slot at or after `from` that is not in the set, or GOSSIP_SLOTS.
+// The first slot at or after `from` that is not in the set, or SLOT_COUNT.
 unsigned slot_set_next_gap(const struct slot_set *set, unsigned from);
 bool slot_set_is_empty(const struct slot_set *set);
 // Makes `result` the slots of `set` that are not in `excluded`. Returns whether there are any.

@@ -91,9 +91,9 @@ struct gossip {
     struct outbox spare_outbox;
     struct buffer scratch;
 
-    struct gossip_node *owners[GOSSIP_SLOTS];
-    struct gossip_node *migrating_to[GOSSIP_SLOTS];
-    struct gossip_node *importing_from[GOSSIP_SLOTS];
+    struct gossip_node *owners[SLOT_COUNT];
+    struct gossip_node *migrating_to[SLOT_COUNT];
+    struct gossip_node *importing_from[SLOT_COUNT];
     struct slot_set open_slots; // those that are migrating or importing
     struct slot_set doomed_slots;
 };

@@ -23,8 +23,8 @@ void operator_form_cluster(struct world *world) {
         bool ok =
             !sets_epochs || gossip_set_config_epoch(machine->gossip, (int64_t)index + 1, &error);
         if (index < owners) {
-            unsigned share = world_chance(world, 25) ? 1 : GOSSIP_SLOTS / (unsigned)owners;
-            unsigned end = index + 1 < owners ? next_slot + share : GOSSIP_SLOTS;
+            unsigned share = world_chance(world, 25) ? 1 : SLOT_COUNT / (unsigned)owners;
+            unsigned end = index + 1 < owners ? next_slot + share : SLOT_COUNT;
             add_slots(machine, next_slot, end);
             next_slot = end;
         }
@@ -125,7 +125,7 @@ void operator_close_slots(struct world *world) {
     for (size_t index = 0; index < world->machine_count; index++) {
         struct machine *machine = &world->machines[index];
         struct error error;
-        for (unsigned slot = 0; slot < GOSSIP_SLOTS; slot++) {
+        for (unsigned slot = 0; slot < SLOT_COUNT; slot++) {
             if (gossip_migrating_to(machine->gossip, slot) != NULL ||
                 gossip_importing_from(machine->gossip, slot) != NULL) {
                 bool ok = gossip_set_slot_stable(machine->gossip, slot, &error);

@@ -20,7 +20,7 @@ struct part {
 };
 
 static struct part part_of(char letter, bool is_small) {
-    static const unsigned borders[SHARDS + 1] = {0, 5461, 10923, GOSSIP_SLOTS};
+    static const unsigned borders[SHARDS + 1] = {0, 5461, 10923, SLOT_COUNT};
     if (letter - 'a' >= STAGE_MEMBERS) {
         return (struct part){.first_slot = 1, .last_slot = 0};
     }
@@ -76,7 +76,7 @@ static void notify(void *context, const struct gossip_event *event) {
     }
     if (event->kind == GOSSIP_FOLLOW) {
         stage->followed = event->address;
-    } else if (event->kind == GOSSIP_SLOTS_LOST) {
+    } else if (event->kind == SLOT_COUNT_LOST) {
         stage->lost = *event->slots;
     } else if (event->kind == GOSSIP_PUBLISHED || event->kind == GOSSIP_SHARD_PUBLISHED) {
         buffer_append(&stage->published, event->channel);
