@@ -118,7 +118,7 @@ static bool adds_nothing(const struct prefix *prefix) {
 static void collect(struct prefix_tree *tree, const struct prefix *parent,
                     const struct prefix *shown_parent, struct candidates *all) {
     for (struct prefix *child = parent->first_child; child != NULL; child = child->next_sibling) {
-        tree->is_approximate |= child->may_lack_keys && !prefix_is_id(child);
+        tree->is_approximate |= child->may_lack_keys && (child->is_stem || !prefix_is_id(child));
         if (adds_nothing(child)) {
             collect(tree, child, shown_parent, all);
             continue;

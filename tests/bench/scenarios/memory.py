@@ -2,21 +2,26 @@
 
 from . import Figure, scenario
 
-# Each is a title, a target, a count of keys, and the Lua that writes `key`.
+VALUE = "redis.sha1hex(key) .. redis.sha1hex(key .. 1) .. redis.sha1hex(key .. 2):sub(21)"
+
+
+def of_eight(command, element):
+    return f"redis.call('{command}', key, {', '.join(element.format(n) for n in range(1, 9))})"
+
+
+# Each is a title, a target, a count of keys, and the Lua that writes `key`. The counts are large,
+# so that what a server allocates once, such as its threads' caches, adds under a byte for each key.
 SHAPES = [
-    ("string", 0.75, 1_000_000, "redis.call('SET', key, value)"),
-    ("string with an expiry", 1, 200_000, "redis.call('SET', key, value, 'EX', 9999)"),
-    ("hash of 8 fields", 1, 50_000,
-     "for n = 1, 8 do redis.call('HSET', key, 'field' .. n, 'value' .. n) end"),
-    ("set of 8 integers", 1, 50_000, "redis.call('SADD', key, 1, 2, 3, 4, 5, 6, 7, 8)"),
-    ("set of 8 strings", 1, 50_000, "for n = 1, 8 do redis.call('SADD', key, 'member' .. n) end"),
-    ("sorted set of 8", 1, 50_000,
-     "for n = 1, 8 do redis.call('ZADD', key, n, 'member' .. n) end"),
-    ("list of 8", 1, 50_000, "for n = 1, 8 do redis.call('RPUSH', key, 'element' .. n) end"),
+    ("string", 0.75, 1_000_000, f"redis.call('SET', key, {VALUE})"),
+    ("string with an expiry", 1, 1_000_000, f"redis.call('SET', key, {VALUE}, 'EX', 9999)"),
+    ("hash of 8 fields", 0.85, 1_000_000, of_eight("HSET", "'field{0}', 'value{0}'")),
+    ("set of 8 integers", 0.85, 1_000_000, of_eight("SADD", "{0}")),
+    ("set of 8 strings", 1, 1_000_000, of_eight("SADD", "'member{0}'")),
+    ("sorted set of 8", 0.85, 1_000_000, of_eight("ZADD", "{0}, 'member{0}'")),
+    ("list of 8", 0.85, 1_000_000, of_eight("RPUSH", "'element{0}'")),
 ]
 FILL = """for number = tonumber(ARGV[1]), tonumber(ARGV[2]) - 1 do
     local key = string.format('key:%%012d', number)
-    local value = redis.sha1hex(key) .. redis.sha1hex(key .. 1) .. redis.sha1hex(key .. 2):sub(21)
     %s
 end"""
 

@@ -8,7 +8,7 @@ import pytest
 
 from harness import tool
 from harness.client import OK
-from harness.servers import Redis
+from harness.servers import Redis, is_sanitized
 from harness.tool import VARIED, commands_file
 
 
@@ -119,6 +119,20 @@ for number = 1, %d do
     local key = 'key:' .. number
     %s
 end"""
+
+
+def test_a_small_collection_takes_its_entry_and_its_elements_and_nothing_else(server):
+    if is_sanitized():
+        pytest.skip("the sanitizers' allocator has no size classes")
+    client = server.connect()
+    # The entry has 32 bytes, and a key's share of a table of 1,000 keys is 16.
+    packed = {"hash of 8": 192, "list of 8": 112, "set of 8 integers": 32, "sorted set of 8": 128}
+    for name, size in packed.items():
+        assert client("FLUSHALL") == OK
+        assert client("EVAL", FILL % (1000, SHAPES[name][1]), 0) is None
+        assert client("MEMORY", "USAGE", "key:1000") == pytest.approx(32 + size + 16, abs=7), name
+        found = tool.report("memory", server.directory, "--key", "key:1000")
+        assert found["memory_bytes"] == 32 + size + 16, name
 
 
 def used_memory(info):

@@ -121,6 +121,22 @@ def test_names_without_any_pattern_take_bounded_memory(tmp_path):
                        check=True, stdout=subprocess.DEVNULL)
 
 
+@pytest.mark.parametrize("letters", ["gh1:_", "g1*:_./@\0é", string.ascii_letters + "::__."])
+def test_the_rows_make_a_tree_that_counts_no_key_twice(tmp_path, letters):
+    draw = random.Random(4)
+    names = {"".join(draw.choices(letters, k=draw.choice([3, 6, 9, 14] * 20 + [300])))
+             for _ in range(30_000)}
+    found = tool.report("memory", dump_of(tmp_path, sorted(names)), "--top", 100_000)
+    rows = found["prefixes"]
+    left = {None: len(names), **{index: each["keys"] for index, each in enumerate(rows)}}
+    for index, each in enumerate(rows):
+        left[each["parent"]] -= each["keys"]
+        if each["parent"] is not None:
+            assert each["parent"] < index
+            assert each["prefix"].startswith(rows[each["parent"]]["prefix"])
+    assert min(left.values()) >= 0 and (left[None] == 0 or found["prefixes_approximate"])
+
+
 def test_the_empty_key_has_a_row_of_its_own(tmp_path):
     assert leaves(report_on(tmp_path, ["", "a"])) == {"": 1, "a": 1}
     text = tool.output("memory", tmp_path / "dump")
