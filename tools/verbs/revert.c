@@ -125,7 +125,7 @@ const struct verb revert_verb = {
         "  holdfast revert data --since-time 14:03 --until-time 14:20 --match 'price:*' \\\n"
         "      --into 127.0.0.1:6379\n"
         "  holdfast revert data --since-lsn 42 --until-lsn 42 --into 127.0.0.1:6379 --dry-run\n",
-    .options = WINDOW_OPTIONS | FILTER_OPTIONS | READING_OPTIONS | TARGET_OPTIONS |
-               OPTION(FORCE_KEYS) | OPTION(DRY_RUN) | OPTION(YES) | OPTION(JSON),
+    .options = OPTION(SINCE_LSN) | OPTION(SINCE_TIME) | FILTER_OPTIONS | READING_OPTIONS |
+               TARGET_OPTIONS | OPTION(FORCE_KEYS) | OPTION(DRY_RUN) | OPTION(YES) | OPTION(JSON),
     .run = run,
 };
