@@ -1,12 +1,11 @@
-// The cluster bus. The first byte says which node of the stage this is, and whether the rest is one
-// raw message or a play: a series of things that peers say, that an operator does, and time.
+// The cluster's protocol. The first byte says which node of the stage this is, and the rest is a
+// play: a series of things that peers say, that an operator does, and time.
 #include "engine/base/random.h"
 #include "tests/fuzz/target.h"
 #include "tests/gossip/stage.h"
 
 enum {
-    IS_RAW = 0x80,
-    MOST_ACTS = 32,
+    MOST_ACTS = 20,
 };
 
 static char take_letter(struct slice *input) {
@@ -20,29 +19,6 @@ static unsigned take_slot(struct slice *input) {
 static uint64_t take_epoch(struct slice *input) {
     unsigned byte = input_take_byte(input);
     return byte < 250 ? byte % 16 : UINT64_MAX - (255 - byte);
-}
-
-// What has been decoded must encode to something that decodes again, to the same bytes.
-static void check_codec(struct slice bytes) {
-    struct message message;
-    struct buffer first = {0};
-    struct buffer second = {0};
-    if (wire_decode(bytes, &message) && message.type != MESSAGE_MODULE) {
-        wire_encode(&message, &first);
-        REQUIRE(wire_decode(buffer_slice(&first), &message));
-        wire_encode(&message, &second);
-        REQUIRE(slice_equal(buffer_slice(&first), buffer_slice(&second)));
-    }
-    buffer_release(&first);
-    buffer_release(&second);
-}
-
-// A copy of the exact size lets the sanitizer see any read past the end.
-static void send_bytes(struct stage *stage, char letter, struct slice bytes, bool is_answer) {
-    char *copy = memory_duplicate(bytes.data, bytes.length);
-    check_codec(slice_of(copy, bytes.length));
-    stage_send(stage, letter, slice_of(copy, bytes.length), is_answer);
-    memory_free(copy);
 }
 
 static void change_claim(struct claim *claim, struct slice *input) {
@@ -76,10 +52,17 @@ static void say_garbled(struct stage *stage, struct slice *input) {
     struct message *next = &stage_puppet(stage, letter)->next;
     struct buffer bytes = {0};
     next->type = (enum message_type)(input_take_byte(input) % MESSAGE_TYPES);
+    struct rumor rumor = {.flags = NODE_PRIMARY, .address = {"10.0.0.8", STAGE_PORT, 0, 1}};
+    struct buffer rumors = {0};
+    memcpy(rumor.id, stage_id(take_letter(input)).data, NODE_ID_LENGTH);
+    wire_add_rumor(&rumors, &rumor);
+    next->rumors = buffer_slice(&rumors);
     wire_encode(next, &bytes);
+    next->rumors = SLICE("");
+    buffer_release(&rumors);
     unsigned place = input_take_byte(input);
     bytes.data[place < 80 ? place : bytes.length - (256 - place)] = (char)input_take_byte(input);
-    send_bytes(stage, letter, buffer_slice(&bytes), place % 2 == 0);
+    stage_send(stage, letter, buffer_slice(&bytes), place % 2 == 0);
     buffer_release(&bytes);
 }
 
@@ -157,11 +140,7 @@ static void run(struct slice input) {
     struct stage *stage = stage_create_small((char)('a' + options % (STAGE_MEMBERS + 1)));
     struct error error;
     stage_wait(stage, GOSSIP_TICK_MILLISECONDS);
-    if ((options & IS_RAW) != 0) {
-        send_bytes(stage, 'b', input, false);
-        send_bytes(stage, 'b', input, true);
-    }
-    for (int count = 0; (options & IS_RAW) == 0 && input.length > 0 && count < MOST_ACTS; count++) {
+    for (int count = 0; input.length > 0 && count < MOST_ACTS; count++) {
         act(stage, &input);
     }
     stage_check(stage);
@@ -169,32 +148,8 @@ static void run(struct slice input) {
     stage_destroy(stage);
 }
 
-static void seed_messages(const struct seed_sink *sink) {
-    struct stage *stage = stage_create_small('a');
-    struct message *message = &stage_puppet(stage, 'b')->next;
-    struct rumor rumor = {.flags = NODE_PRIMARY, .address = {"10.0.0.7", 1, 2, 3}};
-    struct buffer rumors = {0};
-    memcpy(rumor.id, stage_id('g').data, NODE_ID_LENGTH);
-    wire_add_rumor(&rumors, &rumor);
-    message->rumors = buffer_slice(&rumors);
-    memcpy(message->hostname, "b.example", sizeof "b.example");
-    memcpy(message->subject, stage_id('c').data, NODE_ID_LENGTH);
-    message->channel = message->payload = SLICE("news");
-    for (int type = 0; type < MESSAGE_TYPES; type++) {
-        struct buffer bytes = {0};
-        message->type = (enum message_type)type;
-        buffer_append_byte(&bytes, IS_RAW);
-        wire_encode(message, &bytes);
-        seed_add(sink, buffer_slice(&bytes));
-        buffer_release(&bytes);
-    }
-    buffer_release(&rumors);
-    stage_destroy(stage);
-}
-
 static void seed(const struct seed_sink *sink) {
     struct random random = {1};
-    seed_messages(sink);
     for (int myself = 0; myself <= STAGE_MEMBERS; myself++) {
         char play[48] = {(char)myself};
         for (size_t index = 1; index < sizeof play; index++) {

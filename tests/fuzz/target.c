@@ -9,6 +9,7 @@ extern const struct fuzz_target aof_target;
 extern const struct fuzz_target archive_target;
 extern const struct fuzz_target block_target;
 extern const struct fuzz_target bus_target;
+extern const struct fuzz_target bus_message_target;
 extern const struct fuzz_target commands_target;
 extern const struct fuzz_target config_target;
 extern const struct fuzz_target lua_target;
@@ -21,9 +22,10 @@ extern const struct fuzz_target run_target;
 extern const struct fuzz_target wal_target;
 
 const struct fuzz_target *const fuzz_targets[] = {
-    &aof_target,    &archive_target, &block_target,    &bus_target,   &commands_target,
-    &config_target, &lua_target,     &manifest_target, &nodes_target, &rdb_target,
-    &resp_target,   &restore_target, &run_target,      &wal_target,   NULL};
+    &aof_target,         &archive_target,  &block_target,  &bus_target,
+    &bus_message_target, &commands_target, &config_target, &lua_target,
+    &manifest_target,    &nodes_target,    &rdb_target,    &resp_target,
+    &restore_target,     &run_target,      &wal_target,    NULL};
 
 const struct fuzz_target *fuzz_target_named(const char *name) {
     for (const struct fuzz_target *const *target = fuzz_targets; *target != NULL; target++) {
