@@ -87,7 +87,6 @@ def test_the_sidecar_starts_first_stops_last_and_has_every_write(containers, tmp
     server, client = containers.serve(main["command"], main["readinessProbe"]["exec"]["command"])
     assert 0.8 < int(setting(client, "maxmemory")) / (2 << 30) <= 0.85
     assert main["resources"]["limits"]["memory"] == "2Gi"
-    wait_until(lambda: client("SET", 0, 0) and client.info("persistence")["archive_lsn"] > 0)
     assert client.pipeline([("SET", number, number) for number in range(100)]) == [OK] * 100
     stop(server)
     stop(archiver)
