@@ -4,8 +4,6 @@
 
 #include "engine/base/byte_order.h"
 
-#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
-
 enum {
     MAX_DECIMALS = 19,
     PRINTED_DIGITS = 17,
@@ -57,8 +55,8 @@ static double divide(uint64_t dividend, uint64_t power_of_ten) {
 
 // Joins neighbours into pairs, those into fours, and those into one number.
 static bool parse_eight_digits(const char *text, uint64_t *number) {
-    uint64_t word = load_little(text, 8) ^ EACH_BYTE('0');
-    if (((word | (word + EACH_BYTE(6))) & EACH_BYTE(0xf0)) != 0) {
+    uint64_t word = load_little(text, 8) ^ UINT64_C(0x3030303030303030); // each byte less '0'
+    if (((word | (word + UINT64_C(0x0606060606060606))) & UINT64_C(0xf0f0f0f0f0f0f0f0)) != 0) {
         return false;
     }
     word = (word * 10 + (word >> 8)) & UINT64_C(0x00ff00ff00ff00ff);

@@ -1,6 +1,7 @@
 """Times `holdfast check`, `dump` and `memory` beside redis-check-rdb, on dumps that Redis wrote.
 
     python3 tests/bench/tool_speed.py [--keys 5000000] [--runs 3] [--directory DIR]
+                                      [--other PROGRAM]
 
 The dumps are in the page cache, output goes to /dev/null, and each figure is the best of the runs.
 """
@@ -78,7 +79,10 @@ def main():
     parser.add_argument("--keys", type=int, default=5_000_000)
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--directory", help="where to put the dumps")
+    parser.add_argument("--other", help="another build of holdfast, to time in the same run")
     options = parser.parse_args()
+    if options.other:
+        PROGRAMS.update({f"other {verb}": [options.other, verb] for verb in ("dump", "memory")})
     print("| Dump | Program | Seconds | MB/s of input | Times as fast | Peak memory, MB |")
     print("|---|---|---|---|---|---|")
     for workload in strings, collections:
