@@ -41,8 +41,10 @@ def leave_a_move_open(source, target, data):
 def test_redis_cli_creates_grows_repairs_and_shrinks_a_cluster(cluster, other):
     cluster.settings["cluster_migration_barrier"] = 9  # so that no replica moves by itself
     first, second, third = create(cluster, (Holdfast, other, Holdfast))
-    newcomer, *replicas = cluster.make_nodes(Holdfast, other, Holdfast)
+    (newcomer,) = cluster.make_nodes(Holdfast)
     add(cluster, newcomer)
+    cluster.hurry()
+    replicas = cluster.make_nodes(other, Holdfast)
     for replica, primary in zip(replicas, (first, second)):
         add(cluster, replica, primary)
     cluster.hurry()

@@ -317,6 +317,8 @@ def assert_holds_exactly(primaries, expected):
     for node in primaries:
         slots = node.line().slots
         own = {key: to_bytes(value) for key, value in expected.items() if slot_of(key) in slots}
-        assert dict(zip(own, node.control.pipeline(("GET", key) for key in own))) == own
+        replies = node.control.pipeline(("GET", key) for key in own)
+        wrong = [(key, own[key], reply) for key, reply in zip(own, replies) if reply != own[key]]
+        assert not wrong, (node, len(wrong), wrong[:5])
         assert node("DBSIZE") == len(own)
     assert sum(node("DBSIZE") for node in primaries) == len(expected)
