@@ -115,7 +115,8 @@ void cluster_poll(struct cluster *cluster) {
 // clients wait for that, and are not told that the cluster is down.
 static bool holds_back(void *context, const struct client *client, const struct command *command) {
     const struct cluster *cluster = context;
-    return (gossip_is_starting(cluster->gossip) && router_is_concerned(command)) ||
+    return (gossip_is_starting(cluster->gossip) && !cluster->host.conditions->has_lost_data &&
+            router_is_concerned(command)) ||
            (outbox_is_full(&cluster->outbox) && (session_flags_to_run(&client->session, command) &
                                                  (COMMAND_FORWARDED | COMMAND_MAY_WRITE)) != 0);
 }

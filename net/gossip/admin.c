@@ -151,12 +151,10 @@ void gossip_save(struct gossip *gossip) {
     step_end(gossip);
 }
 
+// It is not announced, for the same reason as a slot that is added.
 bool gossip_bump_epoch(struct gossip *gossip) {
     step_begin(gossip);
     bool has_bumped = epochs_bump_if_behind(gossip);
-    if (has_bumped) {
-        sending_announce(gossip, NULL);
-    }
     step_end(gossip);
     return has_bumped;
 }

@@ -4,7 +4,6 @@
 #include "net/gossip/handover.h"
 #include "net/gossip/node_table.h"
 #include "net/gossip/role.h"
-#include "net/gossip/sending.h"
 #include "net/gossip/slot_table.h"
 #include "net/gossip/step.h"
 
@@ -21,16 +20,15 @@ bool gossip_choose_slot(const struct gossip *gossip, struct slot_set *chosen, un
     return true;
 }
 
+// The news waits for the next ping. `redis-cli --cluster fix` makes a new owner in this way before
+// it tells the old one, and a Redis that heard of it in between would delete the keys that it has
+// left.
 static void assign_all(struct gossip *gossip, const struct slot_set *chosen,
                        struct gossip_node *owner) {
     step_begin(gossip);
     SLOT_SET_EACH(slot, chosen) {
         slot_table_set_moves(gossip, slot, gossip->migrating_to[slot], NULL);
         slot_table_assign(gossip, slot, owner);
-    }
-    if (owner != NULL) {
-        sending_announce(gossip,
-                         NULL); // a replica that is elected takes only the slots it knows of
     }
     step_end(gossip);
 }

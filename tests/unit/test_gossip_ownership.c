@@ -182,15 +182,14 @@ static void a_source_that_gives_away_its_last_slot_follows_the_target(void **sta
     assert_false(file_has(stage, "doomedSlots"));
 }
 
-static void a_new_slot_and_a_bump_are_announced_at_once(void **state) {
+static void a_new_slot_and_a_bump_wait_for_the_next_ping(void **state) {
     struct stage *stage = running(state, 'a');
     struct slot_set slots = {0};
     slot_set_add(&slots, 6000);
     gossip_delete_slots(stage->gossip, &slots);
     gossip_add_slots(stage->gossip, &slots);
-    assert_true(slot_set_has(&stage_last(stage, 'd', MESSAGE_PONG)->claim.slots, 6000));
-    gossip_bump_epoch(stage->gossip);
-    assert_int_equal(stage_last(stage, 'd', MESSAGE_PONG)->claim.epoch, 4);
+    assert_true(gossip_bump_epoch(stage->gossip));
+    assert_null(stage_last(stage, 'd', MESSAGE_PONG));
 }
 
 static void keys_at_the_start_claim_free_slots_and_mark_foreign_ones(void **state) {
@@ -274,7 +273,7 @@ int main(void) {
         STAGE_TEST(a_fresh_import_is_defended_against_its_old_shard_only),
         STAGE_TEST(a_slot_that_is_moved_back_is_not_defended),
         STAGE_TEST(a_source_that_gives_away_its_last_slot_follows_the_target),
-        STAGE_TEST(a_new_slot_and_a_bump_are_announced_at_once),
+        STAGE_TEST(a_new_slot_and_a_bump_wait_for_the_next_ping),
         STAGE_TEST(keys_at_the_start_claim_free_slots_and_mark_foreign_ones),
         STAGE_TEST(refusals_about_slots_have_the_words_of_redis),
         STAGE_TEST(refusals_about_nodes_have_the_words_of_redis),

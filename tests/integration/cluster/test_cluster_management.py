@@ -28,10 +28,11 @@ def reshard(cluster, source, target, count):
 
 
 def leave_a_move_open(source, target, data):
-    """As a reshard that is interrupted does, with one of two keys moved."""
-    keys = [tag_in(source.line().slots) + name for name in ("moved", "left")]
+    """As a reshard that is interrupted does, with one of three keys moved. `fix` leaves the slot to
+    the node that has more."""
+    keys = [tag_in(source.line().slots) + name for name in ("moved", "left", "also left")]
     data.update(dict.fromkeys(keys, "open"))
-    assert source("MSET", keys[0], "open", keys[1], "open") == OK
+    assert source("MSET", *[word for key in keys for word in (key, "open")]) == OK
     assert target("CLUSTER", "SETSLOT", slot_of(keys[0]), "IMPORTING", source.id) == OK
     assert source("CLUSTER", "SETSLOT", slot_of(keys[0]), "MIGRATING", target.id) == OK
     assert source("MIGRATE", *target.address, keys[0], 0, 60000) == OK
