@@ -13,6 +13,8 @@
 enum {
     FILTER_BITS = 1 << 26,
     REMEMBERED_WRITES = 1 << 16,
+    SECOND = 1000,
+    MINUTE = 60 * SECOND,
     ALL = STORE_MAX_DATABASES, // the place for every database, in an array of them
 };
 
@@ -29,6 +31,7 @@ struct trail {
     const struct trail_listener *listener;
     struct error *error;
     bool has_failed;
+    bool has_warned_of_end;
 
     bool is_wiped[ALL + 1]; // inside the window
     struct logged_write later_wipes[ALL + 1];
@@ -107,10 +110,28 @@ static void pass_on(struct trail *trail, uint64_t database, struct slice key) {
     }
 }
 
+// Someone who ends a window at 14:04 may well mean all of that minute.
+static void warn_of_end(struct trail *trail, uint64_t database, struct slice key) {
+    const struct invocation *invocation = trail->reading->invocation;
+    int64_t end = trail->window.until.time;
+    int64_t unit = end % MINUTE == 0 ? MINUTE : SECOND;
+    if (end % unit == 0 && trail->write.time > end && trail->write.time - end < unit &&
+        filter_takes_database(invocation, database) && filter_takes_name(invocation, key)) {
+        trail->has_warned_of_end = true;
+        console_say("the window ends as that %s begins, so it does not have the write to %s at %s. "
+                    "To take that in, give a later --until-time",
+                    unit == MINUTE ? "minute" : "second", slice_quote(key).text,
+                    clock_format(trail->write.time).text);
+    }
+}
+
 static void see_key(void *context, uint64_t database, struct slice key, bool is_written) {
     struct trail *trail = context;
     if (is_written && !trail->is_past_window) {
         mark_named(trail, hash_of(trail, database, key));
+    }
+    if (is_written && trail->is_past_window && !trail->has_warned_of_end) {
+        warn_of_end(trail, database, key);
     }
     if (is_written && (trail->is_past_window || trail->write.kind == WRITE_ARRIVAL)) {
         pass_on(trail, database, key);
@@ -173,7 +194,7 @@ static bool see_unit(struct trail *trail, const struct wal_unit *unit) {
         facts->first_lsn = unit->lsn;
         facts->first_time = unit->time;
     }
-    if (facts->first_lsn == 0) {
+    if (facts->first_lsn == 0 && !trail->is_past_window) {
         return true;
     }
     if (!trail->is_past_window) {

@@ -85,7 +85,8 @@ def first_start(bench):
     while True:
         seconds = bench.start_from_dump(keys)
         bench.crash()
-        yield {Figure(f"First answer from a dump of {millions(keys)} keys", "s", at_most=1): seconds}
+        yield {Figure(f"First answer from a dump of {millions(keys)} keys", "s", at_most=1):
+               seconds}
 
 
 def after_crashes(bench, keys):

@@ -256,6 +256,15 @@ def test_both_ends_of_a_window_of_times_are_included(server):
     assert strings(server) == {"a": "1", "d": "1"}
 
 
+def test_writes_in_the_second_at_whose_start_the_window_ends_are_pointed_out(server):
+    wait_until(lambda: 0.05 < time.time() % 1 < 0.5)
+    feed(server, [("SET", "price", 0)])
+    written = tool.lines("log", server.directory, "--json")[0]["time_ms"]
+    window = ["--since-time", written // 1000, "--until-time", written // 1000]
+    assert 'does not have the write to "price"' in tool.complaint(*words(server, *window), status=1)
+    assert "does not have" not in tool.complaint(*words(server, *window, "--key", "k"), status=1)
+
+
 def test_filters_take_a_key_by_either_of_its_states(server):
     window = deploy(server, [("RPUSH", "was", 1), *sets(becomes=1, plain=1)],
                     [*sets(was=2, plain=2), ("DEL", "becomes"), ("RPUSH", "becomes", 2),
