@@ -185,11 +185,12 @@ static void a_source_that_gives_away_its_last_slot_follows_the_target(void **sta
 static void a_new_slot_and_a_bump_wait_for_the_next_ping(void **state) {
     struct stage *stage = running(state, 'a');
     struct slot_set slots = {0};
+    size_t pongs = stage_puppet(stage, 'd')->heard[MESSAGE_PONG];
     slot_set_add(&slots, 6000);
     gossip_delete_slots(stage->gossip, &slots);
     gossip_add_slots(stage->gossip, &slots);
     assert_true(gossip_bump_epoch(stage->gossip));
-    assert_null(stage_last(stage, 'd', MESSAGE_PONG));
+    assert_int_equal(stage_puppet(stage, 'd')->heard[MESSAGE_PONG], pongs);
 }
 
 static void keys_at_the_start_claim_free_slots_and_mark_foreign_ones(void **state) {
