@@ -12,11 +12,13 @@ static bool goes_on_from(const struct archive_file *piece, struct archive_positi
 struct item *chain_next(struct chain *chain) {
     const struct item_list *pieces = &chain->timeline->pieces;
     struct item *best = NULL;
-    // A piece that is not taken now ends no later than the best, or is of another history.
-    for (; chain->passed < pieces->count &&
-           pieces->items[chain->passed].file.start.lsn <= chain->position.lsn;
-         chain->passed++) {
-        struct item *item = &pieces->items[chain->passed];
+    uint64_t lsn = chain->position.lsn;
+    while (chain->passed < pieces->count && pieces->items[chain->passed].file.end.lsn <= lsn) {
+        chain->passed++;
+    }
+    for (size_t index = chain->passed;
+         index < pieces->count && pieces->items[index].file.start.lsn <= lsn; index++) {
+        struct item *item = &pieces->items[index];
         if (item_is_usable(item) && goes_on_from(&item->file, chain->position) &&
             (best == NULL || item->file.end.lsn > best->file.end.lsn)) {
             best = item;

@@ -186,17 +186,27 @@ static void run(struct slice input) {
 // ---- Seeds ----
 
 static void seed_listing(struct buffer *bytes) {
-    static const struct archive_file files[] = {
-        {true, {0, 1}, {0, 1}, 10, 10, 9, 0},  {false, {0, 1}, {2, 1}, 11, 12, 9, 0},
-        {false, {2, 1}, {4, 1}, 13, 14, 9, 0}, {false, {0, 1}, {4, 1}, 11, 14, 9, 0},
-        {true, {4, 1}, {4, 1}, 15, 15, 9, 0},  {false, {4, 1}, {7, 2}, 16, 29, 9, 0},
-        {true, {9, 3}, {9, 3}, 40, 40, 9, 0},
+    static const struct {
+        int64_t created;
+        struct archive_file file;
+    } rows[] = {
+        {10, {true, {0, 1}, {0, 1}, 10, 10, 9, 0}},
+        {10, {false, {0, 1}, {2, 1}, 11, 12, 9, 0}},
+        {10, {false, {2, 1}, {4, 1}, 13, 14, 9, 0}},
+        {10, {false, {0, 1}, {4, 1}, 11, 14, 9, 0}},
+        {10, {true, {4, 1}, {4, 1}, 15, 15, 9, 0}},
+        {10, {false, {4, 1}, {7, 2}, 16, 29, 9, 0}},
+        // The long piece does not go on from the base, but does from the first short one.
+        {41, {true, {9, 3}, {9, 3}, 40, 40, 9, 0}},
+        {41, {false, {9, 3}, {11, 3}, 41, 42, 9, 0}},
+        {41, {false, {9, 4}, {14, 3}, 41, 45, 9, 0}},
+        {41, {false, {11, 3}, {12, 3}, 43, 43, 9, 0}},
     };
     buffer_append_byte(bytes, LISTING);
-    for (size_t index = 0; index < COUNT_OF(files); index++) {
-        struct timeline_name timeline = {.created = index + 1 < COUNT_OF(files) ? 10 : 41};
+    for (size_t index = 0; index < COUNT_OF(rows); index++) {
+        struct timeline_name timeline = {.created = rows[index].created};
         buffer_printf(bytes, "%s/%s\n", timeline_name_format(&timeline).text,
-                      archive_file_name(&files[index]).text);
+                      archive_file_name(&rows[index].file).text);
     }
 }
 
