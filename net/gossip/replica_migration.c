@@ -54,11 +54,11 @@ static const struct gossip_node *find_spare(const struct gossip *gossip) {
 }
 
 void replica_migration_tick(struct gossip *gossip) {
-    const struct gossip_node *myself = gossip->myself;
     struct gossip_node *orphan = find_orphan(gossip);
-    if (orphan != NULL && gossip->settings.allow_replica_migration && gossip->health.is_up &&
-        find_spare(gossip) == myself &&
-        (int64_t)count_replicas(myself->primary, NODE_SUSPECTED | NODE_FAILED) >
+    const struct gossip_node *spare = orphan != NULL ? find_spare(gossip) : NULL;
+    if (spare != NULL && spare == gossip->myself && gossip->settings.allow_replica_migration &&
+        gossip->health.is_up &&
+        (int64_t)count_replicas(spare->primary, NODE_SUSPECTED | NODE_FAILED) >
             gossip->settings.migration_barrier) {
         GOSSIP_LOG(gossip, LEVEL_NOTICE, "Node %s has no replica, and this one is spare",
                    orphan->id);

@@ -3,6 +3,7 @@
 import itertools
 import shutil
 import signal
+import socket
 
 import pytest
 
@@ -12,6 +13,14 @@ from harness.servers import Holdfast, Redis, StartFailed, wait_until
 from harness.tls import secured
 
 BOTH_WAYS = [(Holdfast, Redis), (Redis, Holdfast)]
+
+
+def has_ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        return False
+    return True
 
 
 def received(node, kind):
@@ -56,6 +65,18 @@ def test_one_kind_finds_the_failure_votes_and_corrects_the_other(cluster, kind, 
     finally:
         replica.process.send_signal(signal.SIGCONT)
     assert received(primary, "update") > 0
+
+
+def test_redis_believes_a_primary_that_declares_itself_failed(cluster):
+    primary, *_, replica = cluster.preset((Holdfast, Redis, Redis), (Redis,))
+    cluster.configure("cluster-node-timeout", 600000)  # so nobody finds the failure alone
+    key = write_copied(primary, "kept")
+    primary.kill()
+    for name in ("wal", "snapshot"):
+        shutil.rmtree(primary.directory / name)
+    primary.start()
+    eventually(lambda: primary.line().primary == replica.id)
+    eventually(lambda: replica("GET", key) == b"kept")
 
 
 def test_each_form_of_manual_failover_goes_to_redis_and_back(make_server):
@@ -104,6 +125,15 @@ def test_nodes_names_and_flags_spread_through_either_kind(cluster):
                                and "nofailover" in line.flags))
     # All began in epoch 0, so collisions have been resolved across the kinds.
     eventually(lambda: len({node.line().epoch for node in nodes}) == 4)
+
+
+@pytest.mark.skipif(not has_ipv6(), reason="this machine has no ::1")
+def test_nodes_meet_over_ipv6(cluster):
+    ours, theirs = nodes = cluster.make_nodes(Holdfast, Redis, bind=["127.0.0.1", "::1"])
+    assert theirs("CLUSTER", "MEET", "0:0::1", ours.port, ours.bus_port) == OK
+    addresses = {node.id: f"::1:{node.port}@{node.bus_port}" for node in nodes}
+    for viewer in nodes:
+        eventually(lambda: {line.id: line.address for line in viewer.table().values()} == addresses)
 
 
 def test_a_spare_replica_of_either_kind_moves_to_an_orphan(make_server):
