@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "engine/base/quantity.h"
+#include "storage/offline/paths.h"
 
 enum {
     DEFAULT_PATIENCE = 60,
@@ -11,6 +12,13 @@ enum {
 
 bool destination_is_remote(const char *name) {
     return slice_starts_with(slice_of_text(name), SLICE(RCLONE_PREFIX));
+}
+
+bool destination_lacks_prefix(const char *name) {
+    struct path first = path_of(name);
+    first.text[strcspn(first.text, "/")] = '\0';
+    return !destination_is_remote(name) && strchr(first.text, ':') != NULL &&
+           paths_is_absent(first.text);
 }
 
 // rclone takes settings after the remote's name, as in :s3,secret_access_key=...:bucket.

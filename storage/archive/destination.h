@@ -57,6 +57,8 @@ struct destination {
 };
 
 bool destination_is_remote(const char *name);
+// Whether it is spelled like rclone's own REMOTE:PATH, and leads to nothing on this machine.
+bool destination_lacks_prefix(const char *name);
 // Only checks the name.
 bool destination_parse(struct destination *destination, const char *name,
                        const struct worker *worker, struct error *error);

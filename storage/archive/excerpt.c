@@ -155,6 +155,35 @@ static void warn_of_damage(const struct plan *plan, const struct item_list *list
     }
 }
 
+static bool starts_from_nothing(const char *directory) {
+    struct error absent; // the excerpt starts later, or has no base
+    struct rdb_reader *reader = rdb_reader_open(wal_base_path(directory, 0).text, &absent);
+    struct rdb_item item = {.kind = RDB_ITEM_AUX};
+    bool ok = reader != NULL;
+    while (ok && item.kind == RDB_ITEM_AUX) {
+        ok = rdb_reader_next(reader, &item, &absent);
+    }
+    rdb_reader_close(reader);
+    return ok && item.kind == RDB_ITEM_END;
+}
+
+// A server that is started on an empty disk makes a new store, which is archived like any other.
+static void warn_of_fresh_start(const struct plan *plan) {
+    const struct timeline *timeline = plan->timeline;
+    const struct timeline *before = timeline;
+    while (before > plan->archive->inventory.timelines) {
+        before--;
+        if (before->is_begun && before->range.last_lsn > 0 &&
+            memcmp(&before->name.id, &timeline->name.id, sizeof before->name.id) != 0) {
+            logger_printf(&plan->archive->observer->logger, LEVEL_WARNING,
+                          "that store began empty. For the data from before it, give this as the "
+                          "source: %s",
+                          archive_show_timeline(plan->archive, before).text);
+            return;
+        }
+    }
+}
+
 static void report(const struct plan *plan) {
     const struct timeline *timeline = plan->timeline;
     const struct logger *logger = &plan->archive->observer->logger;
@@ -242,6 +271,9 @@ bool excerpt_open(struct excerpt *excerpt, const char *name, struct excerpt_need
     struct folder folder = folder_at(archive->scratch.path.text);
     struct plan plan = {.archive = archive};
     bool ok = fetch_between_joins(archive, &plan, need, folder.wal.text, error);
+    if (ok && starts_from_nothing(folder.wal.text)) {
+        warn_of_fresh_start(&plan);
+    }
     selection_release(&plan.files);
     excerpt->timeline = ok ? plan.timeline : NULL;
     source->wal = folder.wal;

@@ -77,7 +77,8 @@ bool reading_open_for(struct reading *reading, const struct invocation *invocati
         source_open(source, path, twice || invocation_has(invocation, OPTION_MIN_SIZE), error);
     reading->is_packed = unpack_is_needed(source);
     if (!(reading->is_packed ? unpack_source(source, &reading->unpacked, error) : is_open)) {
-        return false;
+        return destination_lacks_prefix(path) &&
+               error_append(error, "An archive behind rclone is named rclone:REMOTE:PATH");
     }
     if (source->passed_over.text[0] != '\0' && reading->is_packed) {
         console_say("reading the AOF in %s, not the dump beside it", source->path.text);

@@ -79,9 +79,14 @@ static bool release(const struct invocation *invocation, const struct archiver_o
            archiver_release(options, error);
 }
 
+// An archive that is meant to be far away must not quietly become a folder next to the data.
 static bool check_destination(const char *name, struct error *error) {
-    return destination_is_remote(name) || names_check_output(name, OUTPUT_FOLDER, error) ||
-           error_append(error, "For another machine, name an rclone remote: rclone:REMOTE:PATH");
+    if (destination_lacks_prefix(name)) {
+        return error_set(error, ERROR_INVALID,
+                         "the destination looks like another machine. Name it as "
+                         "rclone:REMOTE:PATH, or put ./ before a folder with a colon in its name");
+    }
+    return destination_is_remote(name) || names_check_output(name, OUTPUT_FOLDER, error);
 }
 
 static enum exit_status run(const struct invocation *invocation) {

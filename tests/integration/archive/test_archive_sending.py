@@ -304,6 +304,7 @@ def test_a_follower_outlives_a_restore_and_a_full_sync(server, client, make_serv
     assert len({timeline["store_id"] for timeline in found}) == 3
     assert [sorted(strings(copy, "--until-time", timeline["last_time_ms"]))
             for timeline in found[:2]] == [["a", "b"], ["a", "c"]]
+    assert b"began empty" not in tool.run("dump", copy).stderr
     assert sorted(strings(copy)) == ["p", "q"] and tool.report("check", copy)["gaps"] == []
 
 
@@ -319,6 +320,21 @@ def test_a_restored_store_takes_over_although_the_old_one_ran_on_meanwhile(
     result = tool.run("archive", restored.directory, copy, "--retain", "1d")
     assert f"{timelines(copy)[0].name} is of another folder".encode() in result.stderr
     assert sorted(strings(copy)) == ["a", "b"]
+    assert b"began empty" not in tool.run("dump", copy).stderr
+
+
+def test_a_store_that_began_empty_points_to_the_data_before_it(server, client, copy):
+    write(client, "a")
+    archive(server, copy)
+    server.stop()
+    shutil.rmtree(server.directory)
+    server.directory.mkdir()
+    archive(server.start(), copy)
+    assert f"as the source: {timelines(copy)[0]}\n".encode() in tool.run("dump", copy).stderr
+
+
+def test_a_remote_without_its_prefix_gets_a_hint():
+    assert "rclone:REMOTE:PATH" in tool.complaint("info", "offsite:backups/shop")
 
 
 @pytest.mark.parametrize("is_copy", [False, True], ids=["two stores", "a copied folder"])
@@ -370,6 +386,8 @@ def test_clones_of_a_machine_never_mix_their_writes(server, client, copy, tmp_pa
     (["server0", "server0/copy"], "would be lost with it"),
     (["empty", "server0"], "needs a folder of its own"),
     (["server0", "s3://bucket/shop"], "rclone:REMOTE:PATH"),
+    (["server0", "offsite:backups/shop"], "rclone:REMOTE:PATH"),
+    (["server0", "backup@host:shop"], "rclone:REMOTE:PATH"),
     (["server0", "rclone:shop"], "names no remote"),
     (["server0", "rclone:some/folder:x"], "names no remote"),
     (["server0", "copy", "--retain", "soon"], "a span of time"),
