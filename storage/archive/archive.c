@@ -75,7 +75,10 @@ bool archive_open(struct archive *archive, const char *name, const struct observ
 }
 
 bool archive_list_again(struct archive *archive, struct error *error) {
-    clock_sleep_microseconds(SETTLING_MICROSECONDS);
+    // A folder shows each change at once. A remote may take a while to.
+    if (!archive->destination.is_local) {
+        clock_sleep_microseconds(SETTLING_MICROSECONDS);
+    }
     return list(archive, error);
 }
 
