@@ -34,8 +34,8 @@ static void assert_caught(enum sabotage sabotage, enum check check, uint64_t fir
 }
 
 static void a_vote_that_is_not_saved_makes_two_owners(void **state) {
-    assert_caught(SABOTAGE_FORGET_VOTES, CHECK_ONE_VOTE, 68);
-    assert_caught(SABOTAGE_FORGET_VOTES, CHECK_ONE_OWNER, 68);
+    assert_caught(SABOTAGE_FORGET_VOTES, CHECK_ONE_VOTE, 28);
+    assert_caught(SABOTAGE_FORGET_VOTES, CHECK_ONE_OWNER, 28);
 }
 
 static void a_save_that_is_not_synced_is_caught(void **state) {
