@@ -73,6 +73,9 @@ static bool add_element(void *context, const struct rdb_element *element, struct
         digest->first_field_expiry = element->expiry;
     }
     if (element->expiry != NO_EXPIRY && element->expiry < now) {
+        struct hash_seed seed = sum->fingerprinter->seeds[0];
+        seed.words[0] += siphash(&seed, member) + (uint64_t)element->expiry;
+        digest->lapsed += siphash(&seed, element->value);
         return true;
     }
     digest->is_hyperloglog = sum->content == RDB_CONTENT_STRING && hyperloglog_is_valid(member);

@@ -32,8 +32,9 @@ struct value_digest {
     struct fingerprint fingerprint;
     uint64_t stream_aspects[STREAM_ASPECT_COUNT]; // a shorter fingerprint of each
     uint64_t size;                                // roughly, in bytes
-    int64_t first_field_expiry;                   // or NO_EXPIRY
-    bool is_empty;                                // an empty collection, which is no key
+    uint64_t lapsed;            // a shorter fingerprint of the fields that do not count
+    int64_t first_field_expiry; // or NO_EXPIRY
+    bool is_empty;              // an empty collection, which is no key
     bool is_hyperloglog;
 };
 

@@ -268,7 +268,7 @@ bool plan_visit(struct plan *plan, const struct step_visitor *visitor, struct er
         struct step step = {0};
         bool is_selected = false;
         ok = gather(plan, &name, &step, &is_selected, error) &&
-             (!is_selected || key_state_equal(&step.before, &step.after) ||
+             (!is_selected || !step_is_change(&step) ||
               offer(plan, &step, slice_skip(buffer_slice(&name), DATABASE_SIZE + SLOT_SIZE),
                     visitor, error));
     }

@@ -20,14 +20,27 @@ bool key_state_read(struct key_state *state, struct fingerprinter *fingerprinter
         .first_loss = loss != NO_EXPIRY ? loss : 0,
         .size = digest.size,
         .fingerprint = digest.fingerprint,
+        .lapsed = digest.lapsed,
     };
     return true;
 }
 
+static bool have_same_value(const struct key_state *left, const struct key_state *right) {
+    return left->content == right->content && left->expiry == right->expiry &&
+           fingerprint_equal(left->fingerprint, right->fingerprint);
+}
+
 bool key_state_equal(const struct key_state *left, const struct key_state *right) {
-    return left->exists == right->exists &&
-           (!left->exists || (left->content == right->content && left->expiry == right->expiry &&
-                              fingerprint_equal(left->fingerprint, right->fingerprint)));
+    return left->exists == right->exists && (!left->exists || have_same_value(left, right));
+}
+
+bool step_is_change(const struct step *step) {
+    const struct key_state *before = &step->before;
+    const struct key_state *after = &step->after;
+    bool has_lapsed_part = after->has_expired || after->lapsed != 0;
+    return !key_state_equal(before, after) ||
+           (has_lapsed_part && step->later.lsn != 0 &&
+            (!have_same_value(before, after) || before->lapsed != after->lapsed));
 }
 
 void step_note_later_write(struct step *step, struct logged_write write) {

@@ -13,6 +13,7 @@ struct key_state {
     int64_t first_loss; // when the key or one of its fields expires; 0 for never
     uint64_t size;
     struct fingerprint fingerprint;
+    uint64_t lapsed; // see struct value_digest
 };
 
 // `fingerprinter->as_read_at` is now.
@@ -68,6 +69,10 @@ struct step {
 void step_note_later_write(struct step *step, struct logged_write write);
 // Sets the action and the conflict, given the key as the server has it at the time `now`.
 void step_decide(struct step *step, const struct key_state *live, int64_t now, bool is_forced);
+
+// Whether the window has left the key with something new. That may have expired by the window's
+// terms, and yet be there, because a later write has given it a longer life.
+bool step_is_change(const struct step *step);
 
 static inline bool step_changes_key(const struct step *step) {
     return step->action == ACTION_RESTORE || step->action == ACTION_DELETE;

@@ -265,6 +265,24 @@ def test_writes_in_the_second_at_whose_start_the_window_ends_are_pointed_out(ser
     assert "does not have" not in tool.complaint(*words(server, *window, "--key", "k"), status=1)
 
 
+def test_a_bad_value_whose_life_was_extended_later_is_left_and_listed(server):
+    deadline = int(time.time() * 1000) + 700
+    window = deploy(server, [("SET", "old", "good", "PXAT", deadline), ("HSET", "hash", "kept", 1)],
+                    [("SET", "old", "bad", "KEEPTTL"), ("SET", "new", "bad", "PXAT", deadline),
+                     ("HSETEX", "hash", "PXAT", deadline, "FIELDS", 1, "added", "bad"),
+                     ("SET", "gone", "bad", "PXAT", deadline)],
+                    [("EXPIRE", "old", 3600), ("PERSIST", "new"),
+                     ("HPERSIST", "hash", "FIELDS", 1, "added")])
+    if time.time() * 1000 >= deadline:
+        pytest.skip("the machine stood still until the keys had expired")
+    wait_until(lambda: time.time() * 1000 > deadline + 1)
+    assert actions(revert(server, *window, status=1)) == dict.fromkeys(
+        ["old", "new", "hash"], "leave")
+    revert(server, *window, "--force")
+    client = server.connect()
+    assert (client("KEYS", "*"), client("HKEYS", "hash")) == ([b"hash"], [b"kept"])
+
+
 def test_filters_take_a_key_by_either_of_its_states(server):
     window = deploy(server, [("RPUSH", "was", 1), *sets(becomes=1, plain=1)],
                     [*sets(was=2, plain=2), ("DEL", "becomes"), ("RPUSH", "becomes", 2),
