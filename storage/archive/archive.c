@@ -100,8 +100,7 @@ const struct timeline *archive_find_gap(const struct archive *archive,
     const struct timeline *furthest = NULL;
     for (const struct timeline *earlier = archive->inventory.timelines; earlier < timeline;
          earlier++) {
-        if (earlier->is_begun &&
-            memcmp(&earlier->name.id, &timeline->name.id, sizeof timeline->name.id) == 0 &&
+        if (earlier->is_begun && store_id_equal(&earlier->name.id, &timeline->name.id) &&
             (furthest == NULL || earlier->range.last_lsn >= furthest->range.last_lsn)) {
             furthest = earlier;
         }

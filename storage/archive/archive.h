@@ -5,6 +5,10 @@
 #include "storage/offline/observer.h"
 #include "storage/offline/scratch.h"
 
+enum {
+    MAX_LISTINGS = 4 // before a reader believes that a file is missing
+};
+
 // Zeroed, it is closed.
 struct archive {
     struct destination destination;

@@ -12,7 +12,6 @@
 
 enum {
     BATCH_SIZE = 256 * 1024 * 1024,
-    MAX_LISTINGS = 4,
 };
 
 // ---- The files ----

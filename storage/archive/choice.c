@@ -5,7 +5,7 @@
 #include "storage/system/clock.h"
 
 static bool is_same_store(const struct timeline *left, const struct timeline *right) {
-    return memcmp(&left->name.id, &right->name.id, sizeof left->name.id) == 0;
+    return store_id_equal(&left->name.id, &right->name.id);
 }
 
 // A new timeline of a store starts from its oldest base, and takes a while to catch up.
@@ -14,12 +14,30 @@ static bool is_behind(const struct timeline *newer, const struct timeline *older
            newer->range.last_time < older->range.last_time;
 }
 
+static bool has_item_between(const struct item_list *list, int64_t after, int64_t until) {
+    for (size_t index = 0; index < list->count; index++) {
+        const struct archive_file *file = &list->items[index].file;
+        if (file->last_time > after && file->first_time <= until) {
+            return true;
+        }
+    }
+    return false;
+}
+
+// A store that was put back from a backup shares the early past, and had not taken over by then.
+static bool had_taken_over(const struct timeline *newer, const struct timeline *older,
+                           int64_t time) {
+    return newer->range.first_time <= time && !is_behind(newer, older) &&
+           (newer->name.created <= time ||
+            has_item_between(&newer->pieces, older->range.last_time, time) ||
+            has_item_between(&newer->bases, older->range.last_time, time));
+}
+
 static const struct timeline *choose_by_time(const struct inventory *inventory, int64_t time) {
     const struct timeline *chosen = NULL;
     for (size_t index = 0; index < inventory->count; index++) {
         const struct timeline *timeline = &inventory->timelines[index];
-        if (timeline->is_begun && (chosen == NULL || (timeline->range.first_time <= time &&
-                                                      !is_behind(timeline, chosen)))) {
+        if (timeline->is_begun && (chosen == NULL || had_taken_over(timeline, chosen, time))) {
             chosen = timeline;
             if (timeline->range.first_time <= time && time <= timeline->range.last_time) {
                 break;

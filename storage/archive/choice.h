@@ -2,7 +2,7 @@
 //
 //   no limit    the newest, unless it has not caught up with an older one of its store
 //   a time      the oldest that has writes from before and after it, or else the newest that had
-//               begun by then
+//               taken over by then
 //   an LSN      of the newest one's store, the newest that has it
 //
 // It refuses a moment in a gap, and one at which two stores were being archived side by side.

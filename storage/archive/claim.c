@@ -111,14 +111,14 @@ bool claim_take(struct claim *claim, struct error *error) {
 
 // Only a receipt that goes back must be synced. An older one that lags behind keeps more.
 bool claim_update(struct claim *claim, const struct receipt *receipt, struct error *error) {
-    bool goes_back = receipt->lsn < claim->receipt.lsn ||
-                     memcmp(&receipt->id, &claim->receipt.id, sizeof receipt->id) != 0;
+    bool goes_back =
+        receipt->lsn < claim->receipt.lsn || !store_id_equal(&receipt->id, &claim->receipt.id);
     if (!receipt_write(&claim->file, receipt, error) ||
         (goes_back && !file_sync(&claim->file, error))) {
         return false;
     }
     claim->receipt = *receipt;
-    claim->is_unused &= memcmp(&receipt->id, &(struct store_id){0}, sizeof receipt->id) == 0;
+    claim->is_unused &= store_id_equal(&receipt->id, &(struct store_id){0});
     return true;
 }
 

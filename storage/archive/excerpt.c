@@ -10,10 +10,6 @@
 #include "storage/offline/new_store.h"
 #include "storage/system/clock.h"
 
-enum {
-    MAX_LISTINGS = 4
-};
-
 struct plan {
     const struct archive *archive;
     const struct timeline *timeline;
@@ -174,7 +170,7 @@ static void warn_of_fresh_start(const struct plan *plan) {
     while (before > plan->archive->inventory.timelines) {
         before--;
         if (before->is_begun && before->range.last_lsn > 0 &&
-            memcmp(&before->name.id, &timeline->name.id, sizeof before->name.id) != 0) {
+            !store_id_equal(&before->name.id, &timeline->name.id)) {
             logger_printf(&plan->archive->observer->logger, LEVEL_WARNING,
                           "that store began empty. For the data from before it, give this as the "
                           "source: %s",

@@ -3,8 +3,7 @@
 //
 //   timeline-<created>-<store id>-<archiver>/
 //       base-<LSN>-<mark>-<time>-<size>-<CRC32C>.rdb
-//       log-<first LSN>-<last LSN>-<mark before>-<mark>-<first time>-<last
-//       time>-<size>-<CRC32C>.wal
+//       log-<first>-<last LSN>-<mark before>-<mark>-<first>-<last time>-<size>-<CRC32C>.wal
 //
 // A *timeline* is one history without a gap, of one store, written by one archiver. A *piece* is a
 // stretch of one segment of the log. Its *mark* is the checksum of that segment's header, which has

@@ -12,10 +12,6 @@ enum {
         1000, // milliseconds; an idle archiver renews the time in its receipt this often
 };
 
-static bool is_same_store(const struct store_id *left, const struct store_id *right) {
-    return memcmp(left, right, sizeof *left) == 0;
-}
-
 // The archive has every write from before `time`.
 static bool update_receipt(struct sender *sender, int64_t time, struct error *error) {
     const struct receipt *old = &sender->claim.receipt;
@@ -25,7 +21,7 @@ static bool update_receipt(struct sender *sender, int64_t time, struct error *er
     receipt.mark = sender->bookmark.position.mark;
     receipt.sequence = sender->bookmark.sequence;
     receipt.time = time;
-    bool is_same = is_same_store(&receipt.id, &old->id) && receipt.lsn == old->lsn &&
+    bool is_same = store_id_equal(&receipt.id, &old->id) && receipt.lsn == old->lsn &&
                    receipt.mark == old->mark && time >= old->time &&
                    time - old->time < RECEIPT_PERIOD;
     return is_same || claim_update(&sender->claim, &receipt, error);
@@ -113,7 +109,7 @@ static void report_start(struct sender *sender, const struct inventory *inventor
     uint64_t lsn = sender->bookmark.position.lsn;
     logger_printf(&sender->logger, LEVEL_NOTICE, "Started %s from the base of LSN %" PRIu64,
                   timeline_name_format(&sender->timeline).text, lsn);
-    if (before != NULL && is_same_store(&before->name.id, &sender->timeline.id) &&
+    if (before != NULL && store_id_equal(&before->name.id, &sender->timeline.id) &&
         before->range.last_lsn < lsn) {
         sender->gaps++;
         sender->claim.receipt.gaps++;
@@ -143,8 +139,9 @@ static bool start_timeline(struct sender *sender, const struct tail *tail,
     struct error later; // upkeep meets it again
     sender->needs_listing = true;
     // What failed starts have left behind could fill the destination.
-    (void)pruning_trim_earlier(&sender->destination, inventory, &name, NO_HORIZON, &sender->tally,
-                               &later);
+    (void)pruning_trim_earlier(
+        &(struct pruning){&sender->destination, NO_HORIZON, NULL, &sender->tally}, inventory, &name,
+        &later);
     bool ok = keep_everything(sender, error) &&
               open_first_base(tail, lowest_lsn, &base, &bookmark, error) &&
               put_first_base(sender, &name, &base, error);
@@ -190,7 +187,7 @@ static bool take_up(struct sender *sender, const struct tail *tail,
                     const struct timeline *timeline) {
     const struct receipt *receipt = &sender->claim.receipt;
     struct archive_position tip;
-    if (timeline == NULL || !is_same_store(&timeline->name.id, &tail->folder.id) ||
+    if (timeline == NULL || !store_id_equal(&timeline->name.id, &tail->folder.id) ||
         timeline->is_forked || !timeline_tip(timeline, &tip)) {
         return false;
     }
@@ -264,7 +261,7 @@ bool sender_step(struct sender *sender, const struct tail *tail, enum sender_pro
         return false;
     }
     if (!sender->has_timeline || sender->needs_listing ||
-        !is_same_store(&sender->timeline.id, &tail->folder.id)) {
+        !store_id_equal(&sender->timeline.id, &tail->folder.id)) {
         return find_timeline(sender, tail, error);
     }
     return go_on(sender, tail, progress, error);

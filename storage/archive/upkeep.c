@@ -6,9 +6,10 @@
 
 static bool prune(struct upkeep *upkeep, const struct inventory *inventory,
                   struct timeline *timeline, struct error *error) {
-    return pruning_trim(&upkeep->destination, timeline, upkeep->horizon, &upkeep->tally, error) &&
-           pruning_trim_earlier(&upkeep->destination, inventory, &upkeep->timeline, upkeep->horizon,
-                                &upkeep->tally, error);
+    struct pruning pruning = {&upkeep->destination, upkeep->horizon, upkeep->workplace.text,
+                              &upkeep->tally};
+    return pruning_trim(&pruning, timeline, error) &&
+           pruning_trim_earlier(&pruning, inventory, &upkeep->timeline, error);
 }
 
 // A base gets the mark of the piece with its last unit, so it waits until a listing shows that.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdint.h>
+#include <string.h>
 
 #include "engine/base/error.h"
 
@@ -19,6 +20,10 @@ struct store_id_text {
 };
 
 struct store_id_text store_id_format(const struct store_id *id);
+
+static inline bool store_id_equal(const struct store_id *left, const struct store_id *right) {
+    return memcmp(left, right, sizeof *left) == 0;
+}
 
 bool identity_knows_version(uint64_t version);
 // Both fail with ERROR_UNSUPPORTED, not ERROR_DAMAGED: such a file is sound, and must not be

@@ -202,7 +202,7 @@ static bool is_ahead_of_copy(const char *target, const struct backup *backup) {
     bool is_same = source_open(&source, target, false, &unknown) && source.kind == SOURCE_STORE &&
                    store_identify(&source, &id, &unknown) &&
                    store_identify(backup->source, &copied, &unknown) &&
-                   memcmp(&id, &copied, sizeof id) == 0;
+                   store_id_equal(&id, &copied);
     if (is_same) {
         (void)find_end(&there, &source, &unknown); // up to any damage
     }

@@ -123,11 +123,10 @@ static bool look_at_name(void *context, const char *name, struct error *error) {
     struct receipt_sighting sighting = {.name = name, .has_archiver = path_is_marked(path.text)};
     struct file file;
     struct error unreadable = {0};
-    sighting.is_current =
-        file_open(&file, path.text, FILE_READ, &unreadable) &&
-        receipt_read(&file, &sighting.receipt) &&
-        memcmp(&sighting.receipt.id, &search->folder->id, sizeof(struct store_id)) == 0 &&
-        !has_diverged(search->folder, &sighting.receipt);
+    sighting.is_current = file_open(&file, path.text, FILE_READ, &unreadable) &&
+                          receipt_read(&file, &sighting.receipt) &&
+                          store_id_equal(&sighting.receipt.id, &search->folder->id) &&
+                          !has_diverged(search->folder, &sighting.receipt);
     file_close(&file);
     if (unreadable.system_code != ENOENT) {
         search->visit(search->context, &sighting);

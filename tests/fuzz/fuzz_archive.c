@@ -68,7 +68,13 @@ static void prune(const struct destination *destination, struct timeline *timeli
     const struct item *base = timeline_base_for(timeline, UINT64_MAX, horizon);
     uint64_t reach = base != NULL ? reach_from(timeline, base) : 0;
     struct error error;
-    REQUIRE_OK(pruning_trim(destination, timeline, horizon, &(struct tally){0}, &error), error);
+    struct path workplace = scratch_path("workplace");
+    struct pruning pruning = {destination, horizon, workplace.text, &(struct tally){0}};
+    for (size_t index = 0; index < timeline->bases.count; index++) { // there is nothing to fetch
+        struct item *each = &timeline->bases.items[index];
+        each->state = each->state == ITEM_LISTED ? ITEM_SOUND : each->state;
+    }
+    REQUIRE_OK(pruning_trim(&pruning, timeline, &error), error);
     REQUIRE(base == NULL || (item_is_usable(base) && reach_from(timeline, base) >= reach));
 }
 

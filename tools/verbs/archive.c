@@ -51,14 +51,27 @@ static void print_text(const struct archiver_report *report, const char *target,
     }
 }
 
+// What is deleted is gone, so neither a bare number nor an "m" that may mean months is guessed at.
+static bool check_retention(const struct invocation *invocation,
+                            const struct archiver_options *options, struct error *error) {
+    struct slice text = slice_of_text(invocation_text(invocation, OPTION_RETAIN, ""));
+    size_t digits = strspn(text.data, "0123456789. ");
+    if (options->retain == 0) {
+        return error_set(error, ERROR_INVALID,
+                         "--retain must not be 0; leave it out to keep everything");
+    }
+    return (digits < text.length && !slice_is(slice_skip(text, digits), "m")) ||
+           error_set(error, ERROR_INVALID,
+                     "--retain %s needs a clear unit, as in 30d, 12h or 90min", text.data);
+}
+
 static bool archive(const struct invocation *invocation, const struct archiver_options *options,
                     struct error *error) {
     struct path target = destination_show(options->destination);
     struct archiver_report report;
     struct output output = {0};
-    if (invocation_has(invocation, OPTION_RETAIN) && options->retain == 0) {
-        return error_set(error, ERROR_INVALID,
-                         "--retain must not be 0; leave it out to keep everything");
+    if (invocation_has(invocation, OPTION_RETAIN) && !check_retention(invocation, options, error)) {
+        return false;
     }
     interrupt_catch();
     if (!archiver_run(options, &report, error)) {

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from harness import tool
 from harness.archive import archive, archived_bases, pieces, strings, timelines
-from harness.disk import build_library, preload, rewrite
+from harness.disk import build_library, flip, preload, rewrite
+from harness.servers import wait_until
 
 
 def wait_until_older_than_a_second(base, write_time=0):
@@ -70,6 +71,42 @@ def test_pruning_keeps_every_retained_moment(make_server, copy):
     assert pieces(current) == [] and len(strings(current)) == 5
     client("SET", "e", "v")
     assert archive(server, copy)["bases"] == 0 and len(strings(current)) == 6
+
+
+def test_a_damaged_base_does_not_take_the_place_of_a_sound_one(server, client, copy):
+    for key in "ab":
+        client("SET", key, "v")
+        archive(server, copy)
+        rewrite(client)
+    archive(server, copy)
+    *_, newest = archived_bases(copy).values()
+    flip(newest, 30)
+    wait_until_older_than_a_second(newest)
+    assert "nothing older is deleted" in tool.complaint(
+        "archive", server.directory, copy, "--retain", "1s", status=1)
+    assert sorted(strings(copy)) == ["a", "b"]
+
+
+def test_a_span_without_a_clear_unit_deletes_nothing(server, copy):
+    for span in "30", "6m", "1.5 m":
+        assert "clear unit" in tool.complaint("archive", server.directory, copy, "--retain", span)
+    assert archive(server, copy, "--retain", "90min")["deleted_files"] == 0
+
+
+def test_a_moment_before_a_backup_was_put_back_has_the_writes_since_it(server, copy, tmp_path):
+    server.connect()("SET", "a", "old")
+    tool.output("backup", server.directory, tmp_path / "backup")
+    server.connect()("MSET", "a", "new", "b", 1)
+    archive(server, copy)
+    moment = time.time_ns() // 1_000_000 + 1
+    server.stop()
+    wait_until(lambda: time.time() * 1000 > moment + 1)
+    shutil.rmtree(server.directory)
+    shutil.copytree(tmp_path / "backup", server.directory)
+    server.start().connect()("SET", "c", 1)
+    archive(server, copy)
+    assert strings(copy, "--until-time", moment) == {"a": "new", "b": "1"}
+    assert strings(copy) == {"a": "old", "c": "1"}
 
 
 def test_a_kill_at_any_step_leaves_a_sound_archive_that_goes_on(server, client, copy, tmp_path):
