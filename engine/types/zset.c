@@ -398,7 +398,7 @@ static size_t memory(const void *object, size_t samples) {
 // For "score member", as ZADD has them: the places where each member is, and where it goes.
 static bool prefetch(const void *object, size_t count, const struct prefetch_hint *hints) {
     const struct index *index = is_indexed(object) ? index_of(object) : NULL;
-    struct slice members[PREFETCH_BATCH];
+    struct slice members[PREFETCH_BATCH] = {0};
     for (size_t each = 0; each < count; each++) {
         members[each] = hints[each].last;
     }

@@ -9,6 +9,7 @@
 #include "net/config/advice.h"
 #include "net/config/comment.h"
 #include "net/config/text_file.h"
+#include "net/config/types.h"
 
 enum {
     MAX_INCLUDE_DEPTH = 8 // an error names each file on the way, and must still fit
@@ -64,6 +65,18 @@ static bool keep(struct directives *directives, const struct line *line) {
     return true;
 }
 
+// Only a node of a cluster uses these, and a later line may say whether this server is one.
+static bool put_off(struct configuration *configuration, const struct setting *setting,
+                    const struct line *line, struct error *error) {
+    if (setting->type != &node_address_type && setting->type != &node_hostname_type) {
+        return false;
+    }
+    configuration->cluster_fault = *error;
+    error_prefix(&configuration->cluster_fault, "%s: %s", line->place,
+                 slice_quote(line->words[0]).text);
+    return true;
+}
+
 static bool set(struct configuration *configuration, const struct setting *setting,
                 const struct line *line, struct error *error) {
     if (line->count == 1) {
@@ -72,7 +85,7 @@ static bool set(struct configuration *configuration, const struct setting *setti
     if (!setting_parse(setting, &configuration->settings, line->count - 1, line->words + 1,
                        error)) {
         advice_on_value(setting, line->count - 1, line->words + 1, error);
-        return false;
+        return put_off(configuration, setting, line, error);
     }
     configuration_note_place(configuration, setting, line->place);
     return true;
@@ -201,6 +214,11 @@ bool configuration_load(struct configuration *configuration, int count, char **a
     bool ok = index == 0 || load_main_file(configuration, arguments[0], error);
     while (ok && index < count) {
         ok = load_flag(configuration, count, arguments, &index, error);
+    }
+    if (ok && configuration->settings.cluster.is_enabled &&
+        configuration->cluster_fault.message[0] != '\0') {
+        *error = configuration->cluster_fault;
+        return false;
     }
     return ok;
 }

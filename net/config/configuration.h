@@ -21,7 +21,9 @@ struct configuration {
     struct path start_directory;
     struct directives renames;
     struct directives users;
-    char **places; // for each setting, where it was last given
+    struct error
+        cluster_fault; // of a line that matters only in a cluster; its message may be empty
+    char **places;     // for each setting, where it was last given
 };
 
 // Takes the arguments after the program's name: a file, or "-" for standard input, and then

@@ -106,12 +106,18 @@ def test_quotes_units_and_the_order_of_files_and_flags(configured):
     (f"user bob on #{'a1' * 31}", "exactly 64 characters"),
     ("save 60", "Invalid save"), ("dbfilename ../x", "just a filename"),
     ("include $HERE/main.conf", "nested too deeply"), ("include $HERE/gone.conf", "gone.conf"),
-    ("tls-auth-clients maybe", "optional"), ("cluster-announce-hostname a,b", "Hostnames"),
+    ("tls-auth-clients maybe", "optional"),
     ("loadmodule /x.so", "no modules"), ("rename-command nonsense x", "rename-command"),
     ("rename-command get set", "rename-command"), ("user bob on +nonsense", "Unknown command")])
 def test_a_bad_or_unsafe_line_stops_the_start_and_is_named(configured, line, message):
     log = refusal(configured(f"# first\n\n{line}\n"))
     assert "main.conf, line 3" in log and message in log
+
+
+@pytest.mark.parametrize("line", ["cluster-announce-hostname a_1", "cluster-announce-ip ${POD_IP}"])
+def test_a_bad_name_for_a_node_stops_the_start_only_in_a_cluster(configured, line):
+    assert configured(f"{line}\n").start().connect()("PING").text == "PONG"
+    assert "main.conf, line 1" in refusal(configured(f"{line}\ncluster-enabled yes\n"))
 
 
 QUANTITIES = {
