@@ -16,16 +16,29 @@ extern const struct fuzz_target lua_target;
 extern const struct fuzz_target manifest_target;
 extern const struct fuzz_target nodes_target;
 extern const struct fuzz_target rdb_target;
+extern const struct fuzz_target replication_target;
 extern const struct fuzz_target resp_target;
 extern const struct fuzz_target restore_target;
 extern const struct fuzz_target run_target;
 extern const struct fuzz_target wal_target;
 
-const struct fuzz_target *const fuzz_targets[] = {
-    &aof_target,         &archive_target,  &block_target,  &bus_target,
-    &bus_message_target, &commands_target, &config_target, &lua_target,
-    &manifest_target,    &nodes_target,    &rdb_target,    &resp_target,
-    &restore_target,     &run_target,      &wal_target,    NULL};
+const struct fuzz_target *const fuzz_targets[] = {&aof_target,
+                                                  &archive_target,
+                                                  &block_target,
+                                                  &bus_target,
+                                                  &bus_message_target,
+                                                  &commands_target,
+                                                  &config_target,
+                                                  &lua_target,
+                                                  &manifest_target,
+                                                  &nodes_target,
+                                                  &rdb_target,
+                                                  &replication_target,
+                                                  &resp_target,
+                                                  &restore_target,
+                                                  &run_target,
+                                                  &wal_target,
+                                                  NULL};
 
 const struct fuzz_target *fuzz_target_named(const char *name) {
     for (const struct fuzz_target *const *target = fuzz_targets; *target != NULL; target++) {
