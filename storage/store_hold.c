@@ -2,7 +2,6 @@
 
 #include "engine/commands/table.h"
 #include "engine/keyspace/fingerprint.h"
-#include "storage/folder/confirmed_mark.h"
 #include "storage/redis/unit_commands.h"
 #include "storage/store_private.h"
 
@@ -71,8 +70,9 @@ static bool visit_units_after(struct store *store, uint64_t lsn, store_unit_func
 }
 
 // 0 if the folder has none that fits the log.
-static uint64_t read_mark(const struct store *store) {
-    uint64_t mark = confirmed_mark_read(store->settings.directory, &store->folder.id);
+static uint64_t read_mark(struct store *store) {
+    store->mark = confirmed_mark_read(store->settings.directory, &store->folder.id);
+    uint64_t mark = store->mark.lsn;
     return mark <= store_newest_lsn(store) ? mark : 0;
 }
 
@@ -132,20 +132,35 @@ uint64_t store_unconfirmed_lsn(const struct store *store) {
     return journal->is_holding && lsn > journal->confirmed_lsn ? lsn : 0;
 }
 
-void store_save_confirmation(struct store *store) {
-    uint64_t lsn = store_released_lsn(store);
+static void write_mark(struct store *store) {
     struct error error;
-    if (!store_is_holding(store) || lsn == store->marked_lsn) {
-        return;
-    }
-    bool ok = confirmed_mark_write(store->settings.directory, &store->folder.id, lsn, &error);
+    store->mark.lsn = store_released_lsn(store);
+    bool ok =
+        confirmed_mark_write(store->settings.directory, &store->folder.id, &store->mark, &error);
     if (!ok && !store->mark_has_failed) {
         logger_printf(&store->maintenance.logger, LEVEL_WARNING,
                       "After a restart, more keys than necessary will wait for the replicas: %s",
                       error.message);
     }
-    store->marked_lsn = lsn;
     store->mark_has_failed = !ok;
+}
+
+void store_save_confirmation(struct store *store) {
+    if (store_is_holding(store) && store_released_lsn(store) != store->mark.lsn) {
+        write_mark(store);
+    }
+}
+
+void store_note_promotion(struct store *store, const struct left_histories *left) {
+    store->mark.left = *left;
+    if (store_is_holding(store)) {
+        write_mark(store);
+    }
+}
+
+bool store_has_left_history(const struct store *store, const struct replication_id *id) {
+    const struct replication_id *left = store->mark.left.ids;
+    return replication_id_equal(id, &left[0]) || replication_id_equal(id, &left[1]);
 }
 
 void store_spare_reads(struct store *store, uint64_t lsn) {

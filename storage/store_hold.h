@@ -3,6 +3,7 @@
 // position needs no confirmation. A memory-only store has no units, and so nothing to hold.
 #pragma once
 
+#include "storage/folder/confirmed_mark.h"
 #include "storage/redis/unit.h"
 #include "storage/store.h"
 
@@ -24,6 +25,9 @@ void store_confirm(struct store *store, uint64_t lsn);
 uint64_t store_unconfirmed_lsn(const struct store *store);
 // Notes for the next start how far the units are confirmed, if that has changed.
 void store_save_confirmation(struct store *store);
+// The same for the histories that a promotion has left, and the question for it.
+void store_note_promotion(struct store *store, const struct left_histories *left);
+bool store_has_left_history(const struct store *store, const struct replication_id *id);
 // Before the first request: visits the last unit that is noted in this way, and those after it,
 // until `visit` returns false. Returns whether there were such units, and it has visited them all.
 typedef bool store_unit_function(void *context, const struct wal_unit *unit);

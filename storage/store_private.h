@@ -1,6 +1,7 @@
 // What store.c and store_replication.c share.
 #pragma once
 
+#include "storage/folder/confirmed_mark.h"
 #include "storage/maintenance/restart.h"
 #include "storage/start/loader.h"
 #include "storage/store.h"
@@ -18,7 +19,7 @@ struct store {
     struct load_counts load_counts;
     bool writes_refused;
     struct error refusal;
-    uint64_t marked_lsn; // in holdfast.confirmed
+    struct confirmed_mark mark; // as it is in its file
     bool mark_has_failed;
 };
 

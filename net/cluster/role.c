@@ -45,6 +45,7 @@ void role_init(struct role *role, const struct replication_host *host,
     role->has_copy = node_is(myself, NODE_PRIMARY) && !has_lost_data(role);
     role->may_have_copy = node_is(myself, NODE_REPLICA) && has_position;
     *host->primary = address_to_follow(role);
+    host->conditions->doubts_primary = true;
     if (has_lost_data(role)) {
         logger_printf(&host->logger, LEVEL_WARNING,
                       "%s names this node as a primary with replicas, but its data is gone. It "
@@ -72,6 +73,40 @@ static void note_new_primary(struct role *role) {
     }
 }
 
+// Another server may have come up at the address, even an empty one that is in no cluster. So the
+// node must have spoken on the bus since its stream ended, and have answered on the present link.
+static void review_primary(struct role *role) {
+    const struct gossip_node *primary = gossip_myself(role->gossip)->primary;
+    if (primary != NULL && role->replication->upstream.phase == UPSTREAM_FOLLOWING) {
+        role->followed_time = primary->data_time;
+    }
+    role->host->conditions->doubts_primary = primary == NULL || primary->dialed == NULL ||
+                                             !primary->dialed->is_established ||
+                                             primary->pong_time < primary->dialed->creation_time ||
+                                             primary->data_time <= role->followed_time;
+}
+
+static bool is_unassigned(const struct role *role) {
+    const struct gossip_node *myself = gossip_myself(role->gossip);
+    bool is_bare = node_is(myself, NODE_PRIMARY) && myself->slot_count == 0 &&
+                   myself->replica_count == 0 && !has_keys(role);
+    for (unsigned slot = 0; is_bare && slot < SLOT_COUNT; slot++) {
+        is_bare = gossip_importing_from(role->gossip, slot) == NULL;
+    }
+    return is_bare;
+}
+
+// A node that is new or has been reset has nothing to lose, and can have no replica yet.
+static void review_assignment(struct role *role) {
+    struct conditions *conditions = role->host->conditions;
+    bool was_unassigned = conditions->is_unassigned;
+    conditions->is_unassigned = is_unassigned(role);
+    conditions->has_lost_data &= !conditions->is_unassigned;
+    if (conditions->is_unassigned != was_unassigned) {
+        replication_configure(role->replication);
+    }
+}
+
 void role_take(struct role *role) {
     const struct gossip_node *myself = gossip_myself(role->gossip);
     struct primary_address address = address_to_follow(role);
@@ -81,6 +116,7 @@ void role_take(struct role *role) {
                           "This node's primary has no address now, which shows as port 0");
         }
         note_new_primary(role);
+        role->followed_time = 0;
         *role->host->primary = address;
         replication_take_role(role->replication);
     }
@@ -88,6 +124,8 @@ void role_take(struct role *role) {
         role->has_copy = !has_lost_data(role) && myself->slot_count > 0;
     }
     role->shard_slots = node_shard(myself)->slots;
+    review_primary(role);
+    review_assignment(role);
 }
 
 static bool has_key_of_shard(const struct role *role) {
@@ -120,6 +158,8 @@ void role_poll(struct role *role) {
         role->has_copy |= has_key_of_shard(role);
     }
     role->has_copy |= upstream->phase == UPSTREAM_FOLLOWING;
+    review_primary(role);
+    review_assignment(role);
     if (has_lost_data(role) && has_nothing_to_guard(role)) {
         role->host->conditions->has_lost_data = false;
         logger_printf(&role->host->logger, LEVEL_WARNING,
@@ -171,13 +211,10 @@ struct gossip_facts role_facts(const struct role *role) {
 // A node that comes back on a new disk has a new id, and the replicas of its old self still dial
 // its address.
 const char *role_sync_refusal(const struct role *role, bool wants_only_rdb) {
-    const struct gossip_node *myself = gossip_myself(role->gossip);
     if (has_lost_data(role)) {
         return ERROR_TEXT_DATA_LOST;
     }
-    bool is_blank = node_is(myself, NODE_PRIMARY) && myself->slot_count == 0 &&
-                    myself->replica_count == 0 && !has_keys(role);
-    return is_blank && !wants_only_rdb
+    return is_unassigned(role) && !wants_only_rdb
                ? "NOMASTERLINK This node has no slots and no keys, and knows of no replica"
                : NULL;
 }

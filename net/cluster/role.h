@@ -13,6 +13,7 @@ struct role {
     bool has_copy;
     bool may_have_copy; // from before the start; warm-up will show
     struct slot_set shard_slots;
+    int64_t followed_time;  // the primary's `data_time` when its stream last flowed
     int64_t pause_deadline; // steady milliseconds; 0 for no pause
 };
 

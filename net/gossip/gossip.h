@@ -45,7 +45,7 @@ void gossip_configure(struct gossip *gossip, const struct gossip_settings *setti
 void gossip_publish(struct gossip *gossip, struct slice channel, struct slice message,
                     bool is_shard);
 
-// The slots of SLOT_COUNT_LOST whose keys may still be here. They are saved with the loss, so
+// The slots of GOSSIP_SLOTS_LOST whose keys may still be here. They are saved with the loss, so
 // that a crash cannot make those keys look like an unfinished import.
 const struct slot_set *gossip_doomed_slots(const struct gossip *gossip);
 // The slot has no keys any more. This is no step: the next save carries it.

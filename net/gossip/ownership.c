@@ -10,10 +10,13 @@
 #include "net/gossip/slot_table.h"
 #include "net/gossip/step.h"
 
-static bool wins_slot(const struct gossip *gossip, unsigned slot, uint64_t epoch) {
+// A slot that is being imported is the operator's to assign, unless its source has failed over.
+static bool wins_slot(const struct gossip *gossip, unsigned slot, uint64_t epoch,
+                      const struct gossip_node *former_shard) {
     const struct gossip_node *owner = gossip->owners[slot];
-    return gossip->importing_from[slot] == NULL &&
-           (owner == NULL || owner->config_epoch < epoch || slot_set_has(&owner->disowned, slot));
+    return owner == NULL || ((gossip->importing_from[slot] == NULL ||
+                              (owner == former_shard && owner != gossip->myself)) &&
+                             (owner->config_epoch < epoch || slot_set_has(&owner->disowned, slot)));
 }
 
 // `taken` has the slots that `winner` has just won from this node's shard.
@@ -29,7 +32,7 @@ static void accept_loss(struct gossip *gossip, struct gossip_node *winner,
         SLOT_SET_EACH(slot, taken) {
             slot_set_add(&gossip->doomed_slots, slot);
         }
-        step_notify(gossip, (struct gossip_event){SLOT_COUNT_LOST, .slots = taken});
+        step_notify(gossip, (struct gossip_event){GOSSIP_SLOTS_LOST, .slots = taken});
     }
 }
 
@@ -42,14 +45,15 @@ static bool has_unmoved_keys(const struct gossip *gossip, unsigned slot,
 }
 
 static void take_slots(struct gossip *gossip, struct gossip_node *claimant,
-                       const struct claim *claim, const struct slot_set *wanted) {
+                       const struct gossip_node *former_shard, const struct claim *claim,
+                       const struct slot_set *wanted) {
     const struct gossip_node *shard = node_shard(gossip->myself);
     struct slot_set taken = {0};
     SLOT_SET_EACH(slot, wanted) {
-        if (!wins_slot(gossip, slot, claim->epoch)) {
+        if (!wins_slot(gossip, slot, claim->epoch, former_shard)) {
             continue;
         }
-        if (has_unmoved_keys(gossip, slot, claimant)) {
+        if (gossip->importing_from[slot] != NULL || has_unmoved_keys(gossip, slot, claimant)) {
             slot_table_set_moves(gossip, slot, NULL, claimant);
         } else if (gossip->owners[slot] == shard) {
             slot_set_add(&taken, slot);
@@ -77,7 +81,7 @@ static bool take_claim(struct gossip *gossip, struct gossip_node *claimant,
         return false;
     }
     handover_defend(gossip, former_shard, claim);
-    take_slots(gossip, claimant, claim, &wanted);
+    take_slots(gossip, claimant, former_shard, claim, &wanted);
     return true;
 }
 

@@ -37,7 +37,7 @@ enum gossip_event_kind {
     GOSSIP_PAUSE_WRITES,
     GOSSIP_RESUME_WRITES,
     // Another node has won `slots` from this primary, which stays one: delete their keys.
-    SLOT_COUNT_LOST,
+    GOSSIP_SLOTS_LOST,
     // A slot's owner or its move, this node's role or whether the cluster is up has changed.
     // Blocked clients and subscribers of shard channels may be in the wrong place now.
     GOSSIP_ROUTES_CHANGED,

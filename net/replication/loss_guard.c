@@ -81,7 +81,8 @@ const char *loss_guard_objection(struct loss_guard *guard,
                    ? "NOMASTERLINK Can't SYNC a replica that is ahead of me"
                    : NULL;
     }
-    if (conditions->is_replica || !guard->is_armed || position->offset <= guard->start_offset) {
+    if (conditions->is_replica || !guard->is_armed || position->offset <= guard->start_offset ||
+        store_has_left_history(guard->host->store, &position->id)) {
         return NULL;
     }
     // In a cluster, replicas move from one primary's data to another's as a matter of course.

@@ -1,7 +1,9 @@
 // Keeps a primary that has lost its data, or the end of it, from overwriting its replicas.
 //
 // A replica that is ahead of a *promoted* primary has writes that the failover gave up, and must
-// drop them. But under min-sync-replicas no replica is ever ahead of its primary's log. So one that
+// drop them, also after a restart of that primary.
+//
+// But under min-sync-replicas no replica is ever ahead of its primary's log. So any other one that
 // is ahead of a primary which *started* as one has what that primary has lost. It is refused, and
 // unless enough others have accepted this server, it stops answering, so that it is replaced.
 #pragma once

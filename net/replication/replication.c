@@ -85,12 +85,18 @@ static void dismiss_blocked_clients(struct replication *replication) {
 static void promote(struct replication *replication) {
     const struct replication_host *host = &replication->host;
     loss_guard_note_promotion(&replication->loss_guard);
+    struct left_histories left = {0};
+    if (!replication->loss_guard.is_armed) {
+        left =
+            (struct left_histories){{replication->feed.position.id, replication->feed.previous_id}};
+    }
     if (replication->feed.position.known) {
         feed_branch(&replication->feed, NULL);
     }
     replicas_drop_all(&replication->replicas);
     logger_printf(&host->logger, LEVEL_NOTICE, "This server is a primary now");
     synchrony_note_promotion(&replication->synchrony);
+    store_note_promotion(host->store, &left);
 }
 
 void replication_take_role(struct replication *replication) {

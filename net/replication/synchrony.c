@@ -12,7 +12,9 @@ enum {
 };
 
 static size_t required_count(const struct synchrony *synchrony) {
-    return (size_t)synchrony->host->settings->replication.min_sync_replicas;
+    const struct replication_host *host = synchrony->host;
+    return host->conditions->is_unassigned ? 0
+                                           : (size_t)host->settings->replication.min_sync_replicas;
 }
 
 static bool is_in_force(const struct synchrony *synchrony) {

@@ -103,6 +103,7 @@ static void begin_following(struct upstream *upstream) {
     stop_watching(upstream);
     synchrony_note_following(upstream->synchrony);
     loss_guard_note_following(upstream->loss_guard);
+    upstream->awaits_bus = false;
     follower_start(upstream, upstream->transport, buffer_slice(&upstream->handshake.input));
     handshake_release(&upstream->handshake);
     upstream->last_failure.message[0] = '\0';
@@ -157,6 +158,12 @@ static void on_pipe_writable(struct ev_loop *loop, ev_io *watcher, int events) {
 }
 
 static bool begin_copy(struct upstream *upstream, struct error *error) {
+    upstream->awaits_bus = upstream->host->conditions->doubts_primary;
+    if (upstream->awaits_bus) {
+        return error_set(error, ERROR_INVALID,
+                         "its full sync has to wait until it has shown on the cluster bus that it "
+                         "is this node's primary");
+    }
     int pipe = store_receive_copy(upstream->host->store, &upstream->handshake.position, error);
     if (pipe < 0) {
         return false;
@@ -289,6 +296,7 @@ void upstream_poll(struct upstream *upstream) {
     }
     check_timeout(upstream, now);
     if (upstream->phase == UPSTREAM_RESTING && now >= upstream->retry_time &&
+        !(upstream->awaits_bus && host->conditions->doubts_primary) &&
         dialer_is_idle(&upstream->dialer) && store_can_receive_copy(host->store)) {
         enter(upstream, UPSTREAM_DIALING);
         struct route route = {host->settings->network.source_address,
@@ -302,6 +310,7 @@ void upstream_point_at(struct upstream *upstream, const struct primary_address *
     upstream->address = *address;
     upstream->phase = address->host[0] != '\0' ? UPSTREAM_RESTING : UPSTREAM_NONE;
     upstream->retry_time = 0;
+    upstream->awaits_bus = true;
     upstream->last_failure.message[0] = '\0';
     if (upstream->phase == UPSTREAM_NONE) {
         upstream->down_time = -1;

@@ -35,6 +35,7 @@ struct upstream {
     struct loss_guard *loss_guard;
     struct primary_address address;
     enum upstream_phase phase;
+    bool awaits_bus; // a full sync is likely, so it does not dial while it doubts the primary
     int64_t retry_time;
     int64_t heard_time;
     int64_t spoken_time;

@@ -76,7 +76,7 @@ static void notify(void *context, const struct gossip_event *event) {
     }
     if (event->kind == GOSSIP_FOLLOW) {
         stage->followed = event->address;
-    } else if (event->kind == SLOT_COUNT_LOST) {
+    } else if (event->kind == GOSSIP_SLOTS_LOST) {
         stage->lost = *event->slots;
     } else if (event->kind == GOSSIP_PUBLISHED || event->kind == GOSSIP_SHARD_PUBLISHED) {
         buffer_append(&stage->published, event->channel);

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from harness.client import OK, Status
-from harness.cluster import Writer, assert_holds_exactly, slot_of, tag_in
+from harness.cluster import Writer, assert_holds_exactly, manage, slot_of, tag_in
 from harness.servers import TOOL_PROGRAM, Holdfast, wait_until
 from harness.wire import is_error, wait_for_blocked
 
@@ -190,3 +190,47 @@ def test_a_demotion_takes_effect_only_once_a_running_script_has_ended(cluster, s
     assert primary("SCRIPT", "KILL") == OK and is_error(runner.read(), "killed")
     assert is_error(primary("FLUSHALL"), "READONLY")
     cluster.await_copies()
+
+
+def test_a_replica_takes_no_copy_from_a_stranger_at_its_primarys_address(cluster, shard):
+    primary, replica = shard
+    lose_data(primary, "wal", "snapshot")
+    primary.start(cluster_enabled="no")
+    wait_until(lambda: "has to wait until it has shown" in replica.log())
+    primary.kill()
+    cluster.configure("cluster-node-timeout", SHORT_TIMEOUT)
+    await_takeover(cluster, replica)
+
+
+def test_the_target_of_a_move_goes_on_serving_when_the_source_fails_over(cluster, shard):
+    (primary, replica), target = shard, cluster.nodes[1]
+    assert target("CLUSTER", "SETSLOT", slot_of(KEY), "IMPORTING", primary.id) == OK
+    assert primary("CLUSTER", "SETSLOT", slot_of(KEY), "MIGRATING", target.id) == OK
+    assert primary("MIGRATE", *target.address, KEY, 0, 60_000) == OK
+    assert replica("CLUSTER", "FAILOVER") == OK
+    wait_until(replica.is_primary)
+    cluster.settle()
+    assert target.line().moves == [f"[{slot_of(KEY)}-<-{replica.id}]"]
+    assert replica("CLUSTER", "SETSLOT", slot_of(KEY), "MIGRATING", target.id) == OK
+    assert cluster("GET", KEY) == b"kept"
+
+
+def test_synchronous_nodes_can_be_removed_and_added(cluster, shard):
+    primary, replica = shard
+    cluster.configure("min-sync-replicas", 1)
+    manage("del-node", primary.endpoint, replica.id)
+    assert (replica("DBSIZE"), replica("FUNCTION", "LIST")) == (0, [])
+    (new,) = cluster.make_nodes(Holdfast, min_sync_replicas=1)
+    manage("add-node", new.endpoint, primary.endpoint)
+    wait_until(lambda: new("CLUSTER", "SETSLOT", slot_of(KEY), "IMPORTING", primary.id) == OK)
+    wait_until(lambda: new.cluster_info()["cluster_state"] == "ok")
+    assert new("ASKING") == OK and is_error(new("SET", KEY, "alone"), "NOREPLICAS")
+
+
+def test_a_reset_makes_a_primary_that_has_lost_its_data_usable(shard):
+    primary, replica = shard
+    replica.kill()
+    lose_data(primary, "wal", "snapshot")
+    primary.start()
+    assert is_error(primary("PING"), "DATALOST")
+    assert [primary("CLUSTER", "RESET", "HARD"), primary("PING")] == [OK, Status("PONG")]

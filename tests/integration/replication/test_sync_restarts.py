@@ -243,3 +243,16 @@ def test_the_data_of_another_primary_makes_no_replica_electable(replica, manual_
     manual_primary.write(rdb)
     assert manual_primary.read_acknowledgement() == 100
     assert info(replica)["slave_priority"] == 100
+
+
+def test_a_promoted_primary_that_restarts_still_takes_back_the_one_it_replaced(primary, replica):
+    replica.stop()
+    assert primary.connect()("CONFIG", "SET", "min-sync-replicas", 0) == OK
+    assert primary.connect()("SET", "key", "given up " * 100) == OK
+    primary.kill()
+    assert replica.start(replicaof=primary.address).connect()("REPLICAOF", "NO", "ONE") == OK
+    replica.stop()
+    replica.start()
+    primary.start(replicaof=replica.address)
+    await_sync_replicas(replica, 1)
+    assert [server.connect()("GET", "key") for server in (primary, replica)] == [b"first"] * 2
