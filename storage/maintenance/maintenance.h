@@ -79,6 +79,7 @@ struct maintenance {
     uint64_t process_limit;
     int64_t merge_room; // see merge_plan_room
     uint64_t weighed_state;
+    int64_t burst_end_time;     // steady milliseconds; until then writes count as a burst
     int64_t next_weighing_time; // steady milliseconds
 
     uint64_t wanted_lsn; // that the next checkpoint must reach

@@ -59,13 +59,15 @@ static void start_what_is_due(struct maintenance *maintenance) {
     if (is_running(upper)) {
         return;
     }
-    if (job_is_available(&whole->job) &&
-        merge_plan_whole(snapshot, maintenance_batch_memory(maintenance), &plan) &&
+    uint64_t memory = maintenance_batch_memory(maintenance);
+    uint64_t busy = is_running(whole) ? whole->merge.plan.newest : 0;
+    bool is_burst = clock_steady_milliseconds() < maintenance->burst_end_time;
+    if (job_is_available(&whole->job) && merge_plan_whole(snapshot, memory, is_burst, &plan) &&
         (!maintenance->warming_up || merge_plan_room(snapshot, NULL, 0) < 0)) {
         start(maintenance, whole, plan);
     } else if (job_is_available(&upper->job) &&
-               merge_plan_upper(snapshot, UPPER_MERGE_RUNS,
-                                is_running(whole) ? whole->merge.plan.newest : 0, &plan)) {
+               (merge_plan_upper(snapshot, UPPER_MERGE_RUNS, busy, &plan) ||
+                merge_plan_fold(snapshot, memory, is_burst, busy, &plan))) {
         start(maintenance, upper, plan);
     }
 }

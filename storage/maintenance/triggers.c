@@ -5,7 +5,8 @@
 #include "storage/system/clock.h"
 
 enum {
-    PADDING_DISCOUNT = 8
+    PADDING_DISCOUNT = 8,
+    BURST_PERIOD = 1000, // milliseconds; in a burst the log fills a checkpoint at least this often
 };
 
 // A checkpoint writes each changed key whole. Where that was more than its part of the log, the
@@ -73,6 +74,11 @@ void triggers_request_due(struct maintenance *maintenance) {
         [STORE_REWRITE] = rewrite_is_due,
         [STORE_SAVE] = save_is_due,
     };
+    int64_t log_size = maintenance->settings->checkpoint_log_size;
+    if (maintenance->journal != NULL && log_size > 0 &&
+        maintenance_tail_bytes(maintenance) >= (uint64_t)log_size) {
+        maintenance->burst_end_time = clock_steady_milliseconds() + BURST_PERIOD;
+    }
     for (enum store_job kind = 0; kind < STORE_JOB_COUNT; kind++) {
         if ((maintenance->journal != NULL || kind == STORE_SAVE) &&
             job_is_available(&maintenance->jobs[kind].job) && is_due[kind](maintenance)) {

@@ -72,7 +72,7 @@ static bool merge_what_is_due(const struct checkpoint *checkpoint, struct error 
     const struct job_setup *setup = checkpoint->setup;
     for (;;) {
         struct merge merge = {.memory = setup->memory_limit, .worker = setup->worker};
-        if (!merge_plan_whole(checkpoint->snapshot, merge.memory, &merge.plan) &&
+        if (!merge_plan_whole(checkpoint->snapshot, merge.memory, true, &merge.plan) &&
             !merge_plan_upper(checkpoint->snapshot, UPPER_MERGE_RUNS, 0, &merge.plan)) {
             return true;
         }

@@ -104,6 +104,8 @@ bool file_writer_finish(struct file_writer *writer, struct error *error) {
     bool ok = commit(writer, error) &&
               environment_list_parts(&writer->environment, &writer->file, error) &&
               run_file_seal(&writer->environment, &writer->file, &writer->facts, error) &&
+              file_write_back(&writer->file, writer->written_back,
+                              writer->stored_bytes - writer->written_back, error) &&
               file_sync(&writer->file, error);
     if (ok) {
         file_close(&writer->file);

@@ -18,6 +18,7 @@ enum {
     LEAST_ARRIVALS = 128 * 1024 * 1024,
 
     LEAST_GAIN = 1024 * 1024,
+    BATCHES_IN_A_BURST = 4,
     LIKE_SIZE_FACTOR = 3,
     SMALL_RUN = 256 * 1024, // runs up to this size are all alike
 };
@@ -62,10 +63,11 @@ static struct balance weigh(const struct snapshot *snapshot) {
     return balance;
 }
 
-bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, struct merge_plan *plan) {
+bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, bool is_burst,
+                      struct merge_plan *plan) {
     monitor_enter(&snapshot->monitor);
     struct balance balance = weigh(snapshot);
-    uint64_t least = size_min(LEAST_GAIN, memory);
+    uint64_t least = is_burst ? BATCHES_IN_A_BURST * memory : size_min(LEAST_GAIN, memory);
     uint64_t most_upper =
         balance.oldest / 100 * (balance.is_growing ? GROWTH_SHARE : WHOLE_MERGE_SHARE);
     uint64_t blobs =
@@ -93,17 +95,23 @@ static size_t end_of_like_runs(const struct manifest *manifest, size_t first, ui
 }
 
 // A merge folds the patches of its inputs, wherever their values are.
-static bool plan_fold(struct snapshot *snapshot, uint64_t busy, struct merge_plan *plan) {
+bool merge_plan_fold(struct snapshot *snapshot, uint64_t memory, bool is_burst, uint64_t busy,
+                     struct merge_plan *plan) {
     const struct manifest *manifest = &snapshot->manifest;
     size_t end = 0;
+    monitor_enter(&snapshot->monitor);
     while (end < manifest->run_count && manifest->runs[end].number >= snapshot->run_to_fold) {
         end++;
     }
-    if (snapshot->run_to_fold <= busy || !plan_range(snapshot, 0, end, plan)) {
-        return false;
+    bool is_due = snapshot->run_to_fold > busy &&
+                  (!is_burst ||
+                   raw_bytes(manifest->runs, manifest->run_count) >= BATCHES_IN_A_BURST * memory) &&
+                  plan_range(snapshot, 0, end, plan);
+    if (is_due) {
+        snapshot->run_to_fold = 0; // if the merge fails, the next patch asks again
     }
-    snapshot->run_to_fold = 0; // if the merge fails, the next patch asks again
-    return true;
+    monitor_leave(&snapshot->monitor);
+    return is_due;
 }
 
 bool merge_plan_upper(struct snapshot *snapshot, size_t fewest, uint64_t busy,
@@ -115,7 +123,6 @@ bool merge_plan_upper(struct snapshot *snapshot, size_t fewest, uint64_t busy,
         size_t end = end_of_like_runs(manifest, first, busy);
         is_due = end - first >= fewest && plan_range(snapshot, first, end, plan);
     }
-    is_due = is_due || plan_fold(snapshot, busy, plan);
     monitor_leave(&snapshot->monitor);
     return is_due;
 }

@@ -20,12 +20,17 @@ struct merge_plan {
 
 // Every run, whether or not that is due. False if there is none.
 bool merge_plan_all(struct snapshot *snapshot, struct merge_plan *plan);
-// These two return whether one is due. `memory` is what a job may borrow; with more, the runs that
-// are not worth a merge yet are larger.
-bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, struct merge_plan *plan);
-// Takes at least `fewest` runs, or those with patches to fold. All are newer than the run `busy`.
+// These three return whether one is due. `memory` is what a job may borrow; with more, the runs that
+// are not worth a merge yet are larger. During a burst of writes they are larger still, so that a
+// small store is not merged over and over.
+bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, bool is_burst,
+                      struct merge_plan *plan);
+// Takes at least `fewest` runs. All are newer than the run `busy`.
 bool merge_plan_upper(struct snapshot *snapshot, size_t fewest, uint64_t busy,
                       struct merge_plan *plan);
+// One that a checkpoint has asked for, as a patch has become long. The parameters are as above.
+bool merge_plan_fold(struct snapshot *snapshot, uint64_t memory, bool is_burst, uint64_t busy,
+                     struct merge_plan *plan);
 
 // How many more raw bytes may arrive before merges count as behind. `running` is the whole merge
 // that has read `read_bytes` so far, or NULL. The room grows as it reads.

@@ -221,13 +221,23 @@ void file_read_on_demand(const struct file *file) {
     (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_RANDOM);
 }
 
+// A sync of the log may have to wait for one such piece.
+#define WRITE_BACK_PIECE ((size_t)512 * 1024)
+
 bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
                      struct error *error) {
     unsigned flags =
         SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER;
-    // The call takes a write error away from the later sync, so the error must be reported here.
-    return sync_file_range(file->descriptor, (off_t)offset, (off_t)length, flags) == 0 ||
-           errno == ENOSYS || error_system(error, errno, "cannot write %s", file->path);
+    uint64_t end = offset + length;
+    for (; offset < end; offset += WRITE_BACK_PIECE) {
+        // The call takes a write error away from the later sync, so the error must be reported
+        // here.
+        if (sync_file_range(file->descriptor, (off_t)offset,
+                            (off_t)size_min(end - offset, WRITE_BACK_PIECE), flags) != 0) {
+            return errno == ENOSYS || error_system(error, errno, "cannot write %s", file->path);
+        }
+    }
+    return true;
 }
 
 void file_prefetch(const struct file *file, uint64_t offset, uint64_t length) {

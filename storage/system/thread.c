@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -11,7 +12,8 @@
 #include "storage/system/thread_modes.h"
 
 enum {
-    BACKGROUND_NICENESS = 5
+    BACKGROUND_NICENESS = 5,
+    SHORT_SLICE = 100 * 1000, // nanoseconds, and the least that Linux allows
 };
 
 struct launch {
@@ -75,6 +77,23 @@ void thread_give_way(void) {
 void thread_lower_priority(void) {
     thread_give_way();
     (void)!nice(BACKGROUND_NICENESS);
+}
+
+// From Linux 6.12 on, `runtime` is the time slice of an ordinary thread, and a shorter one goes
+// first. Older kernels ignore it. The C library has no function for these calls.
+void thread_hurry(void) {
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t niceness;
+        uint32_t priority;
+        uint64_t runtime, deadline, period;
+    } attributes = {0};
+    if (syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) == 0 &&
+        attributes.policy == SCHED_OTHER) {
+        attributes.runtime = SHORT_SLICE;
+        (void)syscall(SYS_sched_setattr, 0, &attributes, 0);
+    }
 }
 
 void monitor_init(struct monitor *monitor) {

@@ -19,6 +19,9 @@ void waker_wake(const struct waker *waker);
 bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argument), void *argument,
                   struct error *error);
 void thread_join(pthread_t thread);
+// For a thread that clients wait for, and that runs only briefly: lets it interrupt others when it
+// wakes. Its share of time stays the same.
+void thread_hurry(void);
 // Keeps the calling thread from interrupting others when it wakes. Its share of time stays whole.
 void thread_give_way(void);
 // Lets the threads that clients wait for go first. The calling thread still gets a fair share.

@@ -384,6 +384,7 @@ static void *run(void *argument) {
     struct wal_writer *writer = argument;
     struct orders orders = {0};
     struct error error;
+    thread_hurry();
     while (!orders.stop && take_orders(writer, &orders)) {
         if (!carry_out(writer, &orders, &error) || (orders.stop && !finish_log(writer, &error))) {
             fail(writer, &error);
