@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "engine/base/byte_order.h"
 #include "engine/codec/rdb_bloom.h"
 #include "engine/codec/rdb_builder.h"
 #include "engine/codec/rdb_output.h"
@@ -170,8 +171,23 @@ struct entry *rdb_value_decode_foreign(struct rdb_value_origin *origin, uint8_t 
     return NULL;
 }
 
+// Most values are, and setting up a parser would take longer than the rest of their decoding. The
+// top two bits of the first byte say whether the length has 6 bits or 14.
+static bool is_short_plain_string(struct slice payload, struct slice *string) {
+    size_t width = payload.length > 0 ? 1 + (size_t)((uint8_t)payload.data[0] >> 6) : SIZE_MAX;
+    if (width > 2 || width > payload.length) {
+        return false;
+    }
+    *string = slice_skip(payload, width);
+    return string->length == (load_big(payload.data, width) & (width == 1 ? 0x3f : 0x3fff));
+}
+
 struct entry *rdb_value_decode(uint8_t type, struct slice payload, struct slice key, int64_t expiry,
                                const struct encoding_rules *rules, struct error *error) {
+    struct slice string;
+    if (type == RDB_TYPE_STRING && is_short_plain_string(payload, &string)) {
+        return entry_new_string(key, string, expiry);
+    }
     struct rdb_value_origin origin = {.flavour = RDB_FLAVOUR_REDIS};
     return rdb_value_decode_foreign(&origin, type, payload, key, expiry, rules, error);
 }

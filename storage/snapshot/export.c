@@ -6,11 +6,6 @@
 #include "storage/system/file.h"
 #include "storage/wal/base.h"
 
-// A sync of the log may have to wait for whatever is being written out, so keep that small.
-enum {
-    WRITE_BACK_STEP = 4 * 1024 * 1024
-};
-
 struct export {
     const struct worker *worker;
     struct key_progress *progress;
@@ -29,11 +24,8 @@ static bool write_bytes(void *context, struct slice bytes, struct error *error) 
     }
     export->offset += bytes.length;
     uint64_t start = export->written_back;
-    if (export->offset - start < WRITE_BACK_STEP) {
-        return true;
-    }
-    export->written_back = export->offset;
-    return file_write_back(&export->file, start, export->offset - start, error);
+    export->written_back = export->offset - export->offset % WRITE_BACK_PIECE;
+    return file_write_back(&export->file, start, export->written_back - start, error);
 }
 
 static bool write_number(struct export *export, const char *name, uint64_t number,

@@ -5,7 +5,6 @@
 
 enum {
     TRANSACTION_SIZE = 2 * 1024 * 1024,
-    WRITE_BACK_STEP = 4 * 1024 * 1024,
     // Room in the map for one transaction and LMDB's own pages. The map is only as large as it must
     // be, because address space may be limited.
     MAP_MARGIN = 2 * TRANSACTION_SIZE,
@@ -54,14 +53,14 @@ static bool commit(struct file_writer *writer, struct error *error) {
     return transaction == NULL || check(writer, mdb_txn_commit(transaction), error);
 }
 
-// It stays a transaction behind, as LMDB still changes the newest of its own pages.
+// It stays behind the last whole transaction, as LMDB still changes the newest of its own pages.
 static bool write_back(struct file_writer *writer, struct error *error) {
     uint64_t start = writer->written_back;
-    if (writer->stored_bytes < start + WRITE_BACK_STEP + TRANSACTION_SIZE) {
+    if (writer->stored_bytes < start + WRITE_BACK_PIECE + 2 * (size_t)TRANSACTION_SIZE) {
         return true;
     }
-    writer->written_back += WRITE_BACK_STEP;
-    return file_write_back(&writer->file, start, WRITE_BACK_STEP, error);
+    writer->written_back += WRITE_BACK_PIECE;
+    return file_write_back(&writer->file, start, WRITE_BACK_PIECE, error);
 }
 
 size_t file_writer_waste(const struct file_writer *writer, size_t length) {
@@ -97,7 +96,8 @@ bool file_writer_append(struct file_writer *writer, const struct part_name *name
                  mdb_put(writer->environment.transaction, writer->tree, &key, &value, MDB_APPEND),
                  error) &&
            (writer->stored_bytes - writer->committed_bytes < TRANSACTION_SIZE ||
-            (commit(writer, error) && write_back(writer, error)));
+            commit(writer, error)) &&
+           write_back(writer, error);
 }
 
 bool file_writer_finish(struct file_writer *writer, struct error *error) {

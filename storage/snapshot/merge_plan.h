@@ -20,9 +20,9 @@ struct merge_plan {
 
 // Every run, whether or not that is due. False if there is none.
 bool merge_plan_all(struct snapshot *snapshot, struct merge_plan *plan);
-// These three return whether one is due. `memory` is what a job may borrow; with more, the runs that
-// are not worth a merge yet are larger. During a burst of writes they are larger still, so that a
-// small store is not merged over and over.
+// These three return whether one is due. `memory` is what a job may borrow; with more, the runs
+// that are not worth a merge yet are larger. During a burst of writes they are larger still, so
+// that a small store is not merged over and over.
 bool merge_plan_whole(struct snapshot *snapshot, uint64_t memory, bool is_burst,
                       struct merge_plan *plan);
 // Takes at least `fewest` runs. All are newer than the run `busy`.

@@ -88,7 +88,8 @@ bool overlay_next(struct overlay *overlay, struct place last, const struct recor
         if (!run_cursor_load(front, error)) {
             return false;
         }
-        if (!was_seen(overlay, &front->record)) {
+        if ((overlay->count == 1 && !overlay->refuses_twins) ||
+            !was_seen(overlay, &front->record)) {
             *record = &front->record;
             return true;
         }

@@ -79,6 +79,8 @@ bool snapshot_view_decode(struct snapshot_view *view, const struct snapshot_item
 // Promises that each database will be scanned once more at most, and nothing fetched. Scans then
 // let go of the files behind them, which a merge may have replaced.
 void snapshot_view_begin_last_pass(struct snapshot_view *view);
+// For a draft whose runs are the batches of one source: a scan fails if it meets a key twice.
+void snapshot_view_refuse_twins(struct snapshot_view *view);
 
 // Checks every block of every file, and the counts.
 bool snapshot_view_verify(struct snapshot_view *view, const struct worker *worker,

@@ -11,6 +11,7 @@ struct snapshot_view {
     struct manifest manifest;
     const struct patch_set *patches; // or NULL
     struct chain_reader chain;
+    bool refuses_twins;
     bool is_last_pass;
 
     struct overlay listing; // where snapshot_view_list has stopped, once it has cursors

@@ -91,7 +91,10 @@ static bool pass_patched(const struct pass *pass, uint64_t first_rank, uint64_t 
 
 static struct overlay open_overlay(struct snapshot_view *view, bool consumes) {
     struct manifest *manifest = &view->manifest;
-    return overlay_open(manifest->runs, manifest->run_count, &manifest->meta.seed, consumes);
+    struct overlay overlay =
+        overlay_open(manifest->runs, manifest->run_count, &manifest->meta.seed, consumes);
+    overlay.refuses_twins = view->refuses_twins;
+    return overlay;
 }
 
 static bool pass_table(struct pass *pass, struct error *error) {
@@ -220,6 +223,10 @@ bool snapshot_view_list(struct snapshot_view *view, int database, uint64_t first
 
 void snapshot_view_begin_last_pass(struct snapshot_view *view) {
     view->is_last_pass = true;
+}
+
+void snapshot_view_refuse_twins(struct snapshot_view *view) {
+    view->refuses_twins = true;
 }
 
 // ---- Checking ----

@@ -147,11 +147,9 @@ void fill_add_library(struct fill *fill, struct slice source) {
     libraries_add(&fill->meta.libraries, source);
 }
 
-// Even one run is merged, as that is what finds a key that has come twice.
 bool fill_finish(struct fill *fill, const struct snapshot_moment *moment, struct error *error) {
-    struct merge_plan plan;
     fill->meta.moment = *moment;
     bool ok = write_run(fill, NULL, error);
     buffer_release(&fill->records);
-    return ok && (!merge_plan_all(fill->snapshot, &plan) || merge(fill, plan, error));
+    return ok;
 }

@@ -39,10 +39,8 @@ static void report_progress(void *context, const char *activity, uint64_t done, 
     buffer_release(&line);
 }
 
-// The fill knows only the key, and its own files are too new to be damaged.
-static bool blame_source(const struct loader *loader, struct error *error) {
-    return error->kind == ERROR_DAMAGED &&
-           error_prefix(error, "%s", loader->load->source->path.text);
+bool load_blame_source(const struct load *load, struct error *error) {
+    return error->kind == ERROR_DAMAGED && error_prefix(error, "%s", load->source->path.text);
 }
 
 // Takes over the entry.
@@ -50,7 +48,7 @@ static bool keep(struct loader *loader, const struct key_record *record, struct 
                  struct error *error) {
     if (loader->fill != NULL) {
         return fill_add(loader->fill, (int)record->database, entry, error) ||
-               blame_source(loader, error);
+               load_blame_source(loader->load, error);
     }
     struct database *database = &loader->engine->databases[record->database];
     if (database_locate(database, entry_key(entry)) != NULL) {
@@ -72,7 +70,7 @@ static bool keep_encoded(struct loader *loader, const struct key_record *record,
                              .payload = record->payload};
     loader->load->counts.loaded++;
     return (fill_add_record(loader->fill, (int)record->database, encoded, error) ||
-            blame_source(loader, error)) &&
+            load_blame_source(loader->load, error)) &&
            worker_may_go_on(loader->worker, error);
 }
 
@@ -158,7 +156,7 @@ bool load_into_snapshot(struct load *load, const struct job_setup *setup, struct
     struct snapshot_moment moment = {
         .lsn = lsn, .time = clock_unix_milliseconds(), .replication = load->replication};
     worker_report_activity(setup->worker, "Writing");
-    ok = ok && (fill_finish(loader.fill, &moment, error) || blame_source(&loader, error));
+    ok = ok && (fill_finish(loader.fill, &moment, error) || load_blame_source(load, error));
     fill_end(loader.fill);
     return ok;
 }

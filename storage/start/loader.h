@@ -29,3 +29,6 @@ bool load_into_engine(struct load *load, struct engine *engine, struct error *er
 // The snapshot must be empty, and is at `lsn` afterwards. Memory stays within the work's limit.
 bool load_into_snapshot(struct load *load, const struct job_setup *setup, struct snapshot *snapshot,
                         uint64_t lsn, struct error *error);
+// For a failure in the new snapshot, which knows only the key, and is too new to be damaged itself.
+// Returns false.
+bool load_blame_source(const struct load *load, struct error *error);

@@ -18,6 +18,7 @@ static bool create_log(const struct job_setup *setup, struct snapshot *snapshot,
     struct path base = wal_base_path(directory.text, lsn);
     struct snapshot_view *view = snapshot_view_open(snapshot);
     struct key_progress progress = {&setup->logger, "Writing the log's base", progress_start(), 0};
+    snapshot_view_refuse_twins(view);
     bool ok =
         directory_create(directory.text, error) &&
         export_view(view, base.text, setup->worker, &progress, &(struct export_needs){0}, error) &&
@@ -38,7 +39,9 @@ bool rebuild_store(const struct job_setup *setup, struct load *load, uint64_t ls
     struct snapshot *snapshot = create_draft(setup, error);
     bool ok = snapshot != NULL &&
               (load == NULL || load_into_snapshot(load, setup, snapshot, lsn, error)) &&
-              create_log(setup, snapshot, lsn, error) && snapshot_publish(snapshot, error);
+              (create_log(setup, snapshot, lsn, error) ||
+               (load != NULL && load_blame_source(load, error))) &&
+              snapshot_publish(snapshot, error);
     snapshot_close(snapshot);
     return ok;
 }

@@ -221,23 +221,24 @@ void file_read_on_demand(const struct file *file) {
     (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_RANDOM);
 }
 
-// A sync of the log may have to wait for one such piece.
-#define WRITE_BACK_PIECE ((size_t)512 * 1024)
+// The call takes a write error away from the later sync, so the error must be reported here.
+static bool sync_range(const struct file *file, uint64_t offset, uint64_t length, unsigned flags,
+                       struct error *error) {
+    return length == 0 ||
+           sync_file_range(file->descriptor, (off_t)offset, (off_t)length, flags) == 0 ||
+           errno == ENOSYS || error_system(error, errno, "cannot write %s", file->path);
+}
 
 bool file_write_back(const struct file *file, uint64_t offset, uint64_t length,
                      struct error *error) {
-    unsigned flags =
-        SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE | SYNC_FILE_RANGE_WAIT_AFTER;
-    uint64_t end = offset + length;
-    for (; offset < end; offset += WRITE_BACK_PIECE) {
-        // The call takes a write error away from the later sync, so the error must be reported
-        // here.
-        if (sync_file_range(file->descriptor, (off_t)offset,
-                            (off_t)size_min(end - offset, WRITE_BACK_PIECE), flags) != 0) {
-            return errno == ENOSYS || error_system(error, errno, "cannot write %s", file->path);
-        }
+    bool ok = true;
+    for (uint64_t end = offset + length; ok && offset < end; offset += WRITE_BACK_PIECE) {
+        uint64_t earlier = size_min(offset, WRITE_BACK_PIECE);
+        ok = sync_range(file, offset - earlier, earlier, SYNC_FILE_RANGE_WAIT_BEFORE, error) &&
+             sync_range(file, offset, size_min(end - offset, WRITE_BACK_PIECE),
+                        SYNC_FILE_RANGE_WRITE, error);
     }
-    return true;
+    return ok;
 }
 
 void file_prefetch(const struct file *file, uint64_t offset, uint64_t length) {
