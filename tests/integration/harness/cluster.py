@@ -276,14 +276,25 @@ class Writer(threading.Thread):
         self.error = None
         self.stopping = threading.Event()
 
+    def send(self, *command):
+        """redis-py 4.3 trips over an ASK that names a primary without slots. Nothing has run then,
+        and the slot's move ends by itself."""
+        while not self.stopping.is_set():
+            try:
+                return self.client.execute_command(*command)
+            except AttributeError as error:
+                if "server_type" not in str(error):
+                    raise
+        return self.client.execute_command(*command)
+
     def run(self):
         try:
             while not self.stopping.wait(0.001):
                 key, counter = f"written:{self.count}", f"counter:{self.count % 50}"
-                assert self.client.set(key, self.count)
+                assert self.send("SET", key, self.count)
                 self.acknowledged[key] = self.count
                 self.acknowledged[counter] = self.acknowledged.get(counter, 0) + 1
-                assert self.client.incr(counter) == self.acknowledged[counter]
+                assert self.send("INCRBY", counter, 1) == self.acknowledged[counter]
                 self.count += 1
         except Exception as error:
             self.error = error
