@@ -7,7 +7,7 @@ enum {
     RAPID_PERIOD = 500, // microseconds from one group to the next
     BUSY_PERCENT = 80,
     // For a larger group, writing zeros first would cost more than the metadata that it saves.
-    SMALL_GROUP_SIZE = 64 * 1024,
+    SMALL_GROUP_SIZE = 16 * 1024,
 };
 
 // Zeros pay where few writes share each sync, and where syncs set the pace: they come in rapid
