@@ -2,17 +2,38 @@
 
 #include <inttypes.h>
 
+#include "engine/base/memory.h"
 #include "storage/replay/replay.h"
 #include "storage/system/clock.h"
 
+enum {
+    KEYS_PER_THREAD = 10000,
+    SURE_FIT_FACTOR = 4, // from the size of the records to memory that is sure to hold their keys
+};
+
+// A key that is evicted before all keys ahead of it have been loaded leaves a tombstone. So where
+// the data may not fit, one thread loads it in order.
+static size_t count_threads(const struct restart *restart) {
+    const struct maintenance *maintenance = restart->maintenance;
+    uint64_t limit = (uint64_t)maintenance->settings->max_memory;
+    if (limit > 0 && limit / SURE_FIT_FACTOR < maintenance->shape.data_bytes) {
+        return 1;
+    }
+    return size_min(size_min(thread_processor_count(), WARMUP_MOST_THREADS),
+                    1 + restart->snapshot_keys / KEYS_PER_THREAD);
+}
+
 static bool start_thread(struct restart *restart, struct error *error) {
     struct maintenance *maintenance = restart->maintenance;
-    struct warmup_options options = {snapshot_view_clone(restart->keys.view),
-                                     restart->garbage,
-                                     (uint64_t)maintenance->settings->max_memory,
-                                     restart->large_key_size,
-                                     maintenance->budget.warmup,
-                                     maintenance->settings->key_load_delay};
+    struct warmup_options options = {
+        .view = snapshot_view_clone(restart->keys.view),
+        .garbage = restart->garbage,
+        .max_memory = (uint64_t)maintenance->settings->max_memory,
+        .thread_count = count_threads(restart),
+        .large_key_size = restart->large_key_size,
+        .queue_bytes = maintenance->budget.warmup,
+        .delay = maintenance->settings->key_load_delay,
+    };
     restart->garbage = NULL;
     restart->warmup = warmup_start(&options, maintenance->engine, &restart->host, error);
     return restart->warmup != NULL;

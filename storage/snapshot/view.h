@@ -67,6 +67,20 @@ bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit
 // The same for every database, but a key that is large or patched may come without its payload.
 bool snapshot_view_survey(struct snapshot_view *view, snapshot_visit_function *visit, void *context,
                           struct error *error);
+
+// What a part of a survey has met in one database.
+struct survey_total {
+    struct key_counts counts;
+    uint64_t bytes;
+};
+// A survey can be shared among threads, each with a clone of the view and a range of ranks. This
+// sets `totals`, which has one for each database. Conclude with the sums of all parts.
+bool snapshot_view_survey_part(struct snapshot_view *view, uint64_t first_rank, uint64_t last_rank,
+                               snapshot_visit_function *visit, void *context,
+                               struct survey_total *totals, struct error *error);
+bool snapshot_view_conclude_survey(struct snapshot_view *view, const struct survey_total *totals,
+                                   struct error *error);
+
 // Visits in that way the keys of a database whose ranks are in a range. It is cheapest for the
 // range that follows the last.
 bool snapshot_view_list(struct snapshot_view *view, int database, uint64_t first_rank,

@@ -97,11 +97,12 @@ static struct overlay open_overlay(struct snapshot_view *view, bool consumes) {
     return overlay;
 }
 
-static bool pass_table(struct pass *pass, struct error *error) {
+static bool pass_range(struct pass *pass, uint64_t first_rank, uint64_t last_rank,
+                       struct error *error) {
     struct overlay overlay = open_overlay(pass->view, pass->view->is_last_pass);
-    bool ok = (overlay_seek(&overlay, (struct place){table_of(pass), 0}, error) ||
+    bool ok = (overlay_seek(&overlay, (struct place){table_of(pass), first_rank}, error) ||
                snapshot_blame(pass->view->snapshot, error)) &&
-              pass_stored(pass, &overlay, UINT64_MAX, error);
+              pass_stored(pass, &overlay, last_rank, error);
     overlay_close(&overlay);
     return ok;
 }
@@ -136,7 +137,7 @@ static bool pass_database(struct pass *pass, struct error *error) {
     if (expected.keys == 0) {
         return true;
     }
-    if (!pass_table(pass, error) || !check_counts(pass, expected, error)) {
+    if (!pass_range(pass, 0, UINT64_MAX, error) || !check_counts(pass, expected, error)) {
         return false;
     }
     note_seen(pass);
@@ -203,6 +204,38 @@ bool snapshot_view_survey(struct snapshot_view *view, snapshot_visit_function *v
     return ok;
 }
 
+bool snapshot_view_survey_part(struct snapshot_view *view, uint64_t first_rank, uint64_t last_rank,
+                               snapshot_visit_function *visit, void *context,
+                               struct survey_total *totals, struct error *error) {
+    bool ok = true;
+    for (int number = 0; ok && (size_t)number < view->manifest.meta.database_count; number++) {
+        struct pass pass = {.view = view, .database = number, .visit = visit, .context = context};
+        ok = view->manifest.meta.databases[number].counts.keys == 0 ||
+             (pass_range(&pass, first_rank, last_rank, error) &&
+              pass_patched(&pass, first_rank, last_rank, error));
+        totals[number] = (struct survey_total){pass.counts, pass.bytes};
+    }
+    return ok;
+}
+
+bool snapshot_view_conclude_survey(struct snapshot_view *view, const struct survey_total *totals,
+                                   struct error *error) {
+    for (int number = 0; (size_t)number < view->manifest.meta.database_count; number++) {
+        struct key_counts expected = view->manifest.meta.databases[number].counts;
+        struct pass pass = {.view = view,
+                            .database = number,
+                            .counts = totals[number].counts,
+                            .bytes = totals[number].bytes};
+        if (!check_counts(&pass, expected, error)) {
+            return false;
+        }
+        if (expected.keys > 0) {
+            note_seen(&pass);
+        }
+    }
+    return true;
+}
+
 bool snapshot_view_list(struct snapshot_view *view, int database, uint64_t first_rank,
                         uint64_t last_rank, snapshot_visit_function *visit, void *context,
                         struct error *error) {
@@ -266,7 +299,7 @@ bool snapshot_recount(struct snapshot *snapshot, const struct worker *worker, st
         struct snapshot_database *database = &manifest.meta.databases[number];
         struct pass pass = {
             .view = view, .database = number, .visit = pass_over, .context = (void *)worker};
-        ok = database->counts.keys == 0 || pass_table(&pass, error);
+        ok = database->counts.keys == 0 || pass_range(&pass, 0, UINT64_MAX, error);
         database->counts = ok ? pass.counts : database->counts;
     }
     snapshot_view_close(view);

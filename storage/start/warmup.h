@@ -1,10 +1,14 @@
-// Warm-up: a thread reads and decodes the whole snapshot, and the serving thread adopts the entries
-// in short steps between commands.
+// Warm-up: threads read and decode the snapshot, each a range of it, and the serving thread adopts
+// the entries in short steps between commands.
 #pragma once
 
 #include "engine/engine.h"
 #include "storage/snapshot/view.h"
 #include "storage/start/settings.h"
+
+enum {
+    WARMUP_MOST_THREADS = 4 // the serving thread could not adopt what more would decode
+};
 
 struct warmup;
 
@@ -12,6 +16,7 @@ struct warmup_options {
     struct snapshot_view *view; // of the same moment and seed as the engine's key source
     struct engine *garbage; // or NULL; it is destroyed first, so that its memory can be used again
     uint64_t max_memory;    // or 0; past it, a step adopts so little that eviction keeps up
+    size_t thread_count;    // from 1 to WARMUP_MOST_THREADS
     uint64_t large_key_size;
     uint64_t queue_bytes; // of keys that wait to be adopted
     int64_t delay;        // microseconds to wait for each key, for tests

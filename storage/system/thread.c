@@ -1,6 +1,7 @@
 #include "storage/system/thread.h"
 
 #include <errno.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -66,6 +67,11 @@ bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argume
 
 void thread_join(pthread_t thread) {
     require(pthread_join(thread, NULL));
+}
+
+size_t thread_processor_count(void) {
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed) : 1;
 }
 
 // On Linux these calls apply to the one thread. Where they are refused, the work is only less

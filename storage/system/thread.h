@@ -19,6 +19,8 @@ void waker_wake(const struct waker *waker);
 bool thread_start(pthread_t *thread, const char *name, void *(*run)(void *argument), void *argument,
                   struct error *error);
 void thread_join(pthread_t thread);
+// On how many processors the calling thread may run; at least 1.
+size_t thread_processor_count(void);
 // For a thread that clients wait for, and that runs only briefly: lets it interrupt others when it
 // wakes. Its share of time stays the same.
 void thread_hurry(void);

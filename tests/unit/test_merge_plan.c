@@ -42,7 +42,7 @@ static void test_a_large_value_that_is_deleted_during_a_merge_leads_to_another(v
     assert_true(merge_plan_all(snapshot, &merge.plan));
     write_key(snapshot, SLICE("large"), 0, 1);
     assert_true(snapshot_merge(snapshot, &merge, &error));
-    assert_false(merge_plan_whole(snapshot, MEMORY, true, &merge.plan));
+    assert_false(merge_plan_whole(snapshot, (uint64_t)MEMORY * 8, true, &merge.plan));
     assert_true(merge_plan_whole(snapshot, MEMORY, false, &merge.plan));
     assert_true(snapshot_merge(snapshot, &merge, &error));
     assert_in_range(snapshot_shape(snapshot).bytes, 1, 300000);

@@ -6,7 +6,8 @@ import pytest
 
 from harness.client import NULL_ARRAY, OK
 from harness.data import assert_same_data, read_all
-from harness.disk import NO_BACKGROUND_JOBS, assert_all_copies_agree, checkpoint
+from harness.disk import (NO_BACKGROUND_JOBS, assert_all_copies_agree, checkpoint, flip, noise,
+                          snapshot_file)
 from harness.servers import wait_until
 
 FOREVER = 3_600_000_000
@@ -112,3 +113,26 @@ def test_an_eager_start_has_every_key_in_memory_before_it_listens(make_server):
     server = filled_server(make_server, 200).start(snapshot_load="eager", key_load_delay=1000)
     assert not is_warming_up(server.connect())
     assert server.connect()("DBSIZE") == 200
+
+
+@pytest.mark.parametrize("is_damaged", [False, True], ids=["sound", "damaged"])
+def test_several_threads_load_each_key_once_and_bring_no_deleted_one_back(make_server, is_damaged):
+    server = make_server(**NO_BACKGROUND_JOBS).start()
+    client, count = server.connect(), 15_000
+    for database in 1, 0:
+        client.pipeline([("SELECT", database),
+                         *(("RPUSH", number, noise(number)) for number in range(count))])
+    checkpoint(client)
+    client.pipeline(("RPUSH", number, "tail") for number in range(0, count, 50))
+    server.kill()
+    if is_damaged:  # in the last thread's range
+        flip(snapshot_file(server), snapshot_file(server).stat().st_size * 9 // 10)
+    client = server.start(key_load_delay=50).connect()
+    assert set(client.pipeline(("DEL", number) for number in range(1, count, 7))) == {1}
+    assert client("CONFIG", "SET", "key-load-delay", 0) == OK
+    wait_until(lambda: not is_warming_up(client))
+    assert ("The snapshot is damaged" in server.log()) == is_damaged
+    assert client.pipeline(("LRANGE", number, 0, -1) for number in range(count)) == [
+        [noise(number), *[b"tail"] * (number % 50 == 0)] * (number % 7 != 1)
+        for number in range(count)]
+    assert keyspace(client)["db1"] == f"keys={count},expires=0"
