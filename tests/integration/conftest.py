@@ -1,5 +1,6 @@
 import itertools
 import os
+from collections import defaultdict
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,6 +12,20 @@ from harness.pair import Pair
 from harness.replication import ManualPrimary
 from harness.servers import Holdfast, Redis
 from harness.tls import Certificates, secured
+
+
+def pytest_collection_modifyitems(config, items):
+    """With HOLDFAST_THIN, a test with many cases runs only half of them."""
+    if not os.environ.get("HOLDFAST_THIN"):
+        return
+    cases = defaultdict(list)
+    for item in items:
+        cases[item.nodeid.partition("[")[0]].append(item)
+    # Not every second one, which would always leave out the same one of two alternating values.
+    left_out = {item for each in cases.values() if len(each) > 2
+                for index, item in enumerate(each) if index % 4 in (1, 2)}
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture
