@@ -28,6 +28,19 @@ static uint64_t hash_of(const struct database *database, struct slice key) {
     return dict_hash(&database->contents.keys, key);
 }
 
+static uint64_t hash_to_write(struct database *database, struct slice key) {
+    struct last_written *last = &database->last_written;
+    if (key.length == 0 || key.length > sizeof last->bytes) {
+        return hash_of(database, key);
+    }
+    if (!slice_equal(key, slice_of(last->bytes, last->length))) {
+        last->length = key.length;
+        last->hash = hash_of(database, key);
+        memcpy(last->bytes, key.data, key.length);
+    }
+    return last->hash;
+}
+
 void database_announce(struct database *database, struct slice key, enum event_class event_class,
                        const char *event) {
     const struct engine_listener *listener = &database->engine->listener;
@@ -115,12 +128,12 @@ struct entry *database_read(struct database *database, struct slice key) {
 }
 
 struct entry *database_find(struct database *database, struct slice key) {
-    return record_use(database, locate_alive(database, key, hash_of(database, key)));
+    return record_use(database, locate_alive(database, key, hash_to_write(database, key)));
 }
 
 void database_put(struct database *database, struct entry *entry) {
     struct slice key = entry_key(entry);
-    uint64_t hash = hash_of(database, key);
+    uint64_t hash = hash_to_write(database, key);
     struct entry *old = locate_doomed(database, key, hash);
     entry_set_pristine(entry, false);
     if (old != NULL) {
@@ -150,11 +163,11 @@ static struct entry *take(struct database *database, struct entry *entry, uint64
 }
 
 struct entry *database_take(struct database *database, struct entry *entry) {
-    return take(database, entry, hash_of(database, entry_key(entry)));
+    return take(database, entry, hash_to_write(database, entry_key(entry)));
 }
 
 bool database_delete(struct database *database, struct slice key) {
-    uint64_t hash = hash_of(database, key);
+    uint64_t hash = hash_to_write(database, key);
     struct entry *entry = locate_doomed(database, key, hash);
     if (entry != NULL) {
         dispose(database, take(database, entry, hash));
@@ -167,8 +180,8 @@ bool database_delete(struct database *database, struct slice key) {
 
 struct entry *database_set_expiry(struct database *database, struct entry *entry, int64_t expiry) {
     recount_if_expiry_differs(database, entry, expiry);
-    return contents_set_expiry(&database->contents, entry, hash_of(database, entry_key(entry)),
-                               expiry);
+    return contents_set_expiry(&database->contents, entry,
+                               hash_to_write(database, entry_key(entry)), expiry);
 }
 
 struct entry *database_make_editable(struct database *database, struct entry *entry) {
@@ -180,13 +193,14 @@ struct entry *database_make_editable(struct database *database, struct entry *en
     struct entry *editable =
         entry_new_editable(key, entry_string(entry, &digits), entry_expiry(entry));
     entry_set_usage(editable, entry_usage(entry));
-    contents_replace(&database->contents, entry, editable, hash_of(database, key));
+    contents_replace(&database->contents, entry, editable, hash_to_write(database, key));
     entry_free(entry);
     return editable;
 }
 
 void database_index_fields(struct database *database, struct entry *entry) {
-    if (contents_index_fields(&database->contents, entry, hash_of(database, entry_key(entry)))) {
+    if (contents_index_fields(&database->contents, entry,
+                              hash_to_write(database, entry_key(entry)))) {
         recount(database);
     }
 }
@@ -199,7 +213,7 @@ static bool is_asked_for(enum event_class event_class, const char *event) {
 void database_changed_unwatched(struct database *database, struct slice key,
                                 enum event_class event_class, const char *event) {
     struct engine *engine = database->engine;
-    uint64_t hash = hash_of(database, key);
+    uint64_t hash = hash_to_write(database, key);
     engine->statistics.changes++;
     engine_note_write(engine, fingerprint_of(database, hash));
     if (database->contents.backing.origin != NO_ORIGIN) {

@@ -11,6 +11,13 @@
 #include "engine/keyspace/contents.h"
 #include "engine/ports.h"
 
+// A write names its key two or three times, and comparing is cheaper than hashing again.
+struct last_written {
+    size_t length; // 0 if there is none
+    uint64_t hash;
+    char bytes[48];
+};
+
 struct database {
     struct engine *engine;
     int number;
@@ -18,6 +25,7 @@ struct database {
     struct dict watched; // see watch.h
     bool is_recounted;   // it is on the engine's list
     struct database *next_recounted;
+    struct last_written last_written;
 };
 
 void database_init(struct database *database, struct engine *engine, int number);

@@ -32,19 +32,9 @@ static enum request_result parse_inline(struct request *request, struct slice in
                : complain(request, "unbalanced quotes in request");
 }
 
-// Reads a type byte, a number and CRLF. Returns their length, or 0 if the line has not ended.
-static size_t read_header(struct slice input, int64_t *number) {
-    size_t limit = size_min(input.length, SHORT_HEADER_LENGTH);
-    size_t end = 1;
-    for (*number = 0; end < limit && (unsigned)(input.data[end] - '0') < 10; end++) {
-        *number = *number * 10 + (input.data[end] - '0');
-    }
-    if (end > 1 && end + 1 < input.length && input.data[end] == '\r' &&
-        (input.data[1] != '0' || end == 2)) {
-        return end + 2;
-    }
+static size_t read_unusual_header(struct slice input, int64_t *number) {
     const char *line_end = memchr(input.data, '\r', size_min(input.length, MAX_LINE_LENGTH));
-    end = line_end != NULL ? (size_t)(line_end - input.data) : input.length;
+    size_t end = line_end != NULL ? (size_t)(line_end - input.data) : input.length;
     if (end + 1 >= input.length) {
         return 0;
     }
@@ -52,6 +42,20 @@ static size_t read_header(struct slice input, int64_t *number) {
         *number = NOT_A_NUMBER;
     }
     return end + 2;
+}
+
+// Reads a type byte, a number and CRLF. Returns their length, or 0 if the line has not ended.
+static inline size_t read_header(struct slice input, int64_t *number) {
+    size_t limit = size_min(input.length, SHORT_HEADER_LENGTH);
+    size_t end = 1;
+    int64_t value = 0;
+    for (; end < limit && (unsigned)(input.data[end] - '0') < 10; end++) {
+        value = value * 10 + (input.data[end] - '0');
+    }
+    *number = value;
+    bool is_usual = end > 1 && end + 1 < input.length && input.data[end] == '\r' &&
+                    (input.data[1] != '0' || end == 2);
+    return is_usual ? end + 2 : read_unusual_header(input, number);
 }
 
 static enum request_result parse_count(struct request *request, struct slice input,

@@ -12,6 +12,7 @@ from redis.cluster import ClusterNode, RedisCluster
 from .client import OK, Error, to_bytes
 from .replication import REDIS_PRIMARY
 from .servers import Holdfast, Redis, reserve_port, wait_until
+from .wire import is_error
 
 SLOT_COUNT = 16384
 
@@ -100,7 +101,9 @@ def clustered(kind):
 
         def table(self):
             """CLUSTER NODES, by id."""
-            lines = map(Line.parse, self("CLUSTER", "NODES").decode().splitlines())
+            text = wait_until(lambda: not is_error(reply := self("CLUSTER", "NODES"), "LOADING")
+                              and reply)
+            lines = map(Line.parse, text.decode().splitlines())
             return {line.id: line for line in lines}
 
         def line(self):
