@@ -43,7 +43,8 @@ void manifest_add_run(struct manifest *manifest, struct run run) {
 
 void manifest_prune(struct manifest *manifest) {
     size_t kept = 0;
-    for (struct run *run = manifest->runs; run < manifest->runs + manifest->run_count; run++) {
+    for (size_t number = 0; number < manifest->run_count; number++) {
+        struct run *run = &manifest->runs[number];
         for (size_t index = run->count; index-- > 0;) {
             const struct extent *extent = &run->extents[index];
             if (!snapshot_meta_uses_tables(&manifest->meta, extent->low.table,
@@ -101,7 +102,8 @@ static void append_facts(struct buffer *bytes, const struct run_file_facts *fact
 
 static void encode_run(const struct run *run, struct buffer *bytes) {
     field_append(bytes, 4, run->count);
-    for (const struct extent *extent = run->extents; extent < run->extents + run->count; extent++) {
+    for (size_t number = 0; number < run->count; number++) {
+        const struct extent *extent = &run->extents[number];
         const struct run_file *file = extent->file;
         append_facts(bytes, &file->facts);
         append_pair(bytes, extent->low.table, extent->low.rank);

@@ -43,7 +43,7 @@ static struct run *find_inputs(struct manifest *manifest, const struct merge_pla
                      manifest->runs[first + *count].number >= plan->oldest;) {
         ++*count;
     }
-    return manifest->runs + first;
+    return first > 0 ? &manifest->runs[first] : manifest->runs; // which may be NULL
 }
 
 static bool is_kept(struct step *step, const struct record *record) {

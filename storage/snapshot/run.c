@@ -48,7 +48,8 @@ size_t run_search(const struct run *run, struct place place) {
 
 struct run_size runs_measure(const struct run *runs, size_t count) {
     struct run_size size = {0};
-    for (const struct run *run = runs; run < runs + count; run++) {
+    for (size_t number = 0; number < count; number++) {
+        const struct run *run = &runs[number];
         for (size_t index = 0; index < run->count; index++) {
             const struct run_file *file = run->extents[index].file;
             size.bytes += file->facts.size;
