@@ -29,7 +29,8 @@ enum command_flag {
     COMMAND_NO_MULTI = 1 << 16,
     COMMAND_ALLOW_BUSY = 1 << 17,
     // Holdfast's own.
-    COMMAND_MAY_WRITE = 1 << 24,        // may log effects although it is not COMMAND_WRITE
+    COMMAND_WHOLE_KEY = 1 << 23, // may replace or delete its key, which has KEY_RW all the same
+    COMMAND_MAY_WRITE = 1 << 24, // may log effects although it is not COMMAND_WRITE
     COMMAND_WHOLE_KEYSPACE = 1 << 25,   // needs every key in memory, so waits for warm-up
     COMMAND_NEVER_QUEUED = 1 << 26,     // runs at once inside MULTI
     COMMAND_RUNS_QUEUE = 1 << 27,       // EXEC

@@ -8,16 +8,15 @@ enum {
     KEPT_REPLY_SIZE = 64 * 1024
 };
 
-// The others of these categories, such as GETEX, are in the log as SET, DEL or PEXPIREAT.
 size_t patch_key_index(const struct command_row *row, size_t count) {
     const struct key_spec *spec = &row->keys[0];
-    // BITFIELD's own function only decides whether it writes.
-    bool has_one_key = (row->find_keys == NULL || strcmp(row->name, "bitfield") == 0) &&
+    // With variable flags, `find_keys` only decides what is done with the key.
+    bool has_one_key = (row->find_keys == NULL || (spec->flags & KEY_VARIABLE_FLAGS) != 0) &&
                        spec->layout == KEYS_RANGE && spec->keyword == NULL && spec->last == 0 &&
                        row->keys[1].layout == KEYS_NONE && (size_t)spec->start < count;
     bool keeps_key = (spec->flags & (KEY_OW | KEY_RM)) == 0 &&
-                     (row->categories & CATEGORY_KEYSPACE) == 0 && strcmp(row->name, "set") != 0 &&
-                     strncmp(row->name, "get", 3) != 0;
+                     (row->categories & CATEGORY_KEYSPACE) == 0 &&
+                     (row->flags & COMMAND_WHOLE_KEY) == 0;
     return has_one_key && keeps_key ? (size_t)spec->start : 0;
 }
 
