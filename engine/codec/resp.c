@@ -104,6 +104,11 @@ static inline enum resp_result read_header(struct slice *input, char type, uint6
 }
 
 static inline enum resp_result read_bulk(struct slice *input, struct argument_list *arguments) {
+    struct slice bulk;
+    if (resp_take_short_bulk(input, &bulk)) {
+        argument_list_add(arguments, bulk);
+        return RESP_COMPLETE;
+    }
     uint64_t length = 0;
     enum resp_result result = read_header(input, '$', &length);
     if (result != RESP_COMPLETE) {

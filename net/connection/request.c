@@ -108,6 +108,16 @@ static enum request_result parse_bulk(struct request *request, struct slice inpu
     return REQUEST_COMPLETE;
 }
 
+// Most requests have no others.
+static void parse_short_bulks(struct request *request, struct slice input) {
+    struct slice rest = slice_skip(input, request->length);
+    for (struct slice bulk; request->missing > 0 && resp_take_short_bulk(&rest, &bulk);) {
+        argument_list_add(&request->arguments.list, bulk);
+        request->missing--;
+    }
+    request->length = input.length - rest.length;
+}
+
 // `arguments` may be NULL.
 static enum request_result parse_bulks(struct request *request, struct slice input,
                                        struct request_limits limits,
@@ -126,7 +136,8 @@ static enum request_result parse_bulks(struct request *request, struct slice inp
 enum request_result request_parse(struct request *request, struct slice input,
                                   struct request_limits limits) {
     // The input may have moved since the last call, so first only find the end.
-    enum request_result result = parse_bulks(request, input, limits, NULL);
+    enum request_result result =
+        request->missing > 0 ? parse_bulks(request, input, limits, NULL) : REQUEST_COMPLETE;
     if (result != REQUEST_COMPLETE) {
         return result;
     }
@@ -138,7 +149,10 @@ enum request_result request_parse(struct request *request, struct slice input,
     }
     request->arguments.list.count = 0;
     result = parse_count(request, input, limits);
-    return result == REQUEST_COMPLETE
+    if (result == REQUEST_COMPLETE && limits.bulk_length >= RESP_LONGEST_SHORT_BULK) {
+        parse_short_bulks(request, input);
+    }
+    return result == REQUEST_COMPLETE && request->missing > 0
                ? parse_bulks(request, input, limits, &request->arguments.list)
                : result;
 }

@@ -62,6 +62,25 @@ static void every_proper_prefix_of_a_command_is_incomplete(void **state) {
     assert_int_equal(result_for(command), RESP_COMPLETE);
 }
 
+static void lengths_of_each_number_of_digits_are_read(void **state) {
+    static const char bytes[10001];
+    const size_t lengths[] = {0, 1, 9, 10, 99, 100, 999, 1000, 9999, sizeof bytes};
+    for (size_t index = 0; index < COUNT_OF(lengths); index++) {
+        struct buffer command = {0};
+        struct argument_list arguments = {0};
+        resp_append_command(&command, 1, &(struct slice){.data = bytes, .length = lengths[index]});
+        struct slice input = buffer_slice(&command);
+        assert_int_equal(resp_read_command(&input, &arguments), RESP_COMPLETE);
+        assert_int_equal(arguments.items[0].length, lengths[index]);
+        assert_int_equal(input.length, 0);
+        assert_int_equal(result_for(slice_of(command.data, command.length - 1)), RESP_INCOMPLETE);
+        command.data[command.length - 1] = 'x';
+        assert_int_equal(result_for(buffer_slice(&command)), RESP_MALFORMED);
+        argument_list_release(&arguments);
+        buffer_release(&command);
+    }
+}
+
 static void anything_but_an_array_of_bulk_strings_is_malformed(void **state) {
     const char *const cases[] = {
         "P",
@@ -131,6 +150,7 @@ int main(void) {
         cmocka_unit_test(a_command_is_written_as_an_array_of_bulk_strings),
         cmocka_unit_test(commands_read_back_one_after_another),
         cmocka_unit_test(every_proper_prefix_of_a_command_is_incomplete),
+        cmocka_unit_test(lengths_of_each_number_of_digits_are_read),
         cmocka_unit_test(anything_but_an_array_of_bulk_strings_is_malformed),
         cmocka_unit_test(huge_lengths_only_wait_for_more_bytes),
         cmocka_unit_test(no_change_to_the_framing_goes_unnoticed),
