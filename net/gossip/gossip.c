@@ -144,10 +144,6 @@ bool gossip_is_starting(const struct gossip *gossip) {
     return gossip->health.is_starting;
 }
 
-uint64_t gossip_current_epoch(const struct gossip *gossip) {
-    return gossip->current_epoch;
-}
-
 int64_t gossip_unix_time(const struct gossip *gossip, int64_t time) {
     return time != 0 ? gossip->facts.unix_time - gossip_since(gossip, time) : 0;
 }

@@ -66,7 +66,6 @@ bool gossip_is_up(const struct gossip *gossip);
 // Whether it is a slot owner that has just started, and is down only until its peers have answered.
 // That lasts two seconds at most, and ends with GOSSIP_ROUTES_CHANGED.
 bool gossip_is_starting(const struct gossip *gossip);
-uint64_t gossip_current_epoch(const struct gossip *gossip);
 // The reports of its failure that still count.
 size_t gossip_failure_reports(const struct gossip *gossip, const struct gossip_node *node);
 // A time of a node or a link, in Unix milliseconds. 0 stays 0.

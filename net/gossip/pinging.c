@@ -25,7 +25,7 @@ void pinging_ping(struct gossip *gossip, struct gossip_node *node) {
     }
 }
 
-void pinging_dial(struct gossip *gossip, struct gossip_node *node) {
+static void dial(struct gossip *gossip, struct gossip_node *node) {
     await_answer(gossip, node); // so a node that cannot be reached comes under suspicion
     node->dialed = memory_allocate(sizeof *node->dialed);
     *node->dialed = (struct gossip_link){.node = node, .creation_time = gossip->now};
@@ -58,7 +58,7 @@ static void attend(struct gossip *gossip, struct gossip_node *node) {
     if (node_is(node, NODE_NO_ADDRESS)) {
         await_answer(gossip, node); // so that its replicas can replace it
     } else if (node->dialed == NULL) {
-        pinging_dial(gossip, node);
+        dial(gossip, node);
     } else if (seems_stuck(gossip, node)) {
         step_close(gossip, node->dialed);
     } else if (node->ping_time == 0 &&

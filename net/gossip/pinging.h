@@ -7,4 +7,3 @@
 void pinging_tick(struct gossip *gossip);
 // Does nothing unless the node's link is established.
 void pinging_ping(struct gossip *gossip, struct gossip_node *node);
-void pinging_dial(struct gossip *gossip, struct gossip_node *node);

@@ -196,8 +196,7 @@ bool archiver_run(const struct archiver_options *options, struct archiver_report
                                 .sender = {.logger = options->logger,
                                            .directory = options->directory,
                                            .prunes = options->retain > 0}};
-    thread_lower_priority(); // the server goes first, also before the threads and programs of this
-                             // one
+    thread_lower_priority(); // which its other threads and rclone inherit
     struct sender *sender = &archiver.sender;
     bool ok =
         destination_parse(&sender->destination, options->destination, options->worker, error) &&

@@ -18,7 +18,7 @@ struct merge_plan {
     uint64_t raw_bytes;
 };
 
-// Every run, whether or not that is due. False if there is none.
+// For tests: every run, whether or not that is due. False if there is none.
 bool merge_plan_all(struct snapshot *snapshot, struct merge_plan *plan);
 // These three return whether one is due. `memory` is what a job may borrow; with more, the runs
 // that are not worth a merge yet are larger. During a burst of writes they are larger still, so

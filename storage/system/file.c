@@ -116,7 +116,7 @@ static bool read_fully(const struct file *file, off_t offset, char *bytes, size_
 static bool read_by_blocks(const struct file *file, uint64_t offset, char *bytes, size_t length,
                            size_t *done, struct error *error) {
     file_forget(file);
-    file_read_on_demand(file);
+    (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_RANDOM);
     while (*done < length) {
         uint64_t place = offset + *done;
         size_t wanted = size_min(length - *done, FILE_BLOCK_SIZE - place % FILE_BLOCK_SIZE);
@@ -215,10 +215,6 @@ bool file_sync(const struct file *file, struct error *error) {
 
 void file_forget(const struct file *file) {
     (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_DONTNEED);
-}
-
-void file_read_on_demand(const struct file *file) {
-    (void)posix_fadvise(file->descriptor, 0, 0, POSIX_FADV_RANDOM);
 }
 
 // The call takes a write error away from the later sync, so the error must be reported here.

@@ -66,8 +66,6 @@ bool file_allocate(const struct file *file, uint64_t offset, uint64_t length, st
 bool file_sync(const struct file *file, struct error *error);
 // Asks the kernel to drop what it has cached and need not write, so that reads reach the disk.
 void file_forget(const struct file *file);
-// Asks the kernel to read only what is asked for, and to cache it in single pages.
-void file_read_on_demand(const struct file *file);
 // Writes a range out, so that a big file does not pile up before the log's syncs. One piece is on
 // its way at a time, and the last still is when it returns. So it is quickest with a call for each
 // piece.

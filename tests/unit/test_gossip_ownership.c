@@ -1,4 +1,5 @@
 // Epochs, claims to slots, and the operator's changes to them.
+#include "net/gossip/state.h"
 #include "tests/unit/gossip_play.h"
 
 static uint64_t my_epoch(const struct stage *stage) {
@@ -38,7 +39,7 @@ static void an_epoch_is_not_learnt_without_its_slots(void **state) {
     struct stage *stage = running(state, 'a');
     next_of(stage, 'b')->claim.epoch = 9;
     say_in_epoch(stage, 'b', MESSAGE_PUBLISH, 9);
-    assert_int_equal(gossip_current_epoch(stage->gossip), 9);
+    assert_int_equal(stage->gossip->current_epoch, 9);
     assert_int_equal(stage_node(stage, 'b')->config_epoch, 2);
 }
 

@@ -53,7 +53,8 @@ void console_progress(const char *activity, uint64_t done, uint64_t total) {
     bar.is_drawn = true;
 }
 
-void console_announce(const char *activity) {
+// For a long step that cannot tell how far it is.
+static void announce(const char *activity) {
     bar.calls = 0;
     bar.next_time = 0;
     console_progress(activity, 0, 0);
@@ -86,8 +87,7 @@ struct logger console_logger(void) {
 
 const struct observer *console_observer(void) {
     static struct observer observer;
-    observer =
-        (struct observer){console_logger(), interrupt_task(), console_progress, console_announce};
+    observer = (struct observer){console_logger(), interrupt_task(), console_progress, announce};
     return &observer;
 }
 

@@ -15,8 +15,6 @@ const struct observer *console_observer(void);
 
 // Cheap enough to call for every key. It draws only on a terminal. `total` is 0 if it is unknown.
 void console_progress(const char *activity, uint64_t done, uint64_t total);
-// For a long step that cannot tell how far it is.
-void console_announce(const char *activity);
 void console_clear_progress(void);
 
 // False also if there is no terminal to ask on.

@@ -30,7 +30,7 @@ static bool have_same_value(const struct key_state *left, const struct key_state
            fingerprint_equal(left->fingerprint, right->fingerprint);
 }
 
-bool key_state_equal(const struct key_state *left, const struct key_state *right) {
+static bool key_state_equal(const struct key_state *left, const struct key_state *right) {
     return left->exists == right->exists && (!left->exists || have_same_value(left, right));
 }
 

@@ -19,7 +19,6 @@ struct key_state {
 // `fingerprinter->as_read_at` is now.
 bool key_state_read(struct key_state *state, struct fingerprinter *fingerprinter,
                     const struct key_record *record, struct error *error);
-bool key_state_equal(const struct key_state *left, const struct key_state *right);
 
 // The server also logs changes of its own, which look like a client's.
 enum write_kind {
