@@ -1,6 +1,7 @@
 #include "tools/packing/unpack.h"
 
 #include "engine/base/memory.h"
+#include "storage/archive/archive.h"
 #include "tools/console/console.h"
 #include "tools/packing/container.h"
 #include "tools/packing/decompressor.h"
@@ -124,6 +125,11 @@ static bool open_contents(struct source *source, struct path path, struct error 
         if (!path_inspect(path.text, &status, error) ||
             (status.is_directory && !directory_visit(path.text, count_entry, &contents, error))) {
             return false;
+        }
+        if (status.is_directory && archive_is_named(path.text)) {
+            return error_set(error, ERROR_INVALID,
+                             "it holds an archive. Unpack it, and name the folder that has the "
+                             "timeline-... folders");
         }
         source_close(source);
         if (source_open(source,

@@ -152,6 +152,12 @@ def test_a_packed_redis_folder_is_found_among_other_files():
     assert "is not an RDB file" in message and "scratch" not in message
 
 
+def test_a_packed_archive_is_named_as_one(store, tmp_path):
+    tool.output("archive", store, tmp_path / "copy")
+    subprocess.run(["tar", "czf", "copy.tgz", "copy"], cwd=tmp_path, check=True)
+    assert "it holds an archive. Unpack it" in tool.complaint("info", tmp_path / "copy.tgz")
+
+
 def test_no_entry_leads_out_of_the_folder(tmp_path):
     (outside := tmp_path / "outside").mkdir()
     (kept := outside / "kept.aof").write_bytes(AOF)
