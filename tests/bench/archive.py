@@ -2,8 +2,9 @@
 """The archive, in one run: how far it lags, what it costs the server's throughput, and the time to
 restore from it beside stock Redis loading a dump of the same keys.
 
-The destinations are a folder, and `rclone serve webdav` on loopback. Both share the server's disk
-and processors, as does the load. Keys have 16 bytes and values 100 random ones.
+The destinations are a folder, and `rclone serve webdav` on loopback. Both share the server's
+processors, as does the load, and its disk unless --far-dir is on another.
+Keys have 16 bytes and values 100 random ones.
 """
 
 import argparse
@@ -87,7 +88,7 @@ def throughput(bench, places, kind, pipeline):
 def measure_cost(bench, places):
     for pipeline in 1, 16:
         rates = {kind: [] for kind in [None, *places.known]}
-        for _ in range(3):
+        for _ in range(5):
             for kind, each in rates.items():
                 each.append(throughput(bench, places, kind, pipeline))
         alone = statistics.median(rates.pop(None))
@@ -147,12 +148,15 @@ def main():
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE",
                         help="a setting for Holdfast")
     parser.add_argument("--dir", help="where to put the data")
+    parser.add_argument("--far-dir", help="where to put the archives; beside the data by default")
     options = parser.parse_args()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=options.dir)))
-        far = stack.enter_context(closing(RcloneServer(folder / "served")))
+        far_folder = Path(stack.enter_context(
+            tempfile.TemporaryDirectory(dir=options.far_dir or folder)))
+        far = stack.enter_context(closing(RcloneServer(far_folder / "served")))
         bench = stack.enter_context(closing(Bench(Holdfast, folder, "data", options)))
-        parts[options.part](bench, Places(folder, far))
+        parts[options.part](bench, Places(far_folder, far))
 
 
 if __name__ == "__main__":
