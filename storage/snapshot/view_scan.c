@@ -132,22 +132,31 @@ static void note_seen(const struct pass *pass) {
     monitor_leave(&snapshot->monitor);
 }
 
-static bool pass_database(struct pass *pass, struct error *error) {
-    struct key_counts expected = pass->view->manifest.meta.databases[pass->database].counts;
-    if (expected.keys == 0) {
-        return true;
-    }
-    if (!pass_range(pass, 0, UINT64_MAX, error) || !check_counts(pass, expected, error)) {
+static struct key_counts expected_counts(const struct pass *pass) {
+    return pass->view->manifest.meta.databases[pass->database].counts;
+}
+
+static bool pass_part(struct pass *pass, uint64_t first_rank, uint64_t last_rank,
+                      struct error *error) {
+    return expected_counts(pass).keys == 0 || (pass_range(pass, first_rank, last_rank, error) &&
+                                               pass_patched(pass, first_rank, last_rank, error));
+}
+
+// For a pass that has the totals of its whole database.
+static bool conclude(const struct pass *pass, struct error *error) {
+    struct key_counts expected = expected_counts(pass);
+    if (!check_counts(pass, expected, error)) {
         return false;
     }
-    note_seen(pass);
-    return pass_patched(pass, 0, UINT64_MAX, error);
+    if (expected.keys > 0) {
+        note_seen(pass);
+    }
+    return true;
 }
 
 static bool check_field_expiries(const struct pass *pass, bool is_complete, struct error *error) {
     uint64_t found = pass->counts.with_field_expiry;
-    uint64_t expected =
-        pass->view->manifest.meta.databases[pass->database].counts.with_field_expiry;
+    uint64_t expected = expected_counts(pass).with_field_expiry;
     if (is_complete ? found == expected : found <= expected) {
         return true;
     }
@@ -191,17 +200,8 @@ bool snapshot_view_scan(struct snapshot_view *view, int database, snapshot_visit
     struct pass outer = {.view = view, .database = database, .visit = visit, .context = context};
     struct pass pass = {
         .view = view, .database = database, .visit = visit_folded, .context = &outer};
-    return pass_database(&pass, error) && check_field_expiries(&outer, true, error);
-}
-
-bool snapshot_view_survey(struct snapshot_view *view, snapshot_visit_function *visit, void *context,
-                          struct error *error) {
-    bool ok = true;
-    for (int number = 0; ok && (size_t)number < view->manifest.meta.database_count; number++) {
-        struct pass pass = {.view = view, .database = number, .visit = visit, .context = context};
-        ok = pass_database(&pass, error);
-    }
-    return ok;
+    return pass_part(&pass, 0, UINT64_MAX, error) && conclude(&pass, error) &&
+           check_field_expiries(&outer, true, error);
 }
 
 bool snapshot_view_survey_part(struct snapshot_view *view, uint64_t first_rank, uint64_t last_rank,
@@ -210,9 +210,7 @@ bool snapshot_view_survey_part(struct snapshot_view *view, uint64_t first_rank, 
     bool ok = true;
     for (int number = 0; ok && (size_t)number < view->manifest.meta.database_count; number++) {
         struct pass pass = {.view = view, .database = number, .visit = visit, .context = context};
-        ok = view->manifest.meta.databases[number].counts.keys == 0 ||
-             (pass_range(&pass, first_rank, last_rank, error) &&
-              pass_patched(&pass, first_rank, last_rank, error));
+        ok = pass_part(&pass, first_rank, last_rank, error);
         totals[number] = (struct survey_total){pass.counts, pass.bytes};
     }
     return ok;
@@ -221,19 +219,25 @@ bool snapshot_view_survey_part(struct snapshot_view *view, uint64_t first_rank, 
 bool snapshot_view_conclude_survey(struct snapshot_view *view, const struct survey_total *totals,
                                    struct error *error) {
     for (int number = 0; (size_t)number < view->manifest.meta.database_count; number++) {
-        struct key_counts expected = view->manifest.meta.databases[number].counts;
         struct pass pass = {.view = view,
                             .database = number,
                             .counts = totals[number].counts,
                             .bytes = totals[number].bytes};
-        if (!check_counts(&pass, expected, error)) {
+        if (!conclude(&pass, error)) {
             return false;
-        }
-        if (expected.keys > 0) {
-            note_seen(&pass);
         }
     }
     return true;
+}
+
+bool snapshot_view_survey(struct snapshot_view *view, snapshot_visit_function *visit, void *context,
+                          struct error *error) {
+    struct survey_total *totals =
+        memory_allocate_zeroed(view->manifest.meta.database_count, sizeof *totals);
+    bool ok = snapshot_view_survey_part(view, 0, UINT64_MAX, visit, context, totals, error) &&
+              snapshot_view_conclude_survey(view, totals, error);
+    memory_free(totals);
+    return ok;
 }
 
 bool snapshot_view_list(struct snapshot_view *view, int database, uint64_t first_rank,
