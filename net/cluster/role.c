@@ -88,12 +88,8 @@ static void review_primary(struct role *role) {
 
 static bool is_unassigned(const struct role *role) {
     const struct gossip_node *myself = gossip_myself(role->gossip);
-    bool is_bare = node_is(myself, NODE_PRIMARY) && myself->slot_count == 0 &&
-                   myself->replica_count == 0 && !has_keys(role);
-    for (unsigned slot = 0; is_bare && slot < SLOT_COUNT; slot++) {
-        is_bare = gossip_importing_from(role->gossip, slot) == NULL;
-    }
-    return is_bare;
+    return node_is(myself, NODE_PRIMARY) && myself->slot_count == 0 && myself->replica_count == 0 &&
+           !has_keys(role) && !gossip_is_importing(role->gossip);
 }
 
 // A node that is new or has been reset has nothing to lose, and can have no replica yet.

@@ -136,6 +136,15 @@ const struct gossip_node *gossip_importing_from(const struct gossip *gossip, uns
     return gossip->importing_from[slot];
 }
 
+bool gossip_is_importing(const struct gossip *gossip) {
+    SLOT_SET_EACH(slot, &gossip->open_slots) {
+        if (gossip->importing_from[slot] != NULL) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool gossip_is_up(const struct gossip *gossip) {
     return gossip->health.is_up;
 }

@@ -60,6 +60,8 @@ const struct gossip_node *gossip_find(const struct gossip *gossip, struct slice 
 const struct gossip_node *gossip_owner(const struct gossip *gossip, unsigned slot);
 const struct gossip_node *gossip_migrating_to(const struct gossip *gossip, unsigned slot);
 const struct gossip_node *gossip_importing_from(const struct gossip *gossip, unsigned slot);
+// Whether any slot is being imported.
+bool gossip_is_importing(const struct gossip *gossip);
 
 // cluster_state:ok
 bool gossip_is_up(const struct gossip *gossip);
