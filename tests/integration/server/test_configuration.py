@@ -114,10 +114,13 @@ def test_a_bad_or_unsafe_line_stops_the_start_and_is_named(configured, line, mes
     assert "main.conf, line 3" in log and message in log
 
 
-@pytest.mark.parametrize("line", ["cluster-announce-hostname a_1", "cluster-announce-ip ${POD_IP}"])
-def test_a_bad_name_for_a_node_stops_the_start_only_in_a_cluster(configured, line):
+@pytest.mark.parametrize("line, message", [
+    ("cluster-announce-hostname a_1", "Hostnames"), ("cluster-announce-hostname a,b", "Hostnames"),
+    ("cluster-announce-ip ${POD_IP}", "cluster-announce-ip")])
+def test_a_bad_name_for_a_node_stops_the_start_only_in_a_cluster(configured, line, message):
     assert configured(f"{line}\n").start().connect()("PING").text == "PONG"
-    assert "main.conf, line 1" in refusal(configured(f"{line}\ncluster-enabled yes\n"))
+    complaint = refusal(configured(f"{line}\ncluster-enabled yes\n"))
+    assert "main.conf, line 1" in complaint and message in complaint
 
 
 QUANTITIES = {
