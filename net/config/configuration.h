@@ -21,9 +21,9 @@ struct configuration {
     struct path start_directory;
     struct directives renames;
     struct directives users;
-    struct error
-        cluster_fault; // of a line that matters only in a cluster; its message may be empty
-    char **places;     // for each setting, where it was last given
+    // Of a line that matters only in a cluster. Its message is empty if there is none.
+    struct error cluster_fault;
+    char **places; // for each setting, where it was last given
 };
 
 // Takes the arguments after the program's name: a file, or "-" for standard input, and then

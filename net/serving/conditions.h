@@ -27,8 +27,7 @@ struct conditions {
     bool has_lost_data;  // as its replicas have shown
     // In a cluster. It is a primary with no part in it yet, or any more: min-sync-replicas is off.
     bool is_unassigned;
-    // In a cluster. The bus has not shown yet that the server at its primary's address is that
-    // node.
+    // In a cluster. The bus has not shown yet that its primary is the server at that address.
     bool doubts_primary;
     bool stopping;
     const struct dict *moving_keys; // NULL unless a MIGRATE is under way; see moving_keys.h

@@ -8,8 +8,7 @@
 #include "storage/system/program.h"
 
 enum {
-    RECEIPT_PERIOD =
-        1000, // milliseconds; an idle archiver renews the time in its receipt this often
+    RECEIPT_PERIOD = 1000 // milliseconds; how often an idle archiver renews its receipt's time
 };
 
 // The archive has every write from before `time`.
